@@ -1,0 +1,46 @@
+/** The vocabulary of file accesses. Nothing past the trace reader knows about system calls. */
+
+/** What a program takes from a file's metadata, as far as can be told. */
+export interface Sight {
+  times?: boolean;
+  owners?: boolean;
+  /** Inode and device numbers, link counts, block counts, change times: a sandbox has its own. */
+  identity?: boolean;
+  /** It prints times or sizes as they are. */
+  prints?: boolean;
+  /** The order of a listing does not show in what it does. */
+  sorts?: boolean;
+}
+
+export interface Opening {
+  writes: boolean;
+  creates: boolean;
+  truncates: boolean;
+  exclusive: boolean;
+  /** Opened so that nothing but appending is possible. */
+  appends: boolean;
+  mode: number;
+}
+
+interface Subject {
+  /** Absolute, but not resolved. */
+  path: string;
+  /** Follows a symbolic link in the last place. */
+  follows: boolean;
+  error: string | undefined;
+}
+
+export type Access = Subject &
+  (
+    | { kind: 'look' | 'exec' | 'lock' | 'unlink' | 'rmdir' }
+    | { kind: 'stat' | 'list'; sight: Sight }
+    | { kind: 'open'; opening: Opening; sight: Sight }
+    | { kind: 'make'; made: 'folder' | 'file' | 'fifo' | 'symlink'; target?: string }
+    | { kind: 'link'; to: string }
+    /** `copiesAcrossDevices`: on EXDEV the program reaches the same result by copying. */
+    | { kind: 'rename'; to: string; copiesAcrossDevices: boolean }
+    | { kind: 'change'; what: 'mode' | 'owner' | 'times' | 'size' | 'attributes' }
+    /** A seek in what may be the file behind one of the shell's streams. */
+    | { kind: 'seek' }
+    | { kind: 'sync' }
+  );

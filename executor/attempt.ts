@@ -1,0 +1,181 @@
+/** One attempt, from its folder to its commit plan: text, state and layers in; status, output, changes and accesses out. */
+import { closeSync, mkdirSync, openSync, readFileSync, readSync, statSync } from 'node:fs';
+
+import type { Layout } from '../overlay-sandbox/layout';
+import { inspect, nativePath, parentOf } from '../overlay-sandbox/real-files';
+import { decode, decodePairs, type Field } from '../protocol/wire';
+import type { Access } from './access';
+import { planCommit } from './commit-plan';
+import { barrier, Discard } from './discard';
+import { Footprint, type Surroundings } from './footprint';
+import { type Layer, LayerStack } from './layer';
+import { type Outcome, outcomeOf } from './outcome';
+import { TraceReader } from './trace-reader';
+import { checkAgainstSandbox, validate } from './validation';
+import { View } from './view';
+
+const MOST_CALLS = 300_000;
+/** A path that comes up in this many readings of the trace is being polled. */
+const POLLING_READINGS = 4;
+const SCANNED_BYTES = 1 << 20;
+const HIDDEN_OWNER = /\b(65534|nobody|nogroup)\b/;
+const FULL_DISK = /No space left on device|Disk quota exceeded/;
+
+export interface AttemptSpec {
+  id: number;
+  folder: string;
+  /** Files that the shell has open for reading. */
+  inputs: readonly string[];
+  layers: readonly Layer[];
+  appendTargets: readonly string[];
+  /** When the real shell began the command that it is running, if any. That command may be in the middle of a write. */
+  realSinceNs: bigint | undefined;
+  overlapSleep: boolean;
+}
+
+/** What the worker and the keeper report. */
+export interface Ending {
+  status: number;
+  changesVariables: boolean;
+  /** The keys of the shell's state that it depends on. */
+  uses: string[];
+  effects: string;
+  chunks: string;
+  cpuMs: number;
+  peakBytes: number;
+}
+
+export function parseEnding([result = '', chunks = '', cpuUs, peakKb]: readonly string[]): Ending {
+  const [status, changed, uses = '', effects = ''] = decode(result);
+  return { status: Number(status), changesVariables: changed !== '0', uses: decode(uses), effects, chunks, cpuMs: Number(cpuUs) / 1000, peakBytes: Number(peakKb) * 1024 };
+}
+
+const traceBuffer = Buffer.allocUnsafe(1 << 18);
+const nowNs = (): bigint => BigInt(Date.now() + 1) * 1_000_000n;
+
+function isFifo(path: string): boolean {
+  try {
+    return statSync(nativePath(path)).isFIFO();
+  } catch {
+    return false;
+  }
+}
+
+export class Attempt {
+  readonly path: string;
+  readonly surroundings: Surroundings;
+  /** Set once the keeper has introduced itself. */
+  live: { pid: number; startedNs: bigint; footprint: Footprint; reader: TraceReader } | undefined;
+  ended: { ending: Ending; outcome: Outcome; endedNs: bigint } | undefined;
+  private trace: number | undefined;
+  private readings = 0;
+  private readonly sightings = new Map<string, { count: number; reading: number }>();
+  private lastPollReading = -Infinity;
+
+  constructor(
+    readonly spec: AttemptSpec,
+    private readonly layout: Layout,
+  ) {
+    const folder = String(spec.id);
+    const rootCount = layout.writableRoots.length;
+    this.path = `${layout.runDir}/${folder}`;
+    const upperPathOf = (path: string): string => {
+      const root = layout.rootOf(path, rootCount) ?? '';
+      return `${layout.runDir}/${layout.upperOf(folder, root)}${path.slice(root.length)}`;
+    };
+    this.surroundings = { layout, rootCount, appendTargets: new Set(spec.appendTargets), upperPathOf };
+    mkdirSync(this.path);
+    this.trace = openSync(`${this.path}/trace`, 'w+');
+  }
+
+  get isPolling(): boolean {
+    return this.readings - this.lastPollReading < POLLING_READINGS;
+  }
+
+  begin(pid: number, startedNs: bigint): void {
+    const { layers, realSinceNs, folder, inputs, overlapSleep } = this.spec;
+    const sinceNs = realSinceNs !== undefined && realSinceNs < startedNs ? realSinceNs : startedNs;
+    const footprint = new Footprint(new View(new LayerStack(layers), this.layout, sinceNs), this.surroundings);
+    this.live = { pid, startedNs, footprint, reader: new TraceReader(folder, overlapSleep, (access) => this.take(footprint, access)) };
+    // The keeper opens these before the tracer is there.
+    for (const path of [folder, ...inputs]) footprint.view.resolve(path, true);
+  }
+
+  private take(footprint: Footprint, access: Access): void {
+    const path = footprint.record(access);
+    if (access.kind === 'exec' || /^\/(usr|etc|lib|proc|sys|dev)\b/.test(path) || path === this.spec.folder && access.kind !== 'list') return;
+    const seen = this.sightings.get(path) ?? { count: 0, reading: -1 };
+    if (seen.reading !== this.readings && ++seen.count >= POLLING_READINGS) this.lastPollReading = this.readings;
+    seen.reading = this.readings;
+    this.sightings.set(path, seen);
+  }
+
+  /** Reads the trace as far as it goes. Throws a Discard. */
+  follow(): void {
+    if (!this.live || this.trace === undefined) return;
+    const { reader, pid } = this.live;
+    let length = readSync(this.trace, traceBuffer);
+    const wasQuiet = length === 0 || this.readings % 8 === 7;
+    if (length > 0) this.readings++;
+    for (; length > 0; length = readSync(this.trace, traceBuffer)) {
+      reader.feed(traceBuffer.toString('latin1', 0, length));
+      if (reader.callCount > MOST_CALLS) throw new Discard({ kind: 'limit', detail: 'uses too many files to trace' });
+    }
+    for (const path of wasQuiet ? reader.blockedOpens() : []) {
+      if (isFifo(`/proc/${pid}/root${path}`)) throw barrier(`uses the FIFO ${path}`);
+    }
+  }
+
+  finish(ending: Ending): Outcome {
+    this.follow();
+    this.close();
+    if (!this.live) throw new Discard({ kind: 'fault', detail: 'the keeper never started' });
+    const { reader, footprint, pid } = this.live;
+    reader.end();
+    const outcome = outcomeOf(footprint, this.surroundings, this.spec.id);
+    checkAgainstSandbox(footprint, outcome.layer, `/proc/${pid}/root`);
+    this.ended = { ending, outcome, endedNs: nowNs() };
+    if (footprint.sawOtherOwner && this.produced(HIDDEN_OWNER)) throw barrier("shows a file's owner, which a user namespace hides");
+    if (ending.status !== 0 && this.produced(FULL_DISK)) throw new Discard({ kind: 'limit', detail: 'met a full disk' });
+    return outcome;
+  }
+
+  /** Whether the pattern is in a small output or file. The trace does not show what a program makes of a call's result. */
+  private produced(pattern: RegExp): boolean {
+    const streams = new Set(decodePairs(this.ended?.ending.chunks ?? '').map(([fd]) => `${this.path}/stream.${fd}`));
+    const files = this.ended?.outcome.entries.filter(({ inode }) => inode.kind === 'file').map(({ change }) => change.source) ?? [];
+    return [...streams, ...files].some((path) => (inspect(path)?.size ?? 0n) < SCANNED_BYTES && pattern.test(readFileSync(nativePath(path), 'latin1')));
+  }
+
+  /** Absent files that its failure may be due to. */
+  missedFiles(named: ReadonlySet<string>): string[] {
+    const { missed, view } = this.live?.footprint ?? { missed: [], view: undefined };
+    const absent = [...named].filter((path) => [path, parentOf(path)].some((name) => view?.observations.has(name) && !view.observations.get(name)?.info));
+    return [...new Set([...absent, ...[...missed].filter((path) => this.layout.rootOf(path) !== undefined)])];
+  }
+
+  /** Validates it against the real files and plans its commit. `outputs` maps the shell's output files' descriptors to inodes. */
+  plan(umask: number, outputs: ReadonlyMap<string, string>): Field[] {
+    if (!this.live || !this.ended) throw new Discard({ kind: 'fault', detail: 'it has not finished' });
+    const { footprint, startedNs } = this.live;
+    const { ending, outcome, endedNs } = this.ended;
+    validate(footprint);
+    const written = new Set(decodePairs(ending.chunks).map(([fd]) => outputs.get(fd)));
+    for (const path of written.size > 0 && outputs.size > 0 ? footprint.view.observations.keys() : []) {
+      const info = inspect(path);
+      if (info?.kind === 'file' && written.has(String(info.inode))) throw barrier(`uses ${path}, which is also its output`);
+    }
+    return [this.path, ending.chunks, planCommit(footprint, outcome, { layout: this.layout, umask, startedNs, endedNs })];
+  }
+
+  /** Bytes on disk in the files that it has written. */
+  diskUse(): number {
+    const paths = [...(this.live?.footprint.written ?? [])].slice(-200);
+    return paths.reduce((sum, path) => sum + (inspect(this.surroundings.upperPathOf(path))?.allocated ?? 0), 0);
+  }
+
+  close(): void {
+    if (this.trace !== undefined) closeSync(this.trace);
+    this.trace = undefined;
+  }
+}

@@ -1,0 +1,160 @@
+/** What each traced system call does to files. */
+import type { Access, Opening } from './access';
+import { barrier } from './discard';
+import type { TracedProcess } from './process-table';
+import { stringOf, type Syscall, targetOf } from './strace-parser';
+import { sightOfMask } from './unseen';
+
+/** The size of an access ACL that says no more than a mode does. */
+const PLAIN_ACL_BYTES = '28';
+
+/** Older calls, rewritten as the newer call that does the same. `_` is the current folder. */
+const SYNONYMS: Record<string, ((...args: string[]) => string[]) | undefined> = {
+  open: (...args) => ['openat', '_', ...args],
+  creat: (path, mode) => ['openat', '_', path, 'O_WRONLY|O_CREAT|O_TRUNC', mode],
+  stat: (path) => ['newfstatat', '_', path, '', ''],
+  lstat: (path) => ['newfstatat', '_', path, '', 'AT_SYMLINK_NOFOLLOW'],
+  access: (path) => ['faccessat2', '_', path, '', ''],
+  faccessat: (folder, path) => ['faccessat2', folder, path, '', ''],
+  statfs: (path) => ['faccessat2', '_', path, '', ''],
+  getxattr: (path) => ['faccessat2', '_', path, '', ''],
+  listxattr: (path) => ['faccessat2', '_', path, '', ''],
+  lgetxattr: (path) => ['readlinkat', '_', path],
+  llistxattr: (path) => ['readlinkat', '_', path],
+  readlink: (...args) => ['readlinkat', '_', ...args],
+  execve: (path) => ['execveat', '_', path, '', '', ''],
+  getdents: (folder) => ['getdents64', folder],
+  mkdir: (path) => ['mkdirat', '_', path],
+  mknod: (...args) => ['mknodat', '_', ...args],
+  symlink: (target, path) => ['symlinkat', target, '_', path],
+  link: (from, to) => ['linkat', '_', from, '_', to, ''],
+  unlink: (path) => ['unlinkat', '_', path, ''],
+  rmdir: (path) => ['unlinkat', '_', path, 'AT_REMOVEDIR'],
+  rename: (from, to) => ['renameat2', '_', from, '_', to, ''],
+  renameat: (...args) => ['renameat2', ...args, ''],
+  chmod: (path) => ['fchmodat', '_', path],
+  fchmod: (file) => ['fchmodat', file, 'NULL'],
+  chown: (path) => ['fchownat', '_', path, '', '', ''],
+  lchown: (path) => ['fchownat', '_', path, '', '', 'AT_SYMLINK_NOFOLLOW'],
+  fchown: (file) => ['fchownat', file, 'NULL', '', '', ''],
+  utime: (path) => ['utimensat', '_', path, '', ''],
+  utimes: (path) => ['utimensat', '_', path, '', ''],
+  futimesat: (folder, path) => ['utimensat', folder, path, '', ''],
+  fcntl: (file) => ['flock', file],
+  fdatasync: (file) => ['fsync', file],
+  ftruncate: (file) => ['lseek', file],
+  pwrite64: (file) => ['lseek', file],
+};
+
+function openingOf(flags: string, mode: string): Opening {
+  const has = (flag: string): boolean => flags.includes(flag);
+  const [truncates, exclusive] = [has('O_TRUNC'), has('O_EXCL') && has('O_CREAT')];
+  const appends = has('O_APPEND') && has('O_WRONLY') && !truncates && !exclusive;
+  return { writes: has('O_WRONLY') || has('O_RDWR') || truncates, creates: has('O_CREAT'), truncates, exclusive, appends, mode: parseInt(mode, 8) || 0 };
+}
+
+/** Undefined if the call names no file that still has a name. */
+function pathOf(process: TracedProcess, folder: string | undefined, argument: string | undefined): string | undefined {
+  const name = argument === 'NULL' ? '' : stringOf(argument);
+  if (name?.startsWith('/')) return process.handles.get(/^\/proc\/self\/fd\/(\d+)$/.exec(name)?.[1] ?? '') ?? name;
+  const isCurrent = folder === '_' || folder?.startsWith('AT_FDCWD') === true;
+  const base = folder === '_' ? process.place.folder : targetOf(folder);
+  if (isCurrent && base !== undefined) process.place.folder = base;
+  if (name === undefined || !base?.startsWith('/') || (name === '' && isCurrent)) return undefined;
+  return name === '' ? base : `${base}/${name}`;
+}
+
+function attributeChange(call: Syscall, process: TracedProcess): Access | undefined {
+  const [file, name = '', , size] = call.args;
+  const path = call.name.startsWith('f') ? pathOf(process, file, 'NULL') : pathOf(process, '_', file);
+  if (name.includes('.overlay.')) throw barrier("uses overlayfs's own attributes");
+  // cp and mv set a mode through an ACL, and clear a new folder's default ACL.
+  const isMode = name.includes('posix_acl') && (size === PLAIN_ACL_BYTES || call.name.includes('remove'));
+  return path === undefined ? undefined : { kind: 'change', what: isMode ? 'mode' : 'attributes', path, follows: call.name[0] === 's' || call.name[0] === 'r', error: call.error };
+}
+
+function open(call: Syscall, process: TracedProcess, path: string, flags: string, mode: string): Access {
+  const { error } = call;
+  const reached = targetOf(call.result);
+  const descriptor = parseInt(call.result).toString();
+  if (flags.includes('O_PATH') && reached !== undefined) process.handles.set(descriptor, reached);
+  else process.handles.delete(descriptor);
+  if (flags.includes('O_PATH') || flags.includes('O_TMPFILE')) return { kind: 'look', path, follows: !flags.includes('O_NOFOLLOW'), error };
+  const opening = openingOf(flags, mode);
+  // Names such as /dev/stdout lead to whatever the process has open.
+  const isAlias = /^\/+(dev\/(fd\/|std)|proc\/(self|thread-self)\/fd\/)/.test(path) && reached?.startsWith('/') === true && !reached.startsWith('/dev/pts/');
+  return { kind: 'open', opening, sight: process.sight, path: isAlias ? reached : path, follows: !flags.includes('O_NOFOLLOW') && !opening.exclusive, error };
+}
+
+function twoNames(name: string, args: readonly string[], process: TracedProcess, error: string | undefined): Access | undefined {
+  const [path, to, flags = ''] = [pathOf(process, args[0], args[1]), pathOf(process, args[2], args[3]), args[4]];
+  if (/EXCHANGE|WHITEOUT/.test(flags)) throw barrier('swaps two names');
+  if ((path === undefined || to === undefined) && !error) throw barrier('links a file that has no name');
+  if (path === undefined || to === undefined) return undefined;
+  if (name === 'linkat') return { kind: 'link', path, to, follows: flags.includes('AT_SYMLINK_FOLLOW'), error };
+  return { kind: 'rename', path, to, follows: false, error, copiesAcrossDevices: process.program === 'mv' && process.sight.sorts === true };
+}
+
+/** Undefined for a call that touches no named file. */
+export function accessOf(call: Syscall, process: TracedProcess): Access | undefined {
+  const { error } = call;
+  if (/(set|remove)xattr$/.test(call.name)) return attributeChange(call, process);
+  const [name = '', ...args] = SYNONYMS[call.name]?.(...call.args) ?? [call.name, ...call.args];
+  if (name === 'linkat' || name === 'renameat2') return twoNames(name, args, process, error);
+
+  const isByDescriptor = name === 'getdents64' || name === 'flock' || name === 'fsync' || name === 'lseek' || name === 'fchdir';
+  const [folder, file] = isByDescriptor ? [args[0], 'NULL'] : name === 'chdir' || name === 'truncate' ? ['_', args[0]] : name === 'symlinkat' ? args.slice(1) : args;
+  const path = pathOf(process, folder, file);
+  if (path === undefined && name === 'flock' && !error && /^(socket|pipe):/.test(targetOf(folder) ?? '')) throw barrier("locks one of the shell's descriptors");
+  if (path === undefined) return undefined;
+  const namesDescriptor = file === 'NULL' || file === '""';
+  const subject = (flags: string | undefined) => ({ path, follows: !namesDescriptor && !flags?.includes('AT_SYMLINK_NOFOLLOW'), error });
+  const itself = { path, follows: false, error };
+
+  switch (name) {
+    case 'openat':
+      return open(call, process, path, args[2] ?? '', args[3] ?? '');
+    case 'newfstatat':
+      return namesDescriptor ? undefined : { kind: 'stat', sight: process.sight, ...subject(args[3]) };
+    case 'statx':
+      return { kind: 'stat', sight: sightOfMask(process.program, args[3] ?? '') ?? process.sight, ...subject(args[2]) };
+    case 'faccessat2':
+      return { kind: 'look', ...subject(args[3]) };
+    case 'readlinkat':
+      return { kind: 'look', ...itself };
+    case 'chdir':
+    case 'fchdir':
+      if (!error) process.place.folder = path;
+      return { kind: 'look', ...subject('') };
+    case 'execveat':
+      return { kind: 'exec', ...subject(args[4]) };
+    case 'getdents64':
+      return { kind: 'list', sight: process.sight, ...itself };
+    case 'mkdirat':
+      return { kind: 'make', made: 'folder', ...itself };
+    case 'mknodat':
+      if (/S_IF(CHR|BLK|SOCK)/.test(args[2] ?? '')) throw barrier('makes a device');
+      return { kind: 'make', made: args[2]?.includes('S_IFIFO') ? 'fifo' : 'file', ...itself };
+    case 'symlinkat':
+      return { kind: 'make', made: 'symlink', target: stringOf(args[0]), ...itself };
+    case 'unlinkat':
+      return { kind: args[2]?.includes('AT_REMOVEDIR') ? 'rmdir' : 'unlink', ...itself };
+    case 'truncate':
+      return { kind: 'change', what: 'size', ...subject('') };
+    case 'fchmodat':
+      return { kind: 'change', what: 'mode', ...subject('') };
+    case 'fchownat':
+      return { kind: 'change', what: 'owner', ...subject(args[4]) };
+    case 'utimensat':
+      return { kind: 'change', what: 'times', ...subject(args[3]) };
+    case 'flock':
+      return { kind: 'lock', ...itself };
+    case 'fsync':
+      return { kind: 'sync', ...itself };
+    case 'lseek':
+      // Asking for the position at the start tells a program nothing that could end up in its output.
+      return call.name === 'lseek' && args[2] === 'SEEK_CUR' && call.result === '0' ? undefined : { kind: 'seek', ...itself };
+    default:
+      throw barrier(`makes the system call ${name}`);
+  }
+}

@@ -1,0 +1,47 @@
+/* The shell's open descriptors, as an attempt has to see them. */
+#ifndef HS_DESCRIPTOR_TABLE_H
+#define HS_DESCRIPTOR_TABLE_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <sys/ioctl.h>
+#include <sys/types.h>
+#include <termios.h>
+
+#define MOST_DESCRIPTORS 48
+
+typedef enum {
+  KIND_NULL,
+  KIND_INPUT_FILE,
+  KIND_INPUT_STREAM, /* a pipe, or a file that has no name any more */
+  KIND_OUTPUT_FILE,
+  KIND_OUTPUT_PIPE,
+  KIND_SOCKET,
+  KIND_TERMINAL,
+  KIND_OPAQUE, /* anything else: an attempt that uses it is discarded */
+} DescriptorKind;
+
+typedef struct {
+  int fd;
+  DescriptorKind kind;
+  int flags;          /* access mode and O_APPEND */
+  bool close_on_exec; /* one of bash's own */
+  int leader;         /* index of the first descriptor that reaches the same place */
+  dev_t device;
+  ino_t inode;
+  off_t offset;
+  char *path; /* of an input file */
+  int copy;   /* a memory file with what an input stream holds, or -1 */
+  int tag;    /* in a scout: which of the real shell's descriptors this one stands for, or 0 */
+  bool controls_session;
+  struct termios modes;
+  struct winsize size;
+} Descriptor;
+
+typedef struct {
+  Descriptor *items;
+  size_t count;
+  bool has_controlling_terminal;
+} Descriptors;
+
+#endif

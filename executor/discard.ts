@@ -1,0 +1,25 @@
+/** Why an attempt cannot be committed. */
+
+export type DiscardCause =
+  /** The node does something that only the real shell may do. */
+  | { kind: 'barrier'; detail: string }
+  /** Something that it looked at has changed. */
+  | { kind: 'stale'; path: string }
+  /** It needs the final form of a file that another attempt has not yet committed. */
+  | { kind: 'uncommitted'; path: string; attempt: number }
+  /** It failed so badly that the script would end, perhaps because these files are not there yet. */
+  | { kind: 'missing'; paths: readonly string[] }
+  /** The sandbox lacked something that the next one can have. */
+  | { kind: 'setup'; detail: string }
+  | { kind: 'limit'; detail: string }
+  /** The sandbox or its tracer failed. */
+  | { kind: 'fault'; detail: string };
+
+export class Discard extends Error {
+  constructor(override readonly cause: DiscardCause) {
+    super(cause.kind);
+  }
+}
+
+export const barrier = (detail: string): Discard => new Discard({ kind: 'barrier', detail });
+export const stale = (path: string): Discard => new Discard({ kind: 'stale', path });

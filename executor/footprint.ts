@@ -1,0 +1,271 @@
+/** Replays an attempt's accesses on its view, to learn what it relies on and what it changed. */
+import type { Layout } from '../overlay-sandbox/layout';
+import { parentOf, stampOf } from '../overlay-sandbox/real-files';
+import type { Access, Opening, Sight } from './access';
+import { barrier, Discard, stale } from './discard';
+import { interpreterOf } from './interpreters';
+import { checkKernelAccess, isHarmlessDevice } from './kernel-files';
+import type { Change } from './layer';
+import { type Inode, newInode, type Observation, type Place, type Resolution, type View } from './view';
+
+/** Errors that the files themselves explain. Any other may be the sandbox's doing. */
+const ORDINARY_ERRORS = new Set(['ENOENT', 'EEXIST', 'ENOTDIR', 'EISDIR', 'ENOTEMPTY', 'ELOOP', 'ENOEXEC', 'EACCES']);
+const ORDINARY_ERRORS_OF_LOOKS = new Set(['EINVAL', 'ENODATA', 'ERANGE', 'EOPNOTSUPP', 'ESPIPE', 'EBADF']);
+const DEEPEST_INTERPRETER = 5;
+const SET_ID_BITS = 0o6000;
+
+/** The changes to names, in order. A commit repeats them. */
+export type NameChange =
+  | { kind: 'mkdir' | 'rmdir' | 'unlink'; path: string; inode: Inode }
+  | { kind: 'rename' | 'link'; from: string; path: string; inode: Inode; replaced: Inode | undefined };
+
+export interface Surroundings {
+  layout: Layout;
+  /** How many of the layout's writable roots this sandbox has. */
+  rootCount: number;
+  /** Files for which the sandbox holds an empty stand-in. */
+  appendTargets: ReadonlySet<string>;
+  /** Where a file that the attempt has written is kept. */
+  upperPathOf(path: string): string;
+}
+
+type Reached = Extract<Resolution, { outcome: 'reached' }>;
+
+export class Footprint {
+  readonly nameChanges: NameChange[] = [];
+  readonly locked = new Set<Inode>();
+  /** Absent files that it tried to open. */
+  readonly missed = new Set<string>();
+  /** Existing files that it appended to without a stand-in. */
+  readonly appended = new Set<string>();
+  /** Files that it has begun to write. */
+  readonly written = new Set<string>();
+  /** A stand-in that it turned out to read. */
+  misusedStandIn: string | undefined;
+  syncs = false;
+  sawOtherOwner = false;
+
+  constructor(
+    readonly view: View,
+    private readonly around: Surroundings,
+  ) {}
+
+  /** Returns the path that the access reached. */
+  record(access: Access): string {
+    const place = this.view.resolve(access.path, access.follows, (path) => this.useOf(access, path));
+    if (place.outcome === 'kernel') checkKernelAccess(place.path, access);
+    else if (place.outcome === 'failed') this.checkUnreachable(access, place.path);
+    else this.recordAt(access, place);
+    return place.path;
+  }
+
+  private useOf(access: Access, path: string): Observation['use'] {
+    const opening = access.kind === 'open' && !access.error && access.opening.creates ? access.opening : undefined;
+    if (opening?.appends && this.around.appendTargets.has(path)) return 'append';
+    return opening?.truncates && !opening.exclusive ? 'overwrite' : 'read';
+  }
+
+  private checkUnreachable(access: Access, path: string): void {
+    if (!access.error) throw stale(path);
+    if (access.kind === 'open' || access.kind === 'make') this.missed.add(path);
+  }
+
+  private recordAt(access: Access, place: Reached): void {
+    const { inode, path } = place;
+    const isStandIn = this.around.appendTargets.has(path);
+    if (isStandIn && !(access.kind === 'seek' || this.useOf(access, path) === 'append')) this.rejectStandIn(path);
+    if (access.kind === 'link' || access.kind === 'rename') return this.recordTwoNames(access, place);
+    if (access.kind === 'open' && inode?.kind === 'fifo') throw barrier(`uses the FIFO ${path}`);
+    if (inode?.kind === 'device' && access.kind !== 'look' && access.kind !== 'stat') return this.checkDevice(access, path);
+    if (access.error) return this.recordFailure(access, place);
+    if (access.kind === 'open') return this.recordOpen(access.opening, access.sight, place);
+    if (access.kind === 'make') return this.recordMake(newInode(access.made, access.target), place);
+    if (!inode) throw stale(path);
+    switch (access.kind) {
+      case 'stat':
+        return this.recordSight(access.sight, inode, path, true);
+      case 'list':
+        return this.recordListing(access.sight, inode, path);
+      case 'exec':
+        return this.recordExec(inode, path, 0);
+      case 'unlink':
+      case 'rmdir':
+        if (access.kind === 'rmdir') this.view.observeListing(inode);
+        this.nameChanges.push({ kind: access.kind, path, inode });
+        return this.setEntry(place, null);
+      case 'change':
+        return this.recordChange(access.what, inode, place);
+      case 'lock':
+        this.locked.add(inode);
+        return;
+      case 'sync':
+        this.syncs = true;
+        return;
+      case 'look':
+      case 'seek':
+        return;
+    }
+  }
+
+  private rejectStandIn(path: string): never {
+    this.misusedStandIn = path;
+    throw new Discard({ kind: 'setup', detail: `reads ${path} as well as appending to it` });
+  }
+
+  private checkDevice(access: Access, path: string): void {
+    const onlyUses = access.kind === 'open' || access.kind === 'seek' || access.kind === 'sync';
+    if (!isHarmlessDevice(path) || !onlyUses) throw barrier(`uses the device ${path}`);
+  }
+
+  private checkError(access: Access, ...paths: string[]): void {
+    const { error = '', kind } = access;
+    const onlyLooks = kind === 'look' || kind === 'seek';
+    if (ORDINARY_ERRORS.has(error) || (onlyLooks && ORDINARY_ERRORS_OF_LOOKS.has(error)) || (error === 'ENODATA' && kind === 'change')) return;
+    const { layout, rootCount } = this.around;
+    const lacksOverlay = (path: string): boolean => layout.allowWrites(path) || layout.rootOf(path) !== layout.rootOf(path, rootCount);
+    const mayBeLayout = error === 'EROFS' || error === 'EOVERFLOW' || error === 'EXDEV';
+    if (mayBeLayout && paths.filter(lacksOverlay).length > 0) throw new Discard({ kind: 'setup', detail: `writes to ${paths.join(' and ')}` });
+    throw barrier(`gets ${error} from the sandbox for ${paths[0]}`);
+  }
+
+  private recordFailure(access: Access, { inode, path, above }: Reached): void {
+    // The kernel reports a missing interpreter as a missing program.
+    if (access.kind === 'exec' && inode?.kind === 'file' && access.error !== 'ENOEXEC' && (inode.observation?.info?.mode ?? 1) & 0o111) {
+      throw barrier(`cannot start ${path}`);
+    }
+    const wouldCreate = access.kind === 'make' || (access.kind === 'open' && access.opening.creates);
+    if (access.error === 'ENOENT' ? inode !== undefined || wouldCreate : access.error === 'EEXIST' && !inode) throw stale(path);
+    if (access.error === 'EACCES' && [...above, inode].some((step) => step?.active)) throw barrier(`is denied access to ${path}`);
+    if (access.error === 'ENOTEMPTY' && inode) this.view.observeListing(inode);
+    if (access.error === 'ENOENT' && access.kind === 'open') this.missed.add(path);
+    this.checkError(access, path);
+  }
+
+  private recordOpen(opening: Opening, sight: Sight, place: Reached): void {
+    let { inode } = place;
+    const observation = this.view.observations.get(place.path);
+    const isBlind = observation !== undefined && observation.use !== 'read' && !place.above.at(-1)?.dirty?.has(place.name);
+    if (isBlind) {
+      // Whether this makes a file or writes into one is settled at the commit.
+      const mayExist: Inode = { ...newInode('file'), origin: place.path, observation, creationMode: opening.mode };
+      this.setEntry(place, (inode = mayExist));
+    } else if (inode ? opening.exclusive : !opening.creates) {
+      throw stale(place.path);
+    } else if (!inode) {
+      this.recordMake((inode = newInode('file')), place);
+    }
+    if (inode.kind === 'file' && !opening.truncates) this.recordSight(sight, inode, place.path, false);
+    if (opening.appends && observation?.use === 'read') this.appended.add(place.path);
+    if (opening.writes) this.recordChange('size', inode, place);
+  }
+
+  private recordMake(inode: Inode, place: Reached): void {
+    if (place.inode) throw stale(place.path);
+    if (inode.kind === 'folder') this.nameChanges.push({ kind: 'mkdir', path: place.path, inode });
+    this.setEntry(place, inode);
+  }
+
+  private recordChange(what: Extract<Access, { kind: 'change' }>['what'], inode: Inode, place: Reached): void {
+    if (what === 'attributes' && (inode.origin !== undefined || inode.kind === 'folder')) throw barrier(`changes extended attributes of ${place.path}`);
+    if (what !== 'attributes') (inode.changed ??= new Set()).add(what === 'size' ? 'content' : what);
+    if (what === 'size') this.written.add(place.path);
+    this.markDirty(place);
+  }
+
+  private isOthers({ observation }: Inode): boolean {
+    const { uid, gid } = this.around.layout;
+    return uid !== 0 && observation?.info !== undefined && (observation.info.uid !== uid || observation.info.gid !== gid);
+  }
+
+  private uncommitted(path: string, change: Change): Discard {
+    return new Discard({ kind: 'uncommitted', path, attempt: change.layer.attempt });
+  }
+
+  private recordSight(sight: Sight, inode: Inode, path: string, byName: boolean): void {
+    const { observation } = inode;
+    if (sight.identity && byName) throw barrier(`shows details of ${path} that are the sandbox's own`);
+    if (this.isOthers(inode) && byName) {
+      if (sight.owners) throw barrier(`shows the owner of ${path}, which a user namespace hides`);
+      this.sawOtherOwner = true;
+    }
+    if (observation && byName && inode.kind === 'file') observation.timeSeen = true;
+    if (!sight.times && !(sight.prints && inode.kind === 'folder')) return;
+    if (observation?.change) throw this.uncommitted(path, observation.change);
+    if (sight.prints && (inode.origin === undefined || inode.changed || inode.dirty)) throw barrier(`shows the time of ${path}, which its commit would change`);
+    if (sight.prints && inode.kind === 'folder') this.view.observeListing(inode);
+  }
+
+  private recordListing(sight: Sight, folder: Inode, path: string): void {
+    for (const target of this.around.appendTargets) {
+      if (parentOf(target) === path) this.rejectStandIn(target);
+    }
+    const addition = this.view.observeListing(folder);
+    if (sight.sorts) return;
+    // An overlay lists new names in another order than the real folder would.
+    if (addition) throw this.uncommitted(path, addition);
+    if (folder.gainedEntries && folder.origin !== undefined) throw barrier(`lists ${path} after adding to it`);
+    if (folder.gainedEntries && !this.around.layout.sharesDiskWithRunDir(path)) throw barrier(`lists ${path}, whose order depends on its file system`);
+  }
+
+  private recordExec(inode: Inode, path: string, depth: number): void {
+    const { info, change } = inode.observation ?? {};
+    if (info && info.mode & SET_ID_BITS) throw barrier(`runs ${path}, which has other rights`);
+    const isOwn = inode.origin === undefined || inode.changed?.has('content') === true;
+    const source = isOwn ? this.around.upperPathOf(path) : change && !change.stamp ? change.source : inode.origin;
+    let interpreter: string | undefined;
+    try {
+      interpreter = interpreterOf(source ?? path, isOwn || !info ? undefined : stampOf(info));
+    } catch {
+      throw barrier(`runs ${path}, which hs cannot read`);
+    }
+    if (interpreter === undefined) return;
+    if (!interpreter.startsWith('/') || depth > DEEPEST_INTERPRETER) throw barrier(`runs ${path}, whose interpreter has a relative path`);
+    const place = this.view.resolve(interpreter, true);
+    if (place.outcome !== 'reached' || !place.inode) throw stale(interpreter);
+    this.recordExec(place.inode, place.path, depth + 1);
+  }
+
+  private recordTwoNames(access: Extract<Access, { to: string }>, from: Reached): void {
+    const to = this.view.resolve(access.to, false);
+    if (to.outcome === 'kernel') throw barrier(`changes ${to.path}`);
+    if (to.outcome === 'failed') return this.checkUnreachable(access, to.path);
+    if (this.around.appendTargets.has(to.path)) this.rejectStandIn(to.path);
+    if (to.inode?.kind === 'folder' && access.kind === 'rename' && access.error !== 'EEXIST') this.view.observeListing(to.inode);
+    if (access.error === 'ENOENT' ? from.inode : access.error === 'EEXIST' ? !to.inode : !access.error && !from.inode) throw stale(from.path);
+    if (access.error === 'EXDEV' && this.isHarmlessCrossing(access, from, to)) return;
+    if (access.error || !from.inode) return this.checkError(access, from.path, to.path);
+    if (access.kind === 'link' && to.inode) throw stale(to.path);
+    if (to.inode === from.inode) return;
+    // Two names of one file: the real rename does nothing, but a copy-up has made them two files.
+    if (to.inode?.observation?.info && to.inode.observation.info.inode === from.inode.observation?.info?.inode) throw barrier(`renames ${from.path} onto its own hard link`);
+    if (from.inode.kind === 'device' || from.inode.kind === 'socket') throw barrier(`moves ${from.path}`);
+    this.nameChanges.push({ kind: access.kind, from: from.path, path: to.path, inode: from.inode, replaced: to.inode });
+    if (access.kind === 'rename') this.setEntry(from, null);
+    else this.markDirty(from);
+    this.setEntry(to, from.inode);
+  }
+
+  /** Two overlays are two devices, even where the real folders are on one. */
+  private isHarmlessCrossing(access: Access, from: Reached, to: Reached): boolean {
+    const { layout, rootCount } = this.around;
+    const [source, destination] = [from, to].map(({ path }) => layout.rootOf(parentOf(path), rootCount));
+    if (source === undefined || destination === undefined || source === destination) return false;
+    if (!layout.sharesMount(source, destination)) return true;
+    const isNew = from.inode?.origin === undefined || from.inode.observation?.change !== undefined || from.inode.observation?.use === 'overwrite';
+    return access.kind === 'rename' && access.copiesAcrossDevices && isNew && from.inode?.kind === 'file' && (from.inode.observation?.info?.links ?? 1) === 1;
+  }
+
+  private setEntry(place: Reached, inode: Inode | null): void {
+    const folder = place.above.at(-1) as Inode;
+    if (place.inode && this.isOthers(place.inode)) throw barrier(`changes ${place.path}, which belongs to another user`);
+    if (inode && !place.inode) folder.gainedEntries = true;
+    if (inode) this.written.add(place.path);
+    folder.entries.set(place.name, inode);
+    this.markDirty(place);
+  }
+
+  private markDirty({ above, path }: Place): void {
+    const names = path.split('/').slice(1);
+    above.forEach((folder, depth) => (folder.dirty ??= new Set()).add(names[depth] ?? ''));
+  }
+}

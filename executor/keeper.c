@@ -1,0 +1,271 @@
+#include "executor/keeper.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <linux/seccomp.h>
+#include <poll.h>
+#include <sched.h>
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/prctl.h>
+#include <sys/resource.h>
+#include <sys/socket.h>
+#include <sys/syscall.h>
+#include <sys/uio.h>
+#include <sys/un.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "executor/stand_ins.h"
+#include "overlay-sandbox/sandbox.h"
+#include "overlay-sandbox/syscall_filter.h"
+#include "protocol/system.h"
+
+#define CHECK_INTERVAL_MS 25
+#define HANDSHAKE_POLL_US 200
+/* A process substitution may still be finishing when its command ends. */
+#define SUBSTITUTION_GRACE_MS 100
+#define TRACER_EXIT_GRACE_MS 40
+
+static int daemon_socket = -1;
+static Report *shared_report;
+
+void report_barrier(Report *report, const char *reason) {
+  if (!atomic_exchange(&report->has_barrier, true)) snprintf(report->barrier, sizeof report->barrier, "%s", reason);
+}
+
+bool report_result(Report *report, Span result) {
+  if (result.len > LARGEST_RESULT) return false;
+  memcpy(report->result, result.data, result.len);
+  report->result_len = result.len;
+  return report->has_result = true;
+}
+
+/* `kind` is "barrier" if the node is to blame, "fault" if the sandbox is. */
+_Noreturn static void fail(const char *kind, const char *reason) {
+  Bytes message = {0};
+  kill(-1, SIGKILL);
+  put_text(&message, kind);
+  put_text(&message, reason);
+  wire_send(daemon_socket, &message);
+  _exit(1);
+}
+
+void keeper_await_tracer(Report *report, const Descriptors *descriptors) {
+  int files[MOST_DESCRIPTORS];
+  size_t file_count = 0;
+  for (size_t i = 0; i < descriptors->count; i++) {
+    if (descriptors->items[i].kind == KIND_OUTPUT_FILE) files[file_count++] = descriptors->items[i].fd;
+  }
+  int listener = filter_for_attempt(files, file_count);
+  if (listener < 0) _exit(1);
+  report->listener = listener + 1;
+  /* A traced call fails with ENOSYS for as long as nobody traces. */
+  while (!report->listener_taken || (syscall(SYS_fdatasync, -1) < 0 && errno == ENOSYS)) sleep_us(HANDSHAKE_POLL_US);
+  close(listener);
+}
+
+static void prepare_worker(const StandIns *stand_ins) {
+  struct rlimit core;
+  stand_ins_install(stand_ins);
+  close_from(PRIVATE_DESCRIPTOR_FLOOR);
+  sandbox_drop_privileges();
+  prctl(PR_SET_PTRACER, PR_SET_PTRACER_ANY);
+  /* Only a limit of 1 also keeps a crash away from a handler such as systemd-coredump. */
+  if (getrlimit(RLIMIT_CORE, &core) == 0 && core.rlim_max > 0) setrlimit(RLIMIT_CORE, &(struct rlimit){1, core.rlim_max});
+}
+
+/* strace installs a filter only in a program that it starts, but it does follow one that the worker brings. */
+static void become_tracer(const char *program, pid_t worker, int trace_file) {
+  Bytes names = {0}, trace = {0}, pid = {0};
+  struct rlimit limit;
+  sigset_t none;
+  filter_traced_names(&names);
+  bytes_format(&trace, "--trace=%s", names.data);
+  bytes_format(&pid, "%d", worker);
+  dup2(trace_file, STDOUT_FILENO);
+  dup2(trace_file, STDERR_FILENO);
+  close_from(3);
+  /* The script's soft limits are meant for its commands. */
+  for (int resource = 0; resource < RLIM_NLIMITS; resource++) {
+    if (resource == RLIMIT_STACK || getrlimit(resource, &limit) < 0) continue;
+    setrlimit(resource, &(struct rlimit){limit.rlim_max, limit.rlim_max});
+  }
+  sigemptyset(&none);
+  sigprocmask(SIG_SETMASK, &none, NULL);
+  setpgid(0, 0);
+  execle(program, "strace", "--follow-forks", "--seccomp-bpf", "--quiet=attach,personality", "--decode-fds=path",
+         "--string-limit=4096", "--verbose=execve,utimensat,utimes,utime,futimesat", "--signal=!SIGCHLD,SIGURG",
+         "--output=/proc/self/fd/1", "--output-append-mode", trace.data, "--attach", pid.data, NULL, (char *[]){NULL});
+  _exit(127);
+}
+
+/* The C library asks the name service cache first, and reads the files itself if that is not there. */
+static bool is_name_service_cache(const struct seccomp_notif *call) {
+  struct sockaddr_un address = {0};
+  struct iovec local = {&address, sizeof address - 1}, remote = {(void *)call->data.args[1], sizeof address - 1};
+  return call->data.nr == SYS_connect && process_vm_readv((pid_t)call->pid, &local, 1, &remote, 1, 0) > 0 &&
+         address.sun_family == AF_UNIX && strcmp(address.sun_path, "/var/run/nscd/socket") == 0;
+}
+
+static void judge_held_call(int listener) {
+  struct seccomp_notif call = {0};
+  if (ioctl(listener, SECCOMP_IOCTL_NOTIF_RECV, &call) < 0) return;
+  if (is_name_service_cache(&call)) {
+    ioctl(listener, SECCOMP_IOCTL_NOTIF_SEND, &(struct seccomp_notif_resp){.id = call.id, .error = -ENOENT});
+    return;
+  }
+  char unknown[64];
+  const char *description = filter_describe_barrier(call.data.nr);
+  snprintf(unknown, sizeof unknown, "makes system call %d", call.data.nr);
+  fail("barrier", description ? description : unknown);
+}
+
+static bool has_ended(int process, int patience_ms) { return poll(&(struct pollfd){process, POLLIN, 0}, 1, patience_ms) > 0; }
+
+static int take_listener(int worker) {
+  while (!shared_report->listener) {
+    if (has_ended(worker, 0)) fail("fault", "the seccomp filter was refused");
+    sleep_us(HANDSHAKE_POLL_US);
+  }
+  int listener = (int)syscall(SYS_pidfd_getfd, worker, shared_report->listener - 1, 0);
+  if (listener < 0) fail("fault", "the seccomp listener is out of reach");
+  return listener;
+}
+
+static void obey(void) {
+  Bytes message = {0};
+  if (!wire_receive(daemon_socket, &message)) _exit(0);
+  Span fields = span_of(&message);
+  const char *order = take_text(&fields);
+  if (strcmp(order, "end") == 0) _exit(0);
+  kill(-1, strcmp(order, "pause") == 0 ? SIGSTOP : SIGCONT);
+  bytes_free(&message);
+}
+
+static void tell(const char *word) {
+  Bytes message = {0};
+  put_text(&message, word);
+  wire_send(daemon_socket, &message);
+}
+
+static void collect_output(StandIns *stand_ins, int64_t limit) {
+  static bool told;
+  const char *barrier = stand_ins_collect(stand_ins, limit);
+  if (shared_report->has_barrier) barrier = shared_report->barrier;
+  if (barrier) fail("barrier", barrier);
+  if (stand_ins->has_output && !told) tell("output");
+  told = stand_ins->has_output;
+}
+
+/* strace ends when the last traced process has, so it outlives the worker only if the node left one behind. */
+static void keep(StandIns *stand_ins, int listener, int worker, int tracer, int64_t output_limit) {
+  enum { DAEMON, LISTENER, WORKER, TRACER, STREAMS };
+  struct pollfd ready[STREAMS + MOST_DESCRIPTORS + 1] = {
+      {daemon_socket, POLLIN, 0}, {listener, POLLIN, 0}, {worker, POLLIN, 0}, {tracer, POLLIN, 0}};
+  size_t count = STREAMS + stand_ins_poll_set(stand_ins, ready + STREAMS);
+  int64_t deadline_ns = INT64_MAX;
+  while (!ready[TRACER].revents) {
+    poll(ready, count, CHECK_INTERVAL_MS);
+    if (ready[DAEMON].revents) obey();
+    if (ready[LISTENER].revents & POLLIN) judge_held_call(listener);
+    else if (ready[LISTENER].revents) ready[LISTENER].fd = -1;
+    collect_output(stand_ins, output_limit);
+    if (ready[WORKER].revents) {
+      ready[WORKER].fd = -1;
+      deadline_ns = clock_ns(CLOCK_MONOTONIC) + (shared_report->has_substitutions ? SUBSTITUTION_GRACE_MS : TRACER_EXIT_GRACE_MS) * 1000000LL;
+    }
+    if (clock_ns(CLOCK_MONOTONIC) > deadline_ns && !has_ended(tracer, 0)) fail("barrier", "leaves a process running");
+  }
+  collect_output(stand_ins, output_limit);
+}
+
+static void report_end(StandIns *stand_ins, pid_t worker, pid_t tracer) {
+  int tracer_status, worker_status;
+  struct rusage usage;
+  Bytes message = {0};
+  if (waitpid(tracer, &tracer_status, 0) < 0 || tracer_status != 0) fail("fault", "the tracer failed");
+  if (wait4(worker, &worker_status, WNOHANG, &usage) <= 0) fail("fault", "the tracer let go");
+  if (WIFSIGNALED(worker_status)) fail("barrier", "is ended by a signal");
+  if (!shared_report->has_result) fail("barrier", "ends the script");
+  put_text(&message, "ended");
+  put_span(&message, (Span){shared_report->result, shared_report->result_len});
+  const char *barrier = stand_ins_put_output(stand_ins, &message);
+  if (barrier) fail("barrier", barrier);
+  put_number(&message, (usage.ru_utime.tv_sec + usage.ru_stime.tv_sec) * 1000000LL + usage.ru_utime.tv_usec + usage.ru_stime.tv_usec);
+  put_number(&message, usage.ru_maxrss);
+  wire_send(daemon_socket, &message);
+}
+
+static void introduce(const char *number) {
+  char own_pid[16] = "";
+  Bytes message = {0};
+  if (readlink("/proc/self", own_pid, sizeof own_pid - 1) < 0) _exit(1);
+  put_text(&message, "keeper");
+  put_text(&message, number);
+  put_text(&message, own_pid);
+  /* No file that changes from now on gets an earlier time stamp. */
+  put_number(&message, clock_ns(CLOCK_REALTIME_COARSE));
+  wire_send(daemon_socket, &message);
+}
+
+/* An empty file takes the place of each file that the node only appends to, and collects just the new part. */
+static void empty_append_targets(Span paths) {
+  while (paths.len) close(open(take_text(&paths), O_WRONLY | O_CREAT | O_TRUNC | O_NOFOLLOW | O_NONBLOCK, 0666));
+}
+
+Report *keeper_spawn(const KeeperJob *job) {
+  if (clone_process(CLONE_NEWPID | CLONE_PARENT | SIGCHLD) != 0) return NULL;
+  Span order = job->order;
+  const char *number = take_text(&order);
+  Span mounts = take_span(&order), append_targets = take_span(&order);
+  int first_pid = (int)take_number(&order);
+  int64_t output_limit = take_number(&order);
+  Bytes why = {0}, trace_path = {0};
+  StandIns stand_ins;
+
+  setsid();
+  if (!sandbox_leave(&why)) _exit(1);
+  for (size_t i = 0; i < job->descriptors->count; i++) close(job->descriptors->items[i].fd);
+  close_from(PRIVATE_DESCRIPTOR_FLOOR);
+  daemon_socket = make_private(connect_to_daemon("."));
+  if (daemon_socket < 0) _exit(1);
+  write_text_file("/proc/self/oom_score_adj", "1000");
+  bytes_format(&trace_path, "%s/trace", number);
+  int trace_file = make_private(open(trace_path.data, O_WRONLY | O_APPEND));
+  int pid_counter = make_private(sandbox_open_pid_counter());
+  shared_report = mmap(NULL, sizeof(Report), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+  bool ready = (shared_report != MAP_FAILED && trace_file >= 0) || failure(&why, "open", "the trace");
+  ready = ready && stand_ins_create(&stand_ins, job->descriptors, number, &why);
+  introduce(number);
+  if (!ready || !sandbox_enter(mounts, &why)) fail("fault", why.data);
+
+  sandbox_suspend_privileges();
+  empty_append_targets(append_targets);
+  if (chdir(job->folder) < 0) fail("missing", job->folder);
+  const char *missing = stand_ins_open_inputs(&stand_ins);
+  if (missing) fail("missing", missing);
+  sandbox_resume_privileges();
+
+  /* The worker gets the real shell's pid, and its children pids that no other attempt has. */
+  sandbox_choose_next_pid(pid_counter, job->shell_pid);
+  pid_t worker = job->fork();
+  if (worker == 0) return prepare_worker(&stand_ins), shared_report;
+  int worker_process = make_private(open_process(worker));
+  sandbox_choose_next_pid(pid_counter, first_pid);
+  pid_t tracer = worker < 0 ? -1 : job->fork();
+  if (tracer < 0) fail("fault", "cannot fork");
+  int listener = tracer ? take_listener(worker_process) : -1;
+  /* The worker must have dropped its capabilities before a tracer without any may attach. */
+  while (!tracer && !shared_report->listener) sleep_us(HANDSHAKE_POLL_US);
+  if (tracer == 0) become_tracer(job->strace_program, worker, trace_file);
+  shared_report->listener_taken = true;
+
+  keep(&stand_ins, listener, worker_process, open_process(tracer), output_limit);
+  report_end(&stand_ins, worker, tracer);
+  /* The daemon may still look at files through this process's root. */
+  for (;;) obey();
+}

@@ -1,0 +1,57 @@
+/** The processes of an attempt: who started whom, where each is, and what it runs. */
+import type { Sight } from './access';
+import { sightOf } from './unseen';
+
+export interface TracedProcess {
+  /** Shared between threads. */
+  place: { folder: string };
+  /** Undefined while the process is still a fork of the script's bash. */
+  program: string | undefined;
+  args: readonly string[];
+  sight: Sight;
+  parent: TracedProcess | undefined;
+  /** Files opened only for their name, by descriptor. */
+  handles: Map<string, string>;
+  /** It has begun one of the routines in which libraries look for a mount of cgroups or SELinux. */
+  seeksKernelMount: boolean;
+}
+
+export class ProcessTable {
+  private readonly processes = new Map<number, TracedProcess>();
+  /** A parent may still signal these: they stay zombies until it waits. */
+  private readonly ended = new Set<number>();
+  /** Children that ran before the call that made them returned. */
+  private readonly adopted = new Set<number>();
+  private workerPid: number | undefined;
+
+  constructor(private readonly folder: string) {}
+
+  get size(): number {
+    return this.processes.size;
+  }
+
+  /** The first process that the trace names is the worker. */
+  get(pid: number): TracedProcess | undefined {
+    if (this.workerPid === undefined) {
+      this.workerPid = pid;
+      const place = { folder: this.folder };
+      this.processes.set(pid, { place, program: undefined, args: [], sight: sightOf(undefined, []), parent: undefined, handles: new Map(), seeksKernelMount: false });
+    }
+    return this.processes.get(pid);
+  }
+
+  isOwnChild(pid: number): boolean {
+    return pid !== this.workerPid && (this.processes.has(pid) || this.ended.has(pid));
+  }
+
+  /** `early`: the parent's call has not returned yet, and will name this child again. */
+  add(pid: number, parent: TracedProcess, sharesPlace: boolean, early = false): void {
+    if (!early && this.adopted.delete(pid)) return;
+    if (early) this.adopted.add(pid);
+    this.processes.set(pid, { ...parent, parent, place: sharesPlace ? parent.place : { ...parent.place }, handles: new Map(parent.handles) });
+  }
+
+  remove(pid: number): void {
+    if (this.processes.delete(pid)) this.ended.add(pid);
+  }
+}

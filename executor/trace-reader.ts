@@ -1,0 +1,123 @@
+/** Follows an attempt's processes through its trace, and passes on their file accesses. */
+import type { Access } from './access';
+import { accessOf } from './call-accesses';
+import { barrier, Discard } from './discard';
+import { ProcessTable, type TracedProcess } from './process-table';
+import { StraceParser, stringsOf, type Syscall, type TraceRecord } from './strace-parser';
+import { objectionTo, sightOf } from './unseen';
+
+const FORKS = new Set(['clone', 'fork', 'vfork']);
+const KEEPER_PID = 1;
+const MOUNT_TABLE = /^\/proc\/(self\/)?mount(s|info)$|^\/etc\/mtab$/;
+const KERNEL_MOUNT_SEARCH = /^\/proc\/(filesystems|cgroups|self\/cgroup)$/;
+
+const fault = (detail: string): Discard => new Discard({ kind: 'fault', detail });
+
+export class TraceReader {
+  callCount = 0;
+  private readonly parser = new StraceParser();
+  private readonly processes: ProcessTable;
+  private readonly signalsSent = new Set<string>();
+  /** From the first record of a process whose parent is not known yet. */
+  private waiting: TraceRecord[] = [];
+
+  constructor(
+    folder: string,
+    private readonly overlapSleep: boolean,
+    private readonly take: (access: Access) => void,
+  ) {
+    this.processes = new ProcessTable(folder);
+  }
+
+  get processCount(): number {
+    return this.processes.size;
+  }
+
+  feed(text: string): void {
+    const records = [...this.waiting, ...this.parser.feed(text)];
+    this.waiting = [];
+    for (const [index, record] of records.entries()) {
+      if (record.type === 'garbled') throw fault('the trace has a line that hs cannot read');
+      const process = this.processes.get(record.pid) ?? this.adopt(record.pid, records, index);
+      if (!process) {
+        this.waiting = records.slice(index);
+        return;
+      }
+      this.follow(record, process);
+    }
+  }
+
+  /** The files that processes are waiting to open. */
+  blockedOpens(): string[] {
+    return this.parser.callsInProgress().flatMap((call) => {
+      const process = call.name.startsWith('open') ? this.processes.get(call.pid) : undefined;
+      return (process && accessOf(call, process)?.path) ?? [];
+    });
+  }
+
+  end(): void {
+    if (this.waiting.length > 0 || this.parser.callsInProgress().length > 0 || this.callCount === 0) throw fault('the trace is incomplete');
+  }
+
+  /** A child can run before the call that made it has returned. That call is further on, or still in progress. */
+  private adopt(pid: number, records: readonly TraceRecord[], from: number): TracedProcess | undefined {
+    const isFork = (record: TraceRecord): record is Syscall => record.type === 'call' && FORKS.has(record.name);
+    let maker: Syscall | undefined;
+    for (let index = from; index < records.length && !maker; index++) {
+      const record = records[index] as TraceRecord;
+      if (isFork(record) && record.result === String(pid)) maker = record;
+    }
+    const candidates = maker ? [maker] : this.parser.callsInProgress().filter(isFork);
+    const parent = candidates.length === 1 && candidates[0] ? this.processes.get(candidates[0].pid) : undefined;
+    if (parent) this.processes.add(pid, parent, candidates[0]?.args.join().includes('CLONE_FS') ?? false, true);
+    return this.processes.get(pid);
+  }
+
+  private follow(record: Exclude<TraceRecord, { type: 'garbled' }>, process: TracedProcess): void {
+    if (record.type === 'call') {
+      this.followCall(record, process);
+    } else if (record.type === 'signal') {
+      // A sender outside the pid namespace shows as 0. The keeper only pauses and resumes.
+      if (record.sender === 0) throw fault('a signal came from outside');
+      if (record.sender !== undefined && record.sender !== KEEPER_PID) this.signalsSent.add(record.signal);
+    } else {
+      this.processes.remove(record.pid);
+      if (record.signal === undefined || record.signal === 'SIGPIPE') return;
+      // Bash reports such a death with the process's number.
+      if (process.parent?.program === undefined || !this.signalsSent.has(record.signal)) throw barrier(`has a process that is ended by ${record.signal}`);
+    }
+  }
+
+  private followCall(call: Syscall, process: TracedProcess): void {
+    this.callCount++;
+    if (call.result === '?') {
+      // An interrupted call is made again. Any other may have had its effect or not.
+      if (!call.error?.startsWith('ERESTART') && !FORKS.has(call.name) && !/stat|access|readlink|getdents/.test(call.name)) throw fault('a process ended during a system call');
+    } else if (FORKS.has(call.name)) {
+      if (call.error) throw new Discard({ kind: 'limit', detail: 'cannot start a process' });
+      this.processes.add(Number(call.result), process, call.args.join().includes('CLONE_FS'));
+    } else if (call.name.endsWith('kill')) {
+      if (!this.processes.isOwnChild(Number(call.args[0]))) throw barrier('signals another process');
+      this.signalsSent.add(call.args.at(-1) ?? '');
+    } else if (/^set\w*id$/.test(call.name)) {
+      const own = String(call.name.endsWith('uid') ? globalThis.process.geteuid?.() : globalThis.process.getegid?.());
+      if (call.args.some((id) => id !== '-1' && id !== own)) throw barrier('changes its user');
+    } else {
+      this.followAccess(call, process);
+    }
+  }
+
+  private followAccess(call: Syscall, process: TracedProcess): void {
+    const access = accessOf(call, process);
+    if (!access) return;
+    if (access.kind === 'open' && MOUNT_TABLE.test(access.path) && !process.seeksKernelMount) throw barrier('reads the table of mounts');
+    if (access.kind === 'open' && access.path.startsWith('/proc/')) process.seeksKernelMount ||= KERNEL_MOUNT_SEARCH.test(access.path);
+    this.take(access);
+    if (access.kind !== 'exec' || access.error) return;
+    const program = access.path.slice(access.path.lastIndexOf('/') + 1);
+    const objection = objectionTo(program, process.program === undefined, this.overlapSleep);
+    if (objection) throw barrier(objection);
+    const args = stringsOf(call.args.find((argument) => argument.startsWith('['))).slice(1);
+    Object.assign(process, { program, args, sight: sightOf(program, args), seeksKernelMount: false });
+  }
+}

@@ -1,0 +1,87 @@
+/** Checks that the real files are still as an attempt saw them. */
+import { readFileSync } from 'node:fs';
+
+import { mayWrite } from '../overlay-sandbox/layout';
+import { type FileInfo, inspect, namesIn, stampOf } from '../overlay-sandbox/real-files';
+import { barrier, stale } from './discard';
+import type { Footprint } from './footprint';
+import type { Layer } from './layer';
+import type { Observation } from './view';
+
+function isSameListing(path: string, listing: Observation['listing'], now: FileInfo): boolean {
+  if (!listing) return true;
+  return 'stamp' in listing ? listing.stamp === stampOf(now) : listing.names === namesIn(path).sort().join('/');
+}
+
+function holds(path: string, { use, info, change, listing }: Observation, now: FileInfo | undefined): boolean {
+  if (use !== 'read') return !now || (now.kind === 'file' && mayWrite(path));
+  if (!info || info.kind !== now?.kind) return !info && !now;
+  switch (info.kind) {
+    case 'folder':
+      return info.mode === now.mode && info.uid === now.uid && info.gid === now.gid && isSameListing(path, listing, now);
+    case 'symlink':
+      return info.target === now.target;
+    case 'file':
+      return stampOf(now) === (change ? change.stamp : stampOf(info));
+    case 'fifo':
+    case 'device':
+    case 'socket':
+      return info.mode === now.mode;
+  }
+}
+
+const SYSTEM_FILE = /^\/(usr|etc|lib\w*|s?bin|dev)(\/|$)/;
+
+/** A quick look for an early end. Leaves out system files, and what depends on attempts that are still to be committed. */
+export function checkSoFar(footprint: Footprint, look: (path: string) => FileInfo | undefined = inspect): void {
+  const { observations } = footprint.view;
+  const awaitsCommit = ({ change, listing }: Observation): boolean => change?.layer.fate === 'pending' || (listing !== undefined && 'names' in listing);
+  const hidden = new Set([...observations].filter(([, { change }]) => change?.layer.fate === 'pending' && change.opaque).map(([path]) => `${path}/`));
+  for (const [path, observation] of observations) {
+    if (SYSTEM_FILE.test(path) || observation.use !== 'read' || awaitsCommit(observation) || [...hidden].some((folder) => path.startsWith(folder))) continue;
+    if (!holds(path, observation, look(path))) throw stale(path);
+  }
+}
+
+/** A commit gives forwarded files a later time. A program that compared times must get the same answers. */
+function checkOrderOfTimes(seen: [path: string, then: bigint, now: bigint][]): void {
+  seen.sort(([, a], [, b]) => Number(a - b));
+  seen.slice(1).forEach(([path, then, now], index) => {
+    const [, earlierThen, earlierNow] = seen[index] as (typeof seen)[number];
+    if (earlierThen === then ? earlierNow !== now : earlierNow >= now) throw stale(path);
+  });
+}
+
+/** Locks in an overlay are its own, so the attempt got every lock that it asked for. */
+function checkLocks(footprint: Footprint): void {
+  const locks = footprint.locked.size > 0 ? readFileSync('/proc/locks', 'latin1') : '';
+  for (const { origin } of footprint.locked) {
+    const now = origin === undefined ? undefined : inspect(origin);
+    if (now && locks.includes(`:${now.inode} `)) throw barrier(`locks ${origin}, which another process has locked`);
+  }
+}
+
+/** Throws a Discard unless the attempt would do the same if it ran now. */
+export function validate(footprint: Footprint): void {
+  const times: [string, bigint, bigint][] = [];
+  for (const [path, observation] of footprint.view.observations) {
+    const now = inspect(path);
+    if (!holds(path, observation, now)) throw stale(path);
+    if (observation.timeSeen && observation.use === 'read' && observation.info && now) times.push([path, observation.info.modifiedNs, now.modifiedNs]);
+  }
+  checkOrderOfTimes(times);
+  checkLocks(footprint);
+}
+
+/**
+ * The trace is read a little after the calls were made. If a folder was replaced in between, the files
+ * recorded are not those that the attempt saw. The sandbox still shows the ones that it did.
+ */
+export function checkAgainstSandbox(footprint: Footprint, own: Layer, sandboxRoot: string): void {
+  for (const [path, { doubtful, use, info, change }] of footprint.view.observations) {
+    if (!doubtful || use !== 'read' || info?.kind !== 'file' || change || own.changes.has(path)) continue;
+    const inside = inspect(sandboxRoot + path);
+    const isSame = inside?.changedNs === info.changedNs || BigInt.asUintN(32, inside?.inode ?? 0n) === BigInt.asUintN(32, info.inode);
+    if (inside && !isSame) throw stale(path);
+  }
+}

@@ -1,0 +1,167 @@
+/** The file tree as an attempt sees it. Looking a name up for the first time records what the attempt now relies on. */
+import type { Layout } from '../overlay-sandbox/layout';
+import { childOf, type FileInfo, type FileKind, inspect, parentOf, stampOf } from '../overlay-sandbox/real-files';
+import { barrier, Discard, stale } from './discard';
+import { isKernelFolder } from './kernel-files';
+import { type Change, type Found, type LayerStack, REAL } from './layer';
+
+const MOST_SYMLINKS = 40;
+const SECOND_NS = 1_000_000_000n;
+
+export interface Observation {
+  /** "overwrite" and "append" rely only on the name being free or a plain file. */
+  use: 'read' | 'overwrite' | 'append';
+  info: FileInfo | undefined;
+  /** Set if an earlier attempt's layer supplied it. */
+  change?: Change;
+  /** It had not changed since before the attempt began. */
+  settled: boolean;
+  /** For a folder that was listed: its stamp, or its names if layers touched them. */
+  listing?: { stamp: string } | { names: string };
+  /** Its modification time was there for the program to compare. */
+  timeSeen?: boolean;
+  /** A folder above it may have been replaced while the attempt ran. */
+  doubtful?: boolean;
+}
+
+export interface Inode {
+  kind: FileKind;
+  target?: string;
+  /** Where it was before the attempt; undefined if the attempt made it. */
+  origin?: string;
+  observation?: Observation;
+  /** The names that the attempt has used in a folder. Null is an absent one. */
+  entries: Map<string, Inode | null>;
+  floor: number;
+  /** The folder's entries have changed since the attempt began. */
+  active?: boolean;
+  doubtful?: boolean;
+  /** Names in this folder that the attempt has changed, or changed something below. */
+  dirty?: Set<string>;
+  gainedEntries?: boolean;
+  changed?: Set<'content' | 'mode' | 'owner' | 'times'>;
+  /** The mode asked for by the open that may have created it. */
+  creationMode?: number;
+}
+
+export interface Place {
+  path: string;
+  name: string;
+  /** The folders above, from the root. */
+  above: Inode[];
+}
+
+export type Resolution =
+  | ({ outcome: 'reached'; inode: Inode | undefined } & Place)
+  | { outcome: 'kernel'; path: string }
+  | { outcome: 'failed'; path: string };
+
+export function newInode(kind: FileKind, target?: string): Inode {
+  return { kind, target, entries: new Map(), floor: REAL };
+}
+
+export class View {
+  readonly observations = new Map<string, Observation>();
+  /** Reads that the scheduler has not heard of. A listing is the folder's path with a slash after it. */
+  readonly news: { path: string; provider: number | undefined }[] = [];
+  readonly root: Inode = { ...newInode('folder'), origin: '/' };
+
+  constructor(
+    private readonly stack: LayerStack,
+    private readonly layout: Layout,
+    /** A file stamped before this has not changed while the attempt ran. */
+    private readonly sinceNs: bigint,
+  ) {
+    const info = inspect('/');
+    this.root.observation = { use: 'read', info, settled: true };
+    this.root.active = info && !this.isSettled(info);
+    this.observations.set('/', this.root.observation);
+  }
+
+  isSettled(info: FileInfo): boolean {
+    const isCoarse = info.changedNs % SECOND_NS === 0n;
+    return info.changedNs + (isCoarse ? 2n * SECOND_NS : 0n) < this.sinceNs;
+  }
+
+  /** `use` applies to the last name, if this is the first that the attempt sees of it. */
+  resolve(path: string, follows: boolean, use: (path: string) => Observation['use'] = () => 'read'): Resolution {
+    const pending = path.split('/').reverse();
+    const above = [this.root];
+    const names: string[] = [];
+    for (let links = 0, name = pending.pop(); name !== undefined; name = pending.pop()) {
+      if (name === '..' && names.pop() !== undefined) above.pop();
+      if (name === '' || name === '.' || name === '..') continue;
+      const folder = above.at(-1) as Inode;
+      const here = (): string => `/${[...names, name].join('/')}`;
+      if (names.length === 0 && isKernelFolder(here())) return { outcome: 'kernel', path: [here(), ...pending.reverse().filter((part) => part && part !== '.')].join('/') };
+      const isLast = pending.every((part) => part === '');
+      const inode = this.entry(folder, name, pending.length === 0 ? use : undefined);
+      if (inode?.kind === 'symlink' && (follows || pending.length > 0)) {
+        if (++links > MOST_SYMLINKS) return { outcome: 'failed', path: here() };
+        if (inode.target?.startsWith('/')) above.length = (names.length = 0) + 1;
+        pending.push(...(inode.target ?? '').split('/').reverse());
+      } else if (isLast && (pending.length === 0 || !inode || inode.kind === 'folder')) {
+        return { outcome: 'reached', path: here(), name, above, inode };
+      } else if (inode?.kind === 'folder') {
+        above.push(inode);
+        names.push(name);
+      } else {
+        return { outcome: 'failed', path: here() };
+      }
+    }
+    const inode = above.pop();
+    return { outcome: 'reached', path: `/${names.join('/')}`, name: names.at(-1) ?? '', above, inode };
+  }
+
+  /** Records that the attempt relies on which names a folder has. Returns the layer's change that added one, if any. */
+  observeListing(folder: Inode): Change | undefined {
+    const { origin, observation } = folder;
+    if (origin === undefined || !observation) return undefined;
+    const layered = this.stack.list(origin, folder.floor);
+    const real = folder.floor === REAL && !observation.listing ? inspect(origin) : undefined;
+    if (real && !this.isSettled(real)) throw stale(origin);
+    if (!real && !layered && !observation.listing) throw stale(origin);
+    if (!observation.listing) this.news.push({ path: childOf(origin, ''), provider: undefined });
+    observation.listing ??= layered ? { names: layered.names.join('/') } : { stamp: stampOf(real as FileInfo) };
+    return layered?.addition;
+  }
+
+  private entry(folder: Inode, name: string, use?: (path: string) => Observation['use']): Inode | undefined {
+    let inode = folder.entries.get(name);
+    if (inode === undefined) {
+      inode = folder.origin === undefined ? null : this.observe(folder, childOf(folder.origin, name), use);
+      folder.entries.set(name, inode);
+    }
+    return inode ?? undefined;
+  }
+
+  private checkMount(path: string): void {
+    if (path === this.layout.runDir) throw barrier("uses the file behind one of the shell's streams");
+    const type = this.layout.uncoveredMountAt(path);
+    if (type === undefined) return;
+    throw this.layout.show(path) ? new Discard({ kind: 'setup', detail: `needs the mount ${path}` }) : barrier(`uses ${path}, which is on ${type}`);
+  }
+
+  /** A folder's change time moves with its entries. Any other cause, such as a rename, leaves its modification time behind. */
+  private isReliable({ info, change }: Found): boolean {
+    if (!info || change || info.kind === 'device' || this.isSettled(info)) return true;
+    return info.kind === 'folder' && info.changedNs === info.modifiedNs;
+  }
+
+  private observe(folder: Inode, path: string, wanted?: (path: string) => Observation['use']): Inode | null {
+    this.checkMount(path);
+    const found = this.stack.find(path, folder.floor);
+    const { info, change, floor } = found;
+    const use = !info || info.kind === 'file' ? (wanted?.(path) ?? 'read') : 'read';
+    if (use === 'read' && !this.isReliable(found)) throw stale(path);
+    if (use === 'read' && change?.partial) throw new Discard({ kind: 'uncommitted', path, attempt: change.layer.attempt });
+    const witness = info ?? (use === 'read' ? undefined : inspect(parentOf(path)));
+    const settled = !change && (witness ? this.isSettled(witness) : use === 'read');
+    const observation: Observation = { use, info, change, settled, doubtful: folder.doubtful };
+    this.observations.set(path, observation);
+    if (use === 'read') this.news.push({ path, provider: change?.incidental ? undefined : change?.layer.attempt });
+    if (!info) return null;
+    const active = info.kind === 'folder' && !settled;
+    return { ...newInode(info.kind, info.target), origin: path, observation, floor, active, doubtful: folder.doubtful === true || (active && folder.active === true) };
+  }
+}

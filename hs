@@ -1,0 +1,41 @@
+#!/usr/bin/env -S bash -p
+# shellcheck shell=bash
+# Finds the compiled launcher. With -p, this bash ignores BASH_ENV and SHELLOPTS, which are meant for the script.
+
+__hs_self=$0
+[[ $__hs_self == */* ]] || __hs_self=./$__hs_self
+__hs_folder=${__hs_self%/*}
+if [[ -L $__hs_self ]]; then
+  # npm's two layouts spare a call of readlink.
+  for __hs_folder in "$__hs_folder/../lib/node_modules/hs-shell" "$__hs_folder/../hs-shell" ""; do
+    [[ $__hs_folder/hs -ef $__hs_self ]] && break
+  done
+  [[ $__hs_folder ]] || __hs_folder=$(dirname "$(readlink -f "$__hs_self")")
+fi
+
+if [[ -x $__hs_folder/build/hs ]]; then
+  # Bash has changed the environment already. The launcher gets the original one in numbered variables.
+  if [[ -r /proc/$$/environ ]] && mapfile -d '' __hs_entries < "/proc/$$/environ"; then
+    for __hs_index in "${!__hs_entries[@]}"; do export "__hs_saved_$__hs_index=${__hs_entries[__hs_index]}"; done
+    export __hs_saved_count=${#__hs_entries[@]}
+  fi
+  exec "$__hs_folder/build/hs" "$@"
+fi
+
+# Nothing is compiled here: this is not Linux, or the build failed. Plain bash runs the script.
+__hs_remedy="hs needs Linux on x86-64 or arm64, and a build: run 'npm rebuild' in $__hs_folder"
+__hs_options=()
+while (($#)); do
+  case $1 in
+    --doctor | --emit | --emit=* | --help | --version) echo "$__hs_remedy"; exit 1 ;;
+    -j | -d | --jobs | --window | --limit | --debug-level | --log[-_]file | --stats) shift ;;
+    -[jd]?* | --jobs=* | --window=* | --limit=* | --debug-level=* | --log[-_]file=* | --stats=*) ;;
+    --explain | --sandbox-killing | --speculate-immediately | --env-check-all-nodes-on-wait | --overlap-sleep) ;;
+    --rcfile | --init-file | [-+][oO] | [-+][!-]*[oO]) __hs_options+=("${@:1:2}"); shift ;;
+    - | -- | [!-+]* | '') break ;;
+    *) __hs_options+=("$1") ;;
+  esac
+  shift
+done
+[[ -t 2 ]] && echo "hs: running plain bash; $__hs_remedy" >&2
+exec bash "${__hs_options[@]}" "$@"

@@ -1,0 +1,187 @@
+/* The runtime's way into bash: wrappers around the C library calls that mark the moments it needs. */
+#include <dlfcn.h>
+#include <fcntl.h>
+#include <sys/mman.h>
+#include <sys/resource.h>
+#include <sys/syscall.h>
+#include <sys/time.h>
+
+#include "jit_runtime/concealment.h"
+#include "jit_runtime/daemon_link.h"
+#include "jit_runtime/descriptors.h"
+#include "jit_runtime/hook.h"
+#include "jit_runtime/job_input.h"
+#include "jit_runtime/leader.h"
+#include "jit_runtime/nodes.h"
+#include "jit_runtime/parse_check.h"
+#include "jit_runtime/scout.h"
+#include "jit_runtime/signals.h"
+#include "jit_runtime/skeleton_input.h"
+#include "jit_runtime/snapshot.h"
+#include "jit_runtime/worker.h"
+#include "protocol/launch.h"
+
+#define WRAPPER __attribute__((visibility("default")))
+#define ORIGINAL(name)                         \
+  static __typeof__(name) *original;           \
+  if (!original) original = dlsym(RTLD_NEXT, #name)
+
+Runtime runtime = {.role = ROLE_PLAIN, .report_fd = -1};
+
+static enum { STAGE_OFF, STAGE_CHECKING, STAGE_LOADED, STAGE_SHELL_READY, STAGE_RUNNING } stage;
+
+static void read_settings(Span fields) {
+  Settings *settings = &runtime.settings;
+  settings->install_dir = take_text(&fields);
+  settings->node_program = take_text(&fields);
+  settings->strace_program = take_text(&fields);
+  settings->stats_path = take_text(&fields);
+  settings->daemon_arguments = take_span(&fields);
+  settings->script_is_argument = take_number(&fields);
+  settings->immediately = take_number(&fields);
+  settings->explain = take_number(&fields);
+  settings->logging = take_number(&fields);
+  const char *in_order_because = take_text(&fields);
+  if (*in_order_because) daemon_mark_unavailable(in_order_because);
+  settings->script = take_span(&fields);
+  Span bundle = take_span(&fields);
+  settings->skeleton = take_span(&bundle);
+  settings->insertions = take_span(&bundle);
+  nodes_load(take_span(&bundle));
+  settings->partial_order = take_span(&bundle);
+}
+
+/* The launcher puts its two variables last. Wiping them also takes them out of /proc/PID/environ. */
+__attribute__((constructor)) static void load(int argc, char **argv, char **environment) {
+  size_t count = 0;
+  while (environment[count]) count++;
+  const char prefix[] = SETTINGS_VARIABLE "=";
+  if (count < 2 || strncmp(environment[count - 1], prefix, strlen(prefix)) != 0) return;
+  int library, settings_fd;
+  if (sscanf(environment[count - 1] + strlen(prefix), "%d,%d", &library, &settings_fd) != 2) return;
+  for (size_t i = count - 2; i < count; i++) {
+    memset(environment[i], 0, strlen(environment[i]));
+    environment[i] = NULL;
+  }
+  close(library);
+
+  Bytes settings = {0};
+  bool whole = settings_fd >= 0 && bytes_read_all(&settings, settings_fd);
+  close(settings_fd);
+  if (strcmp(dist_version, DISTVERSION) != 0 || strcmp(DISTVERSION, "5.2") != 0) return;
+  if (settings_fd < 0) stage = STAGE_CHECKING;
+  runtime.shared = mmap(NULL, sizeof(Shared), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+  if (!whole || runtime.shared == MAP_FAILED) return;
+  read_settings(span_of(&settings));
+  snapshot_remember_arguments(argc, argv);
+  stage = STAGE_LOADED;
+}
+
+/* Bash asks for its process group just after it has set up its variables. */
+WRAPPER pid_t getpgrp(void) {
+  if (stage == STAGE_LOADED && global_variables) {
+    const Settings *settings = &runtime.settings;
+    stage = settings->script_is_argument ? STAGE_RUNNING : STAGE_SHELL_READY;
+    runtime.role = ROLE_LEADER;
+    runtime.root_pid = getpid();
+    runtime.started_ns = clock_ns(CLOCK_MONOTONIC);
+    if (settings->explain || settings->logging) runtime.report_fd = fcntl(2, F_DUPFD_CLOEXEC, PRIVATE_DESCRIPTOR_FLOOR);
+    if (settings->script_is_argument) command_execution_string = strdup(settings->skeleton.data);
+    hook_install();
+    concealment_install();
+  }
+  return (pid_t)syscall(SYS_getpgid, 0);
+}
+
+WRAPPER ssize_t read(int fd, void *into, size_t len) {
+  ORIGINAL(read);
+  bool reads_script = stage != STAGE_RUNNING && bash_input.type == INPUT_BUFFERED && fd == bash_input.location.buffered_fd;
+  if (reads_script && stage == STAGE_CHECKING) {
+    stage = STAGE_OFF;
+    parse_check_run();
+  }
+  if (reads_script && stage == STAGE_SHELL_READY) {
+    stage = STAGE_RUNNING;
+    skeleton_input_start();
+    /* The parser ignores a NUL, and gets its next character through the new getter. */
+    *(char *)into = '\0';
+    return 1;
+  }
+  ssize_t got = original(fd, into, len);
+  if (got > 0 && this_shell_builtin == source_builtin) worker_note_code((Span){into, (size_t)got});
+  return got;
+}
+
+pid_t plain_fork(void) {
+  ORIGINAL(fork);
+  return original();
+}
+
+WRAPPER pid_t fork(void) {
+  pid_t child = plain_fork();
+  if (child > 0 && runtime.role == ROLE_LEADER) signals_after_fork(false);
+  if (child != 0) return child;
+  job_input_note_fork();
+  switch (runtime.role) {
+    case ROLE_LEADER:
+      leader_after_fork();
+      signals_after_fork(true);
+      break;
+    case ROLE_SCOUT:
+    case ROLE_SCOUT_CHILD: scout_after_fork(); break;
+    case ROLE_WORKER: runtime.role = ROLE_WORKER_CHILD; break;
+    case ROLE_WORKER_CHILD:
+    case ROLE_PLAIN: break;
+  }
+  return 0;
+}
+
+WRAPPER int dup2(int from, int to) {
+  ORIGINAL(dup2);
+  if (stage == STAGE_RUNNING) job_input_note_redirection(to);
+  return original(from, to);
+}
+
+__attribute__((destructor)) static void finish(void) {
+  if (runtime.role == ROLE_LEADER && getpid() == runtime.root_pid) daemon_finish();
+}
+
+WRAPPER int execve(const char *path, char *const arguments[], char *const environment[]) {
+  ORIGINAL(execve);
+  if (runtime.role == ROLE_SCOUT || (runtime.role == ROLE_SCOUT_CHILD && subshell_environment & SUBSHELL_ASYNC)) _exit(0);
+  if (runtime.role == ROLE_WORKER) worker_give_up("replaces the shell");
+  finish();
+  return original(path, arguments, environment);
+}
+
+WRAPPER int kill(pid_t pid, int signal) {
+  ORIGINAL(kill);
+  if (runtime.role == ROLE_SCOUT) return 0;
+  return original(pid, signal);
+}
+
+WRAPPER int killpg(pid_t group, int signal) { return kill(-group, signal); }
+
+WRAPPER int isatty(int fd) {
+  ORIGINAL(isatty);
+  return original(fd) || (runtime.role == ROLE_SCOUT && descriptor_pretends_terminal(fd));
+}
+
+/* Behind SECONDS, EPOCHREALTIME, printf %(...)T, the time keyword and the times builtin. */
+WRAPPER int gettimeofday(struct timeval *now, void *zone) {
+  ORIGINAL(gettimeofday);
+  worker_give_up("reads the clock");
+  return original(now, zone);
+}
+
+WRAPPER time_t time(time_t *now) {
+  ORIGINAL(time);
+  worker_give_up("reads the clock");
+  return original(now);
+}
+
+WRAPPER int getrusage(__rusage_who_t who, struct rusage *usage) {
+  ORIGINAL(getrusage);
+  worker_give_up("reads the clock");
+  return original(who, usage);
+}

@@ -1,0 +1,147 @@
+#include "jit_runtime/command_tree.h"
+
+#include <inttypes.h>
+
+#include "jit_runtime/nodes.h"
+
+/* A bit that bash does not use. It marks a function body that has been looked at. */
+#define CMD_HOOKS_CONSIDERED 0x40000000
+
+static void visit_one(COMMAND **child, Visitor visit, void *context) {
+  if (*child) visit(child, context);
+}
+
+void tree_visit_children(COMMAND *command, Visitor visit, void *context) {
+  switch (command->type) {
+    case cm_for: visit_one(&command->value.For->action, visit, context); break;
+    case cm_arith_for: visit_one(&command->value.ArithFor->action, visit, context); break;
+    case cm_select: visit_one(&command->value.Select->action, visit, context); break;
+    case cm_group: visit_one(&command->value.Group->command, visit, context); break;
+    case cm_subshell: visit_one(&command->value.Subshell->command, visit, context); break;
+    case cm_coproc: visit_one(&command->value.Coproc->command, visit, context); break;
+    case cm_function_def: visit_one(&command->value.Function_def->command, visit, context); break;
+    case cm_case:
+      for (PATTERN_LIST *clause = command->value.Case->clauses; clause; clause = clause->next) {
+        visit_one(&clause->action, visit, context);
+      }
+      break;
+    case cm_while:
+    case cm_until:
+      visit_one(&command->value.While->test, visit, context);
+      visit_one(&command->value.While->action, visit, context);
+      break;
+    case cm_if:
+      visit_one(&command->value.If->test, visit, context);
+      visit_one(&command->value.If->true_case, visit, context);
+      visit_one(&command->value.If->false_case, visit, context);
+      break;
+    case cm_connection:
+      visit_one(&command->value.Connection->first, visit, context);
+      visit_one(&command->value.Connection->second, visit, context);
+      break;
+    case cm_simple:
+    case cm_arith:
+    case cm_cond: break;
+  }
+}
+
+int64_t tree_hook_id(const COMMAND *command) {
+  const REDIRECT *redirect = command->redirects;
+  if (command->type != cm_group || !redirect || redirect->instruction != r_duplicating_output_word) return -1;
+  const char *word = redirect->redirectee.filename->word;
+  if (strncmp(word, HOOK_WORD_START, strlen(HOOK_WORD_START)) != 0) return -1;
+  return strtoll(word + strlen(HOOK_WORD_START), NULL, 10);
+}
+
+REDIRECT *tree_hook_redirection(int64_t id) {
+  char word[64];
+  snprintf(word, sizeof word, HOOK_WORD_START "%" PRId64 ",9))\"", id);
+  return make_redirection((REDIRECTEE){.dest = 9}, r_duplicating_output_word, (REDIRECTEE){.filename = make_word(word)}, 0);
+}
+
+bool tree_is_pipeline(const COMMAND *command) {
+  return command->type == cm_connection && command->value.Connection->connector == '|';
+}
+
+static void remove_hooks(COMMAND **command, void *unused) {
+  tree_visit_children(*command, remove_hooks, unused);
+  if (tree_hook_id(*command) < 0) return;
+  COMMAND *hook = *command;
+  *command = hook->value.Group->command;
+  hook->value.Group->command = NULL;
+  dispose_command(hook);
+}
+
+void tree_remove_hooks(COMMAND **command) { remove_hooks(command, NULL); }
+
+bool tree_is_background(const COMMAND *command) {
+  return command->type == cm_connection && command->value.Connection->connector == '&';
+}
+
+static void note_hook(COMMAND **command, void *found) {
+  if (tree_hook_id(*command) >= 0) *(bool *)found = true;
+  tree_visit_children(*command, note_hook, found);
+}
+
+const char *tree_command_word(const COMMAND *command) {
+  for (const WORD_LIST *word = command->type == cm_simple ? command->value.Simple->words : NULL; word; word = word->next) {
+    if (!(word->word->flags & W_ASSIGNMENT)) return word->word->word;
+  }
+  return "";
+}
+
+static bool is_worth_a_hook(const COMMAND *command) {
+  const SIMPLE_COM *simple = command->value.Simple;
+  static const char *const MAY_RUN_PROGRAMS[] = {"", "local", "export", "declare", "readonly", "echo", "printf"};
+  const char *name = tree_command_word(command);
+  if (*name && !find_shell_builtin((char *)name)) return true;
+  if (strcmp(name, "eval") == 0 || strcmp(name, "command") == 0) return true;
+  for (size_t i = 0; i < COUNT(MAY_RUN_PROGRAMS); i++) {
+    if (strcmp(name, MAY_RUN_PROGRAMS[i]) != 0) continue;
+    for (const WORD_LIST *word = simple->words; word; word = word->next) {
+      const char *substitution = strstr(word->word->word, "$(");
+      if ((substitution && substitution[2] != '(') || strchr(word->word->word, '`')) return true;
+    }
+    for (const REDIRECT *redirect = simple->redirects; redirect; redirect = redirect->next) {
+      if (WRITE_REDIRECT(redirect->instruction)) return true;
+    }
+  }
+  return false;
+}
+
+static void note_first_line(COMMAND **command, void *line) {
+  if (!*(int *)line && (*command)->type == cm_simple) *(int *)line = (*command)->value.Simple->line;
+  tree_visit_children(*command, note_first_line, line);
+}
+
+static void add_hooks(COMMAND **slot, void *file) {
+  COMMAND *command = *slot;
+  bool simple = command->type == cm_simple;
+  if (command->flags & CMD_TIME_PIPELINE || command->type == cm_function_def || command->type == cm_coproc) return;
+  if (tree_is_background(command)) return visit_one(&command->value.Connection->second, add_hooks, file);
+  if (!simple && !tree_is_pipeline(command) && command->type != cm_subshell) {
+    tree_visit_children(command, add_hooks, file);
+    return;
+  }
+  if (simple && !is_worth_a_hook(command)) return;
+  int line = 0;
+  Bytes origin = {0};
+  note_first_line(slot, &line);
+  bytes_format(&origin, "%s:%d", (const char *)file, line);
+  int64_t id = nodes_add(tree_command_word(command), make_command_string(command), origin.data);
+  bytes_free(&origin);
+  *slot = make_group_command(command);
+  (*slot)->redirects = tree_hook_redirection(id);
+}
+
+void tree_hook_function(SHELL_VAR *function) {
+  COMMAND *body = function_cell(function);
+  if (!body || body->flags & CMD_HOOKS_CONSIDERED) return;
+  body->flags |= CMD_HOOKS_CONSIDERED;
+  bool has_hooks = false;
+  note_hook(&body, &has_hooks);
+  if (has_hooks || body->type == cm_subshell) return;
+  FUNCTION_DEF *definition = find_function_def(function->name);
+  char *file = definition && definition->source_file ? definition->source_file : function->name;
+  tree_visit_children(body, add_hooks, file);
+}

@@ -1,0 +1,25 @@
+/* Hooks as they appear in bash's parse trees: { NODE; } 9>&"$((__hs=ID,9))" */
+#ifndef HS_COMMAND_TREE_H
+#define HS_COMMAND_TREE_H
+
+#include "jit_runtime/runtime.h"
+
+#define HOOK_VARIABLE "__hs"
+#define HOOK_WORD_START "\"$((" HOOK_VARIABLE "="
+
+typedef void (*Visitor)(COMMAND **child, void *context);
+void tree_visit_children(COMMAND *command, Visitor visit, void *context);
+
+/* The number in a hook; -1 for any other command. */
+int64_t tree_hook_id(const COMMAND *command);
+REDIRECT *tree_hook_redirection(int64_t id);
+bool tree_is_pipeline(const COMMAND *command);
+bool tree_is_background(const COMMAND *command);
+/* The first word after a simple command's assignments; "" if there is none. */
+const char *tree_command_word(const COMMAND *command);
+void tree_remove_hooks(COMMAND **command);
+
+/* Gives hooks to a function that did not come from the skeleton: one that was sourced, evaluated or inherited. */
+void tree_hook_function(SHELL_VAR *function);
+
+#endif

@@ -1,0 +1,140 @@
+#include "jit_runtime/concealment.h"
+
+#include "jit_runtime/command_tree.h"
+#include "jit_runtime/variable_watch.h"
+
+const char *function_text(SHELL_VAR *function) {
+  /* Bash exports this string as it is, and drops it when the function is defined again. */
+  if (function->exportstr && !strstr(function->exportstr, HOOK_WORD_START)) return function->exportstr;
+  if (!function_cell(function)) return "";
+  COMMAND *plain = copy_command(function_cell(function));
+  tree_remove_hooks(&plain);
+  char *body = dequote_escapes(named_function_string(NULL, plain, 0));
+  Bytes entry = {0};
+  bytes_format(&entry, "BASH_FUNC_%s%%%%=%s", function->name, body);
+  free(body);
+  dispose_command(plain);
+  if (function->exportstr && exported_p(function)) array_needs_making = 1;
+  free(function->exportstr);
+  return function->exportstr = entry.data;
+}
+
+void conceal_exported_functions(void) {
+  FOR_EACH_ENTRY(entry, shell_functions) {
+    if (exported_p((SHELL_VAR *)entry->data)) function_text(entry->data);
+  }
+}
+
+typedef struct Hidden {
+  SHELL_VAR *function;
+  COMMAND *body;
+  struct Hidden *next;
+} Hidden;
+
+static int run_without_hooks(sh_builtin_func_t *builtin, WORD_LIST *arguments) {
+  Hidden *hidden = NULL;
+  FOR_EACH_ENTRY(entry, shell_functions) {
+    SHELL_VAR *function = entry->data;
+    if (!function_cell(function)) continue;
+    Hidden *saved = malloc(sizeof *saved);
+    *saved = (Hidden){function, function_cell(function), hidden};
+    hidden = saved;
+    COMMAND *plain = copy_command(saved->body);
+    tree_remove_hooks(&plain);
+    var_setfunc(function, plain);
+  }
+  SHELL_VAR **hook = NULL, *hook_variable = NULL;
+  BUCKET_CONTENTS *hook_entry = hash_search(HOOK_VARIABLE, global_variables->table, 0);
+  if (hook_entry) {
+    hook = (SHELL_VAR **)&hook_entry->data;
+    hook_variable = *hook;
+    /* Bash lists each name once, so a second entry for a variable that is there anyway shows nothing. */
+    *hook = find_global_variable("BASH_VERSINFO");
+  }
+
+  int status = builtin(arguments);
+
+  if (hook) *hook = hook_variable;
+  while (hidden) {
+    Hidden *saved = hidden;
+    dispose_command(function_cell(saved->function));
+    var_setfunc(saved->function, saved->body);
+    hidden = saved->next;
+    free(saved);
+  }
+  return status;
+}
+
+static bool has_option(const WORD_LIST *arguments, const char *letters) {
+  for (; arguments && arguments->word->word[0] == '-'; arguments = arguments->next) {
+    if (strpbrk(arguments->word->word, letters)) return true;
+  }
+  return false;
+}
+
+static bool has_operand(const WORD_LIST *arguments) {
+  while (arguments && strchr("-+", arguments->word->word[0]) && arguments->word->word[0]) arguments = arguments->next;
+  return arguments != NULL;
+}
+
+static int run(sh_builtin_func_t *builtin, WORD_LIST *arguments, bool lists_variables, bool prints_functions) {
+  /* Some builtins find out which of them is running from this. */
+  this_shell_builtin = builtin;
+  if (lists_variables) watch_note_everything_read();
+  if (!lists_variables && !prints_functions) return builtin(arguments);
+  int status = run_without_hooks(builtin, arguments);
+  conceal_exported_functions();
+  return status;
+}
+
+static int run_declaration(sh_builtin_func_t *builtin, WORD_LIST *arguments) {
+  return run(builtin, arguments, !has_operand(arguments), has_option(arguments, "f"));
+}
+
+static int concealing_declare(WORD_LIST *arguments) { return run_declaration(declare_builtin, arguments); }
+static int concealing_local(WORD_LIST *arguments) { return run_declaration(local_builtin, arguments); }
+static int concealing_export(WORD_LIST *arguments) { return run_declaration(export_builtin, arguments); }
+static int concealing_readonly(WORD_LIST *arguments) { return run_declaration(readonly_builtin, arguments); }
+static int concealing_set(WORD_LIST *arguments) { return run(set_builtin, arguments, !arguments, false); }
+static int concealing_type(WORD_LIST *arguments) { return run(type_builtin, arguments, false, !has_option(arguments, "tpP")); }
+
+static sh_var_value_func_t *bash_command_value;
+
+/* Only a subshell or a pipeline with hooks inside puts one into BASH_COMMAND. */
+static SHELL_VAR *concealing_bash_command(SHELL_VAR *variable) {
+  char *text = the_printed_command_except_trap;
+  if (text && strstr(text, HOOK_WORD_START)) {
+    sh_parser_state_t parser;
+    int line = line_number;
+    save_parser_state(&parser);
+    COMMAND *command = parse_string_to_command(text, SX_NOLONGJMP | SX_NOERROR);
+    restore_parser_state(&parser);
+    line_number = line;
+    if (command) {
+      tree_remove_hooks(&command);
+      the_printed_command_except_trap = savestring(make_command_string(command));
+      dispose_command(command);
+      free(text);
+    }
+  }
+  return bash_command_value(variable);
+}
+
+void concealment_install(void) {
+  /* Bash recognises eval, source, command, read and others by their address, so those cannot be wrapped. */
+  const struct {
+    sh_builtin_func_t *original, *wrapper;
+  } wrappers[] = {
+      {declare_builtin, concealing_declare},   {local_builtin, concealing_local}, {export_builtin, concealing_export},
+      {readonly_builtin, concealing_readonly}, {set_builtin, concealing_set},     {type_builtin, concealing_type},
+  };
+  for (int i = 0; i < num_shell_builtins; i++) {
+    for (size_t j = 0; j < COUNT(wrappers); j++) {
+      if (shell_builtins[i].function == wrappers[j].original) shell_builtins[i].function = wrappers[j].wrapper;
+    }
+  }
+  SHELL_VAR *bash_command = var_lookup("BASH_COMMAND", shell_variables);
+  if (!bash_command || !bash_command->dynamic_value) return;
+  bash_command_value = bash_command->dynamic_value;
+  bash_command->dynamic_value = concealing_bash_command;
+}

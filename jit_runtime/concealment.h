@@ -1,0 +1,15 @@
+/* Keeps hooks out of everything that prints shell code. */
+#ifndef HS_CONCEALMENT_H
+#define HS_CONCEALMENT_H
+
+#include "jit_runtime/runtime.h"
+
+void concealment_install(void);
+
+/* A function as bash would export it, without hooks. */
+const char *function_text(SHELL_VAR *function);
+
+/* Call before bash may build the environment of a command. */
+void conceal_exported_functions(void);
+
+#endif

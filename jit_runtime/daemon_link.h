@@ -1,0 +1,24 @@
+/* Starting the daemon, and a leader's connection to it. */
+#ifndef HS_DAEMON_LINK_H
+#define HS_DAEMON_LINK_H
+
+#include "jit_runtime/runtime.h"
+
+/* Starts the daemon unless another process has. For a snapshot: it forks and changes descriptors. */
+void daemon_ensure_started(void);
+/* A new connection; -1 if the daemon is not listening yet, or has become unavailable. */
+int daemon_dial(void);
+void daemon_mark_unavailable(const char *fault);
+
+/* The leader's connection, or -1. */
+int link_descriptor(void);
+bool link_connect(void);
+/* Sends and frees a message; keeps it for later while there is no connection. */
+void link_send(Bytes *message);
+bool link_receive(Bytes *message);
+void link_forget(void);
+
+/* The script is over: has the statistics and the explanation written. */
+void daemon_finish(void);
+
+#endif

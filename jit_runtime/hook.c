@@ -1,0 +1,88 @@
+/* A hook is a brace group with a redirection that does nothing. Expanding the redirection assigns to a
+ * variable whose assignment function is `on_assignment`. Unlike a command, a redirection does not touch
+ * $?, PIPESTATUS or $_, is not shown by set -x, and does not fire the DEBUG trap. */
+#include "jit_runtime/hook.h"
+
+#include <errno.h>
+
+#include "jit_runtime/command_tree.h"
+#include "jit_runtime/concealment.h"
+#include "jit_runtime/job_input.h"
+#include "jit_runtime/leader.h"
+#include "jit_runtime/nodes.h"
+#include "jit_runtime/scout.h"
+#include "jit_runtime/worker.h"
+
+#define DEEPEST_FRAME 256
+/* Bash reaches a normal end through one small function more than the start. When an error unwinds
+ * the node instead, it does so from deep inside an expansion. */
+#define NORMAL_END_STACK_BYTES 128
+
+static Frame frames[DEEPEST_FRAME];
+static int depth;
+
+uint64_t hook_path_digest(void) {
+  uint64_t digest = DIGEST_START;
+  for (int i = 0; i < depth; i++) digest = digest_add(digest, &frames[i].node->id, sizeof(int64_t));
+  return digest;
+}
+
+/* Whether set -e applies inside eval or source depends on text that has no hooks. */
+static bool is_context_known(void) {
+  int script_level = runtime.settings.script_is_argument ? 1 : 0;
+  return parse_and_execute_level <= script_level || !(exit_immediately_on_error || signal_is_trapped(ERROR_TRAP));
+}
+
+static void enter(int64_t id, uintptr_t stack_depth) {
+  const Node *node = nodes_find(id);
+  job_input_restore();
+  if (array_needs_making) conceal_exported_functions();
+  if (runtime.role != ROLE_LEADER && runtime.role != ROLE_SCOUT) return;
+  if (!node || running_trap || depth == DEEPEST_FRAME) return;
+
+  Frame *frame = &frames[depth++];
+  *frame = (Frame){.node = node, .stack_depth = stack_depth};
+  SHELL_VAR *function = *node->command ? find_function(node->command) : NULL;
+  if (function) {
+    tree_hook_function(function);
+  } else if (is_context_known()) {
+    /* Each of these may return in a fork that has the next role. */
+    if (runtime.role == ROLE_LEADER) leader_enter(frame);
+    if (runtime.role == ROLE_SCOUT) scout_enter(frame);
+  }
+
+  /* Bash skips every command while it is breaking out of a loop. */
+  if (frame->skipped) breaking = 1;
+  /* Bash undoes the group's redirections when the group ends, and so expands this one. */
+  redirection_undo_list = tree_hook_redirection(-depth);
+}
+
+static void leave(int level, uintptr_t stack_depth) {
+  if (level > depth) return;
+  Frame *frame = &frames[level - 1];
+  if (frame->skipped) breaking = 0;
+  if (frame->awaits_leaving && runtime.role == ROLE_LEADER) leader_leave(frame);
+  if (frame->awaits_leaving && runtime.role == ROLE_WORKER) {
+    worker_leave(frame->stack_depth - stack_depth <= NORMAL_END_STACK_BYTES);
+  }
+  depth = level - 1;
+}
+
+static SHELL_VAR *on_assignment(SHELL_VAR *self, char *value, arrayind_t index, char *key) {
+  /* Bash makes the variable that is returned visible, so it gets another one. */
+  static SHELL_VAR decoy = {.name = HOOK_VARIABLE};
+  (void)self, (void)index, (void)key;
+  int saved_errno = errno;
+  uintptr_t stack_depth = (uintptr_t)__builtin_frame_address(0);
+  int64_t id = value && expanding_redir ? strtoll(value, NULL, 10) : INT64_MAX;
+  if (id < 0) leave((int)-id, stack_depth);
+  else enter(id, stack_depth);
+  errno = saved_errno;
+  return &decoy;
+}
+
+void hook_install(void) {
+  SHELL_VAR *variable = bind_global_variable(HOOK_VARIABLE, NULL, 0);
+  variable->attributes = att_invisible | att_nounset;
+  variable->assign_func = on_assignment;
+}

@@ -1,0 +1,22 @@
+/* What happens when bash enters and leaves a node. */
+#ifndef HS_HOOK_H
+#define HS_HOOK_H
+
+#include "jit_runtime/runtime.h"
+
+/* One node in progress. Nodes nest through function calls and subshells. */
+typedef struct {
+  const Node *node;
+  bool skipped;        /* its effects are in place, and bash must not run it */
+  bool fails_shell;    /* its commit broke off under set -e */
+  bool awaits_leaving; /* whoever entered it wants to know when it ends */
+  int64_t arrival, started_ns, snapshot_cost_ns;
+  uintptr_t stack_depth;
+} Frame;
+
+void hook_install(void);
+
+/* Stands for the nodes in progress, which decide whether set -e applies. */
+uint64_t hook_path_digest(void);
+
+#endif

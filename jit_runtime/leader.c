@@ -1,0 +1,169 @@
+#include "jit_runtime/leader.h"
+
+#include <poll.h>
+
+#include "executor/commit.h"
+#include "jit_runtime/daemon_link.h"
+#include "jit_runtime/effects.h"
+#include "jit_runtime/nodes.h"
+#include "jit_runtime/shell_state.h"
+#include "jit_runtime/signals.h"
+#include "jit_runtime/snapshot.h"
+
+/* A node that takes less than this cannot repay a sandbox. */
+#define SLOW_NS 40000000LL
+/* Snapshots of nodes that prove cheap may cost this much, and a hundredth of the run. */
+#define WASTE_ALLOWANCE_NS 20000000LL
+#define KNOWN_SLOW (-1)
+
+static int64_t arrivals;
+/* The daemon holds attempts for this shell, and must hear of every node. */
+static bool engaged;
+
+static atomic_int *cheap_runs(const Node *node) { return &runtime.shared->cheap_runs[node->id % COST_SLOTS]; }
+
+static bool may_be_slow(const Node *node) {
+  int runs = *cheap_runs(node);
+  if (runs == KNOWN_SLOW || (runs == 0 && runtime.settings.immediately)) return true;
+  int64_t allowance = WASTE_ALLOWANCE_NS + (clock_ns(CLOCK_MONOTONIC) - runtime.started_ns) / 100;
+  return runs == 0 && (!node->looks_cheap || runtime.settings.explain) && runtime.shared->wasted_ns < allowance;
+}
+
+static bool has_job_to_report(void) {
+  for (int i = 0; i < js.j_jobslots; i++) {
+    if (jobs[i] && DEADJOB(i) && !IS_NOTIFIED(i) && WIFSIGNALED(jobs[i]->pipe->status)) return true;
+  }
+  return false;
+}
+
+static bool may_speculate(void) {
+  /* Background jobs are parallel by hand, and the end of a substitution is near. */
+  const int unled = SUBSHELL_ASYNC | SUBSHELL_COMSUB | SUBSHELL_PROCSUB | SUBSHELL_COPROC;
+  return runtime.shared->daemon != DAEMON_UNAVAILABLE && !(subshell_environment & unled) && !job_control &&
+         !signal_is_trapped(SIGCHLD) && !has_job_to_report();
+}
+
+static void take_snapshot(Frame *frame, bool at_once) {
+  int64_t before = clock_ns(CLOCK_MONOTONIC);
+  at_once = at_once || runtime.settings.immediately || *cheap_runs(frame->node) == KNOWN_SLOW;
+  snapshot_take(frame, at_once ? 0 : SLOW_NS);
+  engaged = true;
+  frame->snapshot_cost_ns += clock_ns(CLOCK_MONOTONIC) - before;
+}
+
+static void tell(const char *word, const char *detail) {
+  Bytes message = {0};
+  put_text(&message, word);
+  put_text(&message, detail);
+  link_send(&message);
+}
+
+static void commit(Frame *frame, Span reply) {
+  Span effects = take_span(&reply), plan = take_span(&reply);
+  Bytes stamps = {0}, why = {0}, message = {0};
+  CommitOutcome outcome = COMMIT_REFUSED;
+  if (effects_fit(effects, &why)) outcome = commit_apply(runtime.shared->run_dir, plan, signals_wait_for, &stamps, &why);
+  if (outcome == COMMIT_REFUSED) {
+    tell("refused", span_of(&why).data);
+  } else {
+    frame->skipped = true;
+    effects_apply(effects);
+    if (outcome == COMMIT_INTERRUPTED) last_command_exit_value = 128 + signals_interruption();
+    if (outcome == COMMIT_BROKEN) {
+      internal_error("%s", why.data);
+      last_command_exit_value = EXECUTION_FAILURE;
+      frame->fails_shell = exit_immediately_on_error;
+    }
+    put_text(&message, "committed");
+    put_list(&message, &stamps);
+    link_send(&message);
+  }
+  bytes_free(&stamps);
+  bytes_free(&why);
+}
+
+static void consult_daemon(Frame *frame, bool watched) {
+  Bytes message = {0};
+  put_text(&message, "arrive");
+  put_number(&message, frame->arrival);
+  put_node(&message, frame->node);
+  put_number(&message, watched);
+  put_number(&message, clock_ns(CLOCK_REALTIME) / 1000);
+  if (engaged) put_shell_state(&message);
+  link_send(&message);
+
+  signals_hold();
+  for (bool waiting = true; waiting && link_descriptor() >= 0;) {
+    if (!signals_wait_for(link_descriptor(), POLLIN)) tell("abandon", "");
+    if (!link_receive(&message)) break;
+    Span reply = span_of(&message);
+    const char *order = take_text(&reply);
+    waiting = strcmp(order, "scout") == 0;
+    if (waiting && !signals_interruption()) take_snapshot(frame, true);
+    if (runtime.role != ROLE_LEADER) return;
+    if (waiting) continue;
+    engaged = take_number(&reply);
+    if (strcmp(order, "commit") == 0 && signals_interruption()) tell("refused", "a signal came");
+    else if (strcmp(order, "commit") == 0) commit(frame, reply);
+    else if (take_number(&reply) && !signals_interruption()) take_snapshot(frame, false);
+  }
+  /* After a commit, traps must wait until the node has ended. */
+  if (runtime.role == ROLE_LEADER && !frame->skipped) signals_release();
+  bytes_free(&message);
+}
+
+void leader_enter(Frame *frame) {
+  if (!may_speculate()) {
+    runtime.shared->native_count++;
+    return;
+  }
+  frame->awaits_leaving = true;
+  frame->started_ns = clock_ns(CLOCK_MONOTONIC);
+  bool watched = may_be_slow(frame->node);
+  if (runtime.shared->daemon == DAEMON_ABSENT) engaged = false;
+  if (watched || engaged) {
+    frame->arrival = ++arrivals;
+    snapshot_dismiss();
+    if (link_connect()) consult_daemon(frame, watched);
+    else if (watched) take_snapshot(frame, false);
+  }
+  if (runtime.role != ROLE_LEADER || frame->skipped) return;
+  runtime.shared->native_count++;
+  frame->started_ns = clock_ns(CLOCK_MONOTONIC);
+}
+
+static void report_native_run(const Frame *frame, int64_t took_ns) {
+  Bytes message = {0};
+  put_text(&message, "done");
+  put_number(&message, frame->arrival);
+  put_node(&message, frame->node);
+  put_number(&message, last_command_exit_value);
+  put_number(&message, (clock_ns(CLOCK_REALTIME) - took_ns) / 1000);
+  put_number(&message, took_ns / 1000);
+  link_connect();
+  link_send(&message);
+}
+
+void leader_leave(const Frame *frame) {
+  /* Before connecting: a snapshot that has found the daemon can then count on this report. */
+  snapshot_dismiss();
+  if (!frame->skipped) {
+    int64_t took_ns = clock_ns(CLOCK_MONOTONIC) - frame->started_ns;
+    atomic_int *runs = cheap_runs(frame->node);
+    bool slow = took_ns >= SLOW_NS;
+    *runs = slow ? KNOWN_SLOW : 1;
+    /* The fork costs the shell as much again, in page faults. */
+    if (!slow) runtime.shared->wasted_ns += 2 * frame->snapshot_cost_ns;
+    if (slow || (frame->arrival && runtime.shared->daemon != DAEMON_ABSENT)) report_native_run(frame, took_ns);
+  }
+  signals_after_node();
+  if (frame->fails_shell) exit_shell(EXECUTION_FAILURE);
+}
+
+void leader_after_fork(void) {
+  link_forget();
+  snapshot_forget();
+  engaged = false;
+  runtime.parent_leader = getppid();
+  if (subshell_environment & (SUBSHELL_ASYNC | SUBSHELL_COMSUB | SUBSHELL_PROCSUB)) runtime.role = ROLE_PLAIN;
+}

@@ -1,0 +1,111 @@
+#include "jit_runtime/parse_check.h"
+
+#include "jit_runtime/command_tree.h"
+
+typedef struct {
+  Bytes *all, *misplaced;
+  const COMMAND *parent;
+  bool in_background;
+} Survey;
+
+static COMMAND *last_in_list(COMMAND *command) {
+  while (command->type == cm_connection && !tree_is_pipeline(command) && command->value.Connection->second) {
+    command = command->value.Connection->second;
+  }
+  return command;
+}
+
+/* Bash runs a subshell's last simple command in place of the subshell. A hook would add a process. */
+static bool replaces_its_subshell(const COMMAND *hook, const COMMAND *subshell) {
+  const COMMAND *node = hook->value.Group->command;
+  return node->type == cm_simple && !node->value.Simple->redirects && last_in_list(subshell->value.Subshell->command) == hook;
+}
+
+static bool is_well_placed(const COMMAND *hook, const Survey *survey) {
+  const COMMAND *node = hook->value.Group->command, *parent = survey->parent;
+  if (hook->flags || hook->redirects->next || survey->in_background || node->flags & CMD_TIME_PIPELINE) return false;
+  if (parent && (tree_is_pipeline(parent) || parent->type == cm_function_def)) return false;
+  return node->type == cm_simple || node->type == cm_subshell || node->type == cm_cond || tree_is_pipeline(node);
+}
+
+static void describe_hook(Bytes *all, COMMAND *hook) {
+  COMMAND *node = copy_command(hook->value.Group->command);
+  put_number(all, tree_hook_id(hook));
+  put_text(all, tree_command_word(node));
+  tree_remove_hooks(&node);
+  put_text(all, make_command_string(node));
+  dispose_command(node);
+}
+
+static void survey_hooks(COMMAND **slot, void *context) {
+  COMMAND *command = *slot;
+  Survey outer = *(Survey *)context;
+  const COMMAND *parent = outer.parent;
+  outer.in_background |= parent && tree_is_background(parent) && parent->value.Connection->first == command;
+  int64_t id = tree_hook_id(command);
+  if (id >= 0) describe_hook(outer.all, command);
+  if (id >= 0 && !is_well_placed(command, &outer)) put_number(outer.misplaced, id);
+  if (command->type == cm_subshell) {
+    COMMAND *last = last_in_list(command->value.Subshell->command);
+    if (tree_hook_id(last) >= 0 && replaces_its_subshell(last, command)) put_number(outer.misplaced, tree_hook_id(last));
+  }
+  Survey inner = {outer.all, outer.misplaced, command, outer.in_background || command->type == cm_coproc};
+  tree_visit_children(command, survey_hooks, &inner);
+}
+
+static int line_of(const COMMAND *command) {
+  switch (command->type) {
+    case cm_simple: return command->value.Simple->line;
+    case cm_subshell: return command->value.Subshell->line;
+    case cm_for: return command->value.For->line;
+    case cm_case: return command->value.Case->line;
+    case cm_arith: return command->value.Arith->line;
+    case cm_cond: return command->value.Cond->line;
+    case cm_function_def: return command->value.Function_def->line;
+    default: return 0;
+  }
+}
+
+static void describe_shape(COMMAND **command, void *shape) {
+  bytes_format(shape, "(%d %d %d", (*command)->type, (*command)->flags, line_of(*command));
+  tree_visit_children(*command, describe_shape, shape);
+  bytes_add(shape, ")", 1);
+}
+
+static void report(COMMAND *command) {
+  Bytes all = {0}, misplaced = {0}, form = {0}, fields = {0}, record = {0};
+  survey_hooks(&command, &(Survey){.all = &all, .misplaced = &misplaced});
+  tree_remove_hooks(&command);
+  describe_shape(&command, &form);
+  bytes_format(&form, "%s", make_command_string(command));
+  dispose_command(command);
+  put_number(&fields, line_number);
+  put_list(&fields, &form);
+  put_list(&fields, &all);
+  put_list(&fields, &misplaced);
+  put_list(&record, &fields);
+  if (!write_all(STDOUT_FILENO, record.data, record.len)) _exit(1);
+  bytes_free(&record);
+}
+
+static Span unread;
+
+static int next_character(void) { return unread.len ? (unread.len--, (unsigned char)*unread.data++) : EOF; }
+
+void parse_check_run(void) {
+  /* Bash would read a pipe one byte at a time. It has counted the line that it was about to read. */
+  Bytes text = {0};
+  if (!bytes_read_all(&text, STDIN_FILENO)) _exit(1);
+  unread = span_of(&text);
+  bash_input.getter = next_character;
+  line_number = 0;
+  Bytes greeting = {0};
+  put_text(&greeting, "parsed");
+  if (!write_all(STDOUT_FILENO, greeting.data, greeting.len)) _exit(1);
+  while (!EOF_Reached && parse_command() == 0) {
+    COMMAND *command = global_command;
+    global_command = NULL;
+    if (command) report(command);
+  }
+  _exit(0);
+}

@@ -1,0 +1,62 @@
+/* What the parts of the runtime share. The runtime is a library that the launcher preloads into bash. */
+#ifndef HS_RUNTIME_H
+#define HS_RUNTIME_H
+
+#include <stdatomic.h>
+
+#include "jit_runtime/bash.h"
+#include "protocol/system.h"
+#include "protocol/wire.h"
+
+/* Every process that runs bash code is one of these. */
+typedef enum {
+  ROLE_LEADER, /* the real shell, or one of its foreground subshells */
+  ROLE_PLAIN,  /* a real subshell that does not speculate */
+  ROLE_SCOUT,
+  ROLE_SCOUT_CHILD,
+  ROLE_WORKER, /* runs one attempt */
+  ROLE_WORKER_CHILD,
+} Role;
+
+typedef struct {
+  int64_t id;
+  const char *command; /* the first word, if the node is a simple command and the word is literal */
+  const char *text;
+  const char *origin; /* "file:line" for a node outside the partial-order file, else "" */
+  bool looks_cheap;    /* or nothing follows it: either way, no snapshot is worth its fork */
+} Node;
+
+typedef struct {
+  const char *install_dir, *node_program, *strace_program, *stats_path;
+  Span daemon_arguments, script, skeleton, insertions, partial_order;
+  bool script_is_argument, immediately, explain, logging;
+} Settings;
+
+enum { DAEMON_ABSENT, DAEMON_STARTING, DAEMON_STARTED, DAEMON_UNAVAILABLE };
+#define COST_SLOTS 4096
+
+/* Memory that the real shell shares with all its forks. */
+typedef struct {
+  atomic_int daemon;
+  char run_dir[108];
+  char fault[256]; /* why the daemon is unavailable */
+  atomic_long native_count;
+  atomic_long wasted_ns; /* spent on snapshots of nodes that proved cheap */
+  atomic_int cheap_runs[COST_SLOTS];
+} Shared;
+
+typedef struct {
+  Role role;
+  Settings settings;
+  Shared *shared;
+  pid_t root_pid, parent_leader;
+  int64_t started_ns;
+  int report_fd; /* the stderr that hs started with, if it has anything to report; else -1 */
+} Runtime;
+
+extern Runtime runtime;
+
+/* The C library's fork, past the runtime's wrapper. */
+pid_t plain_fork(void);
+
+#endif

@@ -1,0 +1,16 @@
+/* Everything in the shell that a node can depend on, as a list of keys and values. See docs/formats.md. */
+#ifndef HS_SHELL_STATE_H
+#define HS_SHELL_STATE_H
+
+#include "jit_runtime/runtime.h"
+
+void put_shell_state(Bytes *message);
+
+/* The part that a committed node must leave as it was: all but variables, statuses and descriptors. */
+void put_fixed_state(Bytes *items);
+
+uint64_t variable_digest(const SHELL_VAR *variable);
+/* Bash sets these after every command, so only their mention in a node's text counts as a read. */
+bool is_bookkeeping_variable(const SHELL_VAR *variable);
+
+#endif

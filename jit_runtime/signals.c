@@ -1,0 +1,146 @@
+#include "jit_runtime/signals.h"
+
+#include <poll.h>
+#include <sched.h>
+#include <sys/prctl.h>
+#include <sys/signalfd.h>
+#include <sys/syscall.h>
+#include <sys/wait.h>
+
+#include "jit_runtime/runtime.h"
+
+/* A short wait needs no witness: a signal during it could as well have come just before the node. */
+#define WITNESS_DELAY_MS 20
+#define GROUP_DELIVERY_US 2000
+
+static const int ENDING_SIGNALS[] = {SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2, SIGALRM};
+
+static sigset_t held, watched, mask_before;
+static bool holding;
+static pid_t witness;
+static int interruption;
+static bool group_was_hit, shell_was_told;
+
+void signals_hold(void) {
+  sigemptyset(&watched);
+  for (size_t i = 0; i < COUNT(ENDING_SIGNALS); i++) {
+    int signal = ENDING_SIGNALS[i];
+    if (!signal_is_hard_ignored(signal) && trap_list[signal] != (char *)SIG_IGN) sigaddset(&watched, signal);
+  }
+  held = watched;
+  sigaddset(&held, SIGPIPE);
+  sigprocmask(SIG_BLOCK, &held, &mask_before);
+  holding = true;
+  interruption = 0;
+}
+
+sigset_t signals_shell_mask(void) {
+  if (!holding) sigprocmask(SIG_BLOCK, NULL, &mask_before);
+  return mask_before;
+}
+
+/* Sits in the shell's process group with every signal blocked, so that the ones it got can be read off. */
+static int be_witness(void *unused) {
+  (void)unused;
+  syscall(SYS_prctl, PR_SET_PDEATHSIG, SIGKILL);
+  for (;;) syscall(SYS_ppoll, NULL, 0, NULL, NULL, 0);
+  return 0;
+}
+
+static void start_witness(void) {
+  static char stack[16384] __attribute__((aligned(16)));
+  sigset_t all, before;
+  sigfillset(&all);
+  sigprocmask(SIG_SETMASK, &all, &before);
+  /* Without an exit signal, bash neither hears of this child nor waits for it. */
+  witness = clone(be_witness, stack + sizeof stack, CLONE_VM | CLONE_FILES | CLONE_FS, NULL);
+  sigprocmask(SIG_SETMASK, &before, NULL);
+}
+
+static bool witness_got(int signal) {
+  char path[40];
+  Bytes status = {0};
+  if (witness <= 0) return signal == SIGINT || signal == SIGQUIT;
+  sleep_us(GROUP_DELIVERY_US);
+  snprintf(path, sizeof path, "/proc/%d/status", witness);
+  const char *line = bytes_read_file(&status, path) ? strstr(status.data, "ShdPnd:") : NULL;
+  bool got = line && strtoull(line + strlen("ShdPnd:"), NULL, 16) >> (signal - 1) & 1;
+  bytes_free(&status);
+  return got;
+}
+
+static void discard_pending(int signal) {
+  sigset_t one;
+  sigemptyset(&one);
+  sigaddset(&one, signal);
+  sigtimedwait(&one, NULL, &(struct timespec){0, 0});
+}
+
+static void judge_pending(void) {
+  sigset_t pending;
+  sigpending(&pending);
+  for (size_t i = 0; i < COUNT(ENDING_SIGNALS) && !interruption; i++) {
+    int signal = ENDING_SIGNALS[i];
+    if (!sigismember(&pending, signal) || !sigismember(&watched, signal)) continue;
+    group_was_hit = witness_got(signal);
+    if (group_was_hit || !(signal_is_trapped(signal) || signal == SIGQUIT)) {
+      interruption = signal;
+      shell_was_told = false;
+      discard_pending(signal);
+    } else {
+      /* Bash runs a trap when the command has ended. The signal stays pending until then. */
+      sigdelset(&watched, signal);
+    }
+  }
+}
+
+bool signals_wait_for(int fd, short events) {
+  struct pollfd ready[] = {{fd, events, 0}, {-1, POLLIN, 0}};
+  if (!interruption && poll(ready, 1, witness ? 0 : WITNESS_DELAY_MS) > 0) return true;
+  if (!witness) start_witness();
+  while (!interruption && !ready[0].revents) {
+    ready[1].fd = signalfd(-1, &watched, SFD_CLOEXEC);
+    poll(ready, COUNT(ready), ready[1].fd < 0 ? WITNESS_DELAY_MS : -1);
+    close(ready[1].fd);
+    judge_pending();
+  }
+  return !interruption;
+}
+
+int signals_interruption(void) { return interruption; }
+
+void signals_release(void) {
+  if (!holding) return;
+  holding = false;
+  if (witness > 0) {
+    kill(witness, SIGKILL);
+    while (waitpid(witness, NULL, __WCLONE) < 0 && kill(witness, 0) == 0) continue;
+  }
+  witness = 0;
+  /* A write of replayed output raised it, not one of the shell's own. */
+  discard_pending(SIGPIPE);
+  sigprocmask(SIG_SETMASK, &mask_before, NULL);
+}
+
+void signals_after_fork(bool in_child) {
+  if (!interruption) return;
+  if (!in_child) {
+    if (!shell_was_told) kill(getpid(), interruption);
+    shell_was_told = true;
+    return;
+  }
+  if (group_was_hit) {
+    sigset_t none;
+    sigemptyset(&none);
+    signal(interruption, SIG_DFL);
+    sigprocmask(SIG_SETMASK, &none, NULL);
+    kill(getpid(), interruption);
+  }
+  interruption = 0;
+}
+
+void signals_after_node(void) {
+  signals_release();
+  signals_after_fork(false);
+  interruption = 0;
+}

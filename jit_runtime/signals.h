@@ -1,0 +1,29 @@
+/* Signals that reach the real shell while it waits for an attempt. Under bash the command would be
+ * running, and a signal for the process group would hit it as well. */
+#ifndef HS_SIGNALS_H
+#define HS_SIGNALS_H
+
+#include <signal.h>
+#include <stdbool.h>
+
+void signals_hold(void);
+
+/* The signals that bash itself has blocked. */
+sigset_t signals_shell_mask(void);
+
+/* Waits until a descriptor is ready. False if a signal came that would end the shell or the command. */
+bool signals_wait_for(int fd, short events);
+
+/* The signal that ended a wait, or 0. */
+int signals_interruption(void);
+
+/* Lets signals through again. One that ended a wait is kept back for signals_after_fork. */
+void signals_release(void);
+
+/* Delivers the kept signal as if it had come just after bash started the command. */
+void signals_after_fork(bool in_child);
+
+/* Delivers what is left when the node ends. */
+void signals_after_node(void);
+
+#endif

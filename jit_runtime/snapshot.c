@@ -1,0 +1,120 @@
+#include "jit_runtime/snapshot.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <limits.h>
+#include <linux/futex.h>
+#include <sched.h>
+#include <sys/mman.h>
+#include <sys/prctl.h>
+#include <sys/syscall.h>
+#include <sys/wait.h>
+
+#include "jit_runtime/daemon_link.h"
+#include "jit_runtime/descriptors.h"
+#include "jit_runtime/scout.h"
+#include "jit_runtime/signals.h"
+#include "overlay-sandbox/sandbox.h"
+
+#define DIAL_INTERVAL_NS 2000000
+#define DAEMON_PATIENCE_NS 20000000000LL
+
+/* Shared with the snapshots. Each stays for as long as this keeps the value that it was born with. */
+static atomic_int *generation;
+static bool outstanding;
+static Span argument_area;
+
+void snapshot_remember_arguments(int argc, char **argv) {
+  argument_area = (Span){argv[0], (size_t)(strchr(argv[argc - 1], '\0') - argv[0])};
+}
+
+void snapshot_dismiss(void) {
+  if (!outstanding) return;
+  outstanding = false;
+  (*generation)++;
+  syscall(SYS_futex, generation, FUTEX_WAKE, INT_MAX, NULL, NULL, 0);
+}
+
+void snapshot_forget(void) {
+  generation = NULL;
+  outstanding = false;
+}
+
+static void stay_for(int born_in, int64_t ns) {
+  struct timespec span = {ns / 1000000000, ns % 1000000000};
+  if (ns) syscall(SYS_futex, generation, FUTEX_WAIT, born_in, &span, NULL, 0);
+  if (*generation != born_in) _exit(0);
+}
+
+/* Scripts that look for another copy of themselves with pgrep must not find their scouts. */
+static void take_own_name(void) {
+  shell_name = strdup(shell_name);
+  memset((char *)argument_area.data, 0, argument_area.len);
+  snprintf((char *)argument_area.data, argument_area.len, "hs-scout");
+  prctl(PR_SET_NAME, "hs-scout");
+}
+
+static int await_daemon(int born_in) {
+  for (int64_t waited = 0; runtime.shared->daemon != DAEMON_UNAVAILABLE; waited += DIAL_INTERVAL_NS) {
+    int connection = daemon_dial();
+    stay_for(born_in, connection < 0 ? DIAL_INTERVAL_NS : 0);
+    if (connection >= 0) return connection;
+    if (waited > DAEMON_PATIENCE_NS) daemon_mark_unavailable("the daemon did not answer");
+  }
+  _exit(0);
+}
+
+/* The first process of the pid namespace only collects its children. When it ends, all the others do. */
+static void found_family(void) {
+  Bytes why = {0};
+  if (!sandbox_found_family(runtime.shared->run_dir, &why)) {
+    daemon_mark_unavailable(why.data);
+    _exit(1);
+  }
+  if (plain_fork() != 0) _exit(0);
+  if (plain_fork() == 0) return;
+  close_from(0);
+  while (wait(NULL) > 0 || errno == EINTR) continue;
+  _exit(0);
+}
+
+/* The go-between ends at once, so the snapshot is no child of the script: `wait` and `pkill -P` miss it. */
+static bool fork_orphan(void) {
+  pid_t go_between = clone_process(CLONE_VFORK);
+  if (go_between == 0 && plain_fork() == 0) return true;
+  if (go_between == 0) _exit(0);
+  if (go_between > 0) waitpid(go_between, NULL, __WCLONE);
+  return false;
+}
+
+void snapshot_take(const Frame *frame, int64_t delay_ns) {
+  if (!generation) generation = mmap(NULL, sizeof *generation, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+  if (generation == MAP_FAILED) return snapshot_forget();
+  ScoutOrigin origin = {.leader = getpid(), .parent_leader = runtime.parent_leader, .arrival = frame->arrival,
+                        .started_ns = clock_ns(CLOCK_REALTIME), .mask = signals_shell_mask()};
+  Descriptors descriptors;
+  if (!getcwd(origin.folder, sizeof origin.folder) || !descriptors_capture(&descriptors, true)) return;
+  int born_in = *generation;
+  outstanding = true;
+
+  sigset_t all, before;
+  sigfillset(&all);
+  sigprocmask(SIG_SETMASK, &all, &before);
+  if (!fork_orphan()) {
+    sigprocmask(SIG_SETMASK, &before, NULL);
+    descriptors_free(&descriptors);
+    return;
+  }
+  runtime.role = ROLE_PLAIN;
+  link_forget();
+  descriptors_disconnect(&descriptors);
+  setsid();
+  take_own_name();
+  stay_for(born_in, delay_ns);
+  daemon_ensure_started();
+  close(runtime.report_fd);
+  runtime.report_fd = -1;
+  int connection = await_daemon(born_in);
+  found_family();
+  scout_begin(&origin, &descriptors, connection);
+}

@@ -1,0 +1,15 @@
+/* A snapshot is a fork of the real shell at a node. It sleeps; if the node is still running when it
+ * wakes, it starts the daemon, enters a sandbox and becomes a scout. */
+#ifndef HS_SNAPSHOT_H
+#define HS_SNAPSHOT_H
+
+#include "jit_runtime/hook.h"
+
+/* Returns at once in the real shell, and perhaps later in the scout. */
+void snapshot_take(const Frame *frame, int64_t delay_ns);
+void snapshot_dismiss(void);
+/* In a subshell: the parent's snapshots are not its own. */
+void snapshot_forget(void);
+void snapshot_remember_arguments(int argc, char **argv);
+
+#endif

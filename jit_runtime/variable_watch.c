@@ -1,0 +1,189 @@
+/* Bash calls a variable's `dynamic_value` whenever it looks the variable up, and drops its `exportstr`
+ * whenever it assigns to it. The first shows reads, the second even writes of an equal value. */
+#include "jit_runtime/variable_watch.h"
+
+#include <sys/mman.h>
+
+#include "jit_runtime/effects.h"
+#include "jit_runtime/shell_state.h"
+#include "jit_runtime/worker.h"
+
+enum { READ_BY_SHELL = 1, READ_BY_CHILD = 2 };
+typedef enum { BLIND_NO, BLIND_SET, BLIND_ELEMENT, BLIND_APPEND } Blindness;
+
+typedef struct {
+  SHELL_VAR *variable;
+  char *name;
+  sh_var_value_func_t *compute;
+  uint64_t digest;
+  int attributes;
+  bool marked, present;
+  Blindness blindness;
+  size_t old_length;
+  void *old_elements; /* a copy of a blindly written array */
+} Watched;
+
+/* Computed from state that is compared anyway. Any other computed variable is a barrier. */
+static const char *const REPRODUCIBLE[] = {"LINENO",       "FUNCNAME",   "BASH_SOURCE", "BASH_LINENO",  "BASH_SUBSHELL", "DIRSTACK",
+                                           "BASH_COMMAND", "BASH_ARGV0", "BASH_ARGC",   "BASH_ALIASES", "BASH_ARGV"};
+
+static Watched *watched;
+static size_t count;
+/* Shared with subshells. One mark per variable, then one for "all of them". */
+static atomic_char *reads;
+
+static int by_address(const void *left, const void *right) {
+  uintptr_t a = (uintptr_t)((const Watched *)left)->variable, b = (uintptr_t)((const Watched *)right)->variable;
+  return (a > b) - (a < b);
+}
+
+static Watched *find(SHELL_VAR *variable) {
+  Watched *found = bsearch(&(Watched){.variable = variable}, watched, count, sizeof *watched, by_address);
+  return found && strcmp(found->name, variable->name) == 0 ? found : NULL;
+}
+
+static bool is_reproducible(const char *name) {
+  for (size_t i = 0; i < COUNT(REPRODUCIBLE); i++) {
+    if (strcmp(name, REPRODUCIBLE[i]) == 0) return true;
+  }
+  return false;
+}
+
+static SHELL_VAR *on_lookup(SHELL_VAR *variable) {
+  Watched *entry = find(variable);
+  if (!entry) return variable;
+  reads[entry - watched] |= runtime.role == ROLE_WORKER ? READ_BY_SHELL : READ_BY_CHILD;
+  if (!entry->compute) return variable;
+  if (!is_reproducible(entry->name)) {
+    Bytes reason = {0};
+    bytes_format(&reason, "uses $%s", entry->name);
+    worker_give_up(reason.data);
+  }
+  return entry->compute(variable);
+}
+
+static Blindness blindness_of(const SHELL_VAR *variable, Span blind_writes) {
+  bool is_list = array_p(variable) || assoc_p(variable);
+  if (integer_p(variable) || nameref_p(variable) || exported_p(variable) || (is_list && !variable->value)) return BLIND_NO;
+  while (blind_writes.len) {
+    const char *name = take_text(&blind_writes), *how = take_text(&blind_writes);
+    if (strcmp(name, variable->name) != 0) continue;
+    if (strcmp(how, "set") == 0 && !is_list) return BLIND_SET;
+    if (strcmp(how, "element") == 0 && is_list) return BLIND_ELEMENT;
+    if (strcmp(how, "append") == 0 && !assoc_p(variable) && variable->value) return BLIND_APPEND;
+  }
+  return BLIND_NO;
+}
+
+static void watch(SHELL_VAR *variable, Span blind_writes) {
+  Watched *entry = &watched[count++];
+  *entry = (Watched){.variable = variable, .name = strdup(variable->name), .compute = variable->dynamic_value,
+                     .digest = variable_digest(variable), .attributes = variable->attributes,
+                     .blindness = blindness_of(variable, blind_writes)};
+  bool is_text = !array_p(variable) && !assoc_p(variable) && variable->value;
+  if (is_text) entry->old_length = strlen(variable->value);
+  if (entry->blindness && array_p(variable)) entry->old_elements = array_copy(array_cell(variable));
+  if (entry->blindness && assoc_p(variable)) entry->old_elements = hash_copy(assoc_cell(variable), NULL);
+  if (is_text && !entry->compute && !variable->assign_func) {
+    Bytes text = {0};
+    bytes_format(&text, "%s=%s", variable->name, variable->value);
+    if (!variable->exportstr) variable->exportstr = text.data;
+    entry->marked = true;
+  }
+  variable->dynamic_value = on_lookup;
+}
+
+void watch_begin(Span blind_writes) {
+  size_t total = 0;
+  for (VAR_CONTEXT *context = shell_variables; context; context = context->down) total += (size_t)HASH_ENTRIES(context->table);
+  watched = calloc(total + 1, sizeof *watched);
+  reads = mmap(NULL, total + 1, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+  if (!watched || reads == MAP_FAILED) _exit(1);
+  for (VAR_CONTEXT *context = shell_variables; context; context = context->down) {
+    FOR_EACH_ENTRY(entry, context->table) watch(entry->data, blind_writes);
+  }
+  qsort(watched, count, sizeof *watched, by_address);
+}
+
+void watch_note_everything_read(void) {
+  if (reads) reads[count] = 1;
+}
+
+bool watch_saw_function_call(void) {
+  for (size_t i = 0; i < count; i++) {
+    if (strcmp(watched[i].name, "FUNCNAME") == 0) return reads[i];
+  }
+  return true;
+}
+
+void watch_each_text_read(void (*take)(Span text)) {
+  for (VAR_CONTEXT *context = shell_variables; context; context = context->down) {
+    FOR_EACH_ENTRY(bucket, context->table) {
+      SHELL_VAR *variable = bucket->data;
+      const Watched *entry = find(variable);
+      if (!entry || !reads[entry - watched] || !variable->value || assoc_p(variable)) continue;
+      if (!array_p(variable)) {
+        take((Span){variable->value, strlen(variable->value)});
+        continue;
+      }
+      ARRAY *array = array_cell(variable);
+      FOR_EACH_ELEMENT(element, array) take((Span){element->value, STRLEN(element->value)});
+    }
+  }
+}
+
+static void use(Bytes *uses, char kind, const char *name) {
+  Bytes key = {0};
+  bytes_format(&key, "%c:%s", kind, name);
+  put_list(uses, &key);
+}
+
+/* Records the change so that it can be made to another old value. False if it is not of the expected form. */
+static bool put_blind_change(Bytes *changes, const Watched *entry) {
+  SHELL_VAR *variable = entry->variable;
+  if (reads[entry - watched] & READ_BY_CHILD || (variable->attributes ^ entry->attributes) & (att_array | att_assoc)) return false;
+  switch (entry->blindness) {
+    case BLIND_SET: return effects_put_variable(changes, variable), true;
+    case BLIND_ELEMENT: return effects_put_new_elements(changes, variable, entry->old_elements, false);
+    case BLIND_APPEND:
+      if (array_p(variable)) return effects_put_new_elements(changes, variable, entry->old_elements, true);
+      return effects_put_suffix(changes, variable, entry->old_length), true;
+    case BLIND_NO: break;
+  }
+  return false;
+}
+
+static bool is_changed(const Watched *entry) {
+  const SHELL_VAR *variable = entry->variable;
+  if (entry->compute) return false;
+  return (entry->marked && !variable->exportstr) || variable->attributes != entry->attributes || variable_digest(variable) != entry->digest;
+}
+
+int watch_end(Bytes *uses, Bytes *changes) {
+  int changed_count = 0;
+  if (reads[count]) put_text(uses, "*");
+  for (VAR_CONTEXT *context = shell_variables; context; context = context->down) {
+    FOR_EACH_ENTRY(bucket, context->table) {
+      SHELL_VAR *variable = bucket->data;
+      Watched *entry = find(variable);
+      if (entry) entry->present = true;
+      bool changed = !entry || is_changed(entry);
+      if (is_bookkeeping_variable(variable)) {
+        if (changed || array_p(variable)) effects_put_variable(changes, variable);
+        continue;
+      }
+      if (changed && (var_lookup(variable->name, shell_variables) != variable || variable->assign_func)) return -1;
+      changed_count += changed;
+      if (changed && entry && put_blind_change(changes, entry)) {
+        use(uses, 'a', variable->name);
+        continue;
+      }
+      if (changed) effects_put_variable(changes, variable);
+      if (changed || reads[entry - watched]) use(uses, 'v', variable->name);
+    }
+  }
+  for (size_t i = 0; i < count; i++) {
+    if (!watched[i].present) return -1;
+  }
+  return changed_count;
+}

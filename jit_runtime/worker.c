@@ -1,0 +1,163 @@
+#include "jit_runtime/worker.h"
+
+#include <ctype.h>
+#include <fcntl.h>
+#include <sys/stat.h>
+
+#include "jit_runtime/concealment.h"
+#include "jit_runtime/effects.h"
+#include "jit_runtime/shell_state.h"
+#include "jit_runtime/variable_watch.h"
+
+/* Bash gives out descriptors for {name}> and <(...) below this. */
+#define HIGHEST_SHELL_DESCRIPTOR 256
+
+/* State that bash reads without looking up a variable. Only the code that ran can tell. */
+enum { STATUS = 1, PIPE_STATUS = 2, LAST_WORD = 4, JOBS = 8, HASH = 16, WINDOW = 32, EVAL = 64, LAST_JOB = 128 };
+static const struct {
+  const char *text;
+  int means;
+} MENTIONS[] = {
+    {"$?", STATUS},    {"{?", STATUS},      {"exit", STATUS},  {"return", STATUS},  {"PIPESTATUS", PIPE_STATUS},
+    {"$_", LAST_WORD}, {"{_", LAST_WORD},   {"{#_", LAST_WORD}, {"$!", LAST_JOB},   {"{!}", LAST_JOB},
+    {"{!:", LAST_JOB}, {"{!-", LAST_JOB},   {"jobs", JOBS},    {"wait", JOBS},      {"disown", JOBS},
+    {"kill", JOBS},    {"hash", HASH},      {"type", HASH},    {"LINES", WINDOW},   {"COLUMNS", WINDOW},
+    {"eval", EVAL | STATUS},
+};
+
+static Report *report;
+static const Node *node;
+static Descriptors descriptors;
+static Bytes fixed_before;
+static uint64_t open_files_before;
+static pid_t last_job_before;
+static int jobs_before, substitutions_size;
+static void *substitutions_before;
+
+static bool is_word_character(char character) { return isalnum((unsigned char)character) || character == '_'; }
+
+static int mentions_in(Span code) {
+  int found = 0;
+  const char *end = code.data + code.len;
+  for (size_t i = 0; i < COUNT(MENTIONS); i++) {
+    const char *text = MENTIONS[i].text;
+    size_t len = strlen(text);
+    for (const char *at = code.data; (at = memmem(at, (size_t)(end - at), text, len)); at += len) {
+      bool runs_on = is_word_character(text[len - 1]) && at + len < end && is_word_character(at[len]);
+      bool runs_in = is_word_character(text[0]) && at > code.data && (is_word_character(at[-1]) || at[-1] == '-');
+      if (!runs_on && !runs_in) found |= MENTIONS[i].means;
+    }
+  }
+  return found;
+}
+
+static bool is_working(void) { return report && (runtime.role == ROLE_WORKER || runtime.role == ROLE_WORKER_CHILD); }
+
+void worker_note_code(Span code) {
+  if (is_working()) report->mentions |= mentions_in(code);
+}
+
+static void note_text(const char *code) { worker_note_code((Span){code, strlen(code)}); }
+
+void worker_give_up(const char *reason) {
+  if (!is_working()) return;
+  report_barrier(report, reason);
+  _exit(1);
+}
+
+static uint64_t open_files_digest(void) {
+  uint64_t digest = DIGEST_START;
+  struct stat info;
+  for (int fd = 0; fd < HIGHEST_SHELL_DESCRIPTOR; fd++) {
+    if (fcntl(fd, F_GETFD) < 0 || fstat(fd, &info) < 0) continue;
+    digest = digest_add(digest_add(digest, &fd, sizeof fd), &info.st_ino, sizeof info.st_ino);
+  }
+  return digest;
+}
+
+void worker_begin(Frame *frame, Report *shared_report, Span blind_writes, const Descriptors *table) {
+  node = frame->node;
+  this_shell_builtin = NULL;
+  frame->awaits_leaving = true;
+  descriptors = *table;
+  descriptors.items = memcpy(malloc(sizeof(Descriptor) * MOST_DESCRIPTORS), table->items, sizeof(Descriptor) * table->count);
+  last_job_before = last_asynchronous_pid;
+  jobs_before = js.j_njobs;
+  substitutions_before = copy_fifo_list(&substitutions_size);
+  open_files_before = open_files_digest();
+  put_fixed_state(&fixed_before);
+  effects_begin();
+  watch_begin(blind_writes);
+  report = shared_report;
+  runtime.role = ROLE_WORKER;
+  keeper_await_tracer(report, table);
+}
+
+static void note_other_code(void) {
+  note_text(node->text);
+  for (int trap = DEBUG_TRAP; trap <= RETURN_TRAP; trap++) {
+    if (signal_is_trapped(trap) && !signal_is_ignored(trap) && trap_list[trap] > (char *)SIG_IGN) note_text(trap_list[trap]);
+  }
+  if (watch_saw_function_call()) {
+    FOR_EACH_ENTRY(entry, shell_functions) note_text(function_text(entry->data));
+  }
+  /* Values become code through eval and PS4. */
+  if (report->mentions & EVAL || echo_command_at_execute) watch_each_text_read(worker_note_code);
+}
+
+static void put_mentioned_state(Bytes *uses) {
+  const struct {
+    int means;
+    const char *key;
+  } keys[] = {{STATUS, "?status"}, {PIPE_STATUS, "?PIPESTATUS"}, {LAST_WORD, "?_"},   {JOBS | LAST_JOB, "?jobs"},
+              {HASH, "?hash"},     {WINDOW, "?LINES"},           {WINDOW, "?COLUMNS"}};
+  for (size_t i = 0; i < COUNT(keys); i++) {
+    if (report->mentions & keys[i].means) put_text(uses, keys[i].key);
+  }
+}
+
+/* A process substitution sets $!, and the real shell would have no such process. */
+static bool script_reads_last_job(void) {
+  int found = mentions_in(runtime.settings.script);
+  FOR_EACH_ENTRY(entry, shell_functions) found |= mentions_in((Span){function_text(entry->data), strlen(function_text(entry->data))});
+  return found & LAST_JOB;
+}
+
+static void check_nothing_else_changed(void) {
+  Bytes fixed_after = {0};
+  put_fixed_state(&fixed_after);
+  for (Span before = span_of(&fixed_before), after = span_of(&fixed_after); before.len;) {
+    const char *key = take_text(&before);
+    take_text(&after);
+    Span old = take_span(&before), now = take_span(&after);
+    if (old.len == now.len && memcmp(old.data, now.data, old.len) == 0) continue;
+    Bytes reason = {0};
+    bytes_format(&reason, "changes the shell's %s", key);
+    worker_give_up(reason.data);
+  }
+  close_new_fifos(substitutions_before, substitutions_size);
+  if (open_files_digest() != open_files_before) worker_give_up("changes the shell's descriptors");
+  if (js.j_njobs > jobs_before || (last_asynchronous_pid != last_job_before && script_reads_last_job())) {
+    worker_give_up("starts a background job");
+  }
+  if (report->mentions & JOBS && jobs_before) worker_give_up("uses the shell's jobs");
+}
+
+void worker_leave(bool normally) {
+  Bytes uses = {0}, changes = {0}, effects = {0}, result = {0};
+  if (!normally || breaking || continuing || this_shell_builtin == exit_builtin) worker_give_up("changes the flow of the script");
+  note_other_code();
+  put_mentioned_state(&uses);
+  int changed_count = watch_end(&uses, &changes);
+  if (changed_count < 0) worker_give_up("unsets a variable, or sets a special one");
+  check_nothing_else_changed();
+  effects_put(&effects, &changes, &descriptors);
+
+  put_number(&result, last_command_exit_value);
+  put_number(&result, changed_count);
+  put_list(&result, &uses);
+  put_list(&result, &effects);
+  report->has_substitutions = last_asynchronous_pid != last_job_before;
+  if (!report_result(report, span_of(&result))) worker_give_up("sets too large a variable");
+  _exit(0);
+}

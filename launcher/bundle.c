@@ -1,0 +1,107 @@
+#include "launcher/bundle.h"
+
+#include <dirent.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "protocol/system.h"
+
+/* A name keeps only this much of a digest, so the cache cannot grow past it. */
+#define CACHE_SLOTS 1024
+
+bool bundle_make(const Installation *installation, Span script, const char *mode, const char *emit_dir, Bytes *answer) {
+  char *arguments[] = {installation->node, installed_path(installation, "dist/preprocess.js"), installation->bash,
+                       (char *)mode,       (char *)emit_dir,                                   NULL};
+  /* Bash's parser treats bytes by the locale. */
+  const char *names[] = {"LC_ALL", "LC_CTYPE", "LANG"}, *locale = "";
+  for (size_t i = 0; i < COUNT(names) && !*locale; i++) locale = getenv(names[i]) ? getenv(names[i]) : "";
+  Bytes variable = {0};
+  bytes_format(&variable, "LC_CTYPE=%s", locale);
+  return run_program(arguments, variable.data, script, answer) == 0;
+}
+
+static int open_own_folder(int parent, const char *name) {
+  struct stat info;
+  mkdirat(parent, name, 0700);
+  int folder = openat(parent, name, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+  if (folder >= 0 && fstat(folder, &info) == 0 && info.st_uid == geteuid() && !(info.st_mode & 077)) return folder;
+  close(folder);
+  return -1;
+}
+
+static bool is_own(const char *path) {
+  struct stat info;
+  return stat(path, &info) == 0 && info.st_uid == geteuid();
+}
+
+/* A bundle is code that will run, so only a folder that nobody else can write to will do. */
+static int open_cache(void) {
+  const char *chosen = getenv("XDG_CACHE_HOME"), *home = getenv("HOME");
+  Bytes path = {0};
+  if (chosen && *chosen == '/') bytes_format(&path, "%s", chosen);
+  else if (home && *home == '/' && is_own(home)) bytes_format(&path, "%s/.cache", home);
+  else return -1;
+  mkdir(path.data, 0700);
+  if (!is_own(path.data)) return -1;
+  bytes_format(&path, "/hs");
+  return open_own_folder(AT_FDCWD, path.data);
+}
+
+static void put_identity(Bytes *key, const char *path) {
+  struct stat info = {0};
+  stat(path, &info);
+  put_text(key, path);
+  put_number(key, info.st_size);
+  put_number(key, info.st_ctim.tv_sec * 1000000000LL + info.st_ctim.tv_nsec);
+}
+
+/* An entry is its whole key, the answer, and a digest of the answer. */
+static bool read_entry(int cache, const char *name, Span key, Bytes *answer) {
+  Bytes entry = {0};
+  int file = openat(cache, name, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
+  bool whole = file >= 0 && bytes_read_all(&entry, file);
+  close(file);
+  Span fields = span_of(&entry);
+  Span stored_key = take_span(&fields), stored = take_span(&fields);
+  whole = whole && stored_key.len == key.len && memcmp(stored_key.data, key.data, key.len) == 0 &&
+          take_number(&fields) == (int64_t)digest_add(DIGEST_START, stored.data, stored.len);
+  if (whole) bytes_add(answer, stored.data, stored.len);
+  bytes_free(&entry);
+  return whole;
+}
+
+/* Two runs may write at once. A reader then finds a wrong digest, which only costs it a new bundle. */
+static void write_entry(int cache, const char *name, Span key, Span answer) {
+  Bytes entry = {0};
+  put_span(&entry, key);
+  put_span(&entry, answer);
+  put_number(&entry, (int64_t)digest_add(DIGEST_START, answer.data, answer.len));
+  unlinkat(cache, name, 0);
+  int file = openat(cache, name, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
+  if (file >= 0 && !write_all(file, entry.data, entry.len)) unlinkat(cache, name, 0);
+  close(file);
+}
+
+bool bundle_obtain(const Installation *installation, Span script, const char *mode, Bytes *answer) {
+  Bytes key = {0};
+  char name[32];
+  put_text(&key, mode);
+  put_span(&key, script);
+  snprintf(name, sizeof name, "skeleton-%03" PRIx64, digest_add(DIGEST_START, key.data, key.len) % CACHE_SLOTS);
+  put_identity(&key, installation->bash);
+  put_identity(&key, installed_path(installation, "build/runtime.so"));
+  put_identity(&key, installed_path(installation, "dist/preprocess.js"));
+
+  int cache = open_cache();
+  bool found = cache >= 0 && read_entry(cache, name, span_of(&key), answer);
+  if (!found && (found = bundle_make(installation, script, mode, "", answer)) && cache >= 0) {
+    write_entry(cache, name, span_of(&key), span_of(answer));
+  }
+  close(cache);
+  return found;
+}

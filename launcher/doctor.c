@@ -1,0 +1,83 @@
+#include "launcher/doctor.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/statfs.h>
+#include <unistd.h>
+
+#include "launcher/bundle.h"
+#include "protocol/system.h"
+
+#define NFS_MAGIC 0x6969
+#define FUSE_MAGIC 0x65735546
+
+static bool check(bool fine, const char *subject, const char *detail, const char *remedy) {
+  printf("%-4s  %s: %s\n", fine ? "ok" : "FAIL", subject, detail);
+  if (!fine) printf("      %s\n", remedy);
+  return fine;
+}
+
+static bool setting_is(const char *path, const char *value) {
+  Bytes text = {0};
+  return bytes_read_file(&text, path) && strncmp(text.data, value, strlen(value)) == 0;
+}
+
+static const char *sandbox_remedy(const char *fault) {
+  bool rootless = geteuid() != 0;
+  if (strstr(fault, "folder in") || strncmp(fault, "find ", 5) == 0) return "Set HS_SCRATCH to a writable folder with a short path.";
+  if (rootless && setting_is("/proc/sys/kernel/apparmor_restrict_unprivileged_userns", "1")) {
+    return "AppArmor restricts user namespaces. As root: sysctl kernel.apparmor_restrict_unprivileged_userns=0";
+  }
+  if (rootless && setting_is("/proc/sys/kernel/unprivileged_userns_clone", "0")) {
+    return "User namespaces are off. As root: sysctl kernel.unprivileged_userns_clone=1";
+  }
+  if (rootless && setting_is("/proc/sys/user/max_user_namespaces", "0\n")) {
+    return "User namespaces are off. As root: sysctl user.max_user_namespaces=15000";
+  }
+  if (strstr(fault, "an overlay")) {
+    return "hs needs overlayfs (modprobe overlay) on Linux 5.12 or later, and HS_SCRATCH on ext4, xfs, btrfs or tmpfs.";
+  }
+  if (strstr(fault, "seccomp")) return "Another seccomp supervisor is in charge of this process. Run hs outside it.";
+  return "The kernel refuses namespaces or mounts. In Docker or Podman, start the container with --privileged.";
+}
+
+static bool check_runtime(const Installation *installation) {
+  Bytes answer = {0};
+  const char script[] = "gzip a\ngzip b\n";
+  bool ran = installation->node && bundle_make(installation, (Span){script, sizeof script - 1}, "file", "", &answer);
+  if (!check(ran, "node", installation->node ? installation->node : "not found", "Install Node.js 20, then run: npm rebuild")) return false;
+  Span fields = span_of(&answer);
+  const char *fault = take_text(&fields);
+  return check(!*fault, "bash", *fault ? fault : installation->bash, "Put bash 5.2 first on PATH, then run: npm rebuild");
+}
+
+/* The one check that involves every part. */
+static bool check_whole_run(const Installation *installation) {
+  Bytes stats = {0}, command = {0};
+  char path[] = "--stats=/tmp/hs-doctor-XXXXXX", *file = strchr(path, '/');
+  close(mkstemp(file));
+  bytes_format(&command, "PATH=%s", getenv("PATH") ? getenv("PATH") : "/usr/bin:/bin");
+  char *arguments[] = {"/usr/bin/env", command.data, installed_path(installation, "build/hs"), "--speculate-immediately",
+                       "--overlap-sleep", "--jobs=2", path, "-c", "sleep 1.5; sleep 0.2; :", NULL};
+  run_program(arguments, scratch_setting(), (Span){"", 0}, &stats);
+  bool committed = bytes_read_file(&stats, file) && strstr(stats.data, "\"committed\":1");
+  unlink(file);
+  return check(committed, "trial run", committed ? "a command ran ahead" : "no command ran ahead",
+               "Tracing may be forbidden (kernel.yama.ptrace_scope above 1), or the disk nearly full. Try a script with -d 2.");
+}
+
+int doctor_run(const Installation *installation) {
+  Bytes fault = {0};
+  struct statfs here;
+  bool fine = check_runtime(installation);
+  fine &= check(installation->strace, "strace", installation->strace ? installation->strace : "not found", "Install it: apt-get install strace");
+  bool sandboxes = probe_sandbox(installation, &fault);
+  fine &= check(sandboxes, "sandbox", sandboxes ? "namespaces and overlayfs work" : fault.data, sandboxes ? "" : sandbox_remedy(fault.data));
+  fine = fine && check_whole_run(installation);
+  if (statfs(".", &here) == 0 && (here.f_type == NFS_MAGIC || here.f_type == FUSE_MAGIC)) {
+    puts("note  this folder is on NFS or FUSE: commands that use it run in order. Work on a local disk to gain.");
+  }
+  puts(fine ? "This machine can speculate." : "This machine cannot speculate. Scripts still run, through plain bash.");
+  return !fine;
+}

@@ -1,0 +1,100 @@
+#include "launcher/installation.h"
+
+#include <fcntl.h>
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "protocol/system.h"
+
+#define SAVED_PREFIX "__hs_saved_"
+
+static char *find_absolute(const char *name, const char *path) {
+  char *found = find_program(name, path);
+  return found && *found != '/' ? realpath(found, NULL) : found;
+}
+
+void installation_find(Installation *installation) {
+  const char *path = getenv("PATH");
+  char *folder = realpath("/proc/self/exe", NULL);
+  for (int level = 0; folder && level < 2; level++) *strrchr(folder, '/') = '\0';
+  installation->folder = folder;
+  installation->bash = find_absolute("bash", path);
+  if (!installation->bash) installation->bash = find_absolute("bash", NULL);
+  /* Native modules fit the Node that installed them, which need not be the first on PATH now. */
+  installation->node = access(BUILD_NODE, X_OK) == 0 ? BUILD_NODE : find_absolute("node", path);
+  installation->strace = find_absolute("strace", path);
+}
+
+char *installed_path(const Installation *installation, const char *path) {
+  Bytes whole = {0};
+  bytes_format(&whole, "%s/%s", installation->folder, path);
+  return whole.data;
+}
+
+int memory_file(Span content) {
+  int file = make_private(memfd_create("hs", 0));
+  if (file >= 0 && write_all(file, content.data, content.len) && lseek(file, 0, SEEK_SET) == 0) return file;
+  close(file);
+  return -1;
+}
+
+int run_program(char *const *arguments, const char *variable, Span input, Bytes *output) {
+  int from = memory_file(input), to = memory_file((Span){"", 0}), status = -1;
+  struct sigaction before;
+  /* With SIGCHLD ignored there would be no status. Bash must inherit it as it was. */
+  sigaction(SIGCHLD, &(struct sigaction){.sa_handler = SIG_DFL}, &before);
+  pid_t child = from < 0 || to < 0 ? -1 : fork();
+  if (child == 0) {
+    dup2(from, STDIN_FILENO);
+    dup2(to, STDOUT_FILENO);
+    dup2(open("/dev/null", O_WRONLY), STDERR_FILENO);
+    close_from(3);
+    execve(arguments[0], arguments, (char *[]){(char *)variable, NULL});
+    _exit(127);
+  }
+  if (child > 0) waitpid(child, &status, 0);
+  sigaction(SIGCHLD, &before, NULL);
+  lseek(to, 0, SEEK_SET);
+  bytes_read_all(output, to);
+  close(from);
+  close(to);
+  return WIFEXITED(status) ? WEXITSTATUS(status) : -1;
+}
+
+char **original_environment(void) {
+  const char *count_text = getenv(SAVED_PREFIX "count");
+  if (!count_text) return environ;
+  size_t count = strtoul(count_text, NULL, 10), kept = 0;
+  char **saved = calloc(count + 1, sizeof *saved);
+  for (char **entry = environ; *entry; entry++) {
+    size_t index;
+    int len = 0;
+    if (sscanf(*entry, SAVED_PREFIX "%zu=%n", &index, &len) == 1 && len && index < count) saved[index] = *entry + len;
+  }
+  for (size_t i = 0; i < count; i++) {
+    if (saved[i] && *saved[i]) saved[kept++] = saved[i];
+  }
+  saved[kept] = NULL;
+  return saved;
+}
+
+char *scratch_setting(void) {
+  Bytes entry = {0};
+  const char *chosen = getenv("HS_SCRATCH");
+  char *absolute = chosen && *chosen ? realpath(chosen, NULL) : NULL;
+  bytes_format(&entry, "HS_SCRATCH=%s", absolute ? absolute : chosen ? chosen : "");
+  return entry.data;
+}
+
+bool probe_sandbox(const Installation *installation, Bytes *why) {
+  char *arguments[] = {installed_path(installation, "build/hs-sandbox"), "probe", NULL};
+  if (run_program(arguments, scratch_setting(), (Span){"", 0}, why) == 0) return true;
+  if (why->len) why->data[--why->len] = '\0';
+  else bytes_format(why, "the sandbox program did not run");
+  return false;
+}

@@ -1,0 +1,194 @@
+/* The launcher: finds the script's bundle and becomes bash, with the runtime loaded or without. */
+#include <errno.h>
+#include <fcntl.h>
+#include <poll.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/ioctl.h>
+#include <sys/resource.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "launcher/bundle.h"
+#include "launcher/doctor.h"
+#include "launcher/options.h"
+#include "protocol/launch.h"
+#include "protocol/system.h"
+
+#define LARGEST_SCRIPT (1 << 20)
+#define PIPED_SCRIPT_PATIENCE_MS 50
+
+static Options options;
+static Installation installation;
+
+_Noreturn static void become_bash(char **environment) {
+  /* The caller's shell has put the path of the program that it started into $_. */
+  for (char **entry = environment; *entry; entry++) {
+    const char *name = strncmp(*entry, "_=", 2) == 0 ? strrchr(*entry, '/') : NULL;
+    if (!name || strcmp(name, "/hs") != 0) continue;
+    Bytes corrected = {0};
+    bytes_format(&corrected, "_=%s", installation.bash);
+    *entry = corrected.data;
+  }
+  execve(installation.bash, options.bash_arguments, environment);
+  fprintf(stderr, "hs: %s: %s\n", installation.bash, strerror(errno));
+  exit(126);
+}
+
+_Noreturn static void run_plain(const char *reason, bool machine_is_to_blame) {
+  if (options.explain) fprintf(stderr, "hs: plain bash runs this script because %s\n", reason);
+  else if (machine_is_to_blame && isatty(STDERR_FILENO)) fprintf(stderr, "hs: running plain bash because %s; see hs --doctor\n", reason);
+  become_bash(environ);
+}
+
+/* Copies a piped script without consuming it. Only a pipe whose writer has finished is known in full. */
+static bool peek_at_pipe(Bytes *script) {
+  int ends[2], waiting = 0;
+  if (poll(&(struct pollfd){STDIN_FILENO, 0, 0}, 1, PIPED_SCRIPT_PATIENCE_MS) != 1) return false;
+  if (ioctl(STDIN_FILENO, FIONREAD, &waiting) < 0 || pipe2(ends, O_CLOEXEC) < 0) return false;
+  bool whole = tee(STDIN_FILENO, ends[1], (size_t)waiting, SPLICE_F_NONBLOCK) == waiting;
+  close(ends[1]);
+  whole = bytes_read_all(script, ends[0]) && whole;
+  close(ends[0]);
+  return whole;
+}
+
+/* Returns why the script cannot be had, or NULL. */
+static const char *read_script(Bytes *script) {
+  struct stat info;
+  if (options.command_text) return bytes_add(script, options.command_text, strlen(options.command_text)), NULL;
+  const char *path = options.script_path ? options.script_path : "/dev/stdin";
+  if (stat(path, &info) < 0) return "the script cannot be read";
+  if (!options.script_path && S_ISFIFO(info.st_mode)) return peek_at_pipe(script) ? NULL : "the script is still being written";
+  if (!S_ISREG(info.st_mode) || (!options.script_path && lseek(STDIN_FILENO, 0, SEEK_CUR) != 0)) return "the script is not a file";
+  if (info.st_size > LARGEST_SCRIPT) return "the script is larger than 1 MiB";
+  return bytes_read_file(script, path) ? NULL : "the script cannot be read";
+}
+
+static const char *mode(void) { return options.command_text ? "argument" : "file"; }
+
+static int emit(void) {
+  Bytes script = {0}, answer = {0};
+  const char *fault = read_script(&script);
+  if (fault) usage_error("--emit: %s", fault);
+  if (!installation.node || !bundle_make(&installation, span_of(&script), mode(), options.emit_dir, &answer)) {
+    usage_error("--emit: %s", answer.len ? answer.data : "the preprocessor did not run; see hs --doctor");
+  }
+  return 0;
+}
+
+/* Opens an output file now, so that a bad path is reported before the script runs. Returns its absolute path. */
+static const char *claim_output(const char *option, const char *path, int flags, Span content) {
+  if (!path) return "";
+  int file = open(path, O_WRONLY | O_CREAT | O_CLOEXEC | flags, 0666);
+  struct stat info;
+  if (file < 0 || fstat(file, &info) < 0) usage_error("%s: cannot write %s: %s", option, path, strerror(errno));
+  if (!S_ISREG(info.st_mode)) usage_error("%s: %s is not a regular file", option, path);
+  write_all(file, content.data, content.len);
+  close(file);
+  return realpath(path, NULL);
+}
+
+static void refuse_to_overwrite_script(const char *option, const char *path) {
+  struct stat output, script;
+  if (!path || stat(path, &output) < 0) return;
+  bool has_script = options.script_path || options.command_text;
+  if (options.script_path && stat(options.script_path, &script) == 0 && script.st_ino == output.st_ino && script.st_dev == output.st_dev) {
+    usage_error("%s: %s is the script itself", option, path);
+  }
+  /* `hs --stats script.sh` at a prompt has simply lost its file name. */
+  if (!has_script && isatty(STDIN_FILENO)) usage_error("%s: no script follows %s", option, path);
+}
+
+static Bytes daemon_arguments(const char *stats_path, const char *log_path) {
+  Bytes arguments = {0};
+  put_text(&arguments, scratch_setting());
+  bytes_add(&arguments, options.daemon_arguments.data, options.daemon_arguments.len);
+  const char *pairs[][2] = {{"--stats", stats_path}, {"--log-file", log_path}};
+  for (size_t i = 0; i < COUNT(pairs); i++) {
+    if (*pairs[i][1]) put_text(&arguments, pairs[i][0]), put_text(&arguments, pairs[i][1]);
+  }
+  return arguments;
+}
+
+static void run_speculating(Span script, Span bundle, const char *stats_path, const char *log_path) {
+  Bytes settings = {0}, arguments = daemon_arguments(stats_path, log_path), preload = {0}, handover = {0};
+  put_text(&settings, installation.folder);
+  put_text(&settings, installation.node);
+  put_text(&settings, installation.strace);
+  put_text(&settings, stats_path);
+  put_list(&settings, &arguments);
+  put_number(&settings, options.command_text != NULL);
+  put_number(&settings, options.immediately);
+  put_number(&settings, options.explain);
+  put_number(&settings, options.logging || options.log_path);
+  put_text(&settings, options.in_order_because);
+  put_span(&settings, script);
+  put_span(&settings, bundle);
+
+  /* LD_PRELOAD cannot name a path with a space or a colon, but it can name a descriptor. */
+  int library = make_private(open(installed_path(&installation, "build/runtime.so"), O_RDONLY));
+  int settings_file = memory_file(span_of(&settings));
+  if (library < 0 || settings_file < 0) return;
+  fcntl(library, F_SETFD, 0);
+  fcntl(settings_file, F_SETFD, 0);
+  bytes_format(&preload, "LD_PRELOAD=/proc/self/fd/%d %s", library, getenv("LD_PRELOAD") ? getenv("LD_PRELOAD") : "");
+  bytes_format(&handover, SETTINGS_VARIABLE "=%d,%d", library, settings_file);
+  size_t count = 0;
+  while (environ[count]) count++;
+  char **environment = memcpy(calloc(count + 3, sizeof *environ), environ, count * sizeof *environ);
+  environment[count] = preload.data;
+  environment[count + 1] = handover.data;
+  become_bash(environment);
+}
+
+/* Returns why no script could speculate in this process, or NULL. */
+static const char *process_obstacle(void) {
+  struct rlimit files, size;
+  const char *inherited = getenv("SHELLOPTS");
+  if (getuid() != geteuid() || getgid() != getegid()) return "it runs with another user's rights";
+  if (getenv("POSIXLY_CORRECT") || (inherited && strstr(inherited, "posix"))) return "bash is in POSIX mode";
+  if (getrlimit(RLIMIT_NOFILE, &files) == 0 && files.rlim_cur < 1024) return "the limit on open files is below 1024";
+  if (getrlimit(RLIMIT_FSIZE, &size) == 0 && size.rlim_cur != RLIM_INFINITY) return "the size of files is limited";
+  return NULL;
+}
+
+int main(int argc, char **argv) {
+  Bytes script = {0}, answer = {0}, idle_stats = {0}, fault = {0};
+  environ = original_environment();
+  options_parse(&options, argc, argv + 1);
+  installation_find(&installation);
+  if (options.help) return options_print_help(), 0;
+  if (options.version) return puts("hs " HS_VERSION), 0;
+  if (!installation.bash) return fputs("hs: bash: command not found\n", stderr), 127;
+  if (options.doctor) return doctor_run(&installation);
+  if (options.emit_dir) return emit();
+
+  refuse_to_overwrite_script("--stats", options.stats_path);
+  refuse_to_overwrite_script("--log-file", options.log_path);
+  format_idle_stats(&idle_stats, 0);
+  const char *stats_path = claim_output("--stats", options.stats_path, O_TRUNC, span_of(&idle_stats));
+  const char *log_path = claim_output("--log-file", options.log_path, O_APPEND, (Span){"", 0});
+
+  const char *obstacle = options.plain_because ? options.plain_because : process_obstacle();
+  /* For --stats the hooks still count the commands. */
+  if (!obstacle && !*stats_path) obstacle = options.in_order_because;
+  if (obstacle || (obstacle = read_script(&script))) run_plain(obstacle, false);
+  if (!installation.folder) run_plain("/proc is not mounted", true);
+  if (!installation.strace) run_plain("strace is not installed", true);
+  if (!installation.node) run_plain("node is not installed", true);
+  if (!bundle_obtain(&installation, span_of(&script), mode(), &answer)) run_plain("the preprocessor did not run", true);
+  Span fields = span_of(&answer);
+  const char *reason = take_text(&fields);
+  bool machine_is_to_blame = take_number(&fields);
+  if (*reason) run_plain(reason, machine_is_to_blame);
+  /* Without a terminal nobody is told, so the probe can wait until a command proves slow. */
+  if (isatty(STDERR_FILENO) && !probe_sandbox(&installation, &fault)) {
+    Bytes sentence = {0};
+    bytes_format(&sentence, "no sandbox can be made (%s)", fault.data);
+    run_plain(sentence.data, true);
+  }
+  run_speculating(span_of(&script), take_span(&fields), stats_path, log_path);
+  run_plain("the runtime cannot be opened", true);
+}

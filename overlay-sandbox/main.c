@@ -1,0 +1,86 @@
+/* hs-sandbox: owns a run folder and the daemon in it.
+ *
+ *   hs-sandbox probe                       says why this machine cannot make sandboxes, with status 1
+ *   hs-sandbox supervise PID COMMAND...    saves stdin as the partial-order file of a new run folder, prints
+ *                                          the folder, and runs COMMAND there until process PID has ended
+ *   hs-sandbox remove RUN_DIR
+ */
+#include <fcntl.h>
+#include <poll.h>
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "overlay-sandbox/scratch.h"
+#include "protocol/system.h"
+
+#define DAEMON_GRACE_MS 2000
+#define TRASH_INTERVAL_MS 200
+
+static int probe(void) {
+  Bytes why = {0};
+  char *run_dir = scratch_create(&why);
+  if (!run_dir) return puts(why.data), 1;
+  scratch_remove(run_dir);
+  return 0;
+}
+
+static bool save_partial_order(void) {
+  Bytes text = {0};
+  int file = open("partial-order.json", O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
+  bool saved = file >= 0 && bytes_read_all(&text, STDIN_FILENO) && write_all(file, text.data, text.len);
+  bytes_free(&text);
+  return close(file) == 0 && saved;
+}
+
+/* The daemon ends when its stdin does, so it cannot outlive this process. */
+static pid_t start_daemon(char **command, int *lifeline) {
+  int ends[2];
+  if (pipe2(ends, O_CLOEXEC) < 0) return -1;
+  pid_t daemon = fork();
+  if (daemon == 0) {
+    dup2(ends[0], STDIN_FILENO);
+    execv(command[0], command);
+    _exit(127);
+  }
+  close(ends[0]);
+  *lifeline = ends[1];
+  return daemon;
+}
+
+static void run_daemon(int shell, char **command) {
+  int lifeline;
+  pid_t daemon = start_daemon(command, &lifeline);
+  if (daemon < 0) return;
+  scratch_sweep(getcwd(NULL, 0));
+  struct pollfd ended[] = {{open_process(daemon), POLLIN, 0}, {shell, POLLIN, 0}};
+  /* The daemon moves spent sandboxes here, and never waits for a large tree to go. */
+  while (poll(ended, COUNT(ended), TRASH_INTERVAL_MS) == 0) scratch_empty(AT_FDCWD, "trash");
+  close(lifeline);
+  if (poll(ended, 1, DAEMON_GRACE_MS) <= 0) kill(daemon, SIGKILL);
+  waitpid(daemon, NULL, 0);
+}
+
+static int supervise(pid_t shell_pid, char **command) {
+  Bytes why = {0};
+  int shell = open_process(shell_pid);
+  signal(SIGPIPE, SIG_IGN);
+  char *run_dir = shell < 0 ? NULL : scratch_create(&why);
+  if (!run_dir) return printf("%s", span_of(&why).data), 1;
+  bool ready = save_partial_order() && write_all(STDOUT_FILENO, run_dir, strlen(run_dir));
+  dup2(open("/dev/null", O_WRONLY | O_CLOEXEC), STDOUT_FILENO);
+  if (ready) run_daemon(shell, command);
+  scratch_remove(run_dir);
+  return !ready;
+}
+
+int main(int argc, char **argv) {
+  if (argc == 2 && strcmp(argv[1], "probe") == 0) return probe();
+  if (argc == 3 && strcmp(argv[1], "remove") == 0) return scratch_remove(argv[2]), 0;
+  if (argc > 3 && strcmp(argv[1], "supervise") == 0) return supervise(atoi(argv[2]), argv + 3);
+  fputs("hs-sandbox is started by hs\n", stderr);
+  return 2;
+}

@@ -1,0 +1,161 @@
+#include "overlay-sandbox/sandbox.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <limits.h>
+#include <linux/capability.h>
+#include <sched.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mount.h>
+#include <sys/prctl.h>
+#include <sys/stat.h>
+#include <sys/syscall.h>
+#include <sys/xattr.h>
+#include <unistd.h>
+
+#include "protocol/system.h"
+
+static const char *const HARMLESS_DEVICES[] = {"/dev/null",   "/dev/zero",    "/dev/full",
+                                               "/dev/random", "/dev/urandom", "/dev/tty"};
+
+static int family_mounts = -1, family_run_dir = -1;
+static bool rootless;
+
+int sandbox_connect_to_daemon(void) {
+  char path[32];
+  snprintf(path, sizeof path, "/proc/self/fd/%d", family_run_dir);
+  return connect_to_daemon(path);
+}
+
+static void set_capabilities(bool effective, bool permitted) {
+  struct __user_cap_header_struct header = {_LINUX_CAPABILITY_VERSION_3, 0};
+  struct __user_cap_data_struct sets[2];
+  if (!rootless || syscall(SYS_capget, &header, sets) < 0) return;
+  for (size_t i = 0; i < COUNT(sets); i++) {
+    if (!permitted) sets[i].permitted = 0;
+    sets[i].effective = effective ? sets[i].permitted : 0;
+  }
+  syscall(SYS_capset, &header, sets);
+}
+
+void sandbox_suspend_privileges(void) { set_capabilities(false, true); }
+
+void sandbox_resume_privileges(void) { set_capabilities(true, true); }
+
+void sandbox_drop_privileges(void) { set_capabilities(false, false); }
+
+static bool map_own_id(const char *file, unsigned id, Bytes *why) {
+  char line[40];
+  snprintf(line, sizeof line, "%u %u 1", id, id);
+  return write_text_file(file, line) || failure(why, "write", file);
+}
+
+static bool enter_user_namespace(Bytes *why) {
+  uid_t uid = geteuid();
+  gid_t gid = getegid();
+  if (unshare(CLONE_NEWUSER) < 0) return failure(why, "unshare", "user namespace");
+  prctl(PR_SET_DUMPABLE, 1);
+  if (!write_text_file("/proc/self/setgroups", "deny")) return failure(why, "write", "/proc/self/setgroups");
+  return map_own_id("/proc/self/uid_map", uid, why) && map_own_id("/proc/self/gid_map", gid, why);
+}
+
+static const char *in_template(const char *path) {
+  static char whole[PATH_MAX + 8];
+  snprintf(whole, sizeof whole, "root%s", path);
+  return whole;
+}
+
+static bool build_template(Bytes *why) {
+  struct mount_attr sealed = {.attr_set = MOUNT_ATTR_RDONLY | MOUNT_ATTR_NODEV};
+  struct mount_attr read_only = {.attr_set = MOUNT_ATTR_RDONLY};
+  if (mount(NULL, "/", NULL, MS_REC | MS_PRIVATE, NULL) < 0) return failure(why, "make private", "/");
+  if (mount("/", "root", NULL, MS_BIND | MS_REC, NULL) < 0) return failure(why, "bind", "/");
+  if (mount_setattr(AT_FDCWD, "root", AT_RECURSIVE, &sealed, sizeof sealed) < 0) {
+    return failure(why, "make read-only", "/");
+  }
+  for (size_t i = 0; i < COUNT(HARMLESS_DEVICES); i++) {
+    const char *device = HARMLESS_DEVICES[i];
+    if (mount(device, in_template(device), NULL, MS_BIND, NULL) < 0) {
+      if (errno != ENOENT) return failure(why, "bind", device);
+    } else if (mount_setattr(AT_FDCWD, in_template(device), 0, &read_only, sizeof read_only) < 0) {
+      return failure(why, "make read-only", device);
+    }
+  }
+  /* A read-only overlay needs two lower layers, and neither may lie inside the other. */
+  return mount("hs", "empty", "tmpfs", 0, "size=4k,mode=755") == 0 || failure(why, "mount", "tmpfs");
+}
+
+bool sandbox_found_family(const char *run_dir, Bytes *why) {
+  rootless = geteuid() != 0;
+  if (rootless && !enter_user_namespace(why)) return false;
+  if (unshare(CLONE_NEWNS | CLONE_NEWNET | CLONE_NEWPID) < 0) return failure(why, "unshare", "namespaces");
+  if (chdir(run_dir) < 0) return failure(why, "enter", run_dir);
+  if (!build_template(why)) return false;
+  family_mounts = make_private(open("/proc/self/ns/mnt", O_RDONLY | O_CLOEXEC));
+  family_run_dir = make_private(open(".", O_PATH | O_CLOEXEC));
+  return (family_mounts >= 0 && family_run_dir >= 0) || failure(why, "keep a descriptor for", "the mount namespace");
+}
+
+bool sandbox_leave(Bytes *why) {
+  sandbox_resume_privileges();
+  if (setns(family_mounts, CLONE_NEWNS) < 0) return failure(why, "rejoin", "mount namespace");
+  return fchdir(family_run_dir) == 0 || failure(why, "enter", "the run folder");
+}
+
+/* An overlay's root shows the upper folder's attributes, so these must be the real folder's. */
+static bool make_upper(const char *upper, const char *real, Bytes *why) {
+  struct stat info;
+  char acl[1024];
+  if (stat(real, &info) < 0) return failure(why, "stat", real);
+  if (mkdir(upper, 0700) < 0) return failure(why, "make", upper);
+  if (!rootless && chown(upper, info.st_uid, info.st_gid) < 0) return failure(why, "chown", upper);
+  if (chmod(upper, info.st_mode & 07777) < 0) return failure(why, "chmod", upper);
+  ssize_t len = getxattr(real, "system.posix_acl_default", acl, sizeof acl);
+  if (len > 0 && setxattr(upper, "system.posix_acl_default", acl, (size_t)len, 0) < 0) {
+    return failure(why, "copy the ACL of", real);
+  }
+  return utimensat(AT_FDCWD, upper, (struct timespec[]){info.st_atim, info.st_mtim}, 0) == 0 ||
+         failure(why, "set times of", upper);
+}
+
+static bool apply(Span operation, Bytes *why) {
+  const char *kind = take_text(&operation);
+  const char *path = take_text(&operation);
+  if (strcmp(kind, "folder") == 0) return (mkdir(path, 0700) == 0 && chmod(path, 0700) == 0) || failure(why, "make", path);
+  if (strcmp(kind, "upper") == 0) return make_upper(path, take_text(&operation), why);
+  const char *options = take_text(&operation);
+  unsigned long flags = MS_NODEV | (take_number(&operation) ? MS_NOEXEC : 0);
+  if (strcmp(kind, "overlay") == 0) {
+    return mount("hs", in_template(path), "overlay", flags, options) == 0 || failure(why, "mount an overlay on", path);
+  }
+  /* A folder that cannot be covered (it is gone, or closed to this user) stays read-only. */
+  mount("hs", in_template(path), "overlay", flags | MS_RDONLY, options);
+  return true;
+}
+
+static bool mount_proc(Bytes *why) {
+  const unsigned long flags = MS_NOSUID | MS_NODEV | MS_NOEXEC;
+  if (mount("proc", "root/proc", "proc", flags, NULL) < 0) return failure(why, "mount", "/proc");
+  struct mount_attr read_only = {.attr_set = MOUNT_ATTR_RDONLY};
+  return mount_setattr(AT_FDCWD, "root/proc", 0, &read_only, sizeof read_only) == 0 ||
+         failure(why, "make read-only", "/proc");
+}
+
+bool sandbox_enter(Span operations, Bytes *why) {
+  if (unshare(CLONE_NEWNS) < 0) return failure(why, "unshare", "mount namespace");
+  while (operations.len) {
+    if (!apply(take_span(&operations), why)) return false;
+  }
+  if (!mount_proc(why)) return false;
+  return (chroot("root") == 0 && chdir("/") == 0) || failure(why, "change root to", "the sandbox");
+}
+
+int sandbox_open_pid_counter(void) { return open("/proc/sys/kernel/ns_last_pid", O_WRONLY | O_CLOEXEC); }
+
+bool sandbox_choose_next_pid(int counter, int pid) {
+  char text[16];
+  int len = snprintf(text, sizeof text, "%d", pid - 1);
+  return pwrite(counter, text, (size_t)len, 0) == len;
+}

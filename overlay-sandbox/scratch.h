@@ -1,0 +1,19 @@
+/* Run folders: the socket, sandboxes and captured output of one run, closed to other users. */
+#ifndef HS_SCRATCH_H
+#define HS_SCRATCH_H
+
+#include "protocol/wire.h"
+
+/* Makes a run folder in the first place where a sandbox works, and holds its lock until the caller ends.
+ * Returns its path, allocated; or NULL, with the first place's fault in `why`. */
+char *scratch_create(Bytes *why);
+
+void scratch_empty(int parent, const char *name);
+
+/* Waits for commits in progress, then removes the folder. */
+void scratch_remove(const char *run_dir);
+
+/* Removes the folders beside `run_dir` whose runs are over. */
+void scratch_sweep(const char *run_dir);
+
+#endif

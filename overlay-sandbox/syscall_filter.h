@@ -1,0 +1,20 @@
+/* What a sandboxed process may ask of the kernel. A call that is not listed is a barrier. */
+#ifndef HS_SYSCALL_FILTER_H
+#define HS_SYSCALL_FILTER_H
+
+#include "protocol/wire.h"
+
+/* Stops at the calls that the tracer must see, and at seeks on `watched_files`. Holds every barrier
+ * call before it happens and reports it on the descriptor returned; -1 on failure. */
+int filter_for_attempt(const int *watched_files, size_t count);
+
+/* Nothing is traced, and barrier calls fail. */
+bool filter_for_scout(void);
+
+/* The traced calls, in the form of strace's --trace option. */
+void filter_traced_names(Bytes *names);
+
+/* What a barrier call does, in words; NULL for a call that has no description. */
+const char *filter_describe_barrier(int number);
+
+#endif

@@ -1,0 +1,82 @@
+/** From a script to its skeleton and partial order. Does no I/O of its own. */
+import { analyse } from './analysis';
+import type { BashParser, ParsedHook } from './bash-parse';
+import { checkHooks, type Unit } from './hook-check';
+import { LineIndex } from './line-index';
+import type { OrderNode, PartialOrder } from './partial-order';
+import { type Insertion, insertionsFor, skeletonOf } from './skeleton';
+import { DEEPEST_NESTING, parse, TooDeepError } from './syntax-tree';
+
+/** "argument" is bash's -c. */
+export type ScriptMode = 'file' | 'argument';
+
+export interface Preprocessed {
+  skeleton: string;
+  insertions: Insertion[];
+  order: PartialOrder;
+  hooks: ParsedHook[];
+  /** Why the skeleton has no hooks. */
+  plainBecause?: string;
+}
+
+/** Things that would show hooks, and that the runtime cannot intercept. */
+function obstacleIn(script: string, mode: ScriptMode): string | undefined {
+  if (script.includes('__hs')) return 'the script uses the name __hs';
+  if (/\bcommand\s+-p?V/.test(script)) return 'the script prints functions with command -V';
+  // In a file the runtime leaves hooks out when these take effect. An argument is handed over whole.
+  if (mode === 'argument' && /expand_aliases|\bposix\b|\bverbose\b|\bset\s+-\w*v/.test(script)) return 'the commands change how bash reads them';
+  return undefined;
+}
+
+function unitsOf(script: string, parseWithBash: BashParser): Unit[] {
+  const lines = new LineIndex(script);
+  // Bash skips NUL bytes, which in practice begin a payload.
+  const text = script.includes('\0') ? script.slice(0, script.lastIndexOf('\n', script.indexOf('\0')) + 1) : script;
+  let start = 0;
+  return parseWithBash(text).map((parsed) => {
+    const unit = { start, end: lines.endOfLine(parsed.lastLine), parsed, hooks: [] };
+    start = unit.end;
+    return unit;
+  });
+}
+
+/** Bash runs the last command of -c in its own place, which a hook would prevent. */
+function replacesShell(script: string, node: OrderNode): boolean {
+  const isProgram = node.stages === 1 && node.writes.length === 0 && !node.writesFiles && script[node.start] !== '(';
+  return isProgram && /^[\s;]*(#.*\s*)?$/.test(script.slice(node.end));
+}
+
+/** Drops the other nodes. Their numbers stay in the edges, as meeting points. */
+function keepNodes(order: PartialOrder, kept: ReadonlySet<number>): PartialOrder {
+  const lowest = order.edges.reduce((least, edge) => Math.min(least, ...edge), -1);
+  const point = (id: number): number => (id < 0 || kept.has(id) ? id : lowest - 1 - id);
+  return { ...order, nodes: order.nodes.filter((node) => kept.has(node.id)), edges: order.edges.map(([from, to]) => [point(from), point(to)]) };
+}
+
+function withoutHooks(script: string, plainBecause: string): Preprocessed {
+  return { skeleton: script, insertions: [], order: analyse('', []), hooks: [], plainBecause };
+}
+
+export function preprocess(script: string, mode: ScriptMode, parseWithBash: BashParser): Preprocessed {
+  const obstacle = obstacleIn(script, mode);
+  if (obstacle) return withoutHooks(script, obstacle);
+  const units = unitsOf(script, parseWithBash);
+  let candidates: PartialOrder;
+  try {
+    candidates = analyse(script, units.map((unit) => parse(script, unit.start, unit.end)));
+  } catch (error) {
+    if (error instanceof TooDeepError) return withoutHooks(script, `the script nests more than ${DEEPEST_NESTING} deep`);
+    throw error;
+  }
+
+  let index = 0;
+  for (const node of candidates.nodes) {
+    while (index < units.length && (units[index] as Unit).end <= node.start) index++;
+    if (mode === 'file' || !replacesShell(script, node)) units[index]?.hooks.push(node);
+  }
+  const hooks = checkHooks(script, units, parseWithBash);
+  if (hooks.length === 0) return withoutHooks(script, 'it has no command that could run ahead');
+  const kept = units.flatMap((unit) => unit.hooks);
+  const order = keepNodes(candidates, new Set(kept.map((hook) => hook.id)));
+  return { skeleton: skeletonOf(script, kept), insertions: insertionsFor(kept), order, hooks };
+}

@@ -1,0 +1,32 @@
+/* Small wrappers around system calls that several parts need. */
+#ifndef HS_SYSTEM_H
+#define HS_SYSTEM_H
+
+#include <stdbool.h>
+#include <stdint.h>
+#include <sys/types.h>
+#include <time.h>
+
+#include "protocol/wire.h"
+
+#define COUNT(array) (sizeof(array) / sizeof((array)[0]))
+
+/* hs keeps its descriptors above the numbers that scripts use, and below the usual limit of 1024. */
+#define PRIVATE_DESCRIPTOR_FLOOR 900
+
+/* Moves a descriptor above the floor; -1 if it cannot. */
+int make_private(int fd);
+int64_t clock_ns(clockid_t clock);
+void sleep_us(long microseconds);
+bool write_text_file(const char *path, const char *text);
+/* A fork that bash's bookkeeping and the runtime's wrapper do not see. */
+pid_t clone_process(unsigned long flags);
+int open_process(pid_t pid);
+void close_from(int first);
+/* The first executable `name` in a PATH value, allocated; NULL if there is none. */
+char *find_program(const char *name, const char *path);
+int connect_to_daemon(const char *run_dir);
+/* Adds "operation path: error" to `why` and returns false. */
+bool failure(Bytes *why, const char *operation, const char *path);
+
+#endif

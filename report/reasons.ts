@@ -1,0 +1,52 @@
+/** Reasons in plain words. */
+import { toText } from '../protocol/wire';
+import type { Reason } from './events';
+
+/** Script text and file names must not act on a terminal. */
+export function printable(text: string): string {
+  return text.replace(/[\p{Cc}\p{Bidi_Control}]/gu, (character) => (character === '\n' || character === '\t' ? ' ' : '\uFFFD'));
+}
+
+function wordsFor(reason: Reason): string {
+  switch (reason.kind) {
+    case 'first':
+      return 'nothing slow came before it';
+    case 'unpredicted':
+      return reason.line === undefined ? 'the script took a path that was not foreseen' : `the outcome of line ${reason.line} was not foreseen`;
+    case 'not-reached':
+      return 'the script did not come this way';
+    case 'cheap':
+      return 'it is usually too quick to repay a sandbox';
+    case 'no-slot':
+      return 'no core was free before its turn';
+    case 'young':
+      return 'its turn came just after it was started';
+    case 'loop':
+      return 'the commands inside its loop run ahead instead';
+    case 'heavy':
+      return 'it uses so many files that tracing would slow it down';
+    case 'waits-for-outside':
+      return 'it seemed to wait for something outside its sandbox';
+    case 'signal':
+      return 'a signal came';
+    case 'sandbox-killing':
+      return '--sandbox-killing restarted it';
+    case 'file':
+      return `it needs ${reason.path}, ${reason.line === undefined ? 'which changed' : `from line ${reason.line}`}`;
+    case 'variable':
+      return `it needs $${reason.name}, ${reason.line === undefined ? 'whose value was not foreseen' : `from line ${reason.line}`}`;
+    case 'state':
+      return `the shell's ${reason.what} differed from the prediction`;
+    case 'barrier':
+    case 'setup':
+    case 'limit':
+      return `it ${reason.detail}`;
+    case 'fault':
+    case 'refused':
+      return reason.detail;
+  }
+}
+
+export function describe(reason: Reason): string {
+  return printable(toText(wordsFor(reason)));
+}

@@ -1,0 +1,64 @@
+/** What the scheduler knows about each node before it runs, from the partial-order file. */
+import { CLOCKS, PROCESS_VIEWERS } from '../preprocessor/command-names';
+import { type Facts, nodesWithFollowers, type PartialOrder } from '../preprocessor/partial-order';
+import { SLEEP_OBJECTION } from '../executor/unseen';
+import type { Reason, Source } from '../report/events';
+
+export interface NodeInfo extends Facts {
+  source: Source;
+  /** The state keys that its text reads. */
+  uses: ReadonlySet<string>;
+  /** What it assigns can change which commands follow, or what they do. */
+  steers: boolean;
+  isFollowed: boolean;
+  /** Nothing may run ahead of it, because it would see that. */
+  isFence: boolean;
+  /** Why it is never worth an attempt. */
+  objection: Reason | undefined;
+}
+
+function objectionTo(facts: Facts, overlapSleep: boolean): Reason | undefined {
+  const clock = facts.commands.find((name) => CLOCKS.has(name));
+  if (clock !== undefined) return { kind: 'barrier', detail: `reads the clock (${clock})` };
+  if (facts.commands.includes('sleep') && !overlapSleep) return { kind: 'barrier', detail: SLEEP_OBJECTION };
+  if (facts.commands.some((name) => PROCESS_VIEWERS.has(name))) return { kind: 'barrier', detail: 'looks at other processes' };
+  const onlyAppends = facts.files.every((file) => file.use !== 'output');
+  return facts.pace === 'instant' && onlyAppends ? { kind: 'cheap' } : undefined;
+}
+
+export function describeNode(source: Source, facts: Facts, overlapSleep: boolean): NodeInfo {
+  const readsArguments = /\$\{?[1-9@*]/.test(source.text);
+  return {
+    ...facts,
+    source,
+    uses: new Set([...facts.reads.map((name) => `v:${name}`), ...(readsArguments ? ['arguments'] : [])]),
+    steers: facts.writes.length > 0,
+    isFollowed: true,
+    isFence: facts.commands.some((name) => PROCESS_VIEWERS.has(name)),
+    objection: objectionTo(facts, overlapSleep),
+  };
+}
+
+/** The variables whose values reach a branch or a command that does real work. */
+function steeringVariables(order: PartialOrder): Set<string> {
+  const steering = new Set([...order.steering, ...order.nodes.flatMap((node) => (node.pace === 'instant' ? [] : node.reads))]);
+  const sources = new Map<string, string[]>();
+  for (const [from, to] of order.flows) sources.set(to, [...(sources.get(to) ?? []), from]);
+  for (const name of steering) sources.get(name)?.forEach((source) => steering.add(source));
+  return steering;
+}
+
+export function catalogOf(order: PartialOrder, overlapSleep: boolean): Map<number, NodeInfo> {
+  const steering = steeringVariables(order);
+  const followed = nodesWithFollowers(order);
+  const catalog = new Map<number, NodeInfo>();
+  for (const node of order.nodes) {
+    const info = describeNode({ node: node.id, line: node.line, text: node.text }, node, overlapSleep);
+    info.steers = node.writes.some(({ name }) => steering.has(name) || node.commands.includes('export') || name === name.toUpperCase());
+    info.isFollowed = followed.has(node.id);
+    // An attempt would run the whole loop in order. With one loop around it, other rounds make up for that.
+    if (node.holdsLoop && node.loop === undefined && node.function === undefined) info.objection ??= { kind: 'loop' };
+    catalog.set(node.id, info);
+  }
+  return catalog;
+}

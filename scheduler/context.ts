@@ -1,0 +1,35 @@
+/** What the parts of the scheduler share while they handle one event. */
+import type { Action, AttemptId } from './messages';
+import { Profiles } from './profiles';
+
+export interface SchedulerOptions {
+  /** How many nodes the scout may be ahead. */
+  window: number;
+  /** -j was given, so not even a quick command may exceed it. */
+  slotsAreStrict: boolean;
+  sandboxKilling: boolean;
+  checkAllOnArrival: boolean;
+}
+
+export class Context {
+  readonly profiles = new Profiles();
+  /** Attempts that were told to end and have not yet. */
+  readonly dying = new Set<AttemptId>();
+  actions: Action[] = [];
+  now = 0;
+  private lastId = 0;
+
+  constructor(
+    readonly options: SchedulerOptions,
+    public slots: number,
+  ) {}
+
+  emit(action: Action): void {
+    this.actions.push(action);
+  }
+
+  /** Steps, attempts and the forks of scouts are numbered from one sequence. */
+  nextId(): number {
+    return ++this.lastId;
+  }
+}

@@ -1,0 +1,230 @@
+/** Carries out the scheduler's orders for attempts, and turns what their keepers say into events. */
+import { realpathSync, renameSync } from 'node:fs';
+import { basename } from 'node:path';
+
+import { Attempt, parseEnding } from '../../executor/attempt';
+import { Discard, type DiscardCause } from '../../executor/discard';
+import type { Layer } from '../../executor/layer';
+import { checkSoFar } from '../../executor/validation';
+import type { Layout } from '../../overlay-sandbox/layout';
+import { childOf, type FileInfo, inspect, nativePath, parentOf } from '../../overlay-sandbox/real-files';
+import { decode, decodePairs, type Field } from '../../protocol/wire';
+import type { Action, AttemptId, LeaderId, NamedPaths } from '../messages';
+import type { ShellState } from '../shell-state';
+import type { Post } from './daemon';
+import type { DaemonOptions } from './options';
+import type { Peer } from './transport';
+
+/** Each attempt's processes get numbers from a range of their own, so that names made from $$ do not collide. */
+const PID_STRIDE = 101;
+const LOWEST_PID = 1000;
+const PID_RANGE = 31000;
+
+export interface Tracked {
+  attempt: Attempt;
+  leader: LeaderId;
+  node: number;
+  paths: NamedPaths;
+  keeper: Peer | undefined;
+  orderedAt: number;
+  hasOutput: boolean;
+  paused: boolean;
+  writesReported: number;
+  /** The scheduler is done with it. Its folder stays while a keeper or a running attempt uses it. */
+  released: boolean;
+  keeperGone: boolean;
+  plan?: Field[];
+}
+
+/** The path without links, if its folder exists and it is absent or a plain file. */
+function plainFile(path: string): string | undefined {
+  try {
+    const real = childOf(realpathSync.native(nativePath(parentOf(path)), 'latin1'), basename(path));
+    return (inspect(real)?.kind ?? 'file') === 'file' ? real : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+export class Attempts {
+  readonly tracked = new Map<AttemptId, Tracked>();
+  /** Per node: files that it appended to in earlier rounds, and whether a stand-in will do for them. */
+  private readonly appendsByNode = new Map<number, Map<string, boolean>>();
+
+  constructor(
+    private readonly layout: Layout,
+    private readonly options: DaemonOptions,
+    private readonly post: Post,
+    private readonly isIdle: (pid: number) => boolean,
+  ) {}
+
+  running(): Tracked[] {
+    return [...this.tracked.values()].filter(({ attempt, released }) => !attempt.ended && !released);
+  }
+
+  /** A layer made before an overlay was added inside one of its own would not show there. */
+  layers(ids: readonly AttemptId[]): Layer[] {
+    return ids.flatMap((id) => {
+      const { ended, surroundings } = this.tracked.get(id)?.attempt ?? {};
+      const isWhole = (path: string): boolean => this.layout.rootOf(path) === this.layout.rootOf(path, surroundings?.rootCount);
+      const isCurrent = surroundings?.rootCount === this.layout.writableRoots.length;
+      return ended && (isCurrent || [...ended.outcome.layer.changes.keys()].every(isWhole)) ? ended.outcome.layer : [];
+    });
+  }
+
+  private appendsOf(node: number): Map<string, boolean> {
+    const appends = this.appendsByNode.get(node) ?? new Map<string, boolean>();
+    this.appendsByNode.set(node, appends);
+    return appends;
+  }
+
+  /** Returns the order for the seed. */
+  start({ attempt: id, leader, node, state, paths, layers: layerIds, realSince }: Extract<Action, { type: 'start' }>): Field[] {
+    const known = this.appendsOf(node.source.node);
+    const layers = this.layers(layerIds);
+    const isOnlyAppended = (path: string): boolean => known.get(path) !== false && !paths.reads.includes(path) && this.layout.rootOf(path) !== undefined;
+    const appendTargets = [...new Set([...paths.appends, ...known.keys()].flatMap((path) => plainFile(path) ?? []))].filter(isOnlyAppended);
+    const realSinceNs = realSince === undefined ? undefined : BigInt(Math.floor(realSince * 1000)) * 1000n;
+    const inputs = decode(state.get('!inputs') ?? '');
+    const attempt = new Attempt({ id, folder: state.get('directory') ?? '/', inputs, layers, appendTargets, realSinceNs, overlapSleep: this.options.overlapSleep }, this.layout);
+    const untouched = { keeper: undefined, hasOutput: false, paused: false, writesReported: 0, released: false, keeperGone: false };
+    this.tracked.set(id, { attempt, leader, node: node.source.node, paths, orderedAt: performance.now(), ...untouched });
+    const blindWrites = node.writes.flatMap(({ name, how }) => [name, how]);
+    const firstPid = LOWEST_PID + ((process.pid + id * PID_STRIDE) % PID_RANGE);
+    return ['attempt', blindWrites, id, this.layout.plan(String(id), layers), appendTargets, firstPid, this.options.limits.output];
+  }
+
+  greet(peer: Peer, [id, pid, startedNs]: readonly string[]): void {
+    const tracked = this.tracked.get(Number(id));
+    if (!tracked) return peer.close();
+    tracked.keeper = peer;
+    peer.listener = { message: (fields) => this.hear(tracked, fields), closed: () => this.onKeeperGone(tracked) };
+    if (tracked.released) return peer.send(['end']);
+    if (tracked.paused) peer.send(['pause']);
+    this.guard(tracked, () => tracked.attempt.begin(Number(pid), BigInt(startedNs ?? 0)));
+  }
+
+  fail(tracked: Tracked, cause: DiscardCause): void {
+    const { appended = [], misusedStandIn } = tracked.attempt.live?.footprint ?? {};
+    const known = this.appendsOf(tracked.node);
+    if (misusedStandIn !== undefined) known.set(misusedStandIn, false);
+    // The file has grown since, which a stand-in makes harmless.
+    const couldStandIn = 'path' in cause && !known.has(cause.path) && [...appended].includes(cause.path);
+    if (couldStandIn) known.set(cause.path, true);
+    const failure = couldStandIn ? { kind: 'setup' as const, detail: `appends to ${cause.path}` } : cause;
+    this.post({ type: 'failed', leader: tracked.leader, attempt: tracked.attempt.spec.id, cause: failure });
+  }
+
+  /** Any error in following an attempt only costs that attempt. */
+  private guard(tracked: Tracked, work: () => void): void {
+    try {
+      if (!tracked.released) work();
+    } catch (error) {
+      this.fail(tracked, error instanceof Discard ? error.cause : { kind: 'fault', detail: String(error) });
+    }
+  }
+
+  private hear(tracked: Tracked, [word, ...fields]: string[]): void {
+    const { attempt, leader, paths } = tracked;
+    const detail = fields[0] ?? '';
+    const missedFiles = (): string[] => attempt.missedFiles(new Set([...paths.reads, ...paths.outputs]));
+    this.guard(tracked, () => {
+      if (word === 'output') tracked.hasOutput = true;
+      if (word === 'missing') throw new Discard({ kind: 'missing', paths: [detail] });
+      // The trace may show that it went wrong for a reason that will pass.
+      if (word === 'barrier' || word === 'ended') this.follow(tracked);
+      if (detail === 'ends the script' && missedFiles().length > 0) throw new Discard({ kind: 'missing', paths: missedFiles() });
+      if (word === 'barrier' || word === 'fault') throw new Discard({ kind: word, detail });
+      if (word !== 'ended') return;
+      const ending = parseEnding(fields);
+      const { layer } = attempt.finish(ending);
+      tracked.keeper?.send(['end']);
+      const changes = new Map([...layer.changes].flatMap(([path, { incidental, partial }]) => (incidental ? [] : [[path, partial === true] as const])));
+      const missed = ending.status === 0 ? [] : missedFiles();
+      this.post({ type: 'finished', leader, attempt: attempt.spec.id, result: { ...ending, uses: new Set(ending.uses), changes, missed } });
+    });
+  }
+
+  private follow(tracked: Tracked): void {
+    const { attempt, leader, hasOutput } = tracked;
+    if (!attempt.live) return;
+    attempt.follow();
+    const { footprint, reader, pid } = attempt.live;
+    const writes = footprint.written.size > tracked.writesReported ? [...footprint.written].slice(tracked.writesReported) : [];
+    tracked.writesReported = footprint.written.size;
+    const progress = { calls: reader.callCount, reads: footprint.view.news.splice(0), writes, hasOutput, isIdle: this.isIdle(pid), isPolling: attempt.isPolling };
+    this.post({ type: 'progress', leader, attempt: attempt.spec.id, progress });
+  }
+
+  followAll(): void {
+    for (const tracked of this.running()) this.guard(tracked, () => this.follow(tracked));
+  }
+
+  recheck(isChosen: (tracked: Tracked) => boolean): void {
+    const seen = new Map<string, FileInfo | undefined>();
+    const look = (path: string): FileInfo | undefined => (seen.has(path) ? seen.get(path) : seen.set(path, inspect(path)).get(path));
+    for (const tracked of [...this.tracked.values()].filter(isChosen)) {
+      this.guard(tracked, () => {
+        if (!tracked.attempt.ended) this.follow(tracked);
+        if (tracked.attempt.live && !tracked.plan) checkSoFar(tracked.attempt.live.footprint, look);
+      });
+    }
+  }
+
+  validate(id: AttemptId, state: ShellState): void {
+    const tracked = this.tracked.get(id);
+    if (!tracked) return;
+    this.guard(tracked, () => {
+      tracked.plan = tracked.attempt.plan(Number(state.get('umask')), new Map(decodePairs(state.get('!outputs') ?? '')));
+      this.post({ type: 'valid', leader: tracked.leader, attempt: id });
+    });
+  }
+
+  noteCommitted(id: AttemptId, stamps: string): void {
+    const layer = this.tracked.get(id)?.attempt.ended?.outcome.layer;
+    if (!layer) return;
+    layer.fate = 'committed';
+    for (const [path, stamp] of decodePairs(stamps)) Object.assign(layer.changes.get(path) ?? {}, { stamp });
+  }
+
+  setPaused(id: AttemptId, paused: boolean): void {
+    const tracked = this.tracked.get(id);
+    if (tracked) tracked.paused = paused;
+    tracked?.keeper?.send([paused ? 'pause' : 'resume']);
+  }
+
+  release(id: AttemptId): void {
+    const tracked = this.tracked.get(id);
+    if (!tracked) return;
+    const { attempt } = tracked;
+    const layer = attempt.ended?.outcome.layer;
+    if (layer?.fate === 'pending') layer.fate = 'discarded';
+    tracked.released = true;
+    attempt.close();
+    if (tracked.keeperGone) this.post({ type: 'dead', attempt: id });
+    else tracked.keeper?.send(['end']);
+    this.sweep();
+  }
+
+  onKeeperGone(tracked: Tracked): void {
+    tracked.keeperGone = true;
+    if (!tracked.released && !tracked.attempt.ended) this.fail(tracked, { kind: 'fault', detail: 'its sandbox was killed' });
+    this.post({ type: 'dead', attempt: tracked.attempt.spec.id });
+    this.sweep();
+  }
+
+  private sweep(): void {
+    const inUse = new Set(this.running().flatMap(({ attempt }) => attempt.spec.layers.map((layer) => layer.attempt)));
+    for (const [id, { released, keeperGone }] of this.tracked) {
+      if (!released || !keeperGone || inUse.has(id)) continue;
+      this.tracked.delete(id);
+      this.trash(String(id));
+    }
+  }
+
+  /** The supervisor empties the trash. */
+  trash(folder: string): void {
+    const { runDir } = this.layout;
+    if (inspect(`${runDir}/${folder}`)) renameSync(`${runDir}/${folder}`, `${runDir}/trash/${folder}`);
+  }
+}

@@ -1,0 +1,208 @@
+/** Connects the scheduler to the world: messages and measurements become events, and actions are carried out. */
+import { writeFileSync } from 'node:fs';
+
+import { Layout } from '../../overlay-sandbox/layout';
+import type { Facts, PartialOrder } from '../../preprocessor/partial-order';
+import { decodePairs, fromText } from '../../protocol/wire';
+import { Summary } from '../../report/summary';
+import { catalogOf, describeNode, type NodeInfo } from '../catalog';
+import type { Action, AttemptId, Event, LeaderId } from '../messages';
+import { Scheduler } from '../scheduler';
+import { Attempts } from './attempts';
+import { isIdle, Load } from './load';
+import type { Log } from './log';
+import { readKernelFile, usableCores } from './machine';
+import type { DaemonOptions } from './options';
+import { Scouts } from './scouts';
+import type { Peer } from './transport';
+import { Watchdog } from './watchdog';
+
+/** Commands show early what they read and whether they wait. After that, looking costs more than it tells. */
+const BRISK_TICK_MS = 25;
+const CALM_TICK_MS = 150;
+const BRISK_SPELL_MS = 200;
+const SMALLEST_WINDOW = 64;
+const WINDOW_PER_SLOT = 8;
+
+type Untimed<Timed> = Timed extends unknown ? Omit<Timed, 'now'> : never;
+export type Post = (event: Untimed<Event> & { now?: number }) => void;
+
+const clock = (): number => performance.timeOrigin + performance.now();
+
+export class Daemon {
+  private readonly scheduler: Scheduler;
+  private readonly catalog: Map<number, NodeInfo>;
+  private readonly layout: Layout;
+  private readonly attempts: Attempts;
+  private readonly scouts: Scouts;
+  private readonly load: Load;
+  private readonly watchdog: Watchdog;
+  private readonly summary = new Summary();
+  private readonly leaders = new Map<LeaderId, { peer: Peer; committing?: AttemptId }>();
+  private readonly inbox: Event[] = [];
+  private timer: NodeJS.Timeout | undefined;
+  private lastStartAt = -Infinity;
+  private slots: number;
+  private nativeCount: number | undefined;
+
+  constructor(
+    runDir: string,
+    order: PartialOrder,
+    private readonly options: DaemonOptions,
+    private readonly log: Log,
+    private readonly factsOfText: (text: string) => Facts,
+    private readonly stop: () => void,
+  ) {
+    const cores = usableCores();
+    const { jobs, sandboxKilling, checkAllOnArrival } = options;
+    this.slots = jobs ?? cores;
+    const window = options.window ?? Math.max(SMALLEST_WINDOW, WINDOW_PER_SLOT * this.slots);
+    this.scheduler = new Scheduler({ window, slotsAreStrict: jobs !== undefined, sandboxKilling, checkAllOnArrival }, this.slots);
+    this.catalog = catalogOf(order, options.overlapSleep);
+    this.layout = new Layout(runDir);
+    this.load = new Load(cores);
+    this.attempts = new Attempts(this.layout, options, this.post, (pid) => isIdle(this.load.jobs.get(pid)));
+    this.scouts = new Scouts(this.layout, this.attempts, this.post, this.nodeOf);
+    this.watchdog = new Watchdog(runDir, options.limits, this.attempts, this.load);
+  }
+
+  greet(peer: Peer, [word, ...fields]: string[]): void {
+    if (word === 'snapshot') this.scouts.greetSnapshot(peer, fields);
+    else if (word === 'scout') this.scouts.greetFork(peer, fields);
+    else if (word === 'keeper') this.attempts.greet(peer, fields);
+    else if (word === 'leader') this.greetLeader(peer, Number(fields[0]), Number(fields[1]));
+    else peer.close();
+  }
+
+  /** Ends all attempts and writes the statistics. */
+  conclude(): void {
+    this.post({ type: 'end' });
+    if (this.options.stats !== undefined) writeFileSync(this.options.stats, this.summary.stats(this.nativeCount));
+  }
+
+  private readonly nodeOf = ([id, origin = '', text = '']: readonly string[]): NodeInfo => {
+    const colon = origin.lastIndexOf(':');
+    const source = { node: Number(id), file: origin.slice(0, colon), line: Number(origin.slice(colon + 1)), text };
+    const node = this.catalog.get(source.node) ?? describeNode(source, this.factsOfText(text), this.options.overlapSleep);
+    this.catalog.set(source.node, node);
+    return node;
+  };
+
+  /** Events that arise while one is being handled wait their turn. */
+  private readonly post: Post = (event) => {
+    if (this.inbox.push({ ...event, now: event.now ?? clock() }) > 1) return;
+    for (let next = this.inbox[0]; next; this.inbox.shift(), next = this.inbox[0]) {
+      this.log.event(next);
+      for (const action of this.scheduler.handle(next)) this.perform(action);
+    }
+    this.timer ??= setTimeout(() => this.tick(), BRISK_TICK_MS);
+  };
+
+  private greetLeader(peer: Peer, leader: LeaderId, parent: LeaderId): void {
+    this.leaders.set(leader, { peer });
+    peer.listener = {
+      message: (fields) => this.hearLeader(leader, peer, fields),
+      closed: () => {
+        this.leaders.delete(leader);
+        this.post({ type: 'leader-gone', leader });
+      },
+    };
+    this.post({ type: 'leader', leader, parent });
+  }
+
+  private hearLeader(leader: LeaderId, peer: Peer, [word, first = '', ...fields]: string[]): void {
+    const [arrival, detail] = [Number(first), fields.slice(3)];
+    if (word === 'arrive') {
+      const state = detail[2] === undefined ? undefined : new Map(decodePairs(detail[2]));
+      this.load.forget(leader);
+      this.post({ type: 'arrive', leader, arrival, node: this.nodeOf(fields), watched: detail[0] === '1', state, now: Number(detail[1]) / 1000 });
+    } else if (word === 'done') {
+      const [status = 0, startedUs = 0, tookUs = 0] = detail.map(Number);
+      this.post({ type: 'done', leader, arrival, node: this.nodeOf(fields), status, startedAt: startedUs / 1000, tookMs: tookUs / 1000 });
+    } else if (word === 'committed') {
+      this.attempts.noteCommitted(this.leaders.get(leader)?.committing ?? -1, first);
+      this.post({ type: word, leader });
+    } else if (word === 'refused' || word === 'abandon') {
+      this.post({ type: word, leader, detail: first });
+    } else if (word === 'finish') {
+      this.nativeCount = Number(first);
+      this.conclude();
+      peer.send([fromText(this.summary.explanation())]);
+      peer.listener = { message: () => undefined, closed: this.stop };
+    }
+  }
+
+  private perform(action: Action): void {
+    const leader = 'leader' in action ? this.leaders.get(action.leader) : undefined;
+    this.log.action(action);
+    switch (action.type) {
+      case 'run':
+        if (action.snapshot || action.engaged) this.hurry();
+        return leader?.peer.send(['run', action.engaged, action.snapshot]);
+      case 'request-snapshot':
+        return leader?.peer.send(['scout']);
+      case 'validate':
+        // Sandboxes would go on showing the old mounts.
+        return this.layout.isCurrent() ? this.attempts.validate(action.attempt, action.state) : this.stop();
+      case 'commit': {
+        const { plan = [], attempt } = this.attempts.tracked.get(action.attempt) ?? {};
+        if (leader) leader.committing = action.attempt;
+        return leader?.peer.send(['commit', true, attempt?.ended?.ending.effects ?? '', plan]);
+      }
+      case 'admit-scout':
+        return this.scouts.admit(action.scout);
+      case 'proceed':
+        return this.scouts.proceed(action);
+      case 'stop-scout':
+        return this.scouts.stop(action.scout);
+      case 'start':
+        this.hurry();
+        return this.scouts.send(action.seed, this.attempts.start(action));
+      case 'pause':
+      case 'resume':
+        return this.attempts.setPaused(action.attempt, action.type === 'pause');
+      case 'release':
+        return this.attempts.release(action.attempt);
+      case 'recheck':
+        return this.attempts.recheck((tracked) => tracked.leader === action.leader);
+      case 'record':
+        return this.summary.take(action.event);
+    }
+  }
+
+  private hurry(): void {
+    const wasCalm = performance.now() - this.lastStartAt > BRISK_SPELL_MS;
+    this.lastStartAt = performance.now();
+    if (!wasCalm) return;
+    clearTimeout(this.timer);
+    this.timer = setTimeout(() => this.tick(), BRISK_TICK_MS);
+  }
+
+  private chooseSlots(): number {
+    const { load, watchdog, options } = this;
+    const active = this.attempts.running().filter(({ paused }) => !paused);
+    const leaders = this.scheduler.busyLeaders();
+    const measured = active.flatMap(({ attempt }) => (attempt.live && attempt.live.reader.callCount > 0 ? attempt.live.pid : []));
+    load.sample([...leaders, ...measured]);
+    if (!watchdog.hasDiskToSpare) return 1;
+    if (options.jobs !== undefined) return Math.min(options.jobs, Math.max(load.byMemory(leaders.length + active.length, watchdog.spareMemory), 1));
+    return load.slots(active.length - measured.length, watchdog.spareMemory);
+  }
+
+  private tick(): void {
+    const isBrisk = performance.now() - this.lastStartAt < BRISK_SPELL_MS;
+    this.timer = setTimeout(() => this.tick(), isBrisk ? BRISK_TICK_MS : CALM_TICK_MS);
+    if (isBrisk) this.attempts.followAll();
+    else this.attempts.recheck(({ attempt }) => !attempt.ended);
+    this.watchdog.check();
+    this.slots = this.chooseSlots();
+    let isStopped = false;
+    for (const leader of this.scheduler.leaders()) {
+      const state = readKernelFile(`/proc/${leader}/stat`)?.split(') ').at(-1)?.[0];
+      // A subshell may end before it has ever connected.
+      if (state === undefined && !this.leaders.has(leader)) this.post({ type: 'leader-gone', leader });
+      isStopped ||= state === 'T';
+    }
+    this.post({ type: 'tick', slots: isStopped ? 0 : this.slots });
+  }
+}

@@ -1,0 +1,62 @@
+/** The daemon's command line. The launcher has checked it. */
+import { parseArgs } from 'node:util';
+
+export interface Limits {
+  output: number;
+  processes: number;
+  /** Undefined: half of what is free when the daemon starts. */
+  disk: number | undefined;
+  memory: number | undefined;
+}
+
+export interface DaemonOptions {
+  jobs: number | undefined;
+  window: number | undefined;
+  debugLevel: number;
+  logFile: string | undefined;
+  stats: string | undefined;
+  sandboxKilling: boolean;
+  checkAllOnArrival: boolean;
+  overlapSleep: boolean;
+  limits: Limits;
+}
+
+const VALUE = { type: 'string' } as const;
+const SWITCH = { type: 'boolean', default: false } as const;
+
+export function parseOptions(args: string[]): DaemonOptions {
+  const { values } = parseArgs({
+    args,
+    options: {
+      jobs: VALUE,
+      window: VALUE,
+      'debug-level': VALUE,
+      'log-file': VALUE,
+      stats: VALUE,
+      'limit-output': VALUE,
+      'limit-disk': VALUE,
+      'limit-memory': VALUE,
+      'limit-processes': VALUE,
+      'sandbox-killing': SWITCH,
+      'env-check-all-nodes-on-wait': SWITCH,
+      'overlap-sleep': SWITCH,
+    },
+  });
+  const number = (text: string | undefined): number | undefined => (text === undefined ? undefined : Number(text));
+  return {
+    jobs: number(values.jobs),
+    window: number(values.window),
+    debugLevel: number(values['debug-level']) ?? (values['log-file'] === undefined ? 0 : 1),
+    logFile: values['log-file'],
+    stats: values.stats,
+    sandboxKilling: values['sandbox-killing'],
+    checkAllOnArrival: values['env-check-all-nodes-on-wait'],
+    overlapSleep: values['overlap-sleep'],
+    limits: {
+      output: number(values['limit-output']) ?? 2 ** 30,
+      processes: number(values['limit-processes']) ?? 512,
+      disk: number(values['limit-disk']),
+      memory: number(values['limit-memory']),
+    },
+  };
+}

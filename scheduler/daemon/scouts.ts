@@ -1,0 +1,129 @@
+/** Speaks with scouts and seeds. */
+import { posix } from 'node:path';
+
+import type { Layout } from '../../overlay-sandbox/layout';
+import { inspect, parentOf } from '../../overlay-sandbox/real-files';
+import type { FileWord } from '../../preprocessor/partial-order';
+import { decode, decodePairs, type Field } from '../../protocol/wire';
+import type { NodeInfo } from '../catalog';
+import type { Action, Advice, LeaderId, NamedPaths, ScoutId } from '../messages';
+import type { ShellState } from '../shell-state';
+import type { Attempts } from './attempts';
+import type { Post } from './daemon';
+import type { Peer } from './transport';
+
+/** Scouts that come from a snapshot are numbered apart from the scheduler's own numbers. */
+const FIRST_SNAPSHOT_ID = 2 ** 40;
+
+interface Scout {
+  leader: LeaderId;
+  /** Undefined until a fork has connected. */
+  peer: Peer | undefined;
+  /** Where a snapshot was taken. */
+  folder?: string;
+  announced?: { node: NodeInfo; state: ShellState };
+}
+
+export function namedPaths(files: readonly FileWord[], expansions: readonly string[], folder: string): NamedPaths {
+  const paths = (...uses: FileWord['use'][]): string[] =>
+    files.flatMap(({ use }, index) => (uses.includes(use) ? decode(expansions[index] ?? '') : []))
+      .map((word) => word.replace(/^-*[\w-]+=/, ''))
+      .filter((word) => word !== '' && word.length < 4096)
+      .map((word) => posix.resolve(folder, word));
+  return { reads: paths('argument', 'input'), outputs: paths('output'), appends: paths('append') };
+}
+
+function adviceFields(advice: Advice): Field[] {
+  if (advice.how === 'guess') return ['guess', advice.node.guess, advice.status, advice.node.stages];
+  return advice.how === 'result' ? ['result', advice.effects] : ['run'];
+}
+
+export class Scouts {
+  private readonly scouts = new Map<ScoutId, Scout>();
+  /** The folders of scouts' overlays, oldest first. */
+  private readonly views: string[] = [];
+  private lastNumber = 0;
+  private readonly consideredFolders = new Set<string>();
+
+  constructor(
+    private readonly layout: Layout,
+    private readonly attempts: Attempts,
+    private readonly post: Post,
+    private readonly nodeOf: (fields: readonly string[]) => NodeInfo,
+  ) {}
+
+  greetSnapshot(peer: Peer, [leader, parent, arrival, startedUs, folder]: readonly string[]): void {
+    const scout = FIRST_SNAPSHOT_ID + ++this.lastNumber;
+    this.scouts.set(scout, { leader: Number(leader), peer, folder });
+    this.listen(scout, peer);
+    this.post({ type: 'leader', leader: Number(leader), parent: Number(parent) });
+    this.post({ type: 'snapshot', leader: Number(leader), scout, arrival: Number(arrival), startedAt: Number(startedUs) / 1000 });
+  }
+
+  greetFork(peer: Peer, [token]: readonly string[]): void {
+    const scout = this.scouts.get(Number(token));
+    if (!scout) return peer.close();
+    scout.peer = peer;
+    this.listen(Number(token), peer);
+  }
+
+  private listen(id: ScoutId, peer: Peer): void {
+    peer.listener = { message: (fields) => this.hear(id, fields), closed: () => this.onGone(id) };
+  }
+
+  private onGone(id: ScoutId): void {
+    const scout = this.scouts.get(id);
+    this.scouts.delete(id);
+    if (scout) this.post({ type: 'scout-gone', leader: scout.leader, scout: id });
+  }
+
+  private hear(id: ScoutId, [word, ...fields]: string[]): void {
+    const scout = this.scouts.get(id);
+    if (!scout) return;
+    if (word === 'announce') scout.announced = { node: this.nodeOf(fields), state: new Map(decodePairs(fields[3] ?? '')) };
+    if (!scout.announced) return;
+    const { node, state } = scout.announced;
+    if (word === 'announce' && node.files.length > 0) return scout.peer?.send(['expand', ...node.files.map((file) => file.word)]);
+    const folder = state.get('directory') ?? '/';
+    const paths = namedPaths(node.files, fields, folder);
+    this.allowWrites([folder, ...[...paths.outputs, ...paths.appends].map(parentOf)], state);
+    this.post({ type: 'announce', leader: scout.leader, scout: id, node, state, paths });
+  }
+
+  /** Saves the attempt that would fail to show where the script writes. */
+  private allowWrites(folders: readonly string[], state?: ShellState): void {
+    const temporary = state && (/=(\/.*)/s.exec(state.get('e:TMPDIR') ?? '')?.[1] ?? '/tmp');
+    for (const folder of temporary === undefined ? folders : [...folders, temporary]) {
+      if (this.consideredFolders.has(folder) || this.layout.rootOf(folder) !== undefined || folder.startsWith('/dev')) continue;
+      if (inspect(folder)) this.consideredFolders.add(folder);
+      this.layout.allowWrites(folder);
+    }
+  }
+
+  private newView(layers: readonly number[]): Field[] {
+    const folder = `view${++this.lastNumber}`;
+    this.views.push(folder);
+    // A scout this far back has long been replaced, and an empty overlay harms no seed.
+    if (this.views.length > 8) this.attempts.trash(this.views.shift() ?? '');
+    return [['folder', folder], ...this.layout.plan(folder, this.attempts.layers(layers))];
+  }
+
+  admit(id: ScoutId): void {
+    this.allowWrites([this.scouts.get(id)?.folder ?? '/', '/tmp']);
+    this.scouts.get(id)?.peer?.send(this.newView([]));
+  }
+
+  proceed({ leader, scout, heir, advice, layers }: Extract<Action, { type: 'proceed' }>): void {
+    if (heir !== undefined) this.scouts.set(heir, { leader, peer: undefined });
+    this.send(scout, ['proceed', heir ?? '', layers ? this.newView(layers) : '', ...adviceFields(advice)]);
+  }
+
+  send(id: ScoutId, order: readonly Field[]): void {
+    this.scouts.get(id)?.peer?.send(order);
+  }
+
+  stop(id: ScoutId): void {
+    this.scouts.get(id)?.peer?.close();
+    this.scouts.delete(id);
+  }
+}

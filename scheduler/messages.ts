@@ -1,0 +1,87 @@
+/** The scheduler's whole interface: events in, actions out. Times are in ms. */
+import type { DiscardCause } from '../executor/discard';
+import type { RunEvent } from '../report/events';
+import type { NodeInfo } from './catalog';
+import type { ShellState } from './shell-state';
+
+/** A real shell or subshell, by pid. */
+export type LeaderId = number;
+/** A scout process. One that stays behind at a node is that node's seed. */
+export type ScoutId = number;
+export type AttemptId = number;
+
+/** Absolute paths from a node's expanded words. */
+export interface NamedPaths {
+  /** Arguments and input redirections. */
+  reads: readonly string[];
+  outputs: readonly string[];
+  appends: readonly string[];
+}
+
+export interface AttemptResult {
+  status: number;
+  changesVariables: boolean;
+  uses: ReadonlySet<string>;
+  /** What it did to the shell. Only the runtime can read this. */
+  effects: string;
+  /** The names that it changed; true for those that it only appended to. */
+  changes: ReadonlyMap<string, boolean>;
+  /** Absent files that may explain a failure. */
+  missed: readonly string[];
+  cpuMs: number;
+  peakBytes: number;
+}
+
+export interface Progress {
+  calls: number;
+  /** New since the last report. A listing is the folder's path with a slash after it. */
+  reads: readonly { path: string; provider: AttemptId | undefined }[];
+  writes: readonly string[];
+  hasOutput: boolean;
+  isIdle: boolean;
+  isPolling: boolean;
+}
+
+export type LeaderEvent =
+  /** `state` is missing if the leader expects no attempt. `watched`: the node may be slow. */
+  | { type: 'arrive'; arrival: number; node: NodeInfo; watched: boolean; state: ShellState | undefined }
+  | { type: 'done'; arrival: number; node: NodeInfo; status: number; startedAt: number; tookMs: number }
+  | { type: 'committed' | 'leader-gone' }
+  | { type: 'refused' | 'abandon'; detail: string }
+  | { type: 'snapshot'; scout: ScoutId; arrival: number; startedAt: number }
+  | { type: 'announce'; scout: ScoutId; node: NodeInfo; state: ShellState; paths: NamedPaths }
+  | { type: 'scout-gone'; scout: ScoutId }
+  | { type: 'progress'; attempt: AttemptId; progress: Progress }
+  | { type: 'finished'; attempt: AttemptId; result: AttemptResult }
+  | { type: 'failed'; attempt: AttemptId; cause: DiscardCause }
+  /** The answer to "validate", unless that is "failed". */
+  | { type: 'valid'; attempt: AttemptId };
+
+export type Event = { now: number } & (
+  | (LeaderEvent & { leader: LeaderId })
+  | { type: 'leader'; leader: LeaderId; parent: LeaderId }
+  /** The last process of a killed attempt has ended. */
+  | { type: 'dead'; attempt: AttemptId }
+  /** How many commands may run at once from now on. */
+  | { type: 'tick'; slots: number }
+  | { type: 'end' }
+);
+
+export type Advice = { how: 'run' } | { how: 'guess'; node: NodeInfo; status: number } | { how: 'result'; effects: string };
+
+export type Action =
+  | { type: 'run'; leader: LeaderId; engaged: boolean; snapshot: boolean }
+  | { type: 'request-snapshot'; leader: LeaderId }
+  | { type: 'validate'; leader: LeaderId; attempt: AttemptId; state: ShellState }
+  | { type: 'commit'; leader: LeaderId; attempt: AttemptId }
+  | { type: 'admit-scout'; scout: ScoutId }
+  /** With `heir`, the scout stays as a seed and its fork goes on. With `layers`, it gets a new view of the files. */
+  | { type: 'proceed'; leader: LeaderId; scout: ScoutId; heir: ScoutId | undefined; advice: Advice; layers: AttemptId[] | undefined }
+  | { type: 'stop-scout'; scout: ScoutId }
+  | { type: 'start'; leader: LeaderId; attempt: AttemptId; seed: ScoutId; node: NodeInfo; state: ShellState; paths: NamedPaths; layers: AttemptId[]; realSince: number | undefined }
+  | { type: 'pause' | 'resume'; attempt: AttemptId }
+  /** Ends it if it runs, and frees it. */
+  | { type: 'release'; attempt: AttemptId }
+  /** The real shell may have changed files under this leader's attempts. */
+  | { type: 'recheck'; leader: LeaderId }
+  | { type: 'record'; event: RunEvent };

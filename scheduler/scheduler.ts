@@ -1,0 +1,108 @@
+/** The scheduler's core: a pure state machine. It does no I/O and reads no clock. */
+import { Context, type SchedulerOptions } from './context';
+import type { Forecast } from './forecast';
+import type { Action, Event, LeaderId } from './messages';
+import type { Profiles } from './profiles';
+import type { Step } from './step';
+import { Timeline } from './timeline';
+
+/** The scout rests while this many steps per slot are ready to start. */
+const READY_PER_SLOT = 2;
+
+export class Scheduler {
+  private readonly context: Context;
+  private readonly timelines = new Map<LeaderId, Timeline>();
+
+  constructor(options: SchedulerOptions, slots: number) {
+    this.context = new Context(options, slots);
+  }
+
+  get profiles(): Profiles {
+    return this.context.profiles;
+  }
+
+  leaders(): LeaderId[] {
+    return [...this.timelines.keys()];
+  }
+
+  /** The leaders that are running a command themselves, and not through a subshell that is a leader too. */
+  busyLeaders(): LeaderId[] {
+    return this.innermost().flatMap(({ leader, position }) => (position.tag === 'running' ? leader : []));
+  }
+
+  handle(event: Event): Action[] {
+    const { context } = this;
+    context.now = event.now;
+    context.actions = [];
+    if (event.type === 'tick') context.slots = event.slots;
+    else if (event.type === 'dead') context.dying.delete(event.attempt);
+    else if (event.type === 'end') this.timelines.forEach((timeline) => timeline.end());
+    else if (event.type === 'leader') this.timeline(event.leader).parent = event.parent;
+    else this.timelines.get(event.leader)?.handle(event);
+    if (event.type === 'leader-gone') this.timelines.delete(event.leader);
+
+    for (const timeline of this.timelines.values()) timeline.settle(() => this.running());
+    this.dispatch();
+    return context.actions;
+  }
+
+  private timeline(leader: LeaderId): Timeline {
+    const timeline = this.timelines.get(leader) ?? new Timeline(leader, this.context);
+    this.timelines.set(leader, timeline);
+    return timeline;
+  }
+
+  /** A subshell's steps come before those that follow it in its parent. */
+  private inOrder(): Timeline[] {
+    return [...this.timelines.values()].reverse();
+  }
+
+  private innermost(): Timeline[] {
+    const timelines = this.inOrder();
+    return timelines.filter(({ leader }) => !timelines.some(({ parent }) => parent === leader));
+  }
+
+  private running(): [Forecast, Step][] {
+    return this.inOrder().flatMap(({ forecast }) => forecast.all().flatMap((step): [Forecast, Step][] => (step.phase.tag === 'running' ? [[forecast, step]] : [])));
+  }
+
+  /** Every leader has a slot of its own, for its command or for the attempt that it waits for. */
+  private shareSlots(): number {
+    const awaited = new Set(this.inOrder().map(({ position }) => (position.tag === 'waiting' ? position.step : undefined)));
+    const { options, profiles, slots } = this.context;
+    let free = slots - this.innermost().length;
+    for (const [, step] of this.running()) {
+      if (step.phase.tag !== 'running') continue;
+      const { attempt } = step.phase;
+      const hasSlot = awaited.has(step) || free-- > 0 || (!options.slotsAreStrict && profiles.isCheap(step.node));
+      // No slots at all means that the script has been stopped, as by Ctrl-Z.
+      const paused = !hasSlot || slots === 0;
+      if (paused !== attempt.paused) this.context.emit({ type: paused ? 'pause' : 'resume', attempt: attempt.id });
+      attempt.paused = paused;
+    }
+    return free;
+  }
+
+  private dispatch(): void {
+    const { options, profiles, slots } = this.context;
+    const isClearing = this.inOrder().some(({ position }) => position.tag === 'clearing' || (options.sandboxKilling && position.tag === 'committing'));
+    let free = this.shareSlots();
+    for (const { forecast, scouting, position } of this.inOrder()) {
+      let ready = 0;
+      for (const step of isClearing ? [] : forecast.steps) {
+        if (step.phase.tag !== 'pending' || ready > slots * READY_PER_SLOT || !scouting.isWorthAttempt(step) || forecast.obstacleTo(step)) continue;
+        // A leftover that the scout has passed over is only holding a slot.
+        const hasMovedOn = scouting.scout.tag === 'ended' || ready >= slots;
+        const passedOver = free <= 0 && hasMovedOn ? forecast.leftovers.findLast(({ phase }) => phase.tag === 'running') : undefined;
+        if (passedOver) forecast.remove(passedOver, { kind: 'not-reached' });
+        if (passedOver) free++;
+        const slipsIn = free === 0 && !options.slotsAreStrict && profiles.isCheap(step.node);
+        if (free > 0 || slipsIn) forecast.start(step, position.tag === 'running' ? position.arrivedAt : undefined);
+        if (free > 0 || slipsIn) free--;
+        else ready++;
+      }
+      scouting.advance(ready >= slots * READY_PER_SLOT);
+      for (const step of forecast.leftovers.slice(options.window)) forecast.remove(step, { kind: 'not-reached' });
+    }
+  }
+}

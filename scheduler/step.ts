@@ -1,0 +1,78 @@
+/** A step is one predicted visit to a node. */
+import type { Reason } from '../report/events';
+import type { NodeInfo } from './catalog';
+import type { AttemptId, AttemptResult, NamedPaths, ScoutId } from './messages';
+import type { ShellState } from './shell-state';
+
+export interface AttemptState {
+  id: AttemptId;
+  /** The prediction that it started from. */
+  state: ShellState;
+  layers: ReadonlySet<AttemptId>;
+  startedAt: number;
+  calls: number;
+  /** Each path, with the attempt whose layer supplied it. */
+  reads: Map<string, AttemptId | undefined>;
+  writes: Set<string>;
+  hasOutput: boolean;
+  idleSince: number | undefined;
+  isPolling: boolean;
+  paused: boolean;
+}
+
+/**
+ *                 start               end              valid at its turn
+ *     pending ----------> running ---------> finished -------------------> (committed)
+ *      |   ^                 |                  |
+ *      |   +---- stale ------+------------------+
+ *      |                     |                  |
+ *      +-----> left <--- barrier, or stale too often
+ *      |        |
+ *      +--------+-----> real: its turn came without a valid attempt
+ */
+export type Phase =
+  | { tag: 'pending' }
+  | { tag: 'running'; attempt: AttemptState }
+  | { tag: 'finished'; attempt: AttemptState; endedAt: number; result: AttemptResult }
+  | { tag: 'left' }
+  | { tag: 'real' };
+
+export interface Hold {
+  /** "gone": committed, or run by the real shell. */
+  until: 'finished' | 'gone';
+  reason: Reason;
+}
+
+export interface Step {
+  id: number;
+  node: NodeInfo;
+  state: ShellState;
+  paths: NamedPaths;
+  phase: Phase;
+  seed: ScoutId | undefined;
+  /** What the scout assumed of it. `effects` is set if that was an attempt's result. */
+  told: { status: number; effects?: string } | undefined;
+  /** It uses a value that the scout has only guessed. */
+  isGuesswork: boolean;
+  holds: Map<Step, Hold>;
+  failures: number;
+  /** Why it has no valid attempt. */
+  reason: Reason | undefined;
+  /** The steps whose results it has needed. */
+  after: Set<number>;
+  isGone: boolean;
+}
+
+export function newStep(id: number, node: NodeInfo, state: ShellState, paths: NamedPaths): Step {
+  const untouched = { seed: undefined, told: undefined, isGuesswork: false, failures: 0, reason: undefined, isGone: false };
+  return { id, node, state, paths, phase: { tag: 'pending' }, holds: new Map(), after: new Set(), ...untouched };
+}
+
+export function attemptOf(step: Step): AttemptState | undefined {
+  return 'attempt' in step.phase ? step.phase.attempt : undefined;
+}
+
+/** The state keys that matter to a step's attempt: exact once it has finished, read off the text until then. */
+export function usesOf(step: Step): ReadonlySet<string> {
+  return step.phase.tag === 'finished' ? step.phase.result.uses : step.node.uses;
+}
