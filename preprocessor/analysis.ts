@@ -4,6 +4,7 @@ import { commandName, factsOf, variablesRead } from './facts';
 import { LineIndex } from './line-index';
 import { type Facts, type OrderNode, PARTIAL_ORDER_VERSION, type PartialOrder } from './partial-order';
 import { isCompound, isLoop, type Pipeline, pipelinesIn, type Stage, wholeAsPipeline } from './pipelines';
+import { Stopwatches } from './stopwatches';
 import { descendants, type Syntax } from './syntax-tree';
 
 const LONGEST_TEXT = 200;
@@ -30,7 +31,7 @@ function functionName(script: string, definition: Syntax): string {
   return name ? script.slice(name.start, name.end) : '';
 }
 
-function findFunctions(script: string, trees: readonly Syntax[]): Map<string, ScriptFunction> {
+function findFunctions(script: string, trees: readonly Syntax[], stopwatches: Stopwatches): Map<string, ScriptFunction> {
   const functions = new Map<string, ScriptFunction>();
   const instantAlone = (command: Syntax): boolean => factsOf(script, wholeAsPipeline(command)).pace === 'instant';
   const definitions = trees.flatMap((tree) => [...descendants(tree)].filter((node) => node.type === 'function_definition'));
@@ -44,7 +45,7 @@ function findFunctions(script: string, trees: readonly Syntax[]): Map<string, Sc
     functions.set(name, {
       commands: new Set([...(earlier?.commands ?? []), ...facts.commands]),
       reads: new Set([...(earlier?.reads ?? []), ...facts.reads]),
-      instant: (earlier?.instant ?? true) && !facts.writesFiles && simple.every(instantAlone),
+      instant: (earlier?.instant ?? true) && !facts.writesFiles && !stopwatches.isStartedBy(definition) && simple.every(instantAlone),
       holdsLoop: (earlier?.holdsLoop ?? false) || holdsLoop(definition),
     });
   }
@@ -62,6 +63,7 @@ class Analysis {
     private readonly script: string,
     private readonly lines: LineIndex,
     private readonly functions: ReadonlyMap<string, ScriptFunction>,
+    private readonly stopwatches: Stopwatches,
   ) {}
 
   finish(): PartialOrder {
@@ -125,7 +127,8 @@ class Analysis {
     const called = this.functionsCalledBy(facts.commands);
     const onlyPrints = facts.commands.length > 0 && facts.commands.every((name) => name === 'echo' || name === 'printf');
     const isCall = pipeline.stages.length === 1 && this.functions.has(facts.commands[0] ?? '') && facts.writes.length === 0;
-    const hooked = this.needsHook(pipeline, facts, called);
+    const startsStopwatch = pipeline.stages.every(({ command }) => !isCompound(command)) && this.stopwatches.isStartedBy(pipeline);
+    const hooked = startsStopwatch || this.needsHook(pipeline, facts, called);
     for (const { name } of facts.writes) facts.reads.forEach((read) => this.order.flows.push([read, name]));
     if (isCall || (!hooked && !onlyPrints && facts.writes.length === 0)) facts.reads.forEach((name) => this.steering.add(name));
     if (!hooked) return;
@@ -140,6 +143,7 @@ class Analysis {
       function: place.function,
       loop: place.loop,
       holdsLoop: pipeline.stages.some((stage) => holdsLoop(stage.command)) || called.some((definition) => definition.holdsLoop),
+      startsStopwatch,
       ...facts,
       reads: [...new Set([...facts.reads, ...called.flatMap((definition) => [...definition.reads])])],
       pace: called.length > 0 ? 'unknown' : facts.pace,
@@ -210,7 +214,8 @@ class Analysis {
 
 /** `trees` are the script's top-level commands, in order. */
 export function analyse(script: string, trees: readonly Syntax[]): PartialOrder {
-  const analysis = new Analysis(script, new LineIndex(script), findFunctions(script, trees));
+  const stopwatches = new Stopwatches(script);
+  const analysis = new Analysis(script, new LineIndex(script), findFunctions(script, trees, stopwatches), stopwatches);
   for (const tree of trees) analysis.list([tree], {});
   return analysis.finish();
 }

@@ -44,6 +44,8 @@ export interface OrderNode extends Facts {
   /** The innermost loop that holds it. */
   loop?: number;
   holdsLoop: boolean;
+  /** It notes the time in a variable that is later subtracted, so the script is timing what follows. */
+  startsStopwatch: boolean;
 }
 
 export interface Loop {

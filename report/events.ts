@@ -4,6 +4,7 @@
 export type Reason =
   | { kind: 'first' }
   | { kind: 'unpredicted'; line?: number }
+  | { kind: 'fence'; line: number }
   | { kind: 'not-reached' }
   | { kind: 'cheap' }
   | { kind: 'no-slot' }

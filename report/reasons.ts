@@ -13,6 +13,8 @@ function wordsFor(reason: Reason): string {
       return 'nothing slow came before it';
     case 'unpredicted':
       return reason.line === undefined ? 'the script took a path that was not foreseen' : `the outcome of line ${reason.line} was not foreseen`;
+    case 'fence':
+      return `line ${reason.line} starts a stopwatch or looks at processes, so nothing after it starts early`;
     case 'not-reached':
       return 'the script did not come this way';
     case 'cheap':

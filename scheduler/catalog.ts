@@ -11,7 +11,7 @@ export interface NodeInfo extends Facts {
   /** What it assigns can change which commands follow, or what they do. */
   steers: boolean;
   isFollowed: boolean;
-  /** Nothing may run ahead of it, because it would see that. */
+  /** What follows it must not start before it, because it would see that or time it. */
   isFence: boolean;
   /** Why it is never worth an attempt. */
   objection: Reason | undefined;
@@ -56,6 +56,8 @@ export function catalogOf(order: PartialOrder, overlapSleep: boolean): Map<numbe
     const info = describeNode({ node: node.id, line: node.line, text: node.text }, node, overlapSleep);
     info.steers = node.writes.some(({ name }) => steering.has(name) || node.commands.includes('export') || name === name.toUpperCase());
     info.isFollowed = followed.has(node.id);
+    info.isFence ||= node.startsStopwatch;
+    if (node.startsStopwatch) info.objection = { kind: 'barrier', detail: 'starts a stopwatch' };
     // An attempt would run the whole loop in order. With one loop around it, other rounds make up for that.
     if (node.holdsLoop && node.loop === undefined && node.function === undefined) info.objection ??= { kind: 'loop' };
     catalog.set(node.id, info);

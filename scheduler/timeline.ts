@@ -201,7 +201,7 @@ export class Timeline {
     // With only cheap steps in sight, the leader is better off not reporting each of them.
     const isStill = scouting.scout.tag !== 'running' && forecast.steps.every(({ node }) => context.profiles.isCheap(node));
     if (step.node.isFence || (isStill && forecast.steps.length > context.options.window / 2)) {
-      this.lose({ kind: 'first' }, 1);
+      this.lose(step.node.isFence ? { kind: 'fence', line: step.node.source.line } : { kind: 'first' }, 1);
       forecast.dropLeftovers();
     }
     if (scouting.scout.tag === 'ended' && forecast.steps.length === 1) scouting.stop(1);

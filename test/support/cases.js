@@ -1,0 +1,54 @@
+// Tables of scripts, with the real bash as the oracle.
+const assert = require('node:assert/strict');
+const { describe, test } = require('node:test');
+
+const { withSandbox } = require('./sandbox');
+
+const CASES_AT_ONCE = 4;
+
+function checkStats(stats, { ahead = [], inOrder = {}, discarded = {} }) {
+  const at = (line) => stats.commands.filter((command) => command.line === Number(line));
+  const shown = JSON.stringify(stats, undefined, 1);
+  for (const line of ahead) assert.ok(at(line).some((command) => command.committed > 0), `line ${line} should have been committed: ${shown}`);
+  for (const [line, reason] of Object.entries(inOrder)) {
+    assert.ok(at(line).every((command) => command.committed === 0), `line ${line} should not have been committed: ${shown}`);
+    assert.match(at(line).flatMap((command) => command.nativeBecause).join('\n'), reason, `line ${line}: ${shown}`);
+  }
+  for (const [line, reason] of Object.entries(discarded)) {
+    assert.match(at(line).flatMap((command) => command.discardedBecause).join('\n'), reason, `line ${line}: ${shown}`);
+  }
+}
+
+/**
+ * A case has `script`, and may have `setup` commands, a `run` line in which $SH stands for bash or hs, and hs `options`.
+ * It must also say what hs did, by line number:
+ *   ahead: [2, 3]               an attempt of each was committed
+ *   inOrder: { 2: /reason/ }    the real shell ran it, for this reason
+ *   discarded: { 2: /reason/ }  an attempt was discarded, for this reason
+ *   plain: true                 nothing was committed
+ */
+async function checkCase(spec, parent) {
+  const { script, setup, run = '$SH script.sh', options = '' } = spec;
+  assert.ok(spec.ahead || spec.inOrder || spec.discarded || spec.plain, 'a case must say what hs does');
+  await withSandbox(async (sandbox) => {
+    sandbox.reset(script, setup);
+    const expected = await sandbox.observe(run.replaceAll('$SH', 'bash'));
+    sandbox.reset(script, setup);
+    const actual = await sandbox.observe(run.replaceAll('$SH', sandbox.hs(`-j 8 ${options}`)));
+    assert.deepEqual(actual, expected);
+    assert.deepEqual(await sandbox.leftovers(), []);
+    if (spec.plain) assert.equal(sandbox.stats().committed, 0);
+    checkStats(sandbox.stats(), spec);
+  }, parent);
+}
+
+function describeCases(title, cases) {
+  describe(title, { concurrency: CASES_AT_ONCE }, () => {
+    for (const [name, spec] of Object.entries(cases)) test(name, { skip: spec.skip }, () => checkCase(spec));
+  });
+}
+
+/** Joins lines, so that a case's line numbers are easy to count. */
+const lines = (...text) => `${text.join('\n')}\n`;
+
+module.exports = { checkCase, describeCases, lines };
