@@ -1,0 +1,58 @@
+// The quick run of generated scripts, and tests of the generator itself. The long run is test/generator/run.js.
+const assert = require('node:assert/strict');
+const { spawnSync } = require('node:child_process');
+const { describe, test } = require('node:test');
+
+const { runCampaign } = require('./generator/campaign');
+const { compare } = require('./generator/compare');
+const { generate, scriptOf, setupOf } = require('./generator/generate');
+const { shrink } = require('./generator/shrink');
+const { renderBlock } = require('./generator/tree');
+
+const QUICK_RUN = { seed: 1, count: 60, jobs: 3, shrinkSeconds: 20 };
+
+const programs = (count) => Array.from({ length: count }, (_, seed) => generate(seed));
+
+describe('generated scripts', () => {
+  test('hs gives the result of bash, and speculates in most', async () => {
+    const failures = [];
+    const totals = await runCampaign(QUICK_RUN, (text) => failures.push(text));
+    assert.equal(totals.differences, 0, failures.join('\n'));
+    assert.ok(totals.scriptsWithCommit >= QUICK_RUN.count / 2, JSON.stringify(totals));
+  });
+
+  test('a seed fixes its script, and each seed has another', () => {
+    assert.deepEqual(generate(7), generate(7));
+    assert.equal(new Set(programs(200).map(scriptOf)).size, 200);
+  });
+
+  test('bash can parse them', () => {
+    const { status, stderr } = spawnSync('bash', ['-n'], { input: programs(500).map(scriptOf).join(''), encoding: 'utf8' });
+    assert.deepEqual({ status, stderr }, { status: 0, stderr: '' });
+  });
+
+  test('no path leads out of the scratch folder', () => {
+    for (const program of programs(2000)) {
+      const text = `${setupOf(program)}\n${scriptOf(program)}`.replaceAll('> /dev/null', '').replaceAll(' =~ ', ' ');
+      assert.doesNotMatch(text, /\.\.|(^|[\s"'<>=])[/~]|\bcd(?! [de])|\$\{?\w+\}?"?\/(?!\/w)/m, `seed ${program.seed}`);
+    }
+  });
+});
+
+describe('the shrinker', () => {
+  test('keeps only the statements that matter, however deep they lie', async () => {
+    const program = generate(1);
+    const nested = ['if true; then\n', ['echo 1', ['(', ['echo 2', 'echo first'], ')']], '\nfi'];
+    const fails = (candidate) => /first.*second/s.test(scriptOf(candidate));
+    const smallest = await shrink({ ...program, body: [nested, ...program.body, 'echo second'] }, fails);
+    assert.deepEqual([smallest.setup, smallest.body], [[], ['echo first', 'echo second']]);
+  });
+
+  test('finds the one command that a faulty shell gets wrong', async () => {
+    const program = generate(2);
+    const faultyShell = () => `bash -c 'mkfifo() { :; }; export -f mkfifo; NAP=: exec bash "$0"'`;
+    const fails = async (candidate) => (await compare(candidate, faultyShell)).differences.some(({ what }) => what === 'file ./pipe');
+    const smallest = await shrink({ ...program, body: ['mkfifo pipe', ...program.body] }, fails);
+    assert.equal(renderBlock(smallest.body), 'mkfifo pipe');
+  });
+});

@@ -1,0 +1,47 @@
+// Compares hs with bash on a range of seeds, and describes each failure.
+const { compare } = require('./compare');
+const { generate, scriptOf, setupOf } = require('./generate');
+const { shrink } = require('./shrink');
+
+function describeProgram(program) {
+  return `--- options\n${program.options}\n--- set-up\n${setupOf(program)}\n--- script\n${scriptOf(program)}`;
+}
+
+async function describeFailure(original, firstResult, shrinkSeconds) {
+  let result = firstResult;
+  const fails = async (candidate) => {
+    const next = await compare(candidate);
+    const stillFails = next.differences.length > 0 && next.bashVaries === firstResult.bashVaries;
+    if (stillFails) result = next;
+    return stillFails;
+  };
+  const program = shrinkSeconds > 0 ? await shrink(original, fails, Date.now() + shrinkSeconds * 1000) : original;
+  return [
+    `=== seed ${program.seed}: ${result.bashVaries ? 'bash differs from itself' : 'hs differs from bash'}`,
+    `${describeProgram(program)}--- what hs did`,
+    ...(result.log.match(/line \d+: .*/g) ?? []),
+    ...result.differences.map(({ what, bash, hs }) => `--- ${what}\nbash: ${JSON.stringify(bash)}\nhs:   ${JSON.stringify(hs)}`),
+  ].join('\n');
+}
+
+/** Runs the seeds from `seed` on, `jobs` at a time, and passes the text of each failure to `onFailure`. */
+async function runCampaign({ seed, count, jobs, shrinkSeconds }, onFailure) {
+  const totals = { scripts: 0, scriptsWithCommit: 0, commits: 0, differences: 0 };
+  let started = 0;
+  const runRemaining = async () => {
+    while (started < count) {
+      const program = generate(seed + started++);
+      const result = await compare(program);
+      totals.scripts++;
+      totals.commits += result.commits;
+      if (result.commits > 0) totals.scriptsWithCommit++;
+      if (result.differences.length === 0) continue;
+      totals.differences++;
+      onFailure(await describeFailure(program, result, shrinkSeconds));
+    }
+  };
+  await Promise.all(Array.from({ length: jobs }, runRemaining));
+  return totals;
+}
+
+module.exports = { describeProgram, runCampaign };

@@ -1,0 +1,53 @@
+// Turns a seed into a test program: a script, the files that it starts with, and options for hs.
+const { FileOperations } = require('./file-operations');
+const { Random } = require('./random');
+const { Statements, nap } = require('./statements');
+const { renderBlock } = require('./tree');
+
+/** Give this to hs, to turn the scripts' delays on. */
+const WITH_DELAYS = { NAP: 'sleep' };
+
+const DECLARATIONS = 'declare -A table; pointer=x';
+const SUMMARY = 'echo "end $? ${PIPESTATUS[*]}"; declare -p x y list table count';
+
+/** Lasts until hs has logged one of the events, so that a slow machine speculates too. Under bash there is no log. */
+function leadIn(events, seconds) {
+  const waiting = `[ -e "$HS_TEST_LOG" ] && [ $((round += 1)) -lt 100 ] && ! grep -Eq "< (${events})" "$HS_TEST_LOG"`;
+  return `work -c 'while ${waiting}; do sleep 0.04; done; ${nap(seconds)}'`;
+}
+
+function optionsFrom(random) {
+  return [
+    `-j ${random.pick(2, 3, 4, 8, 8)}`,
+    random.chance(0.85) && '--speculate-immediately',
+    random.chance(0.2) && `--window ${random.pick(2, 4, 50)}`,
+    random.chance(0.15) && '--sandbox-killing',
+    random.chance(0.15) && '--env-check-all-nodes-on-wait',
+    random.chance(0.15) && '--overlap-sleep',
+  ].filter(Boolean).join(' ');
+}
+
+function generate(seed) {
+  const random = new Random(seed);
+  const files = new FileOperations(random);
+  const statements = new Statements(random, files);
+  return {
+    seed,
+    options: optionsFrom(random),
+    leadIn: leadIn(random.pick('finished|scout-gone', 'finished|scout-gone', 'announce'), random.pick(0.05, 0.1, 0.2)),
+    setup: files.setup(),
+    body: [
+      DECLARATIONS,
+      ...random.several(0, 2, () => statements.definition()),
+      ...random.several(5, 10, () => statements.statement({ depth: 0 })),
+      SUMMARY,
+    ],
+  };
+}
+
+const scriptOf = (program) => `${program.leadIn}\n${renderBlock(program.body)}\n`;
+
+/** Some set-up commands fail, such as a link to a missing file, and that is no error. */
+const setupOf = (program) => `{\n${renderBlock(program.setup)}\n} 2> /dev/null || :`;
+
+module.exports = { WITH_DELAYS, generate, scriptOf, setupOf };
