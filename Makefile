@@ -1,33 +1,45 @@
-# The compiled parts of hs. tools/build-native.js runs this, with NODE and VERSION set.
+# The compiled parts of hs. tools/native.js runs this, with NODE and VERSION set.
 NODE ?= $(shell command -v node)
-VERSION ?= $(shell $(NODE) -p "require('./package.json').version")
+VERSION ?= $(shell "$(NODE)" -p "require('./package.json').version")
 BASH_HEADERS ?= /usr/include/bash
+OUT = build
 
 CFLAGS ?= -O2
-ALL_CFLAGS = -std=gnu11 -Wall -Wextra -D_GNU_SOURCE -fPIC -fvisibility=hidden -I. -MMD $(CFLAGS)
+ALL_CFLAGS = -std=gnu11 -Wall -Wextra -D_GNU_SOURCE -fPIC -fvisibility=hidden -I. -MD -MP $(CFLAGS)
 BASH_CFLAGS = -DHAVE_CONFIG_H -DSHELL $(addprefix -isystem ,$(BASH_HEADERS) $(BASH_HEADERS)/include $(BASH_HEADERS)/builtins)
 
-objects = $(patsubst %.c,build/objects/%.o,$(1))
+objects = $(patsubst %.c,$(OUT)/objects/%.o,$(1))
+LAUNCHER = $(call objects,$(wildcard launcher/*.c))
 PROTOCOL = $(call objects,$(wildcard protocol/*.c))
 SANDBOX = $(call objects,overlay-sandbox/sandbox.c overlay-sandbox/syscall_filter.c)
 
-.PHONY: all
-all: build/hs build/hs-sandbox build/runtime.so
+# The rename keeps a script that starts meanwhile from loading half a file.
+link = $(CC) $(LDFLAGS) -o $@.new $^ $(1) && mv -f $@.new $@
 
-build/hs: $(call objects,$(wildcard launcher/*.c)) $(PROTOCOL)
-	$(CC) $(LDFLAGS) -o $@ $^
+.PHONY: all always
+all: $(OUT)/hs $(OUT)/hs-sandbox $(OUT)/runtime.so
 
-build/hs-sandbox: $(call objects,overlay-sandbox/main.c overlay-sandbox/scratch.c) $(SANDBOX) $(PROTOCOL)
-	$(CC) $(LDFLAGS) -o $@ $^
+# The stub takes the launcher as a sign that everything is built.
+$(OUT)/hs: $(LAUNCHER) $(PROTOCOL) | $(OUT)/hs-sandbox $(OUT)/runtime.so
+	$(call link)
 
-build/runtime.so: $(call objects,$(wildcard jit_runtime/*.c executor/*.c)) $(SANDBOX) $(PROTOCOL)
-	$(CC) $(LDFLAGS) -shared -Wl,-z,now -o $@ $^ -ldl
+$(OUT)/hs-sandbox: $(call objects,overlay-sandbox/main.c overlay-sandbox/scratch.c) $(SANDBOX) $(PROTOCOL)
+	$(call link)
 
-build/objects/jit_runtime/%.o: ALL_CFLAGS += $(BASH_CFLAGS)
-build/objects/launcher/%.o: ALL_CFLAGS += -DBUILD_NODE='"$(NODE)"' -DHS_VERSION='"$(VERSION)"'
+$(OUT)/runtime.so: $(call objects,$(wildcard jit_runtime/*.c executor/*.c)) $(SANDBOX) $(PROTOCOL)
+	$(call link,-shared -z now -ldl)
 
-build/objects/%.o: %.c Makefile package.json
+$(OUT)/objects/jit_runtime/%.o: ALL_CFLAGS += $(BASH_CFLAGS)
+$(LAUNCHER): ALL_CFLAGS += -DBUILD_NODE='"$(NODE)"' -DHS_VERSION='"$(VERSION)"'
+$(LAUNCHER): $(OUT)/objects/launcher-settings
+
+# Rewritten only when a value changes, so that a new Node or version rebuilds the launcher.
+$(OUT)/objects/launcher-settings: always
+	@mkdir -p $(@D)
+	@echo "$(NODE) $(VERSION)" | cmp -s - $@ || echo "$(NODE) $(VERSION)" > $@
+
+$(OUT)/objects/%.o: %.c Makefile
 	@mkdir -p $(@D)
 	$(CC) $(ALL_CFLAGS) -c -o $@ $<
 
--include $(wildcard build/objects/*/*.d)
+-include $(wildcard $(OUT)/objects/*/*.d)

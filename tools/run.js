@@ -1,0 +1,49 @@
+// How the tools run programs and report failure.
+const { spawnSync } = require('node:child_process');
+const { join } = require('node:path');
+
+const ROOT = join(__dirname, '..');
+
+/** A failure that its message explains, so it needs no stack trace. */
+class Failure extends Error {}
+
+/** Runs a program in the project's folder, and throws unless it succeeds. Returns its output, if that is piped. */
+function run(program, args, options = {}) {
+  const { error, status, signal, stdout } = spawnSync(program, args, { cwd: ROOT, stdio: 'inherit', encoding: 'utf8', ...options });
+  if (error) throw new Failure(`cannot run ${program}: ${error.message}`);
+  if (status !== 0) throw new Failure(`${program} ended with ${signal ?? `status ${status}`}`);
+  return stdout;
+}
+
+const outputOf = (program, args, options) => run(program, args, { stdio: ['ignore', 'pipe', 'inherit'], ...options });
+
+const isRoot = () => process.geteuid?.() === 0;
+
+/** Runs named steps, all of them even if one fails, and says how long each took. */
+function runSteps(steps) {
+  const failed = [];
+  for (const [name, step] of Object.entries(steps)) {
+    const start = performance.now();
+    try {
+      step();
+    } catch (error) {
+      if (!(error instanceof Failure)) throw error;
+      console.error(error.message);
+      failed.push(name);
+    }
+    console.log(`== ${name}: ${failed.includes(name) ? 'FAILED' : 'ok'} (${((performance.now() - start) / 1000).toFixed(1)} s)`);
+  }
+  if (failed.length > 0) throw new Failure(`failed: ${failed.join(', ')}`);
+}
+
+function main(task) {
+  try {
+    task();
+  } catch (error) {
+    if (!(error instanceof Failure)) throw error;
+    console.error(`hs: ${error.message}`);
+    process.exitCode = 1;
+  }
+}
+
+module.exports = { Failure, ROOT, isRoot, main, outputOf, run, runSteps };

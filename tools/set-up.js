@@ -1,0 +1,40 @@
+// Takes a checkout in any state to a built hs, or fails.
+const { existsSync, readFileSync } = require('node:fs');
+const { join } = require('node:path');
+
+const { packages } = require('../package-lock.json');
+const { buildNative, checkMachine } = require('./native');
+const { Failure, ROOT, main, run } = require('./run');
+const { TO_BUILD, TO_BUILD_ADDONS, TO_RUN, ensurePackages } = require('./system-packages');
+
+function modulesMatchLockFile() {
+  return Object.entries(packages).every(([folder, { version, optional }]) => {
+    const manifest = join(ROOT, folder, 'package.json');
+    return existsSync(manifest) ? JSON.parse(readFileSync(manifest, 'utf8')).version === version : optional;
+  });
+}
+
+function setUp(morePackages = {}) {
+  checkMachine();
+  const isStale = !modulesMatchLockFile();
+  ensurePackages({ ...TO_BUILD, ...TO_RUN, ...(isStale && TO_BUILD_ADDONS), ...morePackages });
+  if (isStale) {
+    console.error('hs: running npm ci, which takes a few minutes if its addons must be compiled');
+    run('npm', ['ci', '--include=dev']);
+  }
+  run(process.execPath, ['tools/build-js.js']);
+  buildNative();
+}
+
+/** Plain bash gives the right results too, so without this check a demo would show nothing. */
+function requireSpeculation() {
+  try {
+    run(join(ROOT, 'hs'), ['--doctor']);
+  } catch {
+    throw new Failure('this machine cannot speculate, for the reason above');
+  }
+}
+
+if (require.main === module) main(setUp);
+
+module.exports = { requireSpeculation, setUp };

@@ -1,0 +1,61 @@
+// The Debian packages that hs needs. Each is recognised by a program or a file, so other systems can qualify too.
+const { existsSync } = require('node:fs');
+const { delimiter, isAbsolute, join } = require('node:path');
+
+const { Failure, isRoot, run } = require('./run');
+
+const BASH_HEADERS = process.env.BASH_HEADERS ?? '/usr/include/bash';
+
+const TO_BUILD = {
+  gcc: 'cc',
+  'libc6-dev': '/usr/include/stdio.h',
+  make: 'make',
+  'bash-builtins': join(BASH_HEADERS, 'builtins.h'),
+};
+
+// npm compiles tree-sitter where its binary does not load, as on Debian 12, and better-sqlite3 where it can download none.
+const TO_BUILD_ADDONS = { 'g++': 'g++', make: 'make', python3: 'python3' };
+
+const TO_RUN = { strace: 'strace' };
+
+const TO_TEST = {
+  attr: 'getfattr',
+  bsdutils: 'script',
+  bzip2: 'bzip2',
+  git: 'git',
+  procps: 'ps',
+  // The tests' PATH has only the system's folders.
+  python3: '/usr/bin/python3',
+  shellcheck: 'shellcheck',
+  'util-linux': 'setpriv',
+  'xz-utils': 'xz',
+};
+
+function isPresent(programOrFile) {
+  if (isAbsolute(programOrFile)) return existsSync(programOrFile);
+  return (process.env.PATH ?? '').split(delimiter).some((folder) => existsSync(join(folder, programOrFile)));
+}
+
+const missingOf = (packages) => Object.keys(packages).filter((name) => !isPresent(packages[name]));
+
+function installWithApt(names) {
+  console.error(`hs: installing ${names.join(' ')}`);
+  const options = { env: { ...process.env, DEBIAN_FRONTEND: 'noninteractive' }, stdio: ['ignore', 2, 2] };
+  for (const args of [['update'], ['install', '--yes', '--no-install-recommends', ...names]]) {
+    try {
+      run('apt-get', ['-qq', '-o', 'DPkg::Lock::Timeout=120', ...args], options);
+    } catch (error) {
+      // One unreachable source fails the update, and yet the install may work.
+      console.error(`hs: ${error.message}`);
+    }
+  }
+}
+
+/** Installs what is missing when root, and otherwise fails with the command that would. */
+function ensurePackages(packages) {
+  if (missingOf(packages).length > 0 && isRoot() && isPresent('apt-get')) installWithApt(missingOf(packages));
+  const missing = missingOf(packages).join(' ');
+  if (missing) throw new Failure(`system packages are missing. On Debian: ${isRoot() ? '' : 'sudo '}apt-get install ${missing}`);
+}
+
+module.exports = { BASH_HEADERS, TO_BUILD, TO_BUILD_ADDONS, TO_RUN, TO_TEST, ensurePackages, missingOf };
