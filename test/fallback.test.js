@@ -1,0 +1,109 @@
+// Machines that cannot speculate: scripts still run, and --doctor says what to change.
+const assert = require('node:assert/strict');
+const { spawnSync } = require('node:child_process');
+const fs = require('node:fs');
+const { join } = require('node:path');
+const { describe, test } = require('node:test');
+
+const { lines } = require('./support/cases');
+const { HS, withSandbox } = require('./support/sandbox');
+
+// The first command is slow enough for hs to try to speculate.
+const SCRIPT = lines('/bin/sh -c "/bin/sleep 1; echo first > a"', '/bin/cat a > b', 'echo "$0 $# $1 $-"', 'echo complaint >&2', 'exit 3');
+
+const canNestNamespaces = spawnSync('unshare', ['--user', '--map-root-user', 'true']).status === 0;
+
+function writeProgram(sandbox, name, ...text) {
+  const path = join(sandbox.home, name);
+  fs.writeFileSync(path, lines('#!/bin/sh', ...text), { mode: 0o755 });
+  return path;
+}
+
+/** `arrange` returns the command that starts hs on such a machine. */
+const MACHINES = {
+  'no strace on PATH': {
+    arrange(sandbox) {
+      fs.symlinkSync('/bin/bash', join(sandbox.home, 'bash'));
+      fs.symlinkSync(process.execPath, join(sandbox.home, 'node'));
+      return `env PATH=${sandbox.home} ${HS}`;
+    },
+    notice: /strace is not installed/,
+    remedy: /^FAIL +strace: not found\n.*apt-get install strace$/m,
+  },
+  'nothing built': {
+    arrange(sandbox) {
+      fs.copyFileSync(HS, join(sandbox.home, 'hs'));
+      return join(sandbox.home, 'hs');
+    },
+    notice: /npm rebuild/,
+    remedy: /npm rebuild/,
+  },
+  'a bash that cannot load the runtime': {
+    arrange(sandbox) {
+      // Like a statically linked bash, this one ignores LD_PRELOAD.
+      writeProgram(sandbox, 'bash', 'unset LD_PRELOAD', 'exec /bin/bash "$@"');
+      return `env PATH=${sandbox.home}:${sandbox.env.PATH} ${HS}`;
+    },
+    notice: /cannot load the runtime/,
+    remedy: /^FAIL +bash: .*cannot load the runtime\n.*bash 5\.2/m,
+  },
+  'namespaces refused': {
+    skip: !canNestNamespaces && 'needs a user namespace',
+    arrange(sandbox) {
+      // These limits belong to the new user namespace, and end with it.
+      const refuse = writeProgram(sandbox, 'refuse', 'for kind in user mnt; do echo 0 > /proc/sys/user/max_${kind}_namespaces || exit 99; done', 'exec "$@"');
+      return `unshare --user --map-root-user ${refuse} ${HS}`;
+    },
+    notice: /no sandbox can be made/,
+    remedy: /^FAIL +sandbox: .*\n.*namespaces/m,
+  },
+};
+
+/** Returns what a command writes to a terminal. */
+async function onTerminal(sandbox, command) {
+  const { status, stdout } = await sandbox.start(`script --quiet --return --command '${command}' /dev/null`).result;
+  return { status, shown: stdout.split('\r\n').slice(0, -1) };
+}
+
+for (const [name, { arrange, notice, remedy, skip }] of Object.entries(MACHINES)) {
+  describe(name, { concurrency: true, skip }, () => {
+    test('the script runs as under bash, with no notice', () => withSandbox(async (sandbox) => {
+      const rest = '-u -o pipefail script.sh "two words" -j';
+      sandbox.reset(SCRIPT);
+      const expected = await sandbox.observe(`bash ${rest}`);
+      sandbox.reset(SCRIPT);
+      assert.deepEqual(await sandbox.observe(`${arrange(sandbox)} -j 4 --window=8 --speculate-immediately ${rest}`), expected);
+      assert.deepEqual(await sandbox.leftovers(), []);
+    }));
+
+    test('a terminal gets a notice of one line', () => withSandbox(async (sandbox) => {
+      sandbox.reset(SCRIPT);
+      const { status, shown } = await onTerminal(sandbox, `${arrange(sandbox)} -j 4 script.sh > out`);
+      assert.match(shown[0], /^hs: running plain bash/);
+      assert.match(shown[0], notice);
+      assert.deepEqual({ status, rest: shown.slice(1) }, { status: 3, rest: ['complaint'] });
+    }));
+
+    test('--doctor fails and names the remedy', () => withSandbox(async (sandbox) => {
+      sandbox.reset('');
+      const { status, stdout } = await sandbox.start(`${arrange(sandbox)} --doctor`).result;
+      assert.match(stdout, remedy);
+      assert.equal(status, 1);
+    }));
+  });
+}
+
+describe('this machine', () => {
+  test('a terminal gets no notice', () => withSandbox(async (sandbox) => {
+    sandbox.reset(SCRIPT);
+    assert.deepEqual(await onTerminal(sandbox, `${HS} -j 4 script.sh > out`), { status: 3, shown: ['complaint'] });
+  }));
+
+  test('--doctor passes', () => withSandbox(async (sandbox) => {
+    sandbox.reset('');
+    const { status, stdout } = await sandbox.start(`${HS} --doctor`).result;
+    assert.match(stdout, /^This machine can speculate\.$/m);
+    assert.doesNotMatch(stdout, /FAIL/);
+    assert.equal(status, 0);
+  }));
+});
