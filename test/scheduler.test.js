@@ -1,0 +1,412 @@
+const assert = require('node:assert/strict');
+const { describe, test } = require('node:test');
+
+const { MAIN_SHELL, Schedule } = require('./support/schedule');
+const { PLACEHOLDER } = require('../preprocessor/partial-order');
+
+const AN_HOUR_MS = 3_600_000;
+const plain = (count) => Array.from({ length: count }, () => ({}));
+
+/** A schedule in which the real shell is running line 1. */
+function begin(commands, options) {
+  const schedule = new Schedule(commands, options);
+  assert.deepEqual(schedule.arrive(1), ['run']);
+  return schedule;
+}
+
+/** The real shell has come to line 2, whose attempt is still running. */
+function waitingAtSecondLine(commands, options) {
+  const schedule = begin(commands, options);
+  schedule.done(1);
+  assert.deepEqual(schedule.arrive(2), []);
+  return schedule;
+}
+
+describe('commits', () => {
+  test('the first command runs in the real shell while the others run ahead', () => {
+    assert.deepEqual(begin(plain(4)).running, [2, 3, 4]);
+  });
+
+  test('attempts that finish out of order are committed in order, each at its turn', () => {
+    const schedule = begin(plain(4));
+    for (const line of [4, 3, 2]) schedule.finish(line, { writes: [`/${line}`] });
+    assert.deepEqual(schedule.answers(1), ['run']);
+    schedule.done(1);
+    for (const line of [2, 3, 4]) schedule.commit(line);
+    const committed = schedule.actions.filter(({ type }) => type === 'commit').map(({ attempt }) => attempt);
+    assert.deepEqual(committed, [2, 3, 4].map((line) => schedule.attempt(line).id));
+    assert.deepEqual(schedule.linesIn('released'), [2, 3, 4]);
+  });
+
+  test('the shell waits for a running attempt, which is validated before its commit', () => {
+    const schedule = waitingAtSecondLine(plain(2));
+    schedule.finish(2);
+    assert.deepEqual(schedule.answers(2), ['validate']);
+    schedule.valid(2);
+    assert.deepEqual(schedule.answers(2), ['validate', 'commit']);
+  });
+
+  test('an attempt that fails validation gives way to the real shell', () => {
+    const schedule = waitingAtSecondLine(plain(2));
+    schedule.finish(2);
+    schedule.fail(2, { kind: 'stale', path: '/f' });
+    assert.deepEqual(schedule.answers(2), ['validate', 'run']);
+    assert.deepEqual(schedule.discards(2), ['file']);
+  });
+
+  test('a refused commit gets no second answer, and takes its readers with it', () => {
+    const schedule = waitingAtSecondLine([{}, { paths: { outputs: ['/f'] } }, {}, { paths: { reads: ['/f'] } }]);
+    schedule.finish(2, { writes: ['/f'] });
+    schedule.progress(4, { reads: { '/f': 2 } });
+    schedule.valid(2);
+    schedule.tell(2, 'refused');
+    assert.deepEqual(schedule.answers(2), ['validate', 'commit']);
+    assert.deepEqual(schedule.running, [3]);
+    schedule.done(2);
+    assert.equal(schedule.outcome(2).how, 'native');
+  });
+
+  test('a failure that is reported during a commit does not run the command twice', () => {
+    const schedule = waitingAtSecondLine(plain(2));
+    schedule.finish(2);
+    schedule.valid(2);
+    schedule.fail(2, { kind: 'fault', detail: 'killed' });
+    schedule.tell(2, 'committed');
+    assert.deepEqual(schedule.answers(2), ['validate', 'commit']);
+    assert.equal(schedule.outcome(2).how, 'committed');
+  });
+
+  test('a signal ends the wait', () => {
+    const schedule = waitingAtSecondLine(plain(2));
+    schedule.tell(2, 'abandon');
+    assert.deepEqual(schedule.answers(2), ['run']);
+    assert.deepEqual(schedule.discards(2), ['signal']);
+  });
+
+  test('an idle attempt with held output does not keep the shell for ever', () => {
+    const schedule = waitingAtSecondLine(plain(2));
+    schedule.progress(2, { hasOutput: true, isIdle: true });
+    schedule.tick(8, AN_HOUR_MS);
+    assert.deepEqual(schedule.answers(2), ['run']);
+  });
+
+  test('a busy attempt may take as long as it needs', () => {
+    const schedule = waitingAtSecondLine(plain(2));
+    schedule.progress(2, { hasOutput: true });
+    schedule.tick(8, AN_HOUR_MS);
+    assert.deepEqual(schedule.answers(2), []);
+  });
+
+  test('the shell does not wait for an attempt that tracing slows down', () => {
+    const schedule = waitingAtSecondLine(plain(2));
+    schedule.progress(2, { calls: 10_000_000 });
+    assert.deepEqual(schedule.discards(2), ['heavy']);
+    assert.deepEqual(schedule.answers(2), ['run']);
+  });
+
+  test('the end of the script releases every attempt', () => {
+    const schedule = begin(plain(3));
+    schedule.finish(2);
+    schedule.send({ type: 'end' });
+    assert.deepEqual(schedule.linesIn('released'), [2, 3]);
+  });
+});
+
+describe('conflicts', () => {
+  for (const order of ['read first', 'write first']) {
+    test(`a reader that missed an earlier write starts again on the writer's layer: ${order}`, () => {
+      const schedule = begin(plain(3));
+      const moves = [() => schedule.progress(3, { reads: { '/f': null } }), () => schedule.progress(2, { writes: ['/f'] })];
+      for (const move of order === 'read first' ? moves : moves.reverse()) move();
+      assert.deepEqual(schedule.running, [2]);
+      schedule.finish(2, { writes: ['/f'] });
+      assert.deepEqual([schedule.running, schedule.layersOf(3), schedule.discards(3)], [[3], [2], ['file']]);
+    });
+  }
+
+  test('a later write does not disturb an earlier reader', () => {
+    const schedule = begin(plain(3));
+    schedule.progress(2, { reads: { '/f': null } });
+    schedule.finish(3, { writes: ['/f'] });
+    assert.deepEqual([schedule.discards(2), schedule.discards(3)], [[], []]);
+  });
+
+  test('two writers of one file do not conflict', () => {
+    const schedule = begin(plain(3));
+    for (const line of [3, 2]) schedule.finish(line, { writes: ['/f'] });
+    assert.deepEqual(schedule.linesIn('finished'), [2, 3]);
+  });
+
+  test('a new file conflicts with a listing of its folder', () => {
+    const schedule = begin(plain(3));
+    schedule.progress(3, { reads: { '/d/': null } });
+    schedule.finish(2, { writes: ['/d/new'] });
+    assert.deepEqual(schedule.discards(3), ['file']);
+  });
+
+  test('attempts are checked again after the real shell has run a command', () => {
+    const schedule = begin(plain(2));
+    schedule.done(1);
+    assert.ok(schedule.actions.some(({ type }) => type === 'recheck'));
+  });
+
+  test('an attempt that the real shell made stale waits for its command to end', () => {
+    const schedule = begin(plain(3));
+    schedule.fail(3, { kind: 'stale', path: '/f' });
+    assert.deepEqual(schedule.running, [2]);
+    schedule.done(1);
+    assert.deepEqual(schedule.running, [2, 3]);
+  });
+
+  test('a command that failed for want of a file tries again after its likely maker', () => {
+    const schedule = begin(plain(3));
+    schedule.finish(3, { status: 1, missed: ['/f'] });
+    assert.deepEqual(schedule.running, [2]);
+    schedule.finish(2, { writes: ['/f'] });
+    assert.deepEqual(schedule.layersOf(3), [2]);
+  });
+
+  test('an attempt that keeps failing is left to the real shell', () => {
+    const schedule = begin(plain(2));
+    for (let round = 0; round < 100 && schedule.running.length > 0; round++) schedule.fail(2, { kind: 'setup', detail: 'lacks a mount' });
+    assert.deepEqual(schedule.running, []);
+    assert.ok(schedule.attempts.length > 1);
+  });
+});
+
+describe('holds and forwarding', () => {
+  const chain = [{}, { paths: { outputs: ['/a'] } }, { paths: { reads: ['/a'], outputs: ['/b'] } }, { paths: { reads: ['/b'] } }, {}];
+
+  test('a named input waits for its writer, and unrelated work goes past it', () => {
+    const schedule = begin(chain);
+    assert.deepEqual(schedule.running, [2, 5]);
+    schedule.finish(2, { writes: ['/a'] });
+    assert.deepEqual(schedule.running, [3, 5]);
+    schedule.finish(3, { writes: ['/b'] });
+    assert.deepEqual(schedule.layersOf(4), [2, 3]);
+  });
+
+  test('the files of a later attempt are never forwarded to an earlier one', () => {
+    const schedule = begin(chain);
+    schedule.finish(5, { writes: ['/z'] });
+    schedule.finish(2, { writes: ['/a'] });
+    assert.deepEqual(schedule.layersOf(3), [2]);
+  });
+
+  test('a discarded attempt takes with it those that read its files, and theirs', () => {
+    const schedule = begin(chain);
+    schedule.finish(2, { writes: ['/a'] });
+    schedule.progress(3, { reads: { '/a': 2 } });
+    schedule.finish(3, { writes: ['/b'] });
+    schedule.progress(4, { reads: { '/b': 3 } });
+    schedule.fail(2, { kind: 'stale', path: '/input' });
+    assert.deepEqual([schedule.linesIn('released'), schedule.running], [[2, 3, 4], [5]]);
+  });
+
+  test('a reader survives the commit of the layer that it reads', () => {
+    const schedule = begin(chain);
+    schedule.finish(2, { writes: ['/a'] });
+    schedule.progress(3, { reads: { '/a': 2 } });
+    schedule.done(1);
+    schedule.commit(2);
+    assert.deepEqual(schedule.discards(3), []);
+  });
+
+  test('a pattern waits for an output that it matches', () => {
+    const schedule = begin([{}, { paths: { outputs: ['/d/a.txt'] } }, { paths: { reads: ['/d/*.txt'] } }, { paths: { reads: ['/d/*.csv'] } }]);
+    assert.deepEqual(schedule.running, [2, 4]);
+  });
+
+  test('appends overlap each other, and their reader waits for their commits', () => {
+    const appender = { paths: { appends: ['/log'] } };
+    const schedule = begin([{}, appender, appender, {}, { paths: { reads: ['/log'] } }]);
+    assert.deepEqual(schedule.running, [2, 3, 4]);
+    for (const line of [2, 3]) schedule.finish(line, { appends: ['/log'] });
+    schedule.done(1);
+    schedule.commit(2);
+    assert.deepEqual(schedule.running, [4]);
+    schedule.commit(3);
+    assert.deepEqual(schedule.running, [4, 5]);
+  });
+});
+
+describe('wrong guesses', () => {
+  const readsX = (value) => ({ reads: ['x'], predicted: { x: value } });
+
+  test('a variable that the command reads must be as predicted', () => {
+    const schedule = begin([{}, readsX('old')]);
+    schedule.finish(2);
+    schedule.done(1);
+    assert.deepEqual(schedule.arrive(2, { x: 'new' }), ['run']);
+    assert.deepEqual(schedule.discards(2), ['variable']);
+  });
+
+  test('so must one that only the run showed it to read', () => {
+    const schedule = begin([{}, { predicted: { x: 'old' } }]);
+    schedule.done(1);
+    schedule.arrive(2, { x: 'new' });
+    schedule.finish(2, { uses: new Set(['v:x']) });
+    assert.deepEqual(schedule.answers(2), ['run']);
+  });
+
+  test('any other variable may differ', () => {
+    const schedule = begin([{}, { predicted: { counter: 1 } }]);
+    schedule.finish(2);
+    schedule.done(1);
+    assert.deepEqual(schedule.arrive(2, { counter: 2 }), ['validate']);
+  });
+
+  test("no attempt starts from the scout's placeholder", () => {
+    assert.deepEqual(begin([{}, readsX(PLACEHOLDER), { predicted: { x: PLACEHOLDER } }]).running, [3]);
+  });
+
+  test('an attempt on a path not taken is never committed, and one past the branch is kept', () => {
+    const schedule = begin(plain(3));
+    for (const line of [2, 3]) schedule.finish(line);
+    schedule.done(1, 1);
+    schedule.commit(3);
+    schedule.send({ type: 'end' });
+    assert.deepEqual([schedule.discards(2), schedule.discards(3)], [['not-reached'], []]);
+  });
+
+  test('an unexpected status sends a new scout with the result, and keeps attempts that still fit', () => {
+    const schedule = begin(plain(3));
+    schedule.finish(2, { status: 1, effects: 'status 1' });
+    assert.ok(schedule.actions.some(({ advice }) => advice?.effects === 'status 1'));
+    assert.deepEqual([schedule.running, schedule.discards(3)], [[3], []]);
+  });
+
+  test('the scout that follows a killed one does not repeat its steps', () => {
+    const schedule = begin(plain(8), { window: 3 });
+    const waitingScout = schedule.actions.findLast(({ type }) => type === 'start').seed;
+    schedule.send({ type: 'scout-gone', leader: MAIN_SHELL, scout: waitingScout });
+    schedule.done(1);
+    schedule.arrive(2);
+    assert.deepEqual(schedule.running, [2, 3, 4, 5]);
+  });
+
+  for (const checkAllOnArrival of [true, false]) {
+    test(`a later attempt with a wrong value is ${checkAllOnArrival ? 'discarded at once with' : 'kept until its turn without'} check-all`, () => {
+      const schedule = begin([{}, { predicted: { x: 'old' } }, readsX('old'), { predicted: { x: 'old' } }], { checkAllOnArrival });
+      schedule.done(1);
+      schedule.arrive(2, { x: 'new' });
+      assert.deepEqual([2, 3, 4].map((line) => schedule.discards(line)), [[], checkAllOnArrival ? ['variable'] : [], []]);
+    });
+  }
+});
+
+describe('barriers', () => {
+  test('a barrier is not tried again, runs in order, and leaves later attempts alone', () => {
+    const schedule = begin(plain(3));
+    schedule.fail(2, { kind: 'barrier', detail: 'uses the network' });
+    assert.deepEqual(schedule.running, [3]);
+    schedule.done(1);
+    assert.deepEqual(schedule.arrive(2), ['run']);
+    schedule.finish(3);
+    schedule.done(2);
+    schedule.commit(3);
+    assert.deepEqual(schedule.outcome(2).reason, { kind: 'barrier', detail: 'uses the network' });
+  });
+
+  test('sleep and date get no attempt, and speculation goes past them', () => {
+    assert.deepEqual(begin([{}, { commands: ['sleep'] }, { commands: ['date'] }, {}]).running, [4]);
+  });
+
+  test('nothing starts past a command that looks at processes', () => {
+    assert.deepEqual(begin([{}, {}, { commands: ['ps'] }, {}]).running, [2]);
+  });
+});
+
+describe('limits', () => {
+  test('the window bounds the attempts, and moves with the shell', () => {
+    const schedule = begin(plain(8), { window: 2 });
+    assert.deepEqual(schedule.running, [2, 3]);
+    schedule.finish(2);
+    assert.deepEqual(schedule.running, [3]);
+    schedule.done(1);
+    assert.deepEqual(schedule.running, [3, 4]);
+  });
+
+  test('the real shell takes one slot, and a freed slot goes to the earliest step', () => {
+    const schedule = begin(plain(8), { slots: 3 });
+    assert.deepEqual(schedule.running, [2, 3]);
+    schedule.finish(3);
+    assert.deepEqual(schedule.running, [2, 4]);
+  });
+
+  test('a waiting shell lends its slot', () => {
+    assert.deepEqual(waitingAtSecondLine(plain(8), { slots: 3 }).running, [2, 3, 4]);
+  });
+
+  test('with fewer slots the latest attempts pause, and later resume', () => {
+    const schedule = begin(plain(4), { slots: 4 });
+    schedule.tick(2);
+    assert.deepEqual([schedule.running, schedule.linesIn('paused')], [[2], [3, 4]]);
+    schedule.tick(4);
+    assert.deepEqual([schedule.running, schedule.attempts.length], [[2, 3, 4], 3]);
+  });
+
+  test('a stopped script pauses even the attempt that it waits for', () => {
+    const schedule = waitingAtSecondLine(plain(3));
+    schedule.tick(0);
+    assert.deepEqual(schedule.linesIn('paused'), [2, 3]);
+  });
+});
+
+describe('sandbox killing', () => {
+  function validSecondLine(result) {
+    const schedule = waitingAtSecondLine(plain(4), { sandboxKilling: true });
+    schedule.finish(2, result);
+    schedule.valid(2);
+    return schedule;
+  }
+
+  test('a commit waits until running attempts are dead, and they restart after it', () => {
+    const schedule = validSecondLine({ writes: ['/f'] });
+    for (const line of [3, 4]) {
+      assert.deepEqual(schedule.answers(2), ['validate']);
+      schedule.send({ type: 'dead', attempt: schedule.attempt(line).id });
+    }
+    assert.deepEqual([schedule.answers(2), schedule.running], [['validate', 'commit'], []]);
+    schedule.tell(2, 'committed');
+    assert.deepEqual([schedule.discards(3), schedule.running.includes(4)], [['sandbox-killing'], true]);
+  });
+
+  test('a commit that changes no file kills nothing', () => {
+    const schedule = validSecondLine({});
+    assert.deepEqual([schedule.answers(2), schedule.running], [['validate', 'commit'], [3, 4]]);
+  });
+});
+
+describe('subshells', () => {
+  const SUBSHELL = 2;
+
+  /** Line 1 is a subshell that holds lines 3 to 6. */
+  function insideSubshell(options) {
+    const schedule = begin([{}, {}, ...plain(4).map(() => ({ leader: SUBSHELL }))], options);
+    schedule.send({ type: 'leader', leader: SUBSHELL, parent: MAIN_SHELL });
+    assert.deepEqual(schedule.arrive(3), ['run']);
+    return schedule;
+  }
+
+  test('a subshell commits its own steps while its parent runs it', () => {
+    const schedule = insideSubshell();
+    assert.deepEqual(schedule.running, [2, 4, 5, 6]);
+    schedule.finish(4);
+    schedule.done(3);
+    schedule.commit(4);
+    assert.deepEqual(schedule.answers(1), ['run']);
+  });
+
+  test('a subshell and its parent take one slot together', () => {
+    const schedule = insideSubshell({ slots: 3 });
+    assert.equal(schedule.running.length, 2);
+    assert.deepEqual(schedule.scheduler.busyLeaders(), [SUBSHELL]);
+  });
+
+  test("the end of a subshell releases its attempts and not its parent's", () => {
+    const schedule = insideSubshell();
+    schedule.tell(3, 'leader-gone');
+    assert.deepEqual([schedule.running, schedule.scheduler.leaders()], [[2], [MAIN_SHELL]]);
+  });
+});
