@@ -2,10 +2,12 @@
 const { existsSync } = require('node:fs');
 const { join } = require('node:path');
 
-const { ROOT, main, run } = require('./run');
+const { repairGlobalGitInstall } = require('./global-git-install');
+const { ROOT, fetchModules, main, run } = require('./run');
 
 main(() => {
-  // An installed package has its bundles, and nothing to make them from.
-  if (!existsSync(join(ROOT, 'tsconfig.json'))) return;
+  repairGlobalGitInstall();
+  // A global install brings no development dependencies.
+  if (!existsSync(join(ROOT, 'node_modules/esbuild'))) fetchModules(ROOT, 'ci', '--include=dev', '--include=optional');
   run(process.execPath, ['tools/build-js.js']);
 });

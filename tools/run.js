@@ -17,6 +17,12 @@ function run(program, args, options = {}) {
 
 const outputOf = (program, args, options) => run(program, args, { stdio: ['ignore', 'pipe', 'inherit'], ...options });
 
+/** Fills a folder's node_modules and compiles nothing, whatever options the npm that runs this script was given. */
+function fetchModules(folder, ...args) {
+  const env = Object.fromEntries(Object.entries(process.env).filter(([key]) => !/^npm_config_(include|omit|allow_scripts)$/i.test(key)));
+  run('npm', [...args, '--ignore-scripts', '--global=false', '--location=project', '--dry-run=false', `--prefix=${folder}`], { cwd: folder, env, stdio: ['ignore', 2, 2] });
+}
+
 const isRoot = () => process.geteuid?.() === 0;
 
 /** Runs named steps, all of them even if one fails, and says how long each took. */
@@ -46,4 +52,4 @@ function main(task) {
   }
 }
 
-module.exports = { Failure, ROOT, isRoot, main, outputOf, run, runSteps };
+module.exports = { Failure, ROOT, fetchModules, isRoot, main, outputOf, run, runSteps };

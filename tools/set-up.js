@@ -1,4 +1,5 @@
 // Takes a checkout in any state to a built hs, or fails.
+const { spawnSync } = require('node:child_process');
 const { existsSync, readFileSync } = require('node:fs');
 const { join } = require('node:path');
 
@@ -6,6 +7,8 @@ const { packages } = require('../package-lock.json');
 const { buildNative, checkMachine } = require('./native');
 const { Failure, ROOT, main, run } = require('./run');
 const { TO_BUILD, TO_BUILD_ADDONS, TO_RUN, ensurePackages } = require('./system-packages');
+
+const DOCTOR_TRIES = 3;
 
 function modulesMatchLockFile() {
   return Object.entries(packages).every(([folder, { version, optional }]) => {
@@ -28,11 +31,14 @@ function setUp(morePackages = {}) {
 
 /** Plain bash gives the right results too, so without this check a demo would show nothing. */
 function requireSpeculation() {
-  try {
-    run(join(ROOT, 'hs'), ['--doctor']);
-  } catch {
-    throw new Failure('this machine cannot speculate, for the reason above');
+  let report;
+  // On a busy machine the doctor's trial run can end before anything starts ahead.
+  for (let tries = 0; tries < DOCTOR_TRIES; tries++) {
+    const { status, stdout } = spawnSync(join(ROOT, 'hs'), ['--doctor'], { encoding: 'utf8' });
+    if (status === 0) return;
+    report = stdout;
   }
+  throw new Failure(`--doctor found a fault:\n${report}`);
 }
 
 if (require.main === module) main(setUp);
