@@ -23,7 +23,7 @@ if [[ -x $__hs_folder/build/hs ]]; then
 fi
 
 # Nothing is compiled here: this is not Linux, or the build failed. Plain bash runs the script.
-__hs_remedy="hs needs Linux on x86-64 or arm64, and a build: run 'npm rebuild' in $__hs_folder"
+__hs_remedy="hs needs Linux on x86-64 or arm64, and a build: run 'npm rebuild' where it is installed ('npm ci' in a checkout)"
 __hs_options=()
 while (($#)); do
   case $1 in

@@ -6,6 +6,10 @@ export interface Sight {
   owners?: boolean;
   /** Inode and device numbers, link counts, block counts, change times: a sandbox has its own. */
   identity?: boolean;
+  /** It stores the times that it sees, in an archive or an index. */
+  stores?: boolean;
+  /** It also stores the identity of the files that it writes. */
+  indexes?: boolean;
   /** It prints times or sizes as they are. */
   prints?: boolean;
   /** The order of a listing does not show in what it does. */
@@ -32,7 +36,7 @@ interface Subject {
 
 export type Access = Subject &
   (
-    | { kind: 'look' | 'exec' | 'lock' | 'unlink' | 'rmdir' }
+    | { kind: 'look' | 'read-attributes' | 'exec' | 'lock' | 'unlink' | 'rmdir' }
     | { kind: 'stat' | 'list'; sight: Sight }
     | { kind: 'open'; opening: Opening; sight: Sight }
     | { kind: 'make'; made: 'folder' | 'file' | 'fifo' | 'symlink'; target?: string }

@@ -2,7 +2,7 @@
 import { closeSync, mkdirSync, openSync, readFileSync, readSync, statSync } from 'node:fs';
 
 import type { Layout } from '../overlay-sandbox/layout';
-import { inspect, nativePath, parentOf } from '../overlay-sandbox/real-files';
+import { inspect, isWithin, nativePath, parentOf } from '../overlay-sandbox/real-files';
 import { decode, decodePairs, type Field } from '../protocol/wire';
 import type { Access } from './access';
 import { planCommit } from './commit-plan';
@@ -23,6 +23,7 @@ const FULL_DISK = /No space left on device|Disk quota exceeded/;
 
 export interface AttemptSpec {
   id: number;
+  text: string;
   folder: string;
   /** Files that the shell has open for reading. */
   inputs: readonly string[];
@@ -67,6 +68,7 @@ export class Attempt {
   /** Set once the keeper has introduced itself. */
   live: { pid: number; startedNs: bigint; footprint: Footprint; reader: TraceReader } | undefined;
   ended: { ending: Ending; outcome: Outcome; endedNs: bigint } | undefined;
+  private readsAfterSleep = false;
   private trace: number | undefined;
   private readings = 0;
   private readonly sightings = new Map<string, { count: number; reading: number }>();
@@ -83,7 +85,7 @@ export class Attempt {
       const root = layout.rootOf(path, rootCount) ?? '';
       return `${layout.runDir}/${layout.upperOf(folder, root)}${path.slice(root.length)}`;
     };
-    this.surroundings = { layout, rootCount, appendTargets: new Set(spec.appendTargets), upperPathOf };
+    this.surroundings = { layout, folder: spec.folder, rootCount, appendTargets: new Set(spec.appendTargets), upperPathOf };
     mkdirSync(this.path);
     this.trace = openSync(`${this.path}/trace`, 'w+');
   }
@@ -93,16 +95,20 @@ export class Attempt {
   }
 
   begin(pid: number, startedNs: bigint): void {
-    const { layers, realSinceNs, folder, inputs, overlapSleep } = this.spec;
+    const { layers, realSinceNs, folder, inputs } = this.spec;
     const sinceNs = realSinceNs !== undefined && realSinceNs < startedNs ? realSinceNs : startedNs;
     const footprint = new Footprint(new View(new LayerStack(layers), this.layout, sinceNs), this.surroundings);
-    this.live = { pid, startedNs, footprint, reader: new TraceReader(folder, overlapSleep, (access) => this.take(footprint, access)) };
+    this.live = { pid, startedNs, footprint, reader: new TraceReader(this.spec, (access) => this.take(footprint, access)) };
     // The keeper opens these before the tracer is there.
     for (const path of [folder, ...inputs]) footprint.view.resolve(path, true);
   }
 
   private take(footprint: Footprint, access: Access): void {
     const path = footprint.record(access);
+    if (access.kind === 'lock' && this.spec.inputs.includes(path)) throw barrier("locks one of the shell's descriptors");
+    const isScriptsFile = access.kind !== 'exec' && path !== this.spec.folder && this.layout.writableRoots.some((root) => isWithin(path, root));
+    const reads = access.kind === 'open' ? !access.opening.writes : access.kind === 'list' || (access.kind === 'stat' && !path.includes('/bin/'));
+    this.readsAfterSleep ||= this.live?.reader.hasSlept === true && isScriptsFile && reads;
     if (access.kind === 'exec' || /^\/(usr|etc|lib|proc|sys|dev)\b/.test(path) || path === this.spec.folder && access.kind !== 'list') return;
     const seen = this.sightings.get(path) ?? { count: 0, reading: -1 };
     if (seen.reading !== this.readings && ++seen.count >= POLLING_READINGS) this.lastPollReading = this.readings;
@@ -155,10 +161,13 @@ export class Attempt {
   }
 
   /** Validates it against the real files and plans its commit. `outputs` maps the shell's output files' descriptors to inodes. */
-  plan(umask: number, outputs: ReadonlyMap<string, string>): Field[] {
+  plan(umask: number, outputs: ReadonlyMap<string, string>, hasRunningJobs: boolean): Field[] {
     if (!this.live || !this.ended) throw new Discard({ kind: 'fault', detail: 'it has not finished' });
     const { footprint, startedNs } = this.live;
     const { ending, outcome, endedNs } = this.ended;
+    if (hasRunningJobs && this.readsAfterSleep) throw barrier('sleeps and then reads files, perhaps to let a background job go first');
+    const remounted = [...this.layout.changedMounts()].find((point) => footprint.view.observations.has(point));
+    if (remounted !== undefined) throw barrier(`uses ${remounted}, which was mounted or unmounted during the run`);
     validate(footprint);
     const written = new Set(decodePairs(ending.chunks).map(([fd]) => outputs.get(fd)));
     for (const path of written.size > 0 && outputs.size > 0 ? footprint.view.observations.keys() : []) {

@@ -8,6 +8,9 @@ import { sightOfMask } from './unseen';
 /** The size of an access ACL that says no more than a mode does. */
 const PLAIN_ACL_BYTES = '28';
 
+/** Python asks twice each for the positions of stdout and stderr as it starts, and makes nothing of the answers. */
+const STARTUP_POSITION_QUESTIONS = 4;
+
 /** Older calls, rewritten as the newer call that does the same. `_` is the current folder. */
 const SYNONYMS: Record<string, ((...args: string[]) => string[]) | undefined> = {
   open: (...args) => ['openat', '_', ...args],
@@ -17,10 +20,6 @@ const SYNONYMS: Record<string, ((...args: string[]) => string[]) | undefined> = 
   access: (path) => ['faccessat2', '_', path, '', ''],
   faccessat: (folder, path) => ['faccessat2', folder, path, '', ''],
   statfs: (path) => ['faccessat2', '_', path, '', ''],
-  getxattr: (path) => ['faccessat2', '_', path, '', ''],
-  listxattr: (path) => ['faccessat2', '_', path, '', ''],
-  lgetxattr: (path) => ['readlinkat', '_', path],
-  llistxattr: (path) => ['readlinkat', '_', path],
   readlink: (...args) => ['readlinkat', '_', ...args],
   execve: (path) => ['execveat', '_', path, '', '', ''],
   getdents: (folder) => ['getdents64', folder],
@@ -60,13 +59,15 @@ function pathOf(process: TracedProcess, folder: string | undefined, argument: st
   const isCurrent = folder === '_' || folder?.startsWith('AT_FDCWD') === true;
   const base = folder === '_' ? process.place.folder : targetOf(folder);
   if (isCurrent && base !== undefined) process.place.folder = base;
+  if (name && base === undefined && folder?.includes('<')) throw barrier('works in a folder that has been removed');
   if (name === undefined || !base?.startsWith('/') || (name === '' && isCurrent)) return undefined;
   return name === '' ? base : `${base}/${name}`;
 }
 
-function attributeChange(call: Syscall, process: TracedProcess): Access | undefined {
+function attributeAccess(call: Syscall, process: TracedProcess): Access | undefined {
   const [file, name = '', , size] = call.args;
   const path = call.name.startsWith('f') ? pathOf(process, file, 'NULL') : pathOf(process, '_', file);
+  if (path !== undefined && /get|list/.test(call.name)) return { kind: 'read-attributes', path, follows: !/^l[gl]/.test(call.name), error: call.error };
   if (name.includes('.overlay.')) throw barrier("uses overlayfs's own attributes");
   // cp and mv set a mode through an ACL, and clear a new folder's default ACL.
   const isMode = name.includes('posix_acl') && (size === PLAIN_ACL_BYTES || call.name.includes('remove'));
@@ -98,7 +99,9 @@ function twoNames(name: string, args: readonly string[], process: TracedProcess,
 /** Undefined for a call that touches no named file. */
 export function accessOf(call: Syscall, process: TracedProcess): Access | undefined {
   const { error } = call;
-  if (/(set|remove)xattr$/.test(call.name)) return attributeChange(call, process);
+  // Until a new process first meets the filter, strace shows its calls whatever their arguments.
+  if (call.name === 'fcntl' && !call.args[1]?.includes('LK')) return undefined;
+  if (call.name.endsWith('xattr')) return attributeAccess(call, process);
   const [name = '', ...args] = SYNONYMS[call.name]?.(...call.args) ?? [call.name, ...call.args];
   if (name === 'linkat' || name === 'renameat2') return twoNames(name, args, process, error);
 
@@ -152,8 +155,7 @@ export function accessOf(call: Syscall, process: TracedProcess): Access | undefi
     case 'fsync':
       return { kind: 'sync', ...itself };
     case 'lseek':
-      // Asking for the position at the start tells a program nothing that could end up in its output.
-      return call.name === 'lseek' && args[2] === 'SEEK_CUR' && call.result === '0' ? undefined : { kind: 'seek', ...itself };
+      return args[2] === 'SEEK_CUR' && call.result === '0' && process.positionsAsked++ < STARTUP_POSITION_QUESTIONS ? undefined : { kind: 'seek', ...itself };
     default:
       throw barrier(`makes the system call ${name}`);
   }

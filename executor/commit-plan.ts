@@ -42,6 +42,13 @@ class Planner {
   repeat(change: NameChange, finalModes: ReadonlyMap<Inode, number>): void {
     const { path, inode } = change;
     const isReal = inode.kind === 'folder' || this.original(inode) !== undefined;
+    const lost = 'from' in change ? change.replaced : inode;
+    for (const involved of lost ? [inode, lost] : [inode]) {
+      // The sandbox would have shown the other names with their old link count.
+      if (involved.kind !== 'folder' && (this.original(involved)?.links ?? 1) > 1) throw barrier(`changes ${path}, which has other hard links`);
+    }
+    // The new content is gone with the name, but whoever has the real file open would have seen it.
+    if (lost?.changed?.has('content') && this.original(lost) && !finalModes.has(lost)) throw barrier(`writes to ${path} and then removes it`);
     if (change.kind === 'mkdir') this.names.push(['mkdir', path, (finalModes.get(inode) ?? 0) | 0o700]);
     else if (change.kind === 'rmdir' || (change.kind === 'unlink' && isReal)) this.names.push([change.kind, path]);
     else if (change.kind === 'unlink') this.vacate(path);
@@ -72,7 +79,7 @@ class Planner {
     if (inode.kind === 'folder') {
       const isAsMade = (change.info.mode & (this.around.umask | 0o700)) === 0o700;
       this.setAttributes(entry, !isAsMade);
-      return inode.changed?.has('times') === true;
+      return true;
     }
     if (!mayWrite(parentOf(change.source))) throw barrier(`leaves ${parentOf(path)} closed to writing`);
     if (earlierName === undefined) {
@@ -88,7 +95,8 @@ class Planner {
   private update(entry: FinalEntry, original: FileInfo): boolean {
     const { path, inode, change } = entry;
     const { origin = path, changed, observation } = inode;
-    if (!changed) return false;
+    const hasNewEntries = inode.kind === 'folder' && change.info.modifiedNs >= this.around.startedNs && change.info.modifiedNs !== observation?.info?.modifiedNs;
+    if (!changed) return hasNewEntries && mayWrite(origin);
     if (inode.kind === 'folder' && inode.dirty && changed.has('mode') && this.around.layout.uid !== 0) throw barrier(`changes both the mode and the contents of ${path}`);
     // The copy-up has split the file from its other names, so the attempt may have read old content through them.
     if (inode.kind !== 'folder' && original.links > 1) throw barrier(`changes ${path}, which has other hard links`);
@@ -97,7 +105,7 @@ class Planner {
     if (writes) this.inPlace.push([change.partial ? 'append' : 'write', origin, change.source]);
     if (writes) this.needSpace(origin, change.info.size);
     this.setAttributes(entry, false);
-    return (writes && !change.partial) || changed.has('times');
+    return hasNewEntries || (writes && !change.partial) || changed.has('times');
   }
 
   private setAttributes({ path, inode, change: { info } }: FinalEntry, needsMode: boolean): void {

@@ -1,5 +1,6 @@
 /** An attempt wrote its files early. The commit stamps them with the present, unless the command chose their times. */
 import type { Field } from '../protocol/wire';
+import { barrier } from './discard';
 import type { FinalEntry } from './outcome';
 import type { Observation } from './view';
 
@@ -32,13 +33,18 @@ export function timeSteps(
   const copyable = entries.some(({ inode }) => inode.changed?.has('times')) ? copyableTimes(observations) : undefined;
   const steps: Field[] = [];
   let lastTouched: bigint | undefined;
-  for (const { path, inode, change } of entries.toSorted((a, b) => Number(a.change.info.modifiedNs - b.change.info.modifiedNs))) {
+  for (const { path, inode, change } of entries.toSorted((a, b) => Number(a.change.info.modifiedNs - b.change.info.modifiedNs) || Number(b.inode.kind === 'folder') - Number(a.inode.kind === 'folder'))) {
     const { modifiedNs, accessedNs } = change.info;
     const isChosen = inode.changed?.has('times') === true;
     const earliest = modifiedNs === wholeSeconds(modifiedNs) ? wholeSeconds(startedNs) : startedNs;
     const kept = isChosen ? (copyable?.get(modifiedNs) ?? (modifiedNs < earliest || modifiedNs > endedNs ? modifiedNs : undefined)) : undefined;
     if (kept !== undefined) {
       steps.push(['times', path, ...timespec(accessedNs), ...timespec(kept)]);
+    } else if (inode.timeStored) {
+      throw barrier(`takes the time of ${path}, which its commit would change`);
+    } else if (inode.kind === 'folder') {
+      // Giving a folder a chosen time would make it look renamed to the attempts that use it.
+      steps.push(['touch', path]);
     } else {
       steps.push([modifiedNs === lastTouched ? 'touch-alike' : 'touch', path]);
       lastTouched = modifiedNs;

@@ -1,6 +1,6 @@
 /** Replays an attempt's accesses on its view, to learn what it relies on and what it changed. */
 import type { Layout } from '../overlay-sandbox/layout';
-import { parentOf, stampOf } from '../overlay-sandbox/real-files';
+import { isWithin, parentOf, stampOf } from '../overlay-sandbox/real-files';
 import type { Access, Opening, Sight } from './access';
 import { barrier, Discard, stale } from './discard';
 import { interpreterOf } from './interpreters';
@@ -21,6 +21,8 @@ export type NameChange =
 
 export interface Surroundings {
   layout: Layout;
+  /** The shell's current folder. */
+  folder: string;
   /** How many of the layout's writable roots this sandbox has. */
   rootCount: number;
   /** Files for which the sandbox holds an empty stand-in. */
@@ -76,7 +78,9 @@ export class Footprint {
     if (isStandIn && !(access.kind === 'seek' || this.useOf(access, path) === 'append')) this.rejectStandIn(path);
     if (access.kind === 'link' || access.kind === 'rename') return this.recordTwoNames(access, place);
     if (access.kind === 'open' && inode?.kind === 'fifo') throw barrier(`uses the FIFO ${path}`);
-    if (inode?.kind === 'device' && access.kind !== 'look' && access.kind !== 'stat') return this.checkDevice(access, path);
+    if (inode?.kind === 'device' && !['look', 'stat', 'read-attributes'].includes(access.kind)) return this.checkDevice(access, path);
+    // Only a folder's stamp tells whether its attributes are the same.
+    if (access.kind === 'read-attributes' && inode?.kind === 'folder') this.view.observeListing(inode);
     if (access.error) return this.recordFailure(access, place);
     if (access.kind === 'open') return this.recordOpen(access.opening, access.sight, place);
     if (access.kind === 'make') return this.recordMake(newInode(access.made, access.target), place);
@@ -102,6 +106,7 @@ export class Footprint {
         this.syncs = true;
         return;
       case 'look':
+      case 'read-attributes':
       case 'seek':
         return;
     }
@@ -119,7 +124,7 @@ export class Footprint {
 
   private checkError(access: Access, ...paths: string[]): void {
     const { error = '', kind } = access;
-    const onlyLooks = kind === 'look' || kind === 'seek';
+    const onlyLooks = kind === 'look' || kind === 'read-attributes' || kind === 'seek';
     if (ORDINARY_ERRORS.has(error) || (onlyLooks && ORDINARY_ERRORS_OF_LOOKS.has(error)) || (error === 'ENODATA' && kind === 'change')) return;
     const { layout, rootCount } = this.around;
     const lacksOverlay = (path: string): boolean => layout.allowWrites(path) || layout.rootOf(path) !== layout.rootOf(path, rootCount);
@@ -156,6 +161,7 @@ export class Footprint {
     }
     if (inode.kind === 'file' && !opening.truncates) this.recordSight(sight, inode, place.path, false);
     if (opening.appends && observation?.use === 'read') this.appended.add(place.path);
+    if (opening.writes && sight.indexes && !place.path.includes('.git/')) throw barrier(`would note details of ${place.path} that its commit changes`);
     if (opening.writes) this.recordChange('size', inode, place);
   }
 
@@ -188,11 +194,15 @@ export class Footprint {
       if (sight.owners) throw barrier(`shows the owner of ${path}, which a user namespace hides`);
       this.sawOtherOwner = true;
     }
-    if (observation && byName && inode.kind === 'file') observation.timeSeen = true;
+    // Every shell looks at its own folder, whose time nearly every command changes.
+    if (observation && byName && (inode.kind === 'file' || !isWithin(this.around.folder, path))) observation.timeSeen = true;
     if (!sight.times && !(sight.prints && inode.kind === 'folder')) return;
     if (observation?.change) throw this.uncommitted(path, observation.change);
-    if (sight.prints && (inode.origin === undefined || inode.changed || inode.dirty)) throw barrier(`shows the time of ${path}, which its commit would change`);
-    if (sight.prints && inode.kind === 'folder') this.view.observeListing(inode);
+    const isOwn = inode.origin === undefined || inode.changed !== undefined || inode.dirty !== undefined;
+    const keepsExactly = sight.prints === true || (sight.indexes === true && inode.kind === 'file' && !path.includes('.git/'));
+    if (isOwn && keepsExactly) throw barrier(`takes the time of ${path}, which its commit would change`);
+    if (isOwn && byName && sight.stores && inode.kind === 'file') inode.timeStored = true;
+    if (inode.kind === 'folder' && byName) this.view.observeListing(inode);
   }
 
   private recordListing(sight: Sight, folder: Inode, path: string): void {

@@ -66,6 +66,10 @@ void keeper_await_tracer(Report *report, const Descriptors *descriptors) {
   /* A traced call fails with ENOSYS for as long as nobody traces. */
   while (!report->listener_taken || (syscall(SYS_fdatasync, -1) < 0 && errno == ENOSYS)) sleep_us(HANDSHAKE_POLL_US);
   close(listener);
+  /* strace may misread the first calls after it attaches. The daemon reads the trace from the fsync on. */
+  syscall(SYS_fdatasync, -1);
+  syscall(SYS_fdatasync, -1);
+  syscall(SYS_fsync, -1);
 }
 
 static void prepare_worker(const StandIns *stand_ins) {
@@ -218,7 +222,8 @@ static void empty_append_targets(Span paths) {
 }
 
 Report *keeper_spawn(const KeeperJob *job) {
-  if (clone_process(CLONE_NEWPID | CLONE_PARENT | SIGCHLD) != 0) return NULL;
+  sandbox_resume_privileges();
+  if (clone_process(CLONE_NEWPID | CLONE_PARENT | SIGCHLD) != 0) return sandbox_suspend_privileges(), NULL;
   Span order = job->order;
   const char *number = take_text(&order);
   Span mounts = take_span(&order), append_targets = take_span(&order);
@@ -233,7 +238,6 @@ Report *keeper_spawn(const KeeperJob *job) {
   close_from(PRIVATE_DESCRIPTOR_FLOOR);
   daemon_socket = make_private(connect_to_daemon("."));
   if (daemon_socket < 0) _exit(1);
-  write_text_file("/proc/self/oom_score_adj", "1000");
   bytes_format(&trace_path, "%s/trace", number);
   int trace_file = make_private(open(trace_path.data, O_WRONLY | O_APPEND));
   int pid_counter = make_private(sandbox_open_pid_counter());

@@ -16,6 +16,6 @@ export function checkKernelAccess(path: string, access: Access): void {
   if (!isKnown || (access.kind === 'list' && path === '/proc')) throw barrier(/^\/proc(\/\d|$)/.test(path) ? 'looks at other processes' : `reads ${path}`);
   // Its link would name the stand-in.
   if (isDescriptor && !access.follows && access.kind === 'look') throw barrier('asks where a descriptor leads');
-  const onlyReads = ['look', 'stat', 'list', 'exec', 'seek'].includes(access.kind) || (access.kind === 'open' && (isDescriptor || !access.opening.writes));
+  const onlyReads = ['look', 'read-attributes', 'stat', 'list', 'exec', 'seek'].includes(access.kind) || (access.kind === 'open' && (isDescriptor || !access.opening.writes));
   if (!onlyReads) throw barrier(`changes ${path}`);
 }

@@ -14,6 +14,7 @@ export interface TracedProcess {
   handles: Map<string, string>;
   /** It has begun one of the routines in which libraries look for a mount of cgroups or SELinux. */
   seeksKernelMount: boolean;
+  positionsAsked: number;
 }
 
 export class ProcessTable {
@@ -24,7 +25,11 @@ export class ProcessTable {
   private readonly adopted = new Set<number>();
   private workerPid: number | undefined;
 
-  constructor(private readonly folder: string) {}
+  /** `text` is the node's. */
+  constructor(
+    private readonly folder: string,
+    private readonly text: string,
+  ) {}
 
   get size(): number {
     return this.processes.size;
@@ -35,7 +40,7 @@ export class ProcessTable {
     if (this.workerPid === undefined) {
       this.workerPid = pid;
       const place = { folder: this.folder };
-      this.processes.set(pid, { place, program: undefined, args: [], sight: sightOf(undefined, []), parent: undefined, handles: new Map(), seeksKernelMount: false });
+      this.processes.set(pid, { place, program: undefined, args: [], sight: sightOf(undefined, [this.text]), parent: undefined, handles: new Map(), seeksKernelMount: false, positionsAsked: 0 });
     }
     return this.processes.get(pid);
   }

@@ -89,6 +89,7 @@ bool stand_ins_create(StandIns *stand_ins, const Descriptors *table, const char 
   for (size_t i = 0; i < table->count; i++) {
     if (table->items[i].leader != (int)i) continue;
     if (!create(&stand_ins->items[i], table, i, folder)) return failure(why, "make", "a stand-in descriptor");
+    if (table->items[i].is_closed_to_user && stand_ins->items[i].store >= 0) fchmod(stand_ins->items[i].given, 0);
     if (table->items[i].kind == KIND_TERMINAL && table->items[i].controls_session) needs_terminal = false;
   }
   if (needs_terminal && !make_terminal(&stand_ins->items[table->count], NULL)) return failure(why, "make", "a terminal");

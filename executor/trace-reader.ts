@@ -15,6 +15,10 @@ const fault = (detail: string): Discard => new Discard({ kind: 'fault', detail }
 
 export class TraceReader {
   callCount = 0;
+  /** A program in it has run sleep. */
+  hasSlept = false;
+  /** The worker marks the end of its handshake with the tracer. */
+  private hasBegun = false;
   private readonly parser = new StraceParser();
   private readonly processes: ProcessTable;
   private readonly signalsSent = new Set<string>();
@@ -22,11 +26,10 @@ export class TraceReader {
   private waiting: TraceRecord[] = [];
 
   constructor(
-    folder: string,
-    private readonly overlapSleep: boolean,
+    private readonly node: { folder: string; text: string; overlapSleep: boolean },
     private readonly take: (access: Access) => void,
   ) {
-    this.processes = new ProcessTable(folder);
+    this.processes = new ProcessTable(node.folder, node.text);
   }
 
   get processCount(): number {
@@ -37,6 +40,8 @@ export class TraceReader {
     const records = [...this.waiting, ...this.parser.feed(text)];
     this.waiting = [];
     for (const [index, record] of records.entries()) {
+      this.hasBegun ||= record.type === 'call' && record.name === 'fsync' && record.error === 'EBADF';
+      if (!this.hasBegun) continue;
       if (record.type === 'garbled') throw fault('the trace has a line that hs cannot read');
       const process = this.processes.get(record.pid) ?? this.adopt(record.pid, records, index);
       if (!process) {
@@ -92,6 +97,7 @@ export class TraceReader {
     this.callCount++;
     if (call.result === '?') {
       // An interrupted call is made again. Any other may have had its effect or not.
+      if (call.name.endsWith('kill')) throw barrier('signals itself');
       if (!call.error?.startsWith('ERESTART') && !FORKS.has(call.name) && !/stat|access|readlink|getdents/.test(call.name)) throw fault('a process ended during a system call');
     } else if (FORKS.has(call.name)) {
       if (call.error) throw new Discard({ kind: 'limit', detail: 'cannot start a process' });
@@ -108,16 +114,19 @@ export class TraceReader {
   }
 
   private followAccess(call: Syscall, process: TracedProcess): void {
+    if (call.name === 'statfs' && (process.program === 'stat' || process.program === 'df') && !/selinux/.test(call.args[0] ?? '')) throw barrier('describes a file system');
     const access = accessOf(call, process);
     if (!access) return;
+    if (access.path.startsWith('/proc/')) access.path = access.path.replace(new RegExp(`^/proc/${call.pid}(?=/|$)`), '/proc/self');
     if (access.kind === 'open' && MOUNT_TABLE.test(access.path) && !process.seeksKernelMount) throw barrier('reads the table of mounts');
     if (access.kind === 'open' && access.path.startsWith('/proc/')) process.seeksKernelMount ||= KERNEL_MOUNT_SEARCH.test(access.path);
     this.take(access);
     if (access.kind !== 'exec' || access.error) return;
     const program = access.path.slice(access.path.lastIndexOf('/') + 1);
-    const objection = objectionTo(program, process.program === undefined, this.overlapSleep);
+    const objection = objectionTo(program, process.program === undefined, this.node.overlapSleep);
     if (objection) throw barrier(objection);
+    this.hasSlept ||= program === 'sleep';
     const args = stringsOf(call.args.find((argument) => argument.startsWith('['))).slice(1);
-    Object.assign(process, { program, args, sight: sightOf(program, args), seeksKernelMount: false });
+    Object.assign(process, { program, args, sight: sightOf(program, args), seeksKernelMount: false, positionsAsked: 0 });
   }
 }

@@ -2,7 +2,7 @@
 import { CLOCKS } from '../preprocessor/command-names';
 import type { Sight } from './access';
 
-const ARCHIVERS = /^(tar|bsdtar|cpio|pax|zip|7z[ar]?|jar|rsync|mksquashfs|git)$/;
+const ARCHIVERS = /^(tar|bsdtar|cpio|pax|zip|7z[ar]?|jar|rsync|mksquashfs)$/;
 const BUILDERS = /^(make|gmake|ninja|snakemake)$/;
 const FIND_TIMES = /^-(a|c|m)(min|time)$|^-a?newer|^-used$/;
 const FIND_OWNERS = /^-(no)?(user|group)$|^-[ug]id$/;
@@ -18,7 +18,9 @@ export function sightOf(program: string | undefined, args: readonly string[]): S
     case 'sh':
     case 'dash':
     case 'bash':
-      return { sorts: true };
+    case 'test':
+    case '[':
+      return { sorts: true, times: args.some((arg) => /(^|\s)-[no]t(\s|$)/.test(arg)) };
     case 'ls':
       return { sorts: !hasFlag(args, 'fU', '--sort') };
     case 'rm':
@@ -30,6 +32,8 @@ export function sightOf(program: string | undefined, args: readonly string[]): S
     case 'gzip':
     case 'pigz':
       return { times: !hasFlag(args, 'ndt', '--no-name') };
+    case 'git':
+      return { times: true, owners: true, indexes: true };
     case 'du':
       return { identity: true };
     case 'find': {
@@ -38,7 +42,7 @@ export function sightOf(program: string | undefined, args: readonly string[]): S
       return { times: prints || has(FIND_TIMES), owners: prints || has(FIND_OWNERS), identity: has(FIND_IDENTITY), prints };
     }
     default:
-      return ARCHIVERS.test(program) ? { times: true, owners: true } : { times: BUILDERS.test(program) };
+      return ARCHIVERS.test(program) ? { times: true, owners: true, stores: true } : { times: BUILDERS.test(program) };
   }
 }
 

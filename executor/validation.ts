@@ -18,6 +18,8 @@ function holds(path: string, { use, info, change, listing }: Observation, now: F
   if (!info || info.kind !== now?.kind) return !info && !now;
   switch (info.kind) {
     case 'folder':
+      // Something other than its entries has changed last, such as its ACL.
+      if (!change && now.changedNs !== info.changedNs && now.changedNs !== now.modifiedNs) return false;
       return info.mode === now.mode && info.uid === now.uid && info.gid === now.gid && isSameListing(path, listing, now);
     case 'symlink':
       return info.target === now.target;
@@ -43,13 +45,22 @@ export function checkSoFar(footprint: Footprint, look: (path: string) => FileInf
   }
 }
 
-/** A commit gives forwarded files a later time. A program that compared times must get the same answers. */
-function checkOrderOfTimes(seen: [path: string, then: bigint, now: bigint][]): void {
-  seen.sort(([, a], [, b]) => Number(a - b));
-  seen.slice(1).forEach(([path, then, now], index) => {
-    const [, earlierThen, earlierNow] = seen[index] as (typeof seen)[number];
-    if (earlierThen === then ? earlierNow !== now : earlierNow >= now) throw stale(path);
-  });
+interface SeenTime {
+  path: string;
+  then: bigint;
+  now: bigint;
+}
+
+const compare = (a: bigint, b: bigint): number => Number(a > b) - Number(a < b);
+
+/** Commits give files and folders later times. A program that compared times must get the same answers. */
+function checkOrderOfTimes(files: SeenTime[], folders: readonly SeenTime[]): void {
+  const keepsOrder = (a: SeenTime, b: SeenTime): boolean => compare(a.then, b.then) === compare(a.now, b.now);
+  files.sort((a, b) => compare(a.then, b.then));
+  const misplaced =
+    files.find((file, index) => !keepsOrder(file, files[index - 1] ?? file)) ??
+    folders.find((folder) => folder.then !== folder.now && files.some((file) => !keepsOrder(file, folder)));
+  if (misplaced) throw stale(misplaced.path);
 }
 
 /** Locks in an overlay are its own, so the attempt got every lock that it asked for. */
@@ -63,13 +74,14 @@ function checkLocks(footprint: Footprint): void {
 
 /** Throws a Discard unless the attempt would do the same if it ran now. */
 export function validate(footprint: Footprint): void {
-  const times: [string, bigint, bigint][] = [];
+  const [files, folders]: [SeenTime[], SeenTime[]] = [[], []];
   for (const [path, observation] of footprint.view.observations) {
     const now = inspect(path);
     if (!holds(path, observation, now)) throw stale(path);
-    if (observation.timeSeen && observation.use === 'read' && observation.info && now) times.push([path, observation.info.modifiedNs, now.modifiedNs]);
+    if (!observation.timeSeen || observation.use !== 'read' || !observation.info || !now) continue;
+    (now.kind === 'folder' ? folders : files).push({ path, then: observation.info.modifiedNs, now: now.modifiedNs });
   }
-  checkOrderOfTimes(times);
+  checkOrderOfTimes(files, folders);
   checkLocks(footprint);
 }
 

@@ -40,6 +40,8 @@ export interface Inode {
   dirty?: Set<string>;
   gainedEntries?: boolean;
   changed?: Set<'content' | 'mode' | 'owner' | 'times'>;
+  /** The attempt wrote it, and then put its time into an archive. */
+  timeStored?: boolean;
   /** The mode asked for by the open that may have created it. */
   creationMode?: number;
 }

@@ -75,6 +75,7 @@ static bool inspect(int fd, Descriptor *item) {
   item->close_on_exec = fcntl(fd, F_GETFD) & FD_CLOEXEC;
   item->offset = S_ISREG(info.st_mode) ? lseek(fd, 0, SEEK_CUR) : 0;
   if (!tag) item->kind = classify(item, &info);
+  if (!tag && info.st_uid != geteuid() && geteuid() != 0) item->is_closed_to_user = access(own_link(fd), W_OK) < 0;
   return true;
 }
 

@@ -1,6 +1,7 @@
 #include "jit_runtime/leader.h"
 
 #include <poll.h>
+#include <sys/resource.h>
 
 #include "executor/commit.h"
 #include "jit_runtime/daemon_link.h"
@@ -14,6 +15,7 @@
 #define SLOW_NS 40000000LL
 /* Snapshots of nodes that prove cheap may cost this much, and a hundredth of the run. */
 #define WASTE_ALLOWANCE_NS 20000000LL
+#define FEWEST_PROCESSES 2048
 #define KNOWN_SLOW (-1)
 
 static int64_t arrivals;
@@ -36,11 +38,18 @@ static bool has_job_to_report(void) {
   return false;
 }
 
+/* Replayed output would hit a size limit in the shell itself, and attempts would use up a small number of processes. */
+static bool has_tight_limits(void) {
+  struct rlimit size, processes;
+  return getrlimit(RLIMIT_FSIZE, &size) < 0 || size.rlim_cur != RLIM_INFINITY ||
+         getrlimit(RLIMIT_NPROC, &processes) < 0 || processes.rlim_cur < FEWEST_PROCESSES;
+}
+
 static bool may_speculate(void) {
   /* Background jobs are parallel by hand, and the end of a substitution is near. */
   const int unled = SUBSHELL_ASYNC | SUBSHELL_COMSUB | SUBSHELL_PROCSUB | SUBSHELL_COPROC;
   return runtime.shared->daemon != DAEMON_UNAVAILABLE && !(subshell_environment & unled) && !job_control &&
-         !signal_is_trapped(SIGCHLD) && !has_job_to_report();
+         !signal_is_trapped(SIGCHLD) && !has_job_to_report() && !has_tight_limits();
 }
 
 static void take_snapshot(Frame *frame, bool at_once) {

@@ -2,6 +2,7 @@
 
 #include <inttypes.h>
 #include <limits.h>
+#include <sched.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
 
@@ -123,6 +124,9 @@ static uint64_t calls_digest(void) {
 static uint64_t limits_digest(void) {
   uint64_t digest = DIGEST_START;
   struct rlimit limit;
+  cpu_set_t cores;
+  if (sched_getaffinity(0, sizeof cores, &cores) == 0) digest = digest_add(digest, &cores, sizeof cores);
+  digest = digest_number(digest, getpriority(PRIO_PROCESS, 0));
   for (int resource = 0; resource < RLIM_NLIMITS; resource++) {
     /* A worker changes its own core limit. */
     if (resource != RLIMIT_CORE && getrlimit(resource, &limit) == 0) digest = digest_add(digest, &limit, sizeof limit);
@@ -199,5 +203,8 @@ void put_shell_state(Bytes *message) {
   put_digest(&items, "?hash", hashed);
   put_digest(&items, "?status", (uint64_t)last_command_exit_value);
   put_digest(&items, "?jobs", digest_number(digest_number(DIGEST_START, js.j_njobs), last_asynchronous_pid));
+  int running = 0;
+  for (int i = 0; i < js.j_jobslots; i++) running += jobs[i] && RUNNING(i);
+  put_digest(&items, "!running", (uint64_t)running);
   put_list(message, &items);
 }

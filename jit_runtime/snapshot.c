@@ -67,6 +67,8 @@ static int await_daemon(int born_in) {
 /* The first process of the pid namespace only collects its children. When it ends, all the others do. */
 static void found_family(void) {
   Bytes why = {0};
+  /* If memory runs out, the kernel takes it from speculation first. */
+  write_text_file("/proc/self/oom_score_adj", "1000");
   if (!sandbox_found_family(runtime.shared->run_dir, &why)) {
     daemon_mark_unavailable(why.data);
     _exit(1);

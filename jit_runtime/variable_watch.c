@@ -138,10 +138,17 @@ static void use(Bytes *uses, char kind, const char *name) {
   put_list(uses, &key);
 }
 
+static bool read_a_reference(void) {
+  for (size_t i = 0; i < count; i++) {
+    if (reads[i] && watched[i].attributes & att_nameref) return true;
+  }
+  return false;
+}
+
 /* Records the change so that it can be made to another old value. False if it is not of the expected form. */
 static bool put_blind_change(Bytes *changes, const Watched *entry) {
   SHELL_VAR *variable = entry->variable;
-  if (reads[entry - watched] & READ_BY_CHILD || (variable->attributes ^ entry->attributes) & (att_array | att_assoc)) return false;
+  if (read_a_reference() || reads[entry - watched] & READ_BY_CHILD || (variable->attributes ^ entry->attributes) & (att_array | att_assoc)) return false;
   switch (entry->blindness) {
     case BLIND_SET: return effects_put_variable(changes, variable), true;
     case BLIND_ELEMENT: return effects_put_new_elements(changes, variable, entry->old_elements, false);

@@ -52,17 +52,23 @@ static bool check_runtime(const Installation *installation) {
   return check(!*fault, "bash", *fault ? fault : installation->bash, "Put bash 5.2 first on PATH, then run: npm rebuild");
 }
 
-/* The one check that involves every part. */
-static bool check_whole_run(const Installation *installation) {
-  Bytes stats = {0}, command = {0};
-  char path[] = "--stats=/tmp/hs-doctor-XXXXXX", *file = strchr(path, '/');
+static bool commits_during(const Installation *installation, const char *script) {
+  Bytes stats = {0}, search_path = {0};
+  char option[] = "--stats=/tmp/hs-doctor-XXXXXX", *file = strchr(option, '/');
   close(mkstemp(file));
-  bytes_format(&command, "PATH=%s", getenv("PATH") ? getenv("PATH") : "/usr/bin:/bin");
-  char *arguments[] = {"/usr/bin/env", command.data, installed_path(installation, "build/hs"), "--speculate-immediately",
-                       "--overlap-sleep", "--jobs=2", path, "-c", "sleep 1.5; sleep 0.2; :", NULL};
+  bytes_format(&search_path, "PATH=%s", getenv("PATH") ? getenv("PATH") : "/usr/bin:/bin");
+  char *arguments[] = {"/usr/bin/env", search_path.data, installed_path(installation, "build/hs"), "--speculate-immediately",
+                       "--overlap-sleep", "--jobs=2", option, "-c", (char *)script, NULL};
   run_program(arguments, scratch_setting(), (Span){"", 0}, &stats);
   bool committed = bytes_read_file(&stats, file) && strstr(stats.data, "\"committed\":1");
   unlink(file);
+  return committed;
+}
+
+/* The one check that involves every part. A busy machine needs longer to start the daemon. */
+static bool check_whole_run(const Installation *installation) {
+  bool committed = commits_during(installation, "sleep 0.7; sleep 0.1; :") || commits_during(installation, "sleep 3; sleep 0.1; :") ||
+                   commits_during(installation, "sleep 10; sleep 0.1; :");
   return check(committed, "trial run", committed ? "a command ran ahead" : "no command ran ahead",
                "Tracing may be forbidden (kernel.yama.ptrace_scope above 1), or the disk nearly full. Try a script with -d 2.");
 }

@@ -54,7 +54,8 @@ export class Layout {
   readonly gid = process.getegid?.() ?? 0;
   /** Only grows. An upper folder is named by its root's position here. */
   readonly writableRoots: string[] = [];
-  private readonly mountinfo = readMountinfo();
+  private mountinfo = readMountinfo();
+  private readonly changedPoints = new Set<string>();
   private readonly mounts = parseMounts(this.mountinfo);
   /** In a user namespace, a folder with a mount below it cannot be a lower layer. */
   private readonly splitsAroundMounts = this.uid !== 0 || !/^\s*0\s+0\s+4294967295/.test(readFileSync('/proc/self/uid_map', 'latin1'));
@@ -66,8 +67,16 @@ export class Layout {
     for (const mount of local.slice(0, MOST_EAGER_MOUNTS)) this.coverMount(mount);
   }
 
-  isCurrent(): boolean {
-    return readMountinfo() === this.mountinfo;
+  /** The points where something has been mounted or unmounted since the start. Sandboxes may show either state. */
+  changedMounts(): ReadonlySet<string> {
+    const [before, now] = [this.mountinfo, readMountinfo()];
+    if (now !== before) {
+      const [old, current] = [new Set(before.split('\n')), new Set(now.split('\n'))];
+      const differing = [...old, ...current].filter((line) => old.has(line) !== current.has(line));
+      for (const { point } of parseMounts(differing.join('\n'))) this.changedPoints.add(point);
+    }
+    this.mountinfo = now;
+    return this.changedPoints;
   }
 
   /** The file system type of a mount point that sandboxes do not show as it is; else undefined. */

@@ -48,7 +48,7 @@ function variablesWritten(script: string, command: Syntax, text: string): Variab
     const [, name = '', subscript, plus] = /^(\w*)(\[.*?\])?(\+)?=/s.exec(textOf(script, assignment)) ?? [];
     const mentions = text.split(/\W+/).filter((word) => word === name).length;
     // Indirection and arithmetic can reach a variable that the text does not name.
-    const mayReadItself = mentions > 1 || /\$\{!|\$\(\(|\$\[/.test(text) || (subscript !== undefined && plus !== undefined);
+    const mayReadItself = mentions > 1 || /\$\(\(|\$\[|\$\{(!|[^}]*(\[[^@*]|:[^-=+?]|@P))/.test(text) || (subscript !== undefined && plus !== undefined);
     return { name, how: mayReadItself ? 'update' : subscript ? 'element' : plus ? 'append' : 'set' };
   });
 }

@@ -57,7 +57,7 @@ function endJoinedLines(text: string, tree: Syntax): string {
 export function parse(script: string, start = 0, end = script.length): Syntax {
   if (!parser) {
     parser = new Parser();
-    parser.setLanguage(Bash as Parser.Language);
+    parser.setLanguage(Bash);
   }
   // To bash these bytes are parts of words. The grammar takes some of them for spaces.
   let text = script.slice(start, end).replace(/[^\t\n -~]/g, '%');

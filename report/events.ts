@@ -38,6 +38,7 @@ export interface CommandEvent extends Source {
   leftAt: number;
   /** How long the work took, in the shell or in the attempt. */
   workMs: number;
+  /** -1 if the script ended inside it. */
   status: number;
   reason?: Reason;
   /** Earlier steps whose files or variables it needed. */

@@ -90,7 +90,7 @@ export class Forecast {
     if (step.seed === undefined) return;
     const { node, state, paths, seed } = step;
     const [id, layers] = [this.context.nextId(), this.layersOf(this.before(step))];
-    const untraced = { calls: 0, reads: new Map(), writes: new Set<string>(), hasOutput: false, idleSince: undefined, isPolling: false, paused: false };
+    const untraced = { calls: 0, reads: new Map(), writes: new Set<string>(), hasOutput: false, idleMs: 0, seenAt: this.context.now, isPolling: false, paused: false };
     step.phase = { tag: 'running', attempt: { id, state, layers: new Set(layers), startedAt: this.context.now, ...untraced } };
     this.context.emit({ type: 'start', leader: this.leader, attempt: id, seed, node, state, paths, layers, realSince });
   }
@@ -184,8 +184,8 @@ export class Forecast {
   progress(step: Step, progress: Progress): void {
     const attempt = attemptOf(step);
     if (!attempt) return;
-    const idleSince = progress.isIdle && !attempt.paused ? (attempt.idleSince ?? this.context.now) : undefined;
-    Object.assign(attempt, { calls: progress.calls, hasOutput: progress.hasOutput, isPolling: progress.isPolling, idleSince });
+    const idleMs = attempt.idleMs + (progress.isIdle && !attempt.paused ? this.context.now - attempt.seenAt : 0);
+    Object.assign(attempt, { calls: progress.calls, hasOutput: progress.hasOutput, isPolling: progress.isPolling, idleMs, seenAt: this.context.now });
     for (const path of progress.writes) attempt.writes.add(path);
     for (const { path, provider } of progress.reads) {
       attempt.reads.set(path, provider);
@@ -205,7 +205,7 @@ export class Forecast {
     profile.tracingMs = attempt.calls * CALL_COST_MS;
     const workMs = Math.max(this.context.now - attempt.startedAt - profile.tracingMs - SANDBOX_MS, 0);
     // A busy machine slows a sandbox's start, which says nothing about the command.
-    profile.noteRun(result.cpuMs < CHEAP_MS && attempt.idleSince === undefined && workMs < 3 * CHEAP_MS ? result.cpuMs / 2 : workMs, result.status);
+    profile.noteRun(result.cpuMs < CHEAP_MS && attempt.idleMs === 0 && workMs < 3 * CHEAP_MS ? result.cpuMs / 2 : workMs, result.status);
     profile.changesFiles = result.changes.size > 0;
     if (profile.tracingMs > CHEAP_MS && profile.tracingMs > 1.5 * workMs) profile.noteFailure({ kind: 'heavy' });
     this.resolveConflicts(step);

@@ -18,7 +18,6 @@ function factsOfText(text: string): ReturnType<typeof FactsModule.factsOfText> {
 
 async function main(): Promise<void> {
   const runDir = process.cwd();
-  const supervisor = process.ppid;
   const options = parseOptions(process.argv.slice(2));
   const log = await Log.open(options.debugLevel, options.logFile);
   // Without the daemon, the script simply goes on in the real shell.
@@ -32,8 +31,8 @@ async function main(): Promise<void> {
   const daemon = new Daemon(runDir, order, options, log, factsOfText, stop);
   process.stdin.resume().on('close', () => {
     daemon.conclude();
-    // A supervisor that was killed cannot remove the run folder.
-    if (process.ppid !== supervisor) spawn(join(__dirname, '../build/hs-sandbox'), ['remove', runDir], { detached: true, stdio: 'ignore' });
+    // The supervisor may have been killed, and then cannot remove the run folder.
+    spawn(join(__dirname, '../build/hs-sandbox'), ['remove', runDir], { detached: true, stdio: 'ignore', cwd: '/' });
     stop();
   });
   await new Transport().serve(join(runDir, 'socket'), (peer, fields) => daemon.greet(peer, fields));

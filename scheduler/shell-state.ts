@@ -22,7 +22,7 @@ export function* differences(a: ShellState, b: ShellState, uses: ReadonlySet<str
 
 function matters(key: string, value: string, other: string | undefined, uses: ReadonlySet<string>): boolean {
   if (key.startsWith('!')) return false;
-  if (key.startsWith('?')) return uses.has(key) || uses.has('*');
+  if (key.startsWith('?')) return uses.has(key) || (uses.has('*') && /^\?[A-Z_]/.test(key));
   // Bash leaves no sign of looking for a variable that does not exist, so the same ones must exist.
   if (!key.startsWith('v:') || other === undefined || uses.has(key) || uses.has('*')) return true;
   return uses.has(`a:${key.slice(2)}`) && attributesOf(value) !== attributesOf(other);

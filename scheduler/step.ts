@@ -15,7 +15,9 @@ export interface AttemptState {
   reads: Map<string, AttemptId | undefined>;
   writes: Set<string>;
   hasOutput: boolean;
-  idleSince: number | undefined;
+  /** How long it has been seen to wait, and when it was last seen. */
+  idleMs: number;
+  seenAt: number;
   isPolling: boolean;
   paused: boolean;
 }

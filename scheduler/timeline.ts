@@ -10,6 +10,7 @@ import { attemptOf, type AttemptState, newStep, type Step, usesOf } from './step
 
 /** Before this age an attempt has done nothing but start. */
 const YOUNG_MS = 12;
+const START_PATIENCE_MS = 500;
 const TRACING_ALLOWANCE_MS = 100;
 const POLLING_PATIENCE_MS = 1000;
 const SILENT_PATIENCE_MS = 5000;
@@ -33,7 +34,7 @@ type Position =
   | { tag: 'between' }
   /** The node is unknown if the leader began it before the daemon was up. */
   | { tag: 'running'; step: Step | undefined; arrivedAt: number; decidedAt: number }
-  | ({ tag: 'waiting'; callsAtArrival: number; hasAskedForScout: boolean } & Visit)
+  | ({ tag: 'waiting'; callsAtArrival: number; idleAtArrival: number; hasAskedForScout: boolean } & Visit)
   | ({ tag: 'validating' | 'clearing' } & Visit)
   | ({ tag: 'committing'; decidedAt: number } & Visit);
 
@@ -116,6 +117,11 @@ export class Timeline {
   }
 
   end(): void {
+    const { position, arrival } = this;
+    // The node has ended the script, as under set -e.
+    if (position.tag === 'running' && position.step) {
+      this.onDone({ type: 'done', arrival, node: position.step.node, status: -1, startedAt: position.decidedAt, tookMs: this.context.now - position.decidedAt });
+    }
     this.scouting.stop(0);
     this.forecast.dropLeftovers();
     this.position = { tag: 'between' };
@@ -149,7 +155,7 @@ export class Timeline {
     const youngMs = Math.max(YOUNG_MS, context.profiles.of(node).tracingMs / 2);
     const isYoung = step.phase.tag === 'running' && context.now - step.phase.attempt.startedAt < youngMs && !this.scouting.awaitsResult(step);
     if (!attempt || isYoung) this.runNatively(visit, isYoung ? { kind: 'young' } : (node.objection ?? step.reason ?? { kind: 'no-slot' }));
-    else this.position = { tag: 'waiting', ...visit, callsAtArrival: attempt.calls, hasAskedForScout: false };
+    else this.position = { tag: 'waiting', ...visit, callsAtArrival: attempt.calls, idleAtArrival: attempt.idleMs, hasAskedForScout: false };
   }
 
   /** Where the prediction for this node is wrong, later predictions that agree with it are wrong too. */
@@ -170,14 +176,13 @@ export class Timeline {
 
   private keepWaiting(position: Extract<Position, { tag: 'waiting' }>, attempt: AttemptState): void {
     const { now, profiles } = this.context;
-    const { step, arrivedAt, callsAtArrival } = position;
+    const { step, callsAtArrival } = position;
     const usefulMs = now - attempt.startedAt - attempt.calls * CALL_COST_MS;
     const isHeavy = (attempt.calls - callsAtArrival) * CALL_COST_MS > Math.max(usefulMs, 0) + TRACING_ALLOWANCE_MS;
-    // What it has written or printed is held back, and may be what something outside is waiting for.
-    const idleMs = attempt.idleSince === undefined ? 0 : now - Math.max(attempt.idleSince, arrivedAt);
-    const patienceMs = attempt.isPolling ? POLLING_PATIENCE_MS : Math.max(SILENT_PATIENCE_MS, 4 * (arrivedAt - attempt.startedAt), 2 * (profiles.of(step.node).expectedMs ?? 0));
-    const isStuck = (attempt.hasOutput || attempt.writes.size > 0 && attempt.isPolling) && idleMs > patienceMs;
-    if (isHeavy || isStuck) {
+    const isStuck = this.seemsStuck(position, attempt);
+    if (attempt.calls === 0 && now - attempt.startedAt > START_PATIENCE_MS) {
+      this.runNatively(position, { kind: 'young' });
+    } else if (isHeavy || isStuck) {
       const reason: Reason = { kind: isHeavy ? 'heavy' : 'waits-for-outside' };
       profiles.of(step.node).noteFailure(reason);
       this.runNatively(position, reason);
@@ -185,6 +190,22 @@ export class Timeline {
       position.hasAskedForScout = true;
       this.context.emit({ type: 'request-snapshot', leader: this.leader });
     }
+  }
+
+  /** What it has written or printed is held back, and may be just what something outside is waiting for. */
+  private seemsStuck({ step, state, arrivedAt, idleAtArrival }: Extract<Position, { tag: 'waiting' }>, attempt: AttemptState): boolean {
+    const { now, profiles } = this.context;
+    const hasCompany = attempt.isPolling || state.get('!running') !== '0' || this.isSubshell;
+    if (!attempt.hasOutput && !(attempt.writes.size > 0 && hasCompany)) return false;
+    const patienceMs = Math.max(SILENT_PATIENCE_MS, 2 * (profiles.of(step.node).expectedMs ?? 0));
+    // Giving up wastes the head start, so the longer that was, the longer the wait.
+    const headStartMs = arrivedAt - attempt.startedAt;
+    const idlePatienceMs = attempt.isPolling ? POLLING_PATIENCE_MS : Math.max(patienceMs, 2 * headStartMs);
+    return attempt.idleMs - idleAtArrival > idlePatienceMs || (attempt.hasOutput && now - arrivedAt > Math.max(4 * patienceMs, 16 * headStartMs));
+  }
+
+  private get isSubshell(): boolean {
+    return (this.parent ?? 0) !== 0;
   }
 
   private wantsScout({ node }: Step): boolean {
@@ -272,6 +293,7 @@ export class Timeline {
     const isInTime = arrival === this.arrival && (this.position.tag === 'running' || this.position.tag === 'waiting');
     if (!isInTime || this.scouting.scout.tag !== 'none') return this.context.emit({ type: 'stop-scout', scout });
     this.scoutingRest = Math.min(2 ** (++this.fruitlessScouts - FRUITLESS_SCOUTS_BEFORE_REST), 16) >> 1;
+    this.forecast.unconfirm(1);
     this.scouting.admit(scout);
   }
 

@@ -86,7 +86,7 @@ export class Attempts {
     const appendTargets = [...new Set([...paths.appends, ...known.keys()].flatMap((path) => plainFile(path) ?? []))].filter(isOnlyAppended);
     const realSinceNs = realSince === undefined ? undefined : BigInt(Math.floor(realSince * 1000)) * 1000n;
     const inputs = decode(state.get('!inputs') ?? '');
-    const attempt = new Attempt({ id, folder: state.get('directory') ?? '/', inputs, layers, appendTargets, realSinceNs, overlapSleep: this.options.overlapSleep }, this.layout);
+    const attempt = new Attempt({ id, text: node.source.text, folder: state.get('directory') ?? '/', inputs, layers, appendTargets, realSinceNs, overlapSleep: this.options.overlapSleep }, this.layout);
     const untouched = { keeper: undefined, hasOutput: false, paused: false, writesReported: 0, released: false, keeperGone: false };
     this.tracked.set(id, { attempt, leader, node: node.source.node, paths, orderedAt: performance.now(), ...untouched });
     const blindWrites = node.writes.flatMap(({ name, how }) => [name, how]);
@@ -175,7 +175,7 @@ export class Attempts {
     const tracked = this.tracked.get(id);
     if (!tracked) return;
     this.guard(tracked, () => {
-      tracked.plan = tracked.attempt.plan(Number(state.get('umask')), new Map(decodePairs(state.get('!outputs') ?? '')));
+      tracked.plan = tracked.attempt.plan(Number(state.get('umask')), new Map(decodePairs(state.get('!outputs') ?? '')), state.get('!running') !== '0');
       this.post({ type: 'valid', leader: tracked.leader, attempt: id });
     });
   }

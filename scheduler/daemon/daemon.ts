@@ -32,7 +32,6 @@ const clock = (): number => performance.timeOrigin + performance.now();
 export class Daemon {
   private readonly scheduler: Scheduler;
   private readonly catalog: Map<number, NodeInfo>;
-  private readonly layout: Layout;
   private readonly attempts: Attempts;
   private readonly scouts: Scouts;
   private readonly load: Load;
@@ -59,10 +58,10 @@ export class Daemon {
     const window = options.window ?? Math.max(SMALLEST_WINDOW, WINDOW_PER_SLOT * this.slots);
     this.scheduler = new Scheduler({ window, slotsAreStrict: jobs !== undefined, sandboxKilling, checkAllOnArrival }, this.slots);
     this.catalog = catalogOf(order, options.overlapSleep);
-    this.layout = new Layout(runDir);
+    const layout = new Layout(runDir);
     this.load = new Load(cores);
-    this.attempts = new Attempts(this.layout, options, this.post, (pid) => isIdle(this.load.jobs.get(pid)));
-    this.scouts = new Scouts(this.layout, this.attempts, this.post, this.nodeOf);
+    this.attempts = new Attempts(layout, options, this.post, (pid) => isIdle(this.load.jobs.get(pid)));
+    this.scouts = new Scouts(layout, this.attempts, this.post, this.nodeOf);
     this.watchdog = new Watchdog(runDir, options.limits, this.attempts, this.load);
   }
 
@@ -142,8 +141,7 @@ export class Daemon {
       case 'request-snapshot':
         return leader?.peer.send(['scout']);
       case 'validate':
-        // Sandboxes would go on showing the old mounts.
-        return this.layout.isCurrent() ? this.attempts.validate(action.attempt, action.state) : this.stop();
+        return this.attempts.validate(action.attempt, action.state);
       case 'commit': {
         const { plan = [], attempt } = this.attempts.tracked.get(action.attempt) ?? {};
         if (leader) leader.committing = action.attempt;
@@ -195,6 +193,7 @@ export class Daemon {
     if (isBrisk) this.attempts.followAll();
     else this.attempts.recheck(({ attempt }) => !attempt.ended);
     this.watchdog.check();
+    if (!this.watchdog.hasDiskToSpare || this.watchdog.spareMemory < 0) this.scouts.stopRunning();
     this.slots = this.chooseSlots();
     let isStopped = false;
     for (const leader of this.scheduler.leaders()) {

@@ -19,7 +19,7 @@ function summary(message: Action | Event): string {
 /** A path is often a variable's value, so the log names only the kind of a reason that has one. */
 function recordSummary(event: RunEvent): string {
   const what = event.type === 'command' ? `${event.how}, status ${event.status}` : `attempt ${event.attempt} ${event.fate}`;
-  const why = event.reason && describe(event.reason).replace(/\/[^,]*/g, 'a path');
+  const why = event.reason && describe(event.reason).replace(/\/.*/, 'a file');
   return `line ${event.line}: ${what}${why ? `: ${why}` : ''}`;
 }
 

@@ -21,6 +21,7 @@ interface Scout {
   peer: Peer | undefined;
   /** Where a snapshot was taken. */
   folder?: string;
+  /** Set while it is at a node. */
   announced?: { node: NodeInfo; state: ShellState };
 }
 
@@ -114,12 +115,22 @@ export class Scouts {
   }
 
   proceed({ leader, scout, heir, advice, layers }: Extract<Action, { type: 'proceed' }>): void {
-    if (heir !== undefined) this.scouts.set(heir, { leader, peer: undefined });
+    if (heir === undefined) delete this.scouts.get(scout)?.announced;
+    else this.scouts.set(heir, { leader, peer: undefined });
     this.send(scout, ['proceed', heir ?? '', layers ? this.newView(layers) : '', ...adviceFields(advice)]);
   }
 
   send(id: ScoutId, order: readonly Field[]): void {
     this.scouts.get(id)?.peer?.send(order);
+  }
+
+  /** A scout runs the commands that have no hook, and those can take memory and disk too. */
+  stopRunning(): void {
+    for (const [id, { announced, peer }] of this.scouts) {
+      if (announced) continue;
+      peer?.close();
+      this.onGone(id);
+    }
   }
 
   stop(id: ScoutId): void {

@@ -1,0 +1,94 @@
+// Signals while the real shell waits for an attempt, where under bash the command itself would be running.
+const assert = require('node:assert/strict');
+const { spawn } = require('node:child_process');
+const { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } = require('node:fs');
+const { join } = require('node:path');
+const { describe, test } = require('node:test');
+
+const { lines } = require('./support/cases');
+const { snapshot, until, withSandbox } = require('./support/sandbox');
+
+const stateOf = (pid) => (existsSync(`/proc/${pid}`) ? readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ').at(-1)[0] : 'gone');
+
+/** Starts the shell as a terminal would: alone in its process group, with default signal handling. */
+function startShell(sandbox, shell) {
+  const [program, ...options] = shell.trim().split(/ +/);
+  const child = spawn(program, [...options, 'script.sh'], { cwd: sandbox.work, env: sandbox.env, detached: true, stdio: ['ignore', 'pipe', 'pipe'] });
+  let output = '';
+  for (const stream of [child.stdout, child.stderr]) stream.on('data', (data) => (output += data));
+  const ended = new Promise((resolve) => child.on('close', (status, signal) => resolve({ status, signal, output, files: snapshot(sandbox.work) })));
+  return { pid: child.pid, ended };
+}
+
+const script = (first, seconds) => lines(first, `work -c 'until [ -e "$HOME/go" ]; do sleep 0.02; done'`, `work -c 'sleep ${seconds}; touch slow'`, 'work touch later', 'echo end');
+const sleeper = (sandbox, seconds) => sandbox.processes().find(({ command }) => command === `sleep ${seconds}`);
+
+async function reachLongCommand(sandbox, shell, seconds) {
+  const gate = join(sandbox.home, 'go');
+  rmSync(gate, { force: true });
+  const run = startShell(sandbox, shell);
+  await until(() => shell === 'bash' || sleeper(sandbox, seconds));
+  await new Promise((resolve) => setTimeout(resolve, 200));
+  writeFileSync(gate, '');
+  await until(() => sleeper(sandbox, seconds) && (shell === 'bash' || /< arrive line=3/.test(sandbox.log())));
+  await new Promise((resolve) => setTimeout(resolve, 100));
+  return run;
+}
+
+const CASES = {
+  'Ctrl-C': { signal: 'SIGINT', first: "trap 'echo cleanup' EXIT" },
+  'Ctrl-C with a trap that goes on': { signal: 'SIGINT', first: 'trap \'echo "caught $?"\' INT' },
+  'Ctrl-C without a trap': { signal: 'SIGINT', first: ':' },
+  'SIGTERM with a trap': { signal: 'SIGTERM', first: "trap 'echo caught; exit 9' TERM" },
+  'SIGHUP': { signal: 'SIGHUP', first: "trap 'echo cleanup' EXIT" },
+  'SIGKILL': { signal: 'SIGKILL', first: ':' },
+  'a trapped signal for the shell alone lets the command finish': { signal: 'SIGUSR1', first: "trap 'ls' USR1", alone: true, seconds: 3 },
+  'a fatal signal for the shell alone lets the command finish': { signal: 'SIGTERM', first: ':', alone: true, seconds: 3 },
+};
+
+describe('signals', { concurrency: 4 }, () => {
+  for (const [name, { signal, first, alone, seconds = 60 }] of Object.entries(CASES)) {
+    test(name, () =>
+      withSandbox(async (sandbox) => {
+        const results = [];
+        for (const shell of ['bash', sandbox.hs('-j 4 --speculate-immediately')]) {
+          sandbox.reset(script(first, seconds));
+          const { pid, ended } = await reachLongCommand(sandbox, shell, seconds);
+          process.kill(alone ? pid : -pid, signal);
+          results.push(await ended);
+        }
+        assert.deepEqual(results[1], results[0]);
+        assert.match(sandbox.log(), /> start line=3/);
+        assert.deepEqual(await sandbox.leftovers(), []);
+      }));
+  }
+
+  test('Ctrl-Z stops the attempts too, and they go on afterwards', () =>
+    withSandbox(async (sandbox) => {
+      sandbox.reset(script(':', 4));
+      const { pid, ended } = await reachLongCommand(sandbox, sandbox.hs('-j 4 --speculate-immediately'), 4);
+      // The kernel drops SIGTSTP for a group that no shell is watching over.
+      process.kill(-pid, 'SIGSTOP');
+      await until(() => /[tT]/.test(stateOf(sleeper(sandbox, 4).pid)));
+      process.kill(-pid, 'SIGCONT');
+      const { status, output, files } = await ended;
+      assert.deepEqual([status, output, Object.keys(files)], [0, 'end\n', ['.', './later', './script.sh', './slow']]);
+      assert.match(sandbox.log(), /line 3: committed/);
+    }));
+
+  test('the next run sweeps up what a power cut left, and spares a run in progress', () =>
+    withSandbox(async (sandbox) => {
+      sandbox.reset(script(':', 60));
+      const { pid, ended } = await reachLongCommand(sandbox, sandbox.hs('-j 4 --speculate-immediately'), 60);
+      const [alive] = sandbox.runFolders();
+      const abandoned = join(sandbox.scratch, 'hs-run-ABCDEF');
+      mkdirSync(join(abandoned, '7/upper0'), { recursive: true });
+      writeFileSync(join(abandoned, 'alive'), '');
+
+      await sandbox.start(`${sandbox.hs()} -c 'hold; work true; :'`).result;
+      await until(() => sandbox.runFolders().length === 1);
+      assert.deepEqual(sandbox.runFolders(), [alive]);
+      process.kill(-pid, 'SIGKILL');
+      await ended;
+    }));
+});
