@@ -24,12 +24,12 @@ async function describeFailure(original, firstResult, shrinkSeconds) {
   ].join('\n');
 }
 
-/** Runs the seeds from `seed` on, `jobs` at a time, and passes the text of each failure to `onFailure`. */
-async function runCampaign({ seed, count, jobs, shrinkSeconds }, onFailure) {
+/** Runs the seeds from `seed` on, `jobs` at a time, until `signal` aborts. Passes the text of each failure to `onFailure`. */
+async function runCampaign({ seed, count, jobs, shrinkSeconds, signal }, onFailure) {
   const totals = { scripts: 0, scriptsWithCommit: 0, commits: 0, differences: 0 };
   let started = 0;
   const runRemaining = async () => {
-    while (started < count) {
+    while (started < count && !signal?.aborted) {
       const program = generate(seed + started++);
       const result = await compare(program);
       totals.scripts++;

@@ -33,11 +33,14 @@ async function main() {
     process.stdout.write(describeProgram(generate(settings.seed)));
     return 0;
   }
+  // The scripts under way finish, so that their folders are removed and the totals are printed.
+  const interruption = new AbortController();
+  for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => interruption.abort());
   const startedMs = Date.now();
-  const { scripts, scriptsWithCommit, commits, differences } = await runCampaign(settings, console.log);
+  const { scripts, scriptsWithCommit, commits, differences } = await runCampaign({ ...settings, signal: interruption.signal }, console.log);
   const seconds = Math.round((Date.now() - startedMs) / 1000);
   console.log(`${scripts} scripts, ${scriptsWithCommit} with a commit, ${commits} commits, ${differences} differences, in ${seconds} s`);
-  return differences > 0 ? 1 : 0;
+  return differences > 0 || scripts < settings.count ? 1 : 0;
 }
 
 main().then((status) => (process.exitCode = status));
