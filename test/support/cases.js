@@ -1,15 +1,21 @@
 // Tables of scripts, with the real bash as the oracle.
 const assert = require('node:assert/strict');
+const { existsSync } = require('node:fs');
 const { describe, test } = require('node:test');
 
 const { withSandbox } = require('./sandbox');
 
 const CASES_AT_ONCE = 4;
 
-function checkStats(stats, { ahead = [], inOrder = {}, discarded = {} }) {
+function summaryOf({ line, committed, native, discarded, nativeBecause, discardedBecause }) {
+  return `\n  line ${line}: ${committed} committed, ${native} native [${nativeBecause.join('; ')}], ${discarded} discarded [${discardedBecause.join('; ')}]`;
+}
+
+function checkStats(stats, { ahead = [], everyRound = [], inOrder = {}, discarded = {} }) {
   const at = (line) => stats.commands.filter((command) => command.line === Number(line));
-  const shown = JSON.stringify(stats, undefined, 1);
-  for (const line of ahead) assert.ok(at(line).some((command) => command.committed > 0), `line ${line} should have been committed: ${shown}`);
+  const shown = stats.commands.map(summaryOf).join('');
+  for (const line of everyRound) assert.ok(at(line).every((command) => command.native === 0), `line ${line} should never have run in order: ${shown}`);
+  for (const line of [...ahead, ...everyRound]) assert.ok(at(line).some((command) => command.committed > 0), `line ${line} should have been committed: ${shown}`);
   for (const [line, reason] of Object.entries(inOrder)) {
     assert.ok(at(line).every((command) => command.committed === 0), `line ${line} should not have been committed: ${shown}`);
     assert.match(at(line).flatMap((command) => command.nativeBecause).join('\n'), reason, `line ${line}: ${shown}`);
@@ -23,22 +29,27 @@ function checkStats(stats, { ahead = [], inOrder = {}, discarded = {} }) {
  * A case has `script`, and may have `setup` commands, a `run` line in which $SH stands for bash or hs, and hs `options`.
  * It must also say what hs did, by line number:
  *   ahead: [2, 3]               an attempt of each was committed
+ *   everyRound: [2]             and the real shell never ran it
  *   inOrder: { 2: /reason/ }    the real shell ran it, for this reason
  *   discarded: { 2: /reason/ }  an attempt was discarded, for this reason
  *   plain: true                 nothing was committed
+ * `prints` is a pattern for bash's stdout, where a broken set-up would make both shells agree on nothing of interest.
+ * `check` gets the sandbox after hs has run, and `parent` is where the sandbox is made.
  */
-async function checkCase(spec, parent) {
+async function checkCase(spec, parent = spec.parent) {
   const { script, setup, run = '$SH script.sh', options = '' } = spec;
-  assert.ok(spec.ahead || spec.inOrder || spec.discarded || spec.plain, 'a case must say what hs does');
+  assert.ok(spec.ahead || spec.everyRound || spec.inOrder || spec.discarded || spec.plain, 'a case must say what hs does');
   await withSandbox(async (sandbox) => {
     sandbox.reset(script, setup);
     const expected = await sandbox.observe(run.replaceAll('$SH', 'bash'));
+    if (spec.prints) assert.match(expected.stdout, spec.prints);
     sandbox.reset(script, setup);
     const actual = await sandbox.observe(run.replaceAll('$SH', sandbox.hs(`-j 8 ${options}`)));
     assert.deepEqual(actual, expected);
     assert.deepEqual(await sandbox.leftovers(), []);
     if (spec.plain) assert.equal(sandbox.stats().committed, 0);
     checkStats(sandbox.stats(), spec);
+    await spec.check?.(sandbox);
   }, parent);
 }
 
@@ -51,4 +62,7 @@ function describeCases(title, cases) {
 /** Joins lines, so that a case's line numbers are easy to count. */
 const lines = (...text) => `${text.join('\n')}\n`;
 
-module.exports = { checkCase, describeCases, lines };
+/** A reason to skip a case that needs a program which a minimal system lacks. */
+const unlessInstalled = (program) => !existsSync(`/usr/bin/${program}`) && `${program} is not installed`;
+
+module.exports = { checkCase, describeCases, lines, unlessInstalled };
