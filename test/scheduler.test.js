@@ -90,9 +90,9 @@ describe('commits', () => {
     assert.deepEqual(schedule.answers(2), ['run']);
   });
 
-  test('a busy attempt may take as long as it needs', () => {
+  test('a busy attempt that holds back no output may take as long as it needs', () => {
     const schedule = waitingAtSecondLine(plain(2));
-    schedule.progress(2, { hasOutput: true });
+    schedule.progress(2, { writes: ['/f'] });
     schedule.tick(8, AN_HOUR_MS);
     assert.deepEqual(schedule.answers(2), []);
   });
