@@ -47,6 +47,7 @@ class Planner {
       // The sandbox would have shown the other names with their old link count.
       if (involved.kind !== 'folder' && (this.original(involved)?.links ?? 1) > 1) throw barrier(`changes ${path}, which has other hard links`);
     }
+    if (lost && this.original(lost)) this.checkFolderMode(lost, path);
     // The new content is gone with the name, but whoever has the real file open would have seen it.
     if (lost?.changed?.has('content') && this.original(lost) && !finalModes.has(lost)) throw barrier(`writes to ${path} and then removes it`);
     if (change.kind === 'mkdir') this.names.push(['mkdir', path, (finalModes.get(inode) ?? 0) | 0o700]);
@@ -61,6 +62,11 @@ class Planner {
     }
     if (change.kind === 'rename') this.vacate(change.from);
     if (change.replaced && this.original(change.replaced)) this.displaced.add(path);
+  }
+
+  /** Modes are set last, so a folder that the command had to open first would still be closed. */
+  private checkFolderMode({ kind, dirty, changed }: Inode, path: string): void {
+    if (kind === 'folder' && dirty && changed?.has('mode') && this.around.layout.uid !== 0) throw barrier(`changes both the mode and the contents of ${path}`);
   }
 
   private vacate(path: string): void {
@@ -97,7 +103,7 @@ class Planner {
     const { origin = path, changed, observation } = inode;
     const hasNewEntries = inode.kind === 'folder' && change.info.modifiedNs >= this.around.startedNs && change.info.modifiedNs !== observation?.info?.modifiedNs;
     if (!changed) return hasNewEntries && mayWrite(origin);
-    if (inode.kind === 'folder' && inode.dirty && changed.has('mode') && this.around.layout.uid !== 0) throw barrier(`changes both the mode and the contents of ${path}`);
+    this.checkFolderMode(inode, path);
     // The copy-up has split the file from its other names, so the attempt may have read old content through them.
     if (inode.kind !== 'folder' && original.links > 1) throw barrier(`changes ${path}, which has other hard links`);
     const isUntouched = observation?.use === 'read' && !changed.has('times') && change.info.modifiedNs === observation.info?.modifiedNs;

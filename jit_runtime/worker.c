@@ -1,29 +1,16 @@
 #include "jit_runtime/worker.h"
 
-#include <ctype.h>
 #include <fcntl.h>
 #include <sys/stat.h>
 
 #include "jit_runtime/concealment.h"
 #include "jit_runtime/effects.h"
+#include "jit_runtime/mentions.h"
 #include "jit_runtime/shell_state.h"
 #include "jit_runtime/variable_watch.h"
 
 /* Bash gives out descriptors for {name}> and <(...) below this. */
 #define HIGHEST_SHELL_DESCRIPTOR 256
-
-/* State that bash reads without looking up a variable. Only the code that ran can tell. */
-enum { STATUS = 1, PIPE_STATUS = 2, LAST_WORD = 4, JOBS = 8, HASH = 16, WINDOW = 32, EVAL = 64, LAST_JOB = 128 };
-static const struct {
-  const char *text;
-  int means;
-} MENTIONS[] = {
-    {"$?", STATUS},    {"{?", STATUS},      {"exit", STATUS},  {"return", STATUS},  {"PIPESTATUS", PIPE_STATUS},
-    {"$_", LAST_WORD}, {"{_", LAST_WORD},   {"{#_", LAST_WORD}, {"$!", LAST_JOB},   {"{!}", LAST_JOB},
-    {"{!:", LAST_JOB}, {"{!-", LAST_JOB},   {"jobs", JOBS},    {"wait", JOBS},      {"disown", JOBS},
-    {"kill", JOBS},    {"hash", HASH},      {"type", HASH},    {"LINES", WINDOW},   {"COLUMNS", WINDOW},
-    {"eval", EVAL | STATUS},
-};
 
 static Report *report;
 static const Node *node;
@@ -34,30 +21,13 @@ static pid_t last_job_before;
 static int jobs_before, substitutions_size;
 static void *substitutions_before;
 
-static bool is_word_character(char character) { return isalnum((unsigned char)character) || character == '_'; }
-
-static int mentions_in(Span code) {
-  int found = 0;
-  const char *end = code.data + code.len;
-  for (size_t i = 0; i < COUNT(MENTIONS); i++) {
-    const char *text = MENTIONS[i].text;
-    size_t len = strlen(text);
-    for (const char *at = code.data; (at = memmem(at, (size_t)(end - at), text, len)); at += len) {
-      bool runs_on = is_word_character(text[len - 1]) && at + len < end && is_word_character(at[len]);
-      bool runs_in = is_word_character(text[0]) && at > code.data && (is_word_character(at[-1]) || at[-1] == '-');
-      if (!runs_on && !runs_in) found |= MENTIONS[i].means;
-    }
-  }
-  return found;
-}
-
 static bool is_working(void) { return report && (runtime.role == ROLE_WORKER || runtime.role == ROLE_WORKER_CHILD); }
 
 void worker_note_code(Span code) {
   if (is_working()) report->mentions |= mentions_in(code);
 }
 
-static void note_text(const char *code) { worker_note_code((Span){code, strlen(code)}); }
+static void note_text(const char *code) { report->mentions |= mentions_in_printed(code); }
 
 void worker_give_up(const char *reason) {
   if (!is_working()) return;
@@ -96,7 +66,7 @@ void worker_begin(Frame *frame, Report *shared_report, Span blind_writes, const 
 static void note_other_code(void) {
   note_text(node->text);
   for (int trap = DEBUG_TRAP; trap <= RETURN_TRAP; trap++) {
-    if (signal_is_trapped(trap) && !signal_is_ignored(trap) && trap_list[trap] > (char *)SIG_IGN) note_text(trap_list[trap]);
+    if (signal_is_trapped(trap) && !signal_is_ignored(trap) && trap_list[trap] > (char *)SIG_IGN) worker_note_code((Span){trap_list[trap], strlen(trap_list[trap])});
   }
   if (watch_saw_function_call()) {
     FOR_EACH_ENTRY(entry, shell_functions) note_text(function_text(entry->data));
@@ -119,7 +89,7 @@ static void put_mentioned_state(Bytes *uses) {
 /* A process substitution sets $!, and the real shell would have no such process. */
 static bool script_reads_last_job(void) {
   int found = mentions_in(runtime.settings.script);
-  FOR_EACH_ENTRY(entry, shell_functions) found |= mentions_in((Span){function_text(entry->data), strlen(function_text(entry->data))});
+  FOR_EACH_ENTRY(entry, shell_functions) found |= mentions_in_printed(function_text(entry->data));
   return found & LAST_JOB;
 }
 

@@ -40,7 +40,7 @@ static bool is_own(const char *path) {
 }
 
 /* A bundle is code that will run, so only a folder that nobody else can write to will do. */
-static int open_cache(void) {
+static int open_cache(char **found) {
   const char *chosen = getenv("XDG_CACHE_HOME"), *home = getenv("HOME");
   Bytes path = {0};
   if (chosen && *chosen == '/') bytes_format(&path, "%s", chosen);
@@ -49,7 +49,9 @@ static int open_cache(void) {
   mkdir(path.data, 0700);
   if (!is_own(path.data)) return -1;
   bytes_format(&path, "/hs");
-  return open_own_folder(AT_FDCWD, path.data);
+  int folder = open_own_folder(AT_FDCWD, path.data);
+  if (folder >= 0) *found = path.data;
+  return folder;
 }
 
 static void put_identity(Bytes *key, const char *path) {
@@ -87,7 +89,7 @@ static void write_entry(int cache, const char *name, Span key, Span answer) {
   close(file);
 }
 
-bool bundle_obtain(const Installation *installation, Span script, const char *mode, Bytes *answer) {
+bool bundle_obtain(Installation *installation, Span script, const char *mode, Bytes *answer) {
   Bytes key = {0};
   char name[32];
   put_text(&key, mode);
@@ -97,7 +99,7 @@ bool bundle_obtain(const Installation *installation, Span script, const char *mo
   put_identity(&key, installed_path(installation, "build/runtime.so"));
   put_identity(&key, installed_path(installation, "dist/preprocess.js"));
 
-  int cache = open_cache();
+  int cache = open_cache(&installation->cache);
   bool found = cache >= 0 && read_entry(cache, name, span_of(&key), answer);
   if (!found && (found = bundle_make(installation, script, mode, "", answer)) && cache >= 0) {
     write_entry(cache, name, span_of(&key), span_of(answer));

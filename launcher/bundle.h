@@ -6,7 +6,7 @@
 
 /* `mode` is "file" or "argument". Gives the preprocessor's answer: a reason to use plain bash
  * (empty if there is none), whether the machine is to blame for it, and the bundle. */
-bool bundle_obtain(const Installation *installation, Span script, const char *mode, Bytes *answer);
+bool bundle_obtain(Installation *installation, Span script, const char *mode, Bytes *answer);
 
 /* Runs the preprocessor, past the cache. `emit_dir` is "" or a folder for the skeleton and partial order. */
 bool bundle_make(const Installation *installation, Span script, const char *mode, const char *emit_dir, Bytes *answer);

@@ -6,6 +6,7 @@
 
 typedef struct {
   char *folder, *bash, *node, *strace; /* NULL for a program that is missing */
+  char *cache;                         /* NULL until it is opened, or if there is none */
 } Installation;
 
 void installation_find(Installation *installation);

@@ -1,6 +1,7 @@
 /* The launcher: finds the script's bundle and becomes bash, with the runtime loaded or without. */
 #include <errno.h>
 #include <fcntl.h>
+#include <inttypes.h>
 #include <poll.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -21,6 +22,7 @@
 
 static Options options;
 static Installation installation;
+static int64_t started_ns;
 
 _Noreturn static void become_bash(char **environment) {
   /* The caller's shell has put the path of the program that it started into $_. */
@@ -101,11 +103,22 @@ static void refuse_to_overwrite_script(const char *option, const char *path) {
   if (!has_script && isatty(STDIN_FILENO)) usage_error("%s: no script follows %s", option, path);
 }
 
-static Bytes daemon_arguments(const char *stats_path, const char *log_path) {
-  Bytes arguments = {0};
+/* What the history knows the script by. */
+static const char *script_name(Span script) {
+  Bytes name = {0};
+  char *path = options.script_path ? realpath(options.script_path, NULL) : NULL;
+  if (!path) bytes_format(&name, "%s %016" PRIx64, options.command_text ? "(-c)" : "(stdin)", digest_add(DIGEST_START, script.data, script.len));
+  return path ? path : name.data;
+}
+
+static Bytes daemon_arguments(Span script, const char *stats_path, const char *log_path) {
+  Bytes arguments = {0}, history = {0}, started = {0};
+  if (installation.cache) bytes_format(&history, "%s/history.db", installation.cache);
+  bytes_format(&started, "%" PRId64, started_ns / 1000);
   put_text(&arguments, scratch_setting());
   bytes_add(&arguments, options.daemon_arguments.data, options.daemon_arguments.len);
-  const char *pairs[][2] = {{"--stats", stats_path}, {"--log-file", log_path}};
+  const char *pairs[][2] = {{"--stats", stats_path}, {"--log-file", log_path}, {"--history", span_of(&history).data},
+                            {"--script", script_name(script)}, {"--started-at", started.data}};
   for (size_t i = 0; i < COUNT(pairs); i++) {
     if (*pairs[i][1]) put_text(&arguments, pairs[i][0]), put_text(&arguments, pairs[i][1]);
   }
@@ -113,7 +126,7 @@ static Bytes daemon_arguments(const char *stats_path, const char *log_path) {
 }
 
 static void run_speculating(Span script, Span bundle, const char *stats_path, const char *log_path) {
-  Bytes settings = {0}, arguments = daemon_arguments(stats_path, log_path), preload = {0}, handover = {0};
+  Bytes settings = {0}, arguments = daemon_arguments(script, stats_path, log_path), preload = {0}, handover = {0};
   put_text(&settings, installation.folder);
   put_text(&settings, installation.node);
   put_text(&settings, installation.strace);
@@ -156,6 +169,7 @@ static const char *process_obstacle(void) {
 
 int main(int argc, char **argv) {
   Bytes script = {0}, answer = {0}, idle_stats = {0}, fault = {0};
+  started_ns = clock_ns(CLOCK_REALTIME);
   environ = original_environment();
   options_parse(&options, argc, argv + 1);
   installation_find(&installation);

@@ -11,6 +11,8 @@ export interface NodeInfo extends Facts {
   /** What it assigns can change which commands follow, or what they do. */
   steers: boolean;
   isFollowed: boolean;
+  /** It is in a loop or a function. */
+  repeats: boolean;
   /** What follows it must not start before it, because it would see that or time it. */
   isFence: boolean;
   /** Why it is never worth an attempt. */
@@ -34,6 +36,7 @@ export function describeNode(source: Source, facts: Facts, overlapSleep: boolean
     uses: new Set([...facts.reads.map((name) => `v:${name}`), ...(readsArguments ? ['arguments'] : [])]),
     steers: facts.writes.length > 0,
     isFollowed: true,
+    repeats: true,
     isFence: facts.commands.some((name) => PROCESS_VIEWERS.has(name)),
     objection: objectionTo(facts, overlapSleep),
   };
@@ -55,11 +58,12 @@ export function catalogOf(order: PartialOrder, overlapSleep: boolean): Map<numbe
   for (const node of order.nodes) {
     const info = describeNode({ node: node.id, line: node.line, text: node.text }, node, overlapSleep);
     info.steers = node.writes.some(({ name }) => steering.has(name) || node.commands.includes('export') || name === name.toUpperCase());
+    info.repeats = node.loop !== undefined || node.function !== undefined;
     info.isFollowed = followed.has(node.id);
     info.isFence ||= node.startsStopwatch;
     if (node.startsStopwatch) info.objection = { kind: 'barrier', detail: 'starts a stopwatch' };
     // An attempt would run the whole loop in order. With one loop around it, other rounds make up for that.
-    if (node.holdsLoop && node.loop === undefined && node.function === undefined) info.objection ??= { kind: 'loop' };
+    if (node.holdsLoop && !info.repeats) info.objection ??= { kind: 'loop' };
     catalog.set(node.id, info);
   }
   return catalog;

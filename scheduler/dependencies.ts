@@ -48,8 +48,8 @@ export function blockerOf(step: Step, earlier: readonly Step[], profiles: Profil
       if (output !== undefined) return [other, holdOn(other, output, 'finished')];
     }
   }
-  for (const [node, { path, count }] of profiles.of(step.node).producers) {
-    const producer = count > 1 ? earlier.findLast((other) => other.node.source.node === node) : undefined;
+  for (const [node, { path, isHabit }] of profiles.of(step.node).producers) {
+    const producer = isHabit ? earlier.findLast((other) => other.node.source.node === node) : undefined;
     if (producer && producer.phase.tag !== 'finished') return [producer, holdOn(producer, path, 'finished')];
   }
   return undefined;

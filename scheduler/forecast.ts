@@ -68,6 +68,7 @@ export class Forecast {
     this.discard(step, reason);
     this.releaseSeed(step);
     step.isGone = true;
+    step.holds.clear();
     this.steps = this.steps.filter((other) => other !== step);
   }
 
@@ -141,7 +142,8 @@ export class Forecast {
 
   /** `producer` changes what `step` needs. Later rounds of the two nodes will not find that out the hard way. */
   private blame(step: Step, producer: Step, path: string, until: 'finished' | 'gone' = 'finished'): void {
-    if (!step.after.has(producer.id)) this.context.profiles.of(step.node).noteProducer(producer.node.source.node, path);
+    const runsOnce = !step.node.repeats && !producer.node.repeats;
+    if (!step.holds.has(producer)) this.context.profiles.of(step.node).noteProducer(producer.node.source.node, path, runsOnce);
     this.retryAfter(step, producer, path, until);
   }
 
@@ -205,7 +207,7 @@ export class Forecast {
     profile.tracingMs = attempt.calls * CALL_COST_MS;
     const workMs = Math.max(this.context.now - attempt.startedAt - profile.tracingMs - SANDBOX_MS, 0);
     // A busy machine slows a sandbox's start, which says nothing about the command.
-    profile.noteRun(result.cpuMs < CHEAP_MS && attempt.idleMs === 0 && workMs < 3 * CHEAP_MS ? result.cpuMs / 2 : workMs, result.status);
+    profile.noteRun(result.cpuMs < CHEAP_MS && attempt.idleMs === 0 && workMs < 3 * CHEAP_MS ? result.cpuMs / 2 : workMs, result.status, step.round);
     profile.changesFiles = result.changes.size > 0;
     if (profile.tracingMs > CHEAP_MS && profile.tracingMs > 1.5 * workMs) profile.noteFailure({ kind: 'heavy' });
     this.resolveConflicts(step);

@@ -1,5 +1,6 @@
 /** What the scheduler learns about each node from its earlier rounds. */
 import type { Reason } from '../report/events';
+import type { NodeHistory } from '../report/history';
 import type { NodeInfo } from './catalog';
 
 /** A node that takes less than this cannot repay a sandbox. */
@@ -8,20 +9,39 @@ export const CHEAP_MS = 40;
 export const CALL_COST_MS = 0.06;
 const FAILURES_BEFORE_REST = 2;
 const LONGEST_REST = 64;
+const MOST_ROUNDS = 500;
+
+/** Short, and gives nothing of the text away. */
+export function digest(text: string): string {
+  let hash = 0x811c9dc5;
+  for (let index = 0; index < text.length; index++) hash = Math.imul(hash ^ text.charCodeAt(index), 0x01000193);
+  return (hash >>> 0).toString(36);
+}
 
 export class Profile {
+  isFromHistory = false;
+  /** Single rounds, by a digest of the files that they name. */
+  readonly rounds = new Map<string, [ms: number, status: number]>();
   /** How long it takes in the real shell. */
   expectedMs: number | undefined;
   /** What tracing added to its last attempt. */
   tracingMs = 0;
   lastStatus = 0;
   changesFiles: boolean | undefined;
-  /** Nodes whose results it has needed, with the file that showed it. */
-  readonly producers = new Map<number, { path: string; count: number }>();
+  /** Nodes whose results it has needed, with the file that showed it. Once may be chance. */
+  readonly producers = new Map<number, { path: string; isHabit: boolean }>();
   private failures = 0;
   private rest: { rounds: number; reason: Reason } | undefined;
 
-  noteRun(ms: number, status: number): void {
+  expectation(round: string): { ms: number | undefined; status: number } {
+    const [ms, status] = this.rounds.get(round) ?? [this.expectedMs, this.lastStatus];
+    return { ms, status };
+  }
+
+  noteRun(ms: number, status: number, round?: string): void {
+    if (round !== undefined) this.rounds.delete(round);
+    if (round !== undefined) this.rounds.set(round, [Math.round(ms), status]);
+    for (const oldest of this.rounds.keys()) if (this.rounds.size <= MOST_ROUNDS || !this.rounds.delete(oldest)) break;
     // One slow round says more than one quick one.
     this.expectedMs = this.expectedMs === undefined || ms > this.expectedMs ? ms : (this.expectedMs + ms) / 2;
     this.lastStatus = status;
@@ -37,8 +57,8 @@ export class Profile {
     if (++this.failures >= FAILURES_BEFORE_REST) this.rest = { rounds: Math.min(2 ** this.failures, LONGEST_REST), reason };
   }
 
-  noteProducer(node: number, path: string): void {
-    this.producers.set(node, { path, count: (this.producers.get(node)?.count ?? 0) + 1 });
+  noteProducer(node: number, path: string, isCertain: boolean): void {
+    this.producers.set(node, { path, isHabit: isCertain || this.producers.has(node) });
   }
 
   /** Uses up one round of rest, if any is left, and returns its reason. */
@@ -49,11 +69,21 @@ export class Profile {
 
 export class Profiles {
   readonly byNode = new Map<number, Profile>();
+  hasHistory = false;
 
   of(node: NodeInfo): Profile {
     const profile = this.byNode.get(node.source.node) ?? new Profile();
     this.byNode.set(node.source.node, profile);
     return profile;
+  }
+
+  restore(node: NodeInfo, past: NodeHistory, producers: readonly number[]): void {
+    const { expectedMs, tracingMs, lastStatus, changesFiles } = past;
+    const profile = Object.assign(this.of(node), { expectedMs, tracingMs, lastStatus, changesFiles, isFromHistory: true });
+    for (const [round, outcome] of Object.entries(past.rounds)) profile.rounds.set(round, outcome);
+    // A node that once needed its own last round would never again get the chance to show otherwise.
+    for (const producer of producers) if (producer !== node.source.node) profile.noteProducer(producer, 'a file', true);
+    this.hasHistory = true;
   }
 
   isCheap(node: NodeInfo): boolean {

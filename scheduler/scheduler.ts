@@ -2,6 +2,7 @@
 import { Context, type SchedulerOptions } from './context';
 import type { Forecast } from './forecast';
 import type { Action, Event, LeaderId } from './messages';
+import { takeNext } from './priorities';
 import type { Profiles } from './profiles';
 import type { Step } from './step';
 import { Timeline } from './timeline';
@@ -88,20 +89,27 @@ export class Scheduler {
     const isClearing = this.inOrder().some(({ position }) => position.tag === 'clearing' || (options.sandboxKilling && position.tag === 'committing'));
     let free = this.shareSlots();
     for (const { forecast, scouting, position } of this.inOrder()) {
-      let ready = 0;
+      // With durations to compare, it pays to see the whole window. Without, the first steps are the best to start.
+      const enough = profiles.hasHistory ? Infinity : slots * READY_PER_SLOT;
+      const ready: Step[] = [];
       for (const step of isClearing ? [] : forecast.steps) {
-        if (step.phase.tag !== 'pending' || ready > slots * READY_PER_SLOT || !scouting.isWorthAttempt(step) || forecast.obstacleTo(step)) continue;
-        // A leftover that the scout has passed over is only holding a slot.
-        const hasMovedOn = scouting.scout.tag === 'ended' || ready >= slots;
-        const passedOver = free <= 0 && hasMovedOn ? forecast.leftovers.findLast(({ phase }) => phase.tag === 'running') : undefined;
-        if (passedOver) forecast.remove(passedOver, { kind: 'not-reached' });
-        if (passedOver) free++;
-        const slipsIn = free === 0 && !options.slotsAreStrict && profiles.isCheap(step.node);
-        if (free > 0 || slipsIn) forecast.start(step, position.tag === 'running' ? position.arrivedAt : undefined);
-        if (free > 0 || slipsIn) free--;
-        else ready++;
+        const isWanted = step.phase.tag === 'pending' && ready.length <= enough && scouting.isWorthAttempt(step);
+        if (isWanted && !forecast.obstacleTo(step)) ready.push(step);
       }
-      scouting.advance(ready >= slots * READY_PER_SLOT);
+      // A leftover that the scout has passed over is only holding a slot.
+      const hasMovedOn = ready.length > 0 && (scouting.scout.tag === 'ended' || ready.length >= slots);
+      const passedOver = free <= 0 && hasMovedOn ? forecast.leftovers.findLast(({ phase }) => phase.tag === 'running') : undefined;
+      if (passedOver) forecast.remove(passedOver, { kind: 'not-reached' });
+      if (passedOver) free++;
+      const awaitsSurvey = profiles.hasHistory && scouting.isSurveying();
+      for (; free >= 0 && ready.length > 0; free--) {
+        const isLimited = free === 0 || awaitsSurvey;
+        const quick = ready.findIndex(({ node }) => profiles.isCheap(node));
+        if (isLimited && (quick < 0 || (free === 0 && options.slotsAreStrict))) break;
+        const step = isLimited ? ready.splice(quick, 1)[0] : takeNext(ready, forecast.steps, profiles);
+        if (step) forecast.start(step, position.tag === 'running' ? position.arrivedAt : undefined);
+      }
+      scouting.advance(ready.length >= enough);
       for (const step of forecast.leftovers.slice(options.window)) forecast.remove(step, { kind: 'not-reached' });
     }
   }

@@ -6,10 +6,12 @@ import type { Context } from './context';
 import type { Forecast } from './forecast';
 import type { Advice, LeaderId, NamedPaths, ScoutId } from './messages';
 import { guessedKey, type ShellState, variableIn } from './shell-state';
-import { newStep, type Step } from './step';
+import { newStep, roundOf, type Step } from './step';
 
 /** How long the scout waits for a command that should be quick, before it guesses. */
 const QUICK_PATIENCE_MS = 120;
+/** With a history, the first attempts wait this long for the scout to find the critical path. */
+const SURVEY_MS = 50;
 /** A scout that finds no node for this long is running something big, or an endless loop. */
 const SILENCE_LIMIT_MS = 3000;
 
@@ -24,6 +26,7 @@ type Scout =
 
 export class Scouting {
   scout: Scout = { tag: 'none' };
+  private admittedAt = -Infinity;
   /** The line that last assigned each variable. */
   private readonly assignedAt = new Map<string, number>();
 
@@ -52,7 +55,13 @@ export class Scouting {
 
   admit(id: ScoutId): void {
     this.scout = { tag: 'running', id, since: this.context.now, isNew: true };
+    this.admittedAt = this.context.now;
     this.context.emit({ type: 'admit-scout', scout: id });
+  }
+
+  /** A new scout is still on its first pass through the window. */
+  isSurveying(): boolean {
+    return (this.scout.tag === 'running' || this.scout.tag === 'waiting') && this.context.now - this.admittedAt < SURVEY_MS;
   }
 
   onGone(id: ScoutId): void {
@@ -67,7 +76,7 @@ export class Scouting {
   onAnnounce(id: ScoutId, node: NodeInfo, state: ShellState, paths: NamedPaths, own?: Step): void {
     const step = own ?? this.forecast.claimLeftover(node, state) ?? this.newStep(node, state, paths);
     this.forecast.releaseSeed(step);
-    Object.assign(step, { state, paths, seed: id, told: undefined });
+    Object.assign(step, { state, paths, round: roundOf(paths), seed: id, told: undefined });
     this.scout = { tag: 'waiting', step };
     if (own) return;
     this.forecast.steps.push(step);
@@ -138,7 +147,7 @@ export class Scouting {
     const { seed, phase, node } = step;
     if (seed === undefined) return;
     const result = phase.tag === 'finished' ? phase.result : undefined;
-    const status = result?.status ?? this.context.profiles.of(node).lastStatus;
+    const status = result?.status ?? this.context.profiles.of(node).expectation(step.round).status;
     const isHarmless = node.pace === 'instant' && !node.writesFiles && !node.commands.includes('sleep');
     const advice: Advice = result ? { how: 'result', effects: result.effects } : isHarmless ? { how: 'run' } : { how: 'guess', node, status };
     const staysAsSeed = phase.tag !== 'left' && phase.tag !== 'real';

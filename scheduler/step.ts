@@ -2,6 +2,7 @@
 import type { Reason } from '../report/events';
 import type { NodeInfo } from './catalog';
 import type { AttemptId, AttemptResult, NamedPaths, ScoutId } from './messages';
+import { digest } from './profiles';
 import type { ShellState } from './shell-state';
 
 export interface AttemptState {
@@ -50,6 +51,8 @@ export interface Step {
   node: NodeInfo;
   state: ShellState;
   paths: NamedPaths;
+  /** Tells this round of the node from its others, in this run and the next. */
+  round: string;
   phase: Phase;
   seed: ScoutId | undefined;
   /** What the scout assumed of it. `effects` is set if that was an attempt's result. */
@@ -65,9 +68,11 @@ export interface Step {
   isGone: boolean;
 }
 
+export const roundOf = ({ reads, outputs }: NamedPaths): string => digest([...reads, ...outputs].join('\0'));
+
 export function newStep(id: number, node: NodeInfo, state: ShellState, paths: NamedPaths): Step {
   const untouched = { seed: undefined, told: undefined, isGuesswork: false, failures: 0, reason: undefined, isGone: false };
-  return { id, node, state, paths, phase: { tag: 'pending' }, holds: new Map(), after: new Set(), ...untouched };
+  return { id, node, state, paths, round: roundOf(paths), phase: { tag: 'pending' }, holds: new Map(), after: new Set(), ...untouched };
 }
 
 export function attemptOf(step: Step): AttemptState | undefined {

@@ -239,7 +239,7 @@ export class Timeline {
     const times = { arrivedAt: step && isCurrent ? Math.min(position.arrivedAt, startedAt) : startedAt, decidedAt: startedAt, leftAt: startedAt + tookMs };
     const facts = { step: step?.id ?? context.nextId(), workMs: tookMs, status, reason, after: [...(step?.after ?? [])] };
     context.emit({ type: 'record', event: { type: 'command', how: 'native', ...node.source, ...times, ...facts } });
-    context.profiles.of(node).noteRun(tookMs, status);
+    if (status >= 0) context.profiles.of(node).noteRun(tookMs, status, step?.round);
     this.arrival = Math.max(this.arrival, arrival);
     this.scouting.noteAssignments(node);
     forecast.lastRealLine = node.source.line;

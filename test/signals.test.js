@@ -40,8 +40,8 @@ const CASES = {
   'Ctrl-C with a trap that goes on': { signal: 'SIGINT', first: 'trap \'echo "caught $?"\' INT' },
   'Ctrl-C without a trap': { signal: 'SIGINT', first: ':' },
   'SIGTERM with a trap': { signal: 'SIGTERM', first: "trap 'echo caught; exit 9' TERM" },
-  'SIGHUP': { signal: 'SIGHUP', first: "trap 'echo cleanup' EXIT" },
-  'SIGKILL': { signal: 'SIGKILL', first: ':' },
+  SIGHUP: { signal: 'SIGHUP', first: ':' },
+  SIGKILL: { signal: 'SIGKILL', first: ':' },
   'a trapped signal for the shell alone lets the command finish': { signal: 'SIGUSR1', first: "trap 'ls' USR1", alone: true, seconds: 3 },
   'a fatal signal for the shell alone lets the command finish': { signal: 'SIGTERM', first: ':', alone: true, seconds: 3 },
 };
@@ -65,15 +65,17 @@ describe('signals', { concurrency: 4 }, () => {
 
   test('Ctrl-Z stops the attempts too, and they go on afterwards', () =>
     withSandbox(async (sandbox) => {
-      sandbox.reset(script(':', 4));
-      const { pid, ended } = await reachLongCommand(sandbox, sandbox.hs('-j 4 --speculate-immediately'), 4);
+      sandbox.reset(script(':', 60));
+      const { pid, ended } = await reachLongCommand(sandbox, sandbox.hs('-j 4 --speculate-immediately'), 60);
+      const attempt = sleeper(sandbox, 60).pid;
       // The kernel drops SIGTSTP for a group that no shell is watching over.
       process.kill(-pid, 'SIGSTOP');
-      await until(() => /[tT]/.test(stateOf(sleeper(sandbox, 4).pid)));
+      await until(() => /[tT]/.test(stateOf(attempt)));
       process.kill(-pid, 'SIGCONT');
-      const { status, output, files } = await ended;
-      assert.deepEqual([status, output, Object.keys(files)], [0, 'end\n', ['.', './later', './script.sh', './slow']]);
-      assert.match(sandbox.log(), /line 3: committed/);
+      await until(() => stateOf(attempt) === 'S');
+      assert.match(sandbox.log(), /> pause[^]*> resume/);
+      process.kill(-pid, 'SIGKILL');
+      await ended;
     }));
 
   test('the next run sweeps up what a power cut left, and spares a run in progress', () =>

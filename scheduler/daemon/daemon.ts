@@ -12,6 +12,7 @@ import { Attempts } from './attempts';
 import { isIdle, Load } from './load';
 import type { Log } from './log';
 import { readKernelFile, usableCores } from './machine';
+import { Memory } from './memory';
 import type { DaemonOptions } from './options';
 import { Scouts } from './scouts';
 import type { Peer } from './transport';
@@ -36,12 +37,14 @@ export class Daemon {
   private readonly scouts: Scouts;
   private readonly load: Load;
   private readonly watchdog: Watchdog;
+  private readonly memory: Memory;
   private readonly summary = new Summary();
   private readonly leaders = new Map<LeaderId, { peer: Peer; committing?: AttemptId }>();
   private readonly inbox: Event[] = [];
   private timer: NodeJS.Timeout | undefined;
   private lastStartAt = -Infinity;
   private slots: number;
+  private hasConcluded = false;
   private nativeCount: number | undefined;
 
   constructor(
@@ -58,6 +61,8 @@ export class Daemon {
     const window = options.window ?? Math.max(SMALLEST_WINDOW, WINDOW_PER_SLOT * this.slots);
     this.scheduler = new Scheduler({ window, slotsAreStrict: jobs !== undefined, sandboxKilling, checkAllOnArrival }, this.slots);
     this.catalog = catalogOf(order, options.overlapSleep);
+    this.memory = new Memory(options.history, { script: options.script, startedAt: options.startedAt, slots: this.slots }, this.scheduler.profiles, log);
+    this.memory.recall([...this.catalog.values()]);
     const layout = new Layout(runDir);
     this.load = new Load(cores);
     this.attempts = new Attempts(layout, options, this.post, (pid) => isIdle(this.load.jobs.get(pid)));
@@ -75,7 +80,10 @@ export class Daemon {
 
   /** Ends all attempts and writes the statistics. */
   conclude(): void {
+    if (this.hasConcluded) return;
+    this.hasConcluded = true;
     this.post({ type: 'end' });
+    this.memory.conclude(clock(), false);
     if (this.options.stats !== undefined) writeFileSync(this.options.stats, this.summary.stats(this.nativeCount));
   }
 
@@ -83,6 +91,7 @@ export class Daemon {
     const colon = origin.lastIndexOf(':');
     const source = { node: Number(id), file: origin.slice(0, colon), line: Number(origin.slice(colon + 1)), text };
     const node = this.catalog.get(source.node) ?? describeNode(source, this.factsOfText(text), this.options.overlapSleep);
+    if (!this.catalog.has(source.node)) this.memory.recall([node]);
     this.catalog.set(source.node, node);
     return node;
   };
@@ -164,6 +173,7 @@ export class Daemon {
       case 'recheck':
         return this.attempts.recheck((tracked) => tracked.leader === action.leader);
       case 'record':
+        this.memory.take(action.event);
         return this.summary.take(action.event);
     }
   }

@@ -15,6 +15,9 @@ export interface DaemonOptions {
   debugLevel: number;
   logFile: string | undefined;
   stats: string | undefined;
+  history: string | undefined;
+  script: string;
+  startedAt: number;
   sandboxKilling: boolean;
   checkAllOnArrival: boolean;
   overlapSleep: boolean;
@@ -33,6 +36,9 @@ export function parseOptions(args: string[]): DaemonOptions {
       'debug-level': VALUE,
       'log-file': VALUE,
       stats: VALUE,
+      history: VALUE,
+      script: VALUE,
+      'started-at': VALUE,
       'limit-output': VALUE,
       'limit-disk': VALUE,
       'limit-memory': VALUE,
@@ -49,6 +55,9 @@ export function parseOptions(args: string[]): DaemonOptions {
     debugLevel: number(values['debug-level']) ?? (values['log-file'] === undefined ? 0 : 1),
     logFile: values['log-file'],
     stats: values.stats,
+    history: values.history,
+    script: values.script ?? '',
+    startedAt: Number(values['started-at']) / 1000,
     sandboxKilling: values['sandbox-killing'],
     checkAllOnArrival: values['env-check-all-nodes-on-wait'],
     overlapSleep: values['overlap-sleep'],

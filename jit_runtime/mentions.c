@@ -1,0 +1,60 @@
+#include "jit_runtime/mentions.h"
+
+#include <ctype.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "protocol/system.h"
+
+static const struct {
+  const char *text;
+  int means;
+} MENTIONS[] = {
+    {"$?", STATUS},    {"{?", STATUS},      {"exit", STATUS},  {"return", STATUS},  {"PIPESTATUS", PIPE_STATUS},
+    {"$_", LAST_WORD}, {"{_", LAST_WORD},   {"{#_", LAST_WORD}, {"$!", LAST_JOB},   {"{!}", LAST_JOB},
+    {"{!:", LAST_JOB}, {"{!-", LAST_JOB},   {"jobs", JOBS},    {"wait", JOBS},      {"disown", JOBS},
+    {"kill", JOBS},    {"hash", HASH},      {"type", HASH},    {"LINES", WINDOW},   {"COLUMNS", WINDOW},
+    {"eval", EVAL | STATUS},
+};
+
+static bool is_word_character(char character) { return isalnum((unsigned char)character) || character == '_'; }
+
+int mentions_in(Span code) {
+  int found = 0;
+  const char *end = code.data + code.len;
+  for (size_t i = 0; i < COUNT(MENTIONS); i++) {
+    const char *text = MENTIONS[i].text;
+    size_t len = strlen(text);
+    for (const char *at = code.data; (at = memmem(at, (size_t)(end - at), text, len)); at += len) {
+      bool runs_on = is_word_character(text[len - 1]) && at + len < end && is_word_character(at[len]);
+      bool runs_in = is_word_character(text[0]) && at > code.data && (is_word_character(at[-1]) || at[-1] == '-');
+      if (!runs_on && !runs_in) found |= MENTIONS[i].means;
+    }
+  }
+  return found;
+}
+
+/* Blanks the single-quoted parts. False where quoting nests, or a here-document has rules of its own. */
+static bool blank_single_quotes(char *code) {
+  char quote = 0;
+  for (char *at = code; *at; at++) {
+    if (quote == '\'' && *at != '\'') *at = ' ';
+    else if (*at == '\\' && at[1]) at++;
+    else if (*at == quote) quote = 0;
+    else if (*at == '`' || (quote && at[0] == '$' && at[1] == '(') || (at[0] == '<' && at[1] == '<') || (at[0] == '$' && at[1] == '\'')) return false;
+    else if (at[0] == '$' && at[1] == '{' && at[strcspn(at, "}\"'")] != '}') return false;
+    else if (!quote && (*at == '\'' || *at == '"')) quote = *at;
+  }
+  return !quote;
+}
+
+int mentions_in_printed(const char *code) {
+  size_t len = strlen(code);
+  int found = mentions_in((Span){code, len});
+  char *copy = found && !(found & EVAL) && !strstr(code, "trap") ? strdup(code) : NULL;
+  /* A quoted word can still be a command's name, so only the signs are looked for again. */
+  const int signs = LAST_WORD | LAST_JOB;
+  if (copy && blank_single_quotes(copy)) found = (found & ~signs) | mentions_in((Span){copy, len});
+  free(copy);
+  return found;
+}

@@ -1,0 +1,121 @@
+/** The history database: what is known about each script's nodes, and the events of recent runs. See docs/formats.md. */
+import { rmSync } from 'node:fs';
+
+import type Sqlite from 'better-sqlite3';
+
+import type { RunEvent } from './events';
+
+export const HISTORY_VERSION = 1;
+const MOST_SCRIPTS = 200;
+const MOST_RUNS = 50;
+const MOST_EVENTS = 300_000;
+const BUSY_PATIENCE_MS = 1000;
+
+/** `MIGRATIONS[n]` takes a database from version n to n + 1. */
+const MIGRATIONS = [
+  `CREATE TABLE scripts (name TEXT PRIMARY KEY, used_at REAL NOT NULL, nodes TEXT NOT NULL);
+   CREATE TABLE runs (
+     id INTEGER PRIMARY KEY AUTOINCREMENT, script TEXT NOT NULL, started_at REAL NOT NULL, ended_at REAL,
+     slots INTEGER NOT NULL, event_count INTEGER NOT NULL DEFAULT 0, dropped_count INTEGER NOT NULL DEFAULT 0);
+   CREATE TABLE events (run INTEGER NOT NULL REFERENCES runs ON DELETE CASCADE, batch TEXT NOT NULL);
+   CREATE INDEX events_by_run ON events (run);`,
+];
+
+/** What is remembered of one node. Other nodes and its own rounds are named by digests. */
+export interface NodeHistory {
+  expectedMs?: number;
+  tracingMs: number;
+  lastStatus: number;
+  changesFiles?: boolean;
+  /** The nodes whose results it has needed. */
+  producers: string[];
+  /** Duration and status of single rounds, by a digest of the files that they name. */
+  rounds: Record<string, [ms: number, status: number]>;
+}
+
+export interface Run {
+  id: number;
+  script: string;
+  startedAt: number;
+  /** Null if the run is in progress or was cut short. */
+  endedAt: number | null;
+  slots: number;
+  eventCount: number;
+  droppedCount: number;
+}
+
+export class NewerHistoryError extends Error {}
+
+export class History {
+  private constructor(private readonly database: Sqlite.Database) {}
+
+  /** Creates the database if need be. With `repair`, a damaged one is replaced by an empty one. */
+  static open(Database: typeof Sqlite, path: string, repair: boolean): History {
+    const database = new Database(path, { timeout: BUSY_PATIENCE_MS });
+    try {
+      const version = (): number => database.pragma('user_version', { simple: true }) as number;
+      if (version() > HISTORY_VERSION) throw new NewerHistoryError(`${path} is from a later hs (version ${version()})`);
+      // Losing the last run to a power cut costs nothing, and a sync would flush the script's files too.
+      database.exec('PRAGMA synchronous = OFF; PRAGMA auto_vacuum = FULL; PRAGMA foreign_keys = ON');
+      // The journal file stays, so that the end of a run creates no file.
+      database.pragma('journal_mode = TRUNCATE');
+      const migrate = database.transaction(() => {
+        for (const step of MIGRATIONS.slice(version())) database.exec(step);
+        database.pragma(`user_version = ${HISTORY_VERSION}`);
+      });
+      if (version() < HISTORY_VERSION) migrate.immediate();
+      database.prepare('SELECT count(*) FROM scripts, runs').get();
+      return new History(database);
+    } catch (error) {
+      database.close();
+      if (!repair || !/^SQLITE_(NOTADB|CORRUPT)/.test((error as { code?: string }).code ?? '')) throw error;
+      for (const file of [path, `${path}-journal`]) rmSync(file, { force: true });
+      return History.open(Database, path, false);
+    }
+  }
+
+  nodesOf(script: string): Record<string, NodeHistory> {
+    const json = this.database.prepare<[string], string>('SELECT nodes FROM scripts WHERE name = ?').pluck().get(script);
+    return JSON.parse(json ?? '{}') as Record<string, NodeHistory>;
+  }
+
+  saveNodes(script: string, nodes: Record<string, NodeHistory>, now: number): void {
+    this.database.prepare('REPLACE INTO scripts VALUES (?, ?, ?)').run(script, now, JSON.stringify(nodes));
+    this.database.prepare('DELETE FROM scripts WHERE name IN (SELECT name FROM scripts ORDER BY used_at DESC LIMIT -1 OFFSET ?)').run(MOST_SCRIPTS);
+  }
+
+  beginRun(script: string, startedAt: number, slots: number): number {
+    const { lastInsertRowid } = this.database.prepare('INSERT INTO runs (script, started_at, slots) VALUES (?, ?, ?)').run(script, startedAt, slots);
+    const outdated = `SELECT id FROM (SELECT id, row_number() OVER newest AS rank, sum(event_count) OVER newest AS events
+                      FROM runs WINDOW newest AS (ORDER BY id DESC)) WHERE rank > ? OR events > ?`;
+    this.database.prepare(`DELETE FROM runs WHERE id IN (${outdated})`).run(MOST_RUNS, MOST_EVENTS);
+    return Number(lastInsertRowid);
+  }
+
+  addEvents(run: number, events: readonly RunEvent[]): void {
+    const add = this.database.transaction(() => {
+      const { changes } = this.database.prepare('UPDATE runs SET event_count = event_count + ? WHERE id = ?').run(events.length, run);
+      if (changes > 0) this.database.prepare('INSERT INTO events VALUES (?, ?)').run(run, JSON.stringify(events));
+    });
+    add.immediate();
+  }
+
+  endRun(run: number, endedAt: number, droppedCount: number): void {
+    this.database.prepare('UPDATE runs SET ended_at = ?, dropped_count = ? WHERE id = ?').run(endedAt, droppedCount, run);
+  }
+
+  /** Newest first. */
+  runs(): Run[] {
+    const columns = 'id, script, started_at AS startedAt, ended_at AS endedAt, slots, event_count AS eventCount, dropped_count AS droppedCount';
+    return this.database.prepare<[], Run>(`SELECT ${columns} FROM runs ORDER BY id DESC`).all();
+  }
+
+  eventsOf(run: number): RunEvent[] {
+    const batches = this.database.prepare<[number], string>('SELECT batch FROM events WHERE run = ? ORDER BY rowid').pluck().all(run);
+    return batches.flatMap((batch) => JSON.parse(batch) as RunEvent[]);
+  }
+
+  close(): void {
+    this.database.close();
+  }
+}
