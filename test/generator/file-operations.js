@@ -30,6 +30,7 @@ class FileOperations {
   }
 
   file() {
+    if (this.focus && this.random.chance(0.5)) return this.focus;
     return this.random.chance(0.08) ? LOOP_PATH : this.literalFile();
   }
 
@@ -92,11 +93,20 @@ class FileOperations {
       [1, () => `rmdir ${this.folder()}`],
       [3, () => `rm -f ${this.file()}`],
       [2, () => `rm ${random.pick('-r', '-rf')} ${this.path()}`],
+      [1, () => `chmod -R u+w ${GLOB}; rm -r ${this.folder()}`],
     );
   }
 
   any() {
     return this.random.weighted([3, () => this.read()], [4, () => this.write()], [3, () => this.changeNames()]);
+  }
+
+  /** Operations that keep returning to one file, since a commit has to merge what one command does to it. */
+  related(least, most) {
+    this.focus = this.literalFile();
+    const operations = this.random.several(least, most, () => this.any());
+    this.focus = undefined;
+    return operations;
   }
 
   /** The files that a script starts with. */
@@ -107,7 +117,8 @@ class FileOperations {
     return [
       ...folders.map((folder) => `mkdir -p ${folder}`),
       ...files.map((file) => `printf "%s\\n" ${this.word()} ${this.word()} > ${file}`),
-      ...random.several(0, 2, () => `ln ${random.pick('-f', '-sf')} ${this.literalFile()} ${this.literalFile()}`),
+      ...random.several(0, 3, () => `ln ${random.pick('-f', '-f', '-sf')} ${this.literalFile()} ${this.literalFile()}`),
+      ...random.several(0, 1, () => `chmod a-w ${this.path()}`),
     ];
   }
 }

@@ -44,7 +44,7 @@ class Statements {
     const { random, files } = this;
     return random.weighted(
       [6, () => this.opaque([files.any()])],
-      [5, () => this.opaque(random.several(2, 5, () => files.any()))],
+      [8, () => this.opaque(files.related(2, 6))],
       [3, () => [`work ${files.any()}`]],
       [2, () => [files.any()]],
       [3, () => [`work echo "${this.value()}" "${this.value()}"${random.pick('', '', ' >&2', ` > ${files.file()}`, ` >> ${files.file()}`)}`]],
