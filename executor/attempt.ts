@@ -116,14 +116,14 @@ export class Attempt {
     this.sightings.set(path, seen);
   }
 
-  /** Reads the trace as far as it goes. Throws a Discard. */
-  follow(): void {
+  /** Reads on in the trace: unless `toTheEnd`, so little that no leader has to wait. Throws a Discard. */
+  follow(toTheEnd: boolean): void {
     if (!this.live || this.trace === undefined) return;
     const { reader, pid } = this.live;
     let length = readSync(this.trace, traceBuffer);
     const wasQuiet = length === 0 || this.readings % 8 === 7;
     if (length > 0) this.readings++;
-    for (; length > 0; length = readSync(this.trace, traceBuffer)) {
+    for (; length > 0; length = toTheEnd ? readSync(this.trace, traceBuffer) : 0) {
       reader.feed(traceBuffer.toString('latin1', 0, length));
       if (reader.callCount > MOST_CALLS) throw new Discard({ kind: 'limit', detail: 'uses too many files to trace' });
     }
@@ -133,7 +133,7 @@ export class Attempt {
   }
 
   finish(ending: Ending): Outcome {
-    this.follow();
+    this.follow(true);
     this.close();
     if (!this.live) throw new Discard({ kind: 'fault', detail: 'the keeper never started' });
     const { reader, footprint, pid } = this.live;

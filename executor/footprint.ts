@@ -197,6 +197,8 @@ export class Footprint {
     // Every shell looks at its own folder, whose time nearly every command changes.
     if (observation && byName && (inode.kind === 'file' || !isWithin(this.around.folder, path))) observation.timeSeen = true;
     if (!sight.times && !(sight.prints && inode.kind === 'folder')) return;
+    // These programs look at every folder on the way to their files.
+    if (inode.kind === 'folder' && !sight.prints && (sight.indexes || isWithin(this.around.folder, path))) return;
     if (observation?.change) throw this.uncommitted(path, observation.change);
     const isOwn = inode.origin === undefined || inode.changed !== undefined || inode.dirty !== undefined;
     const keepsExactly = sight.prints === true || (sight.indexes === true && inode.kind === 'file' && !path.includes('.git/'));

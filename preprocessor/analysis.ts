@@ -145,7 +145,8 @@ class Analysis {
       holdsLoop: pipeline.stages.some((stage) => holdsLoop(stage.command)) || called.some((definition) => definition.holdsLoop),
       startsStopwatch,
       ...facts,
-      reads: [...new Set([...facts.reads, ...called.flatMap((definition) => [...definition.reads])])],
+      // The scout steps into a plain call, so only a call inside a larger node brings the function's reads along.
+      reads: [...new Set([...facts.reads, ...(isCall ? [] : called.flatMap((definition) => [...definition.reads]))])],
       pace: called.length > 0 ? 'unknown' : facts.pace,
     };
     this.order.nodes.push(node);

@@ -57,7 +57,8 @@ function endJoinedLines(text: string, tree: Syntax): string {
 export function parse(script: string, start = 0, end = script.length): Syntax {
   if (!parser) {
     parser = new Parser();
-    parser.setLanguage(Bash);
+    // Given the grammar's node types too, the binding would spend milliseconds making a class for each.
+    parser.setLanguage({ ...Bash, nodeTypeInfo: undefined } as unknown as Parser.Language);
   }
   // To bash these bytes are parts of words. The grammar takes some of them for spaces.
   let text = script.slice(start, end).replace(/[^\t\n -~]/g, '%');

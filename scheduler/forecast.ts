@@ -10,6 +10,7 @@ import { firstDifference, type ShellState } from './shell-state';
 import { attemptOf, type AttemptState, type Step, usesOf } from './step';
 
 const MOST_FAILURES = 5;
+const UNKNOWN_TRACING_LIMIT_MS = 600;
 /** What a sandbox and a tracer's start add to an attempt. */
 const SANDBOX_MS = 15;
 /** overlayfs takes its lower layers in one page of options. */
@@ -76,8 +77,14 @@ export class Forecast {
     for (const step of [...this.leftovers]) this.remove(step, { kind: 'not-reached' });
   }
 
+  waitsFor(step: Step, producer: Step): boolean {
+    if (step.after.size === 0) this.obstacleTo(step);
+    return step.after.has(producer.id);
+  }
+
   /** Why a pending step cannot start yet; undefined if it can. */
   obstacleTo(step: Step): Reason | undefined {
+    if (this.context.profiles.of(step.node).isHeavy) return (step.reason = { kind: 'heavy' });
     const earlier = this.before(step);
     const [producer, hold] = blockerOf(step, earlier, this.context.profiles) ?? [];
     if (producer) step.after.add(producer.id);
@@ -194,7 +201,16 @@ export class Forecast {
       const producer = provider === undefined ? undefined : this.stepOf(provider);
       if (producer) step.after.add(producer.id);
     }
-    if (progress.reads.length + progress.writes.length > 0) this.resolveConflicts(step);
+    const profile = this.context.profiles.of(step.node);
+    const tracingMs = attempt.calls * CALL_COST_MS;
+    // Many calls at the start may be a big program loading. Its own time in the real shell settles that.
+    const isMostlyTracing = tracingMs > (this.context.now - attempt.startedAt) / 3;
+    if (isMostlyTracing && tracingMs > Math.max(profile.expectedMs ?? UNKNOWN_TRACING_LIMIT_MS, 2 * CHEAP_MS)) {
+      profile.noteHeavy();
+      this.leave(step, { kind: 'heavy' });
+    } else if (progress.reads.length + progress.writes.length > 0) {
+      this.resolveConflicts(step);
+    }
   }
 
   finish(step: Step, result: AttemptResult): void {
@@ -209,7 +225,6 @@ export class Forecast {
     // A busy machine slows a sandbox's start, which says nothing about the command.
     profile.noteRun(result.cpuMs < CHEAP_MS && attempt.idleMs === 0 && workMs < 3 * CHEAP_MS ? result.cpuMs / 2 : workMs, result.status, step.round);
     profile.changesFiles = result.changes.size > 0;
-    if (profile.tracingMs > CHEAP_MS && profile.tracingMs > 1.5 * workMs) profile.noteFailure({ kind: 'heavy' });
     this.resolveConflicts(step);
   }
 }

@@ -33,6 +33,16 @@ export class Profile {
   private failures = 0;
   private rest: { rounds: number; reason: Reason } | undefined;
 
+  /** Tracing would more than double its time. */
+  get isHeavy(): boolean {
+    return this.tracingMs > Math.max(this.expectedMs ?? 0, 2 * CHEAP_MS) * 1.5;
+  }
+
+  /** An attempt was given up. It stays heavy until a round in the real shell takes much longer than those so far. */
+  noteHeavy(): void {
+    this.tracingMs = Math.max(4 * (this.expectedMs ?? 0), 1000);
+  }
+
   expectation(round: string): { ms: number | undefined; status: number } {
     const [ms, status] = this.rounds.get(round) ?? [this.expectedMs, this.lastStatus];
     return { ms, status };

@@ -139,8 +139,9 @@ export class Scouting {
   isWorthAttempt(step: Step): boolean {
     const { node, told } = step;
     if (!this.context.profiles.isCheap(node)) return true;
-    const onlyRemoves = told !== undefined && node.commands.every((name) => name === 'rm');
-    return node.steers || (this.context.profiles.of(node).changesFiles !== false && !onlyRemoves);
+    if (node.steers || (told === undefined && this.context.profiles.of(node).changesFiles !== false)) return true;
+    const later = this.forecast.steps.slice(this.forecast.steps.indexOf(step) + 1);
+    return later.some((other) => other.phase.tag === 'pending' && this.forecast.waitsFor(other, step) && this.isWorthAttempt(other));
   }
 
   private proceed(step: Step, isFromSeed: boolean): void {

@@ -184,7 +184,8 @@ export class Timeline {
       this.runNatively(position, { kind: 'young' });
     } else if (isHeavy || isStuck) {
       const reason: Reason = { kind: isHeavy ? 'heavy' : 'waits-for-outside' };
-      profiles.of(step.node).noteFailure(reason);
+      if (isHeavy) profiles.of(step.node).noteHeavy();
+      else profiles.of(step.node).noteFailure(reason);
       this.runNatively(position, reason);
     } else if (!position.hasAskedForScout && this.wantsScout(step)) {
       position.hasAskedForScout = true;
@@ -265,7 +266,7 @@ export class Timeline {
     const facts = { step: step.id, workMs: endedAt - attempt.startedAt, status: result.status, after: [...step.after] };
     context.emit({ type: 'record', event: { type: 'command', how: 'committed', ...step.node.source, arrivedAt, decidedAt, leftAt: context.now, ...facts } });
     forecast.recordAttempt(step, attempt, 'committed');
-    if (context.profiles.of(step.node).tracingMs < facts.workMs / 2) context.profiles.of(step.node).noteCommit();
+    context.profiles.of(step.node).noteCommit();
     if (!context.profiles.isCheap(step.node)) this.fruitlessScouts = 0;
     const { scout } = this.scouting;
     if ((scout.tag === 'running' && scout.isNew) || (scout.tag === 'waiting' && scout.step === step)) this.lose({ kind: 'first' }, 1);

@@ -3,12 +3,14 @@ const { buildSync } = require('esbuild');
 const fs = require('node:fs');
 const { dirname, join } = require('node:path');
 
+const { dependencies, optionalDependencies } = require('../package.json');
+
 const { outputFiles } = buildSync({
   absWorkingDir: join(__dirname, '..'),
-  entryPoints: { preprocess: 'preprocessor/main.ts', facts: 'preprocessor/facts.ts', daemon: 'scheduler/main.ts' },
+  entryPoints: { preprocess: 'preprocessor/main.ts', facts: 'preprocessor/facts.ts', daemon: 'scheduler/main.ts', bench: 'report/bench/main.ts' },
   outdir: 'dist',
   bundle: true,
-  packages: 'external',
+  external: Object.keys({ ...dependencies, ...optionalDependencies }),
   platform: 'node',
   target: 'node20',
   supported: { 'dynamic-import': false },

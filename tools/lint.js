@@ -7,7 +7,7 @@ const { ROOT, main, run, runSteps } = require('./run');
 const { setUp } = require('./set-up');
 const { TO_TEST } = require('./system-packages');
 
-const SHELL_FOLDERS = ['.ci', 'examples', 'test/support/bin'];
+const SHELL_FOLDERS = ['.ci', 'bench', 'examples', 'test/support/bin'];
 const SHELL_SHEBANG = /^#!.*\b(sh|bash|hs)\b/;
 
 function shellFiles() {

@@ -132,7 +132,7 @@ export class Attempts {
       if (word === 'output') tracked.hasOutput = true;
       if (word === 'missing') throw new Discard({ kind: 'missing', paths: [detail] });
       // The trace may show that it went wrong for a reason that will pass.
-      if (word === 'barrier' || word === 'ended') this.follow(tracked);
+      if (word === 'barrier' || word === 'ended') this.follow(tracked, true);
       if (detail === 'ends the script' && missedFiles().length > 0) throw new Discard({ kind: 'missing', paths: missedFiles() });
       if (word === 'barrier' || word === 'fault') throw new Discard({ kind: word, detail });
       if (word !== 'ended') return;
@@ -145,10 +145,10 @@ export class Attempts {
     });
   }
 
-  private follow(tracked: Tracked): void {
+  private follow(tracked: Tracked, toTheEnd = false): void {
     const { attempt, leader, hasOutput } = tracked;
     if (!attempt.live) return;
-    attempt.follow();
+    attempt.follow(toTheEnd);
     const { footprint, reader, pid } = attempt.live;
     const writes = footprint.written.size > tracked.writesReported ? [...footprint.written].slice(tracked.writesReported) : [];
     tracked.writesReported = footprint.written.size;

@@ -1,0 +1,2 @@
+#!/bin/bash
+uname | tee out/system

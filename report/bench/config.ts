@@ -1,0 +1,72 @@
+/** A benchmark config: a list of entries, alone or with a version. See docs/benchmarks.md. */
+import { z } from 'zod';
+
+export const CONFIG_VERSION = 1;
+
+const text = (what: string) => z.string({ error: (issue) => (issue.input === undefined ? 'is missing' : `must be ${what}`) });
+const listOf = <Item extends z.ZodType>(item: Item, what: string) => z.array(item, { error: `must be a list of ${what}` }).default([]);
+
+const entrySchema = z.strictObject(
+  {
+    name: text('text').trim().min(1, 'is empty'),
+    command: text('text: a script and its arguments').trim().min(1, 'is empty'),
+    env: listOf(text('NAME=value').regex(/^[A-Za-z_]\w*=/, 'must be NAME=value'), 'NAME=value'),
+    pre_execution_script: listOf(text('a command'), 'commands'),
+    working_dir: text("a folder's path").min(1, 'is empty').optional(),
+    orch_args: text("hs's options as one string").default(''),
+    twin: text('a command').trim().min(1, 'is empty').optional(),
+    warm: z.boolean({ error: 'must be true or false' }).default(false),
+    ignore: listOf(text('a file name'), 'file names'),
+  },
+  { error: (issue) => (issue.code === 'unrecognized_keys' ? `has the unknown field "${issue.keys.join('", "')}"` : 'must be an object') },
+);
+
+export type Entry = z.infer<typeof entrySchema>;
+
+export class ConfigError extends Error {}
+
+/** Editors on Windows save JSON with a byte-order mark, and sometimes as UTF-16. */
+function decodeText(bytes: Buffer): string {
+  const isUtf16 = (first: number, second: number): boolean => (bytes[0] === first && bytes[1] === second) || (bytes[first === 0xff ? 1 : 0] === 0 && bytes.length > 1);
+  const encoding = isUtf16(0xff, 0xfe) ? 'utf-16le' : isUtf16(0xfe, 0xff) ? 'utf-16be' : 'utf-8';
+  try {
+    return new TextDecoder(encoding, { fatal: true }).decode(bytes);
+  } catch {
+    throw new ConfigError('is not UTF-8; save it as UTF-8');
+  }
+}
+
+function parseJson(json: string): unknown {
+  try {
+    return JSON.parse(json);
+  } catch (error) {
+    const { message } = error as Error;
+    const position = /position (\d+)/.exec(message)?.[1];
+    const line = position === undefined ? '' : ` (line ${json.slice(0, Number(position)).split('\n').length})`;
+    throw new ConfigError(`is not valid JSON${line}: ${message.replace(/\s+/g, ' ')}`);
+  }
+}
+
+function entriesIn(config: unknown): unknown[] {
+  const { version = CONFIG_VERSION, entries } = (Array.isArray(config) ? { entries: config } : (config ?? {})) as { version?: unknown; entries?: unknown };
+  if (version !== CONFIG_VERSION) throw new ConfigError(`has version ${JSON.stringify(version)}; this hs-bench reads version ${CONFIG_VERSION}`);
+  if (!Array.isArray(entries)) throw new ConfigError('must be a list of entries, or an object with "version" and "entries"');
+  if (entries.length === 0) throw new ConfigError('has no entries');
+  return entries;
+}
+
+export function parseConfig(bytes: Buffer): Entry[] {
+  const names = new Set<string>();
+  return entriesIn(parseJson(decodeText(bytes))).map((raw, index) => {
+    const name = (raw as { name?: unknown } | null)?.name;
+    const place = `entry ${index + 1}${typeof name === 'string' ? ` (${JSON.stringify(name)})` : ''}`;
+    const { data, error } = entrySchema.safeParse(raw);
+    const issue = error?.issues.find(({ code }) => code === 'unrecognized_keys') ?? error?.issues[0];
+    const [field, item] = issue?.path ?? [];
+    const subject = field === undefined ? '' : `${typeof item === 'number' ? `item ${item + 1} of ` : ''}"${String(field)}" `;
+    if (!data) throw new ConfigError(`${place}: ${subject}${issue?.message}`);
+    if (names.has(data.name)) throw new ConfigError(`${place}: "name" is that of an earlier entry`);
+    names.add(data.name);
+    return data;
+  });
+}

@@ -1,0 +1,45 @@
+/** A measurement's figures, as a table for the terminal and as CSV. */
+import { max, median, min } from 'd3-array';
+
+import { csvOf } from '../csv';
+import { printable } from '../reasons';
+import type { Measurement } from './measure';
+
+export interface Figures {
+  mode: string;
+  median: number;
+  fastest: number;
+  slowest: number;
+  speedUp: number;
+}
+
+/** Ratios are taken within each round, so that a machine that drifts affects both sides alike. */
+const medianRatio = (above: readonly number[], below: readonly number[]): number => median(above.map((seconds, round) => seconds / (below[round] ?? NaN))) ?? NaN;
+
+export function figuresOf({ seconds }: Measurement): Figures[] {
+  return [...seconds].map(([mode, times]) => ({
+    mode,
+    median: median(times) ?? NaN,
+    fastest: min(times) ?? NaN,
+    slowest: max(times) ?? NaN,
+    speedUp: medianRatio(seconds.get('bash') ?? [], times),
+  }));
+}
+
+export function describeMeasurement(measurement: Measurement): string {
+  const { name, seconds, status, differences } = measurement;
+  const twin = seconds.get('twin');
+  const rows = figuresOf(measurement).map(({ mode, median, fastest, slowest, speedUp }) => {
+    const against = twin && mode.startsWith('hs') ? `  ${medianRatio(seconds.get(mode) ?? [], twin).toFixed(2)} times the twin's time` : '';
+    return `  ${mode.padEnd(21)}${median.toFixed(3).padStart(8)} s  (${fastest.toFixed(3)} to ${slowest.toFixed(3)})  ${speedUp.toFixed(2)}x${against}`;
+  });
+  const notes = [...differences.slice(0, 10).map((difference) => `DIFFERENT: ${difference}`), ...(status === '0' ? [] : [`note: under bash it ends with ${status}`])];
+  return [printable(name), ...rows, ...notes.map((note) => `  ${printable(note)}`)].join('\n');
+}
+
+export function csvOfMeasurements(measurements: readonly Measurement[]): string {
+  const rows = measurements.flatMap((measurement) =>
+    figuresOf(measurement).map(({ mode, median, fastest, slowest, speedUp }) => [measurement.name, mode, median, fastest, slowest, speedUp, measurement.differences.length === 0 ? 'yes' : 'no']),
+  );
+  return csvOf([['name', 'mode', 'median_s', 'min_s', 'max_s', 'speed_up', 'same_result'], ...rows]);
+}

@@ -1,0 +1,15 @@
+/** CSV in which text stays text. */
+import { printable } from './reasons';
+
+export type Cell = string | number | undefined;
+
+function cellOf(cell: Cell): string {
+  if (typeof cell !== 'string') return cell === undefined || !Number.isFinite(cell) ? '' : String(Math.round(cell * 10_000) / 10_000);
+  // A spreadsheet would run text that starts like a formula.
+  const text = printable(cell).replace(/^(?=\s*[=+\-@＝＋－＠])/, "'");
+  return /[",;]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
+}
+
+export function csvOf(rows: readonly (readonly Cell[])[]): string {
+  return rows.map((row) => `${row.map(cellOf).join(',')}\r\n`).join('');
+}
