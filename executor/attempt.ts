@@ -1,5 +1,5 @@
 /** One attempt, from its folder to its commit plan: text, state and layers in; status, output, changes and accesses out. */
-import { closeSync, mkdirSync, openSync, readFileSync, readSync, statSync } from 'node:fs';
+import { closeSync, fstatSync, mkdirSync, openSync, readFileSync, readSync, statSync } from 'node:fs';
 
 import type { Layout } from '../overlay-sandbox/layout';
 import { inspect, isWithin, nativePath, parentOf } from '../overlay-sandbox/real-files';
@@ -17,6 +17,7 @@ import { View } from './view';
 const MOST_CALLS = 300_000;
 /** A path that comes up in this many readings of the trace is being polled. */
 const POLLING_READINGS = 4;
+const BYTES_PER_CALL = 130;
 const SCANNED_BYTES = 1 << 20;
 const HIDDEN_OWNER = /\b(65534|nobody|nogroup)\b/;
 const FULL_DISK = /No space left on device|Disk quota exceeded/;
@@ -51,7 +52,7 @@ export function parseEnding([result = '', chunks = '', cpuUs, peakKb]: readonly 
   return { status: Number(status), changesVariables: changed !== '0', uses: decode(uses), effects, chunks, cpuMs: Number(cpuUs) / 1000, peakBytes: Number(peakKb) * 1024 };
 }
 
-const traceBuffer = Buffer.allocUnsafe(1 << 18);
+const traceBuffer = Buffer.allocUnsafe(1 << 17);
 const nowNs = (): bigint => BigInt(Date.now() + 1) * 1_000_000n;
 
 function isFifo(path: string): boolean {
@@ -68,8 +69,11 @@ export class Attempt {
   /** Set once the keeper has introduced itself. */
   live: { pid: number; startedNs: bigint; footprint: Footprint; reader: TraceReader } | undefined;
   ended: { ending: Ending; outcome: Outcome; endedNs: bigint } | undefined;
+  isTracingHard = false;
   private readsAfterSleep = false;
   private trace: number | undefined;
+  private readonly overlayRoots: ReturnType<Layout['overlayRoots']>;
+  private bytesRead = 0;
   private readings = 0;
   private readonly sightings = new Map<string, { count: number; reading: number }>();
   private lastPollReading = -Infinity;
@@ -86,8 +90,14 @@ export class Attempt {
       return `${layout.runDir}/${layout.upperOf(folder, root)}${path.slice(root.length)}`;
     };
     this.surroundings = { layout, folder: spec.folder, rootCount, appendTargets: new Set(spec.appendTargets), upperPathOf };
+    this.overlayRoots = layout.overlayRoots();
     mkdirSync(this.path);
     this.trace = openSync(`${this.path}/trace`, 'w+');
+  }
+
+  /** An estimate, for a trace that grows faster than it is read. */
+  get callsUnread(): number {
+    return this.trace === undefined || this.bytesRead === 0 ? 0 : Math.floor((fstatSync(this.trace).size - this.bytesRead) / BYTES_PER_CALL);
   }
 
   get isPolling(): boolean {
@@ -97,7 +107,7 @@ export class Attempt {
   begin(pid: number, startedNs: bigint): void {
     const { layers, realSinceNs, folder, inputs } = this.spec;
     const sinceNs = realSinceNs !== undefined && realSinceNs < startedNs ? realSinceNs : startedNs;
-    const footprint = new Footprint(new View(new LayerStack(layers), this.layout, sinceNs), this.surroundings);
+    const footprint = new Footprint(new View(new LayerStack(layers), this.layout, sinceNs, this.overlayRoots), this.surroundings);
     this.live = { pid, startedNs, footprint, reader: new TraceReader(this.spec, (access) => this.take(footprint, access)) };
     // The keeper opens these before the tracer is there.
     for (const path of [folder, ...inputs]) footprint.view.resolve(path, true);
@@ -123,7 +133,9 @@ export class Attempt {
     let length = readSync(this.trace, traceBuffer);
     const wasQuiet = length === 0 || this.readings % 8 === 7;
     if (length > 0) this.readings++;
+    this.isTracingHard = length > traceBuffer.length / 8;
     for (; length > 0; length = toTheEnd ? readSync(this.trace, traceBuffer) : 0) {
+      this.bytesRead += length;
       reader.feed(traceBuffer.toString('latin1', 0, length));
       if (reader.callCount > MOST_CALLS) throw new Discard({ kind: 'limit', detail: 'uses too many files to trace' });
     }

@@ -204,15 +204,14 @@ static void report_end(StandIns *stand_ins, pid_t worker, pid_t tracer) {
   wire_send(daemon_socket, &message);
 }
 
-static void introduce(const char *number) {
+static void introduce(const char *number, int64_t started_ns) {
   char own_pid[16] = "";
   Bytes message = {0};
   if (readlink("/proc/self", own_pid, sizeof own_pid - 1) < 0) _exit(1);
   put_text(&message, "keeper");
   put_text(&message, number);
   put_text(&message, own_pid);
-  /* No file that changes from now on gets an earlier time stamp. */
-  put_number(&message, clock_ns(CLOCK_REALTIME_COARSE));
+  put_number(&message, started_ns);
   wire_send(daemon_socket, &message);
 }
 
@@ -224,6 +223,7 @@ static void empty_append_targets(Span paths) {
 Report *keeper_spawn(const KeeperJob *job) {
   sandbox_resume_privileges();
   if (clone_process(CLONE_NEWPID | CLONE_PARENT | SIGCHLD) != 0) return sandbox_suspend_privileges(), NULL;
+  int64_t started_ns = clock_ns(CLOCK_REALTIME);
   Span order = job->order;
   const char *number = take_text(&order);
   Span mounts = take_span(&order), append_targets = take_span(&order);
@@ -244,9 +244,11 @@ Report *keeper_spawn(const KeeperJob *job) {
   shared_report = mmap(NULL, sizeof(Report), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
   bool ready = (shared_report != MAP_FAILED && trace_file >= 0) || failure(&why, "open", "the trace");
   ready = ready && stand_ins_create(&stand_ins, job->descriptors, number, &why);
-  introduce(number);
+  introduce(number, started_ns);
   if (!ready || !sandbox_enter(mounts, &why)) fail("fault", why.data);
 
+  /* Files are stamped by a clock that lags. From here on, no change gets a stamp from before the start. */
+  while (clock_ns(CLOCK_REALTIME_COARSE) < started_ns && clock_ns(CLOCK_REALTIME) >= started_ns) sleep_us(HANDSHAKE_POLL_US);
   sandbox_suspend_privileges();
   empty_append_targets(append_targets);
   if (chdir(job->folder) < 0) fail("missing", job->folder);

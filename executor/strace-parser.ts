@@ -70,7 +70,16 @@ function callOf(pid: number, text: string): Syscall | undefined {
   return { type: 'call', pid, name, args, result: outcome?.[1] ?? '', error: outcome?.[2] };
 }
 
+/** A plain look at a system file. Compilers and loaders repeat these many times over. */
+const SYSTEM_LOOK = /^(?:readlink\(|access\(|openat\(AT_FDCWD<[^>]*>, (?="[^"]*", O_RDONLY(?:\|O_(?:CLOEXEC|NOCTTY))*\)))"\/(?:usr|lib)[/"]/;
+
+/** After these, the same path may lead to another file. */
+const CHANGES_NAMES = /^(rename|symlink|link|mkdir)/;
+
 export class StraceParser {
+  /** Calls that were left out because an equal one came before. */
+  repeatCount = 0;
+  private readonly systemLooks = new Set<string>();
   private partialLine = '';
   private readonly unfinished = new Map<number, string>();
 
@@ -107,7 +116,12 @@ export class StraceParser {
       this.unfinished.set(pid, text.slice(0, -UNFINISHED.length));
       return undefined;
     }
+    if (SYSTEM_LOOK.test(text) && this.systemLooks.size === this.systemLooks.add(text.replace(/, 0x\w+/, '')).size) {
+      this.repeatCount++;
+      return undefined;
+    }
     const call = callOf(pid, text);
+    if (call && CHANGES_NAMES.test(call.name)) this.systemLooks.clear();
     return call?.result ? call : { type: 'garbled', line };
   }
 

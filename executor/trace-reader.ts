@@ -14,7 +14,7 @@ const KERNEL_MOUNT_SEARCH = /^\/proc\/(filesystems|cgroups|self\/cgroup)$/;
 const fault = (detail: string): Discard => new Discard({ kind: 'fault', detail });
 
 export class TraceReader {
-  callCount = 0;
+  private followedCount = 0;
   /** A program in it has run sleep. */
   hasSlept = false;
   /** The worker marks the end of its handshake with the tracer. */
@@ -30,6 +30,10 @@ export class TraceReader {
     private readonly take: (access: Access) => void,
   ) {
     this.processes = new ProcessTable(node.folder, node.text);
+  }
+
+  get callCount(): number {
+    return this.followedCount + this.parser.repeatCount;
   }
 
   get processCount(): number {
@@ -94,7 +98,7 @@ export class TraceReader {
   }
 
   private followCall(call: Syscall, process: TracedProcess): void {
-    this.callCount++;
+    this.followedCount++;
     if (call.result === '?') {
       // An interrupted call is made again. Any other may have had its effect or not.
       if (call.name.endsWith('kill')) throw barrier('signals itself');

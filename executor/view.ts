@@ -36,6 +36,8 @@ export interface Inode {
   /** The folder's entries have changed since the attempt began. */
   active?: boolean;
   doubtful?: boolean;
+  /** It is seen through an overlay that is older than the attempt. */
+  isShared?: boolean;
   /** Names in this folder that the attempt has changed, or changed something below. */
   dirty?: Set<string>;
   gainedEntries?: boolean;
@@ -73,6 +75,7 @@ export class View {
     private readonly layout: Layout,
     /** A file stamped before this has not changed while the attempt ran. */
     private readonly sinceNs: bigint,
+    private readonly overlayRoots: ReadonlyMap<string, 'shared' | 'own'>,
   ) {
     const info = inspect('/');
     this.root.observation = { use: 'read', info, settled: true };
@@ -80,9 +83,10 @@ export class View {
     this.observations.set('/', this.root.observation);
   }
 
-  isSettled(info: FileInfo): boolean {
+  private isSettled(info: FileInfo, isShared = false): boolean {
     const isCoarse = info.changedNs % SECOND_NS === 0n;
-    return info.changedNs + (isCoarse ? 2n * SECOND_NS : 0n) < this.sinceNs;
+    const sinceNs = isShared && this.layout.sharedSinceNs < this.sinceNs ? this.layout.sharedSinceNs : this.sinceNs;
+    return info.changedNs + (isCoarse ? 2n * SECOND_NS : 0n) < sinceNs;
   }
 
   /** `use` applies to the last name, if this is the first that the attempt sees of it. */
@@ -121,7 +125,7 @@ export class View {
     if (origin === undefined || !observation) return undefined;
     const layered = this.stack.list(origin, folder.floor);
     const real = folder.floor === REAL && !observation.listing ? inspect(origin) : undefined;
-    if (real && !this.isSettled(real)) throw stale(origin);
+    if (real && !this.isSettled(real, folder.isShared)) throw stale(origin);
     if (!real && !layered && !observation.listing) throw stale(origin);
     if (!observation.listing) this.news.push({ path: childOf(origin, ''), provider: undefined });
     observation.listing ??= layered ? { names: layered.names.join('/') } : { stamp: stampOf(real as FileInfo) };
@@ -145,8 +149,8 @@ export class View {
   }
 
   /** A folder's change time moves with its entries. Any other cause, such as a rename, leaves its modification time behind. */
-  private isReliable({ info, change }: Found): boolean {
-    if (!info || change || info.kind === 'device' || this.isSettled(info)) return true;
+  private isReliable({ info, change }: Found, isShared: boolean): boolean {
+    if (!info || change || info.kind === 'device' || this.isSettled(info, isShared)) return true;
     return info.kind === 'folder' && info.changedNs === info.modifiedNs;
   }
 
@@ -155,15 +159,16 @@ export class View {
     const found = this.stack.find(path, folder.floor);
     const { info, change, floor } = found;
     const use = !info || info.kind === 'file' ? (wanted?.(path) ?? 'read') : 'read';
-    if (use === 'read' && !this.isReliable(found)) throw stale(path);
+    const isShared = (this.overlayRoots.get(path) ?? (folder.isShared ? 'shared' : 'own')) === 'shared';
+    if (use === 'read' && !this.isReliable(found, isShared)) throw stale(path);
     if (use === 'read' && change?.partial) throw new Discard({ kind: 'uncommitted', path, attempt: change.layer.attempt });
     const witness = info ?? (use === 'read' ? undefined : inspect(parentOf(path)));
-    const settled = !change && (witness ? this.isSettled(witness) : use === 'read');
+    const settled = !change && (witness ? this.isSettled(witness, isShared) : use === 'read');
     const observation: Observation = { use, info, change, settled, doubtful: folder.doubtful };
     this.observations.set(path, observation);
     if (use === 'read') this.news.push({ path, provider: change?.incidental ? undefined : change?.layer.attempt });
     if (!info) return null;
     const active = info.kind === 'folder' && !settled;
-    return { ...newInode(info.kind, info.target), origin: path, observation, floor, active, doubtful: folder.doubtful === true || (active && folder.active === true) };
+    return { ...newInode(info.kind, info.target), origin: path, observation, floor, isShared, active, doubtful: folder.doubtful === true || (active && folder.active === true) };
   }
 }

@@ -13,6 +13,8 @@
 
 /* Deeper than any honest command nests its subshells, and too shallow for a fork bomb. */
 #define DEEPEST_FORK 8
+/* After this many returns to a seed, a fresh snapshot is cheaper. */
+#define MOST_GENERATIONS 32
 #define LONGEST_EXPANSION 16384
 
 static int connection = -1;
@@ -54,18 +56,23 @@ void scout_begin(const ScoutOrigin *from, Descriptors *descriptors, int fd) {
   put_text(&message, origin.folder);
   send_or_end(&message);
   if (!wire_receive(connection, &message)) _exit(0);
-  enter_sandbox(span_of(&message), origin.folder);
+  Span admission = span_of(&message);
+  Bytes why = {0};
+  if (!sandbox_extend_template(take_span(&admission), &why)) _exit(1);
+  enter_sandbox(take_span(&admission), origin.folder);
   bytes_free(&message);
   descriptors_reopen_inputs(descriptors);
   descriptors_free(descriptors);
   runtime.role = ROLE_SCOUT;
 }
 
-/* True in the fork, which is a new scout on a connection of its own. */
+/* Leaves a fork behind as the seed, and returns true in the process that goes on, with a new connection.
+ * That way round, because a fork costs more the more generations lie behind it. */
 static bool branch(const char *token) {
+  static int generation;
   Bytes message = {0};
-  if (clone_process(CLONE_PARENT | SIGCHLD) != 0) return false;
-  setsid();
+  if (clone_process(CLONE_PARENT | SIGCHLD) == 0) return generation++, setsid(), false;
+  if (generation > MOST_GENERATIONS) _exit(0);
   close(connection);
   adopt_connection(sandbox_connect_to_daemon());
   put_text(&message, "scout");

@@ -11,6 +11,7 @@ import { childOf, inspect, isWithin, namesIn, nativePath, parentOf } from './rea
 const LOCAL_TYPES = new Set(['ext2', 'ext3', 'ext4', 'xfs', 'btrfs', 'f2fs', 'zfs', 'bcachefs', 'tmpfs', 'overlay', 'squashfs', 'erofs']);
 /** Further mounts are covered when a command turns out to use them. */
 const MOST_EAGER_MOUNTS = 12;
+const CLOCK_TICK_MS = 10;
 const KERNEL_FOLDERS = ['/proc', '/sys'];
 
 interface Mount {
@@ -61,10 +62,29 @@ export class Layout {
   private readonly splitsAroundMounts = this.uid !== 0 || !/^\s*0\s+0\s+4294967295/.test(readFileSync('/proc/self/uid_map', 'latin1'));
   private readonly coveredMounts = new Set<Mount>();
   private readonly readOnlyRoots = new Set<string>();
+  /** Read-only overlays that a family mounts once. They go on showing what they saw first, so they suit folders that do not change. */
+  private readonly sharedRoots: Set<string>;
+  /** Nothing that a shared overlay has seen is older than this. */
+  readonly sharedSinceNs = BigInt(Date.now() - CLOCK_TICK_MS) * 1_000_000n;
 
   constructor(readonly runDir: string) {
     const local = this.mounts.filter((mount) => LOCAL_TYPES.has(mount.type) && !KERNEL_FOLDERS.some((folder) => isWithin(mount.point, folder)));
     for (const mount of local.slice(0, MOST_EAGER_MOUNTS)) this.coverMount(mount);
+    this.sharedRoots = new Set(this.readOnlyRoots);
+  }
+
+  private isShared(root: string): boolean {
+    return this.sharedRoots.has(root) && !this.hiddenByOwnOverlay(root);
+  }
+
+  /** Gives each later sandbox an overlay of its own for `path`. False if it has one already. */
+  unshare(path: string): boolean {
+    return [...this.sharedRoots].filter((root) => isWithin(path, root) && this.isShared(root) && this.rootOf(path) === undefined).some((root) => this.sharedRoots.delete(root));
+  }
+
+  /** The mount operations for a new family's template. */
+  template(): Field[] {
+    return [...this.sharedRoots].sort((a, b) => a.length - b.length).map((root) => this.coverOperation(root));
   }
 
   /** The points where something has been mounted or unmounted since the start. Sandboxes may show either state. */
@@ -134,10 +154,23 @@ export class Layout {
       overlays.push([root, ['overlay', root, options, this.mountOf(root).noexec]]);
     }
     for (const root of this.readOnlyRoots) {
-      if (this.rootOf(root) !== undefined) continue;
-      overlays.push([root, ['cover', root, `lowerdir=${escapeOption(root)}:empty,userxattr,xino=auto`, this.mountOf(root).noexec]]);
+      if (this.rootOf(root) === undefined && !this.isShared(root)) overlays.push([root, this.coverOperation(root)]);
     }
     return [...folders, ...overlays.sort(([a], [b]) => a.length - b.length).map(([, operation]) => operation)];
+  }
+
+  private coverOperation(root: string): Field {
+    return ['cover', root, `lowerdir=${escapeOption(root)}:empty,userxattr,xino=auto`, this.mountOf(root).noexec];
+  }
+
+  private hiddenByOwnOverlay(root: string): boolean {
+    const isOwn = (other: string): boolean => this.writableRoots.includes(other) || !this.sharedRoots.has(other);
+    return [...this.writableRoots, ...this.readOnlyRoots].some((other) => isWithin(root, other) && isOwn(other));
+  }
+
+  /** The shared overlays, and the sandbox's own ones, as they are now. A sandbox keeps these while the layout changes. */
+  overlayRoots(): Map<string, 'shared' | 'own'> {
+    return new Map([...this.readOnlyRoots, ...this.writableRoots].map((root) => [root, this.isShared(root) ? 'shared' : 'own']));
   }
 
   private mountOf(path: string): Mount {

@@ -143,12 +143,16 @@ static bool mount_proc(Bytes *why) {
          failure(why, "make read-only", "/proc");
 }
 
-bool sandbox_enter(Span operations, Bytes *why) {
-  if (unshare(CLONE_NEWNS) < 0) return failure(why, "unshare", "mount namespace");
+bool sandbox_extend_template(Span operations, Bytes *why) {
   while (operations.len) {
     if (!apply(take_span(&operations), why)) return false;
   }
-  if (!mount_proc(why)) return false;
+  return true;
+}
+
+bool sandbox_enter(Span operations, Bytes *why) {
+  if (unshare(CLONE_NEWNS) < 0) return failure(why, "unshare", "mount namespace");
+  if (!sandbox_extend_template(operations, why) || !mount_proc(why)) return false;
   return (chroot("root") == 0 && chdir("/") == 0) || failure(why, "change root to", "the sandbox");
 }
 

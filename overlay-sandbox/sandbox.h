@@ -9,6 +9,9 @@
  * The caller's next child is the first process of a new pid namespace. */
 bool sandbox_found_family(const char *run_dir, Bytes *why);
 
+/* Carries out a list of mount operations on the template itself. Call before anyone has entered. */
+bool sandbox_extend_template(Span operations, Bytes *why);
+
 /* Returns to the family's view of the real files, in the run folder, with the right to mount. */
 bool sandbox_leave(Bytes *why);
 

@@ -17,19 +17,22 @@ function writeOf(step: Step, path: string): 'writes' | 'appends' | undefined {
   return step.paths.outputs.includes(path) || attemptOf(step)?.writes.has(path) ? 'writes' : undefined;
 }
 
+const mayWrite = ({ paths, phase }: Step): boolean => paths.outputs.length + paths.appends.length > 0 || 'attempt' in phase;
+
 function globMatcher(pattern: string): RegExp | undefined {
   if (!/[*?]/.test(pattern)) return undefined;
   return new RegExp(`^${pattern.replace(/[.+^${}()|[\]\\]/g, '\\$&').replace(/\*+/g, '[^/]*').replace(/\?/g, '[^/]')}$`);
 }
 
-/** An output of an unfinished step that a pattern or a folder among `step`'s words would take in. */
-function outputBelow(step: Step, earlier: Step, path: string): string | undefined {
-  if (earlier.phase.tag === 'finished') return undefined;
+/** Any tool may name a folder as the place for its own results. A file chore reads what is in it. */
+const mayTakeIn = ({ node }: Step, path: string): boolean => /[*?]/.test(path) || (node.pace === 'quick' && !node.commands.includes('mkdir'));
+
+/** An output of an unfinished step that a pattern or a folder would take in. */
+function outputBelow(earlier: Step, path: string): string | undefined {
+  const writes = attemptOf(earlier)?.writes;
+  if (earlier.phase.tag === 'finished' || (earlier.paths.outputs.length === 0 && !writes?.size)) return undefined;
   const glob = globMatcher(path);
-  // Any tool may name a folder as the place for its own results. A file chore reads what is in it.
-  const takesIn = (output: string): boolean => (glob ? glob.test(output) : isWithin(output, path));
-  const applies = glob !== undefined || (step.node.pace === 'quick' && !step.node.commands.includes('mkdir'));
-  return applies ? [...earlier.paths.outputs, ...(attemptOf(earlier)?.writes ?? [])].find(takesIn) : undefined;
+  return [...earlier.paths.outputs, ...(writes ?? [])].find((output) => (glob ? glob.test(output) : isWithin(output, path)));
 }
 
 const isOver = (step: Step, { until }: Hold): boolean => step.isGone || (until === 'finished' && step.phase.tag === 'finished');
@@ -39,12 +42,13 @@ export function blockerOf(step: Step, earlier: readonly Step[], profiles: Profil
   for (const [other, hold] of step.holds) {
     if (!isOver(other, hold) && earlier.includes(other)) return [other, hold];
   }
+  const writers = step.paths.reads.length === 0 ? [] : earlier.filter(mayWrite);
   for (const path of step.paths.reads) {
-    const writer = earlier.findLast((other) => writeOf(other, path) !== undefined);
+    const writer = writers.findLast((other) => writeOf(other, path) !== undefined);
     const hold = writer && holdOn(writer, path, writeOf(writer, path) === 'appends' ? 'gone' : 'finished');
     if (writer && hold && !isOver(writer, hold)) return [writer, hold];
-    for (const other of writer ? [] : earlier) {
-      const output = outputBelow(step, other, path);
+    for (const other of mayTakeIn(step, path) ? writers.slice(writer ? writers.indexOf(writer) : 0).reverse() : []) {
+      const output = outputBelow(other, path);
       if (output !== undefined) return [other, holdOn(other, output, 'finished')];
     }
   }

@@ -5,12 +5,12 @@ import type { NodeInfo } from './catalog';
 import type { Context } from './context';
 import { blockerOf, conflictBetween, holdOn, likelyProducer } from './dependencies';
 import type { AttemptId, AttemptResult, LeaderId, Progress } from './messages';
-import { CALL_COST_MS, CHEAP_MS } from './profiles';
+import { CHEAP_MS } from './profiles';
 import { firstDifference, type ShellState } from './shell-state';
-import { attemptOf, type AttemptState, type Step, usesOf } from './step';
+import { attemptOf, type AttemptState, sandboxCostMs, type Step, usesOf } from './step';
 
 const MOST_FAILURES = 5;
-const UNKNOWN_TRACING_LIMIT_MS = 600;
+const UNKNOWN_HEAVY_MS = 1000;
 /** What a sandbox and a tracer's start add to an attempt. */
 const SANDBOX_MS = 15;
 /** overlayfs takes its lower layers in one page of options. */
@@ -77,11 +77,6 @@ export class Forecast {
     for (const step of [...this.leftovers]) this.remove(step, { kind: 'not-reached' });
   }
 
-  waitsFor(step: Step, producer: Step): boolean {
-    if (step.after.size === 0) this.obstacleTo(step);
-    return step.after.has(producer.id);
-  }
-
   /** Why a pending step cannot start yet; undefined if it can. */
   obstacleTo(step: Step): Reason | undefined {
     if (this.context.profiles.of(step.node).isHeavy) return (step.reason = { kind: 'heavy' });
@@ -98,6 +93,7 @@ export class Forecast {
     if (step.seed === undefined) return;
     const { node, state, paths, seed } = step;
     const [id, layers] = [this.context.nextId(), this.layersOf(this.before(step))];
+    this.context.profiles.of(node).attemptCount++;
     const untraced = { calls: 0, reads: new Map(), writes: new Set<string>(), hasOutput: false, idleMs: 0, seenAt: this.context.now, isPolling: false, paused: false };
     step.phase = { tag: 'running', attempt: { id, state, layers: new Set(layers), startedAt: this.context.now, ...untraced } };
     this.context.emit({ type: 'start', leader: this.leader, attempt: id, seed, node, state, paths, layers, realSince });
@@ -202,10 +198,11 @@ export class Forecast {
       if (producer) step.after.add(producer.id);
     }
     const profile = this.context.profiles.of(step.node);
-    const tracingMs = attempt.calls * CALL_COST_MS;
+    const tracingMs = sandboxCostMs(attempt);
     // Many calls at the start may be a big program loading. Its own time in the real shell settles that.
-    const isMostlyTracing = tracingMs > (this.context.now - attempt.startedAt) / 3;
-    if (isMostlyTracing && tracingMs > Math.max(profile.expectedMs ?? UNKNOWN_TRACING_LIMIT_MS, 2 * CHEAP_MS)) {
+    const isMostlyTracing = tracingMs > (this.context.now - attempt.startedAt) / 5;
+    const { ms = isMostlyTracing ? UNKNOWN_HEAVY_MS : Infinity } = profile.expectation(step.round);
+    if (tracingMs > Math.max(ms / 2, CHEAP_MS)) {
       profile.noteHeavy();
       this.leave(step, { kind: 'heavy' });
     } else if (progress.reads.length + progress.writes.length > 0) {
@@ -220,7 +217,7 @@ export class Forecast {
     if (result.status !== 0 && this.awaitProducer(step, result.missed)) return;
 
     const profile = this.context.profiles.of(step.node);
-    profile.tracingMs = attempt.calls * CALL_COST_MS;
+    profile.tracingMs = sandboxCostMs(attempt);
     const workMs = Math.max(this.context.now - attempt.startedAt - profile.tracingMs - SANDBOX_MS, 0);
     // A busy machine slows a sandbox's start, which says nothing about the command.
     profile.noteRun(result.cpuMs < CHEAP_MS && attempt.idleMs === 0 && workMs < 3 * CHEAP_MS ? result.cpuMs / 2 : workMs, result.status, step.round);

@@ -3,6 +3,7 @@ import { spawn } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
+import { setFlagsFromString } from 'node:v8';
 
 import type * as FactsModule from '../preprocessor/facts';
 import { parsePartialOrder } from '../preprocessor/partial-order';
@@ -35,6 +36,9 @@ async function main(): Promise<void> {
     spawn(join(__dirname, '../build/hs-sandbox'), ['remove', runDir], { detached: true, stdio: 'ignore', cwd: '/' });
     stop();
   });
+  // The optimising compiler would take more CPU time from the commands than it saves. As an option of
+  // node itself, this would also make Node compile its own modules afresh.
+  setTimeout(() => setFlagsFromString('--no-turbofan'), 0);
   await new Transport().serve(join(runDir, 'socket'), (peer, fields) => daemon.greet(peer, fields));
 }
 

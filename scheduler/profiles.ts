@@ -5,8 +5,6 @@ import type { NodeInfo } from './catalog';
 
 /** A node that takes less than this cannot repay a sandbox. */
 export const CHEAP_MS = 40;
-/** What tracing adds to one system call, in the tracer and in the daemon. */
-export const CALL_COST_MS = 0.06;
 const FAILURES_BEFORE_REST = 2;
 const LONGEST_REST = 64;
 const MOST_ROUNDS = 500;
@@ -20,6 +18,7 @@ export function digest(text: string): string {
 
 export class Profile {
   isFromHistory = false;
+  attemptCount = 0;
   /** Single rounds, by a digest of the files that they name. */
   readonly rounds = new Map<string, [ms: number, status: number]>();
   /** How long it takes in the real shell. */
@@ -33,7 +32,7 @@ export class Profile {
   private failures = 0;
   private rest: { rounds: number; reason: Reason } | undefined;
 
-  /** Tracing would more than double its time. */
+  /** Tracing would take longer than the work. */
   get isHeavy(): boolean {
     return this.tracingMs > Math.max(this.expectedMs ?? 0, 2 * CHEAP_MS) * 1.5;
   }

@@ -43,7 +43,8 @@ export class Scheduler {
     if (event.type === 'leader-gone') this.timelines.delete(event.leader);
 
     for (const timeline of this.timelines.values()) timeline.settle(() => this.running());
-    this.dispatch();
+    // Most events are reports of progress that change nothing.
+    if (event.type !== 'progress' || context.actions.length > 0) this.dispatch();
     return context.actions;
   }
 
@@ -85,14 +86,15 @@ export class Scheduler {
   }
 
   private dispatch(): void {
-    const { options, profiles, slots } = this.context;
+    const { options, profiles, slots, now } = this.context;
     const isClearing = this.inOrder().some(({ position }) => position.tag === 'clearing' || (options.sandboxKilling && position.tag === 'committing'));
     let free = this.shareSlots();
     for (const { forecast, scouting, position } of this.inOrder()) {
       // With durations to compare, it pays to see the whole window. Without, the first steps are the best to start.
       const enough = profiles.hasHistory ? Infinity : slots * READY_PER_SLOT;
       const ready: Step[] = [];
-      for (const step of isClearing ? [] : forecast.steps) {
+      const isPointless = free <= 0 && scouting.scout.tag !== 'waiting' && forecast.leftovers.length === 0;
+      for (const step of isClearing || isPointless ? [] : forecast.steps) {
         const isWanted = step.phase.tag === 'pending' && ready.length <= enough && scouting.isWorthAttempt(step);
         if (isWanted && !forecast.obstacleTo(step)) ready.push(step);
       }
@@ -104,9 +106,10 @@ export class Scheduler {
       const awaitsSurvey = profiles.hasHistory && scouting.isSurveying();
       for (; free >= 0 && ready.length > 0; free--) {
         const isLimited = free === 0 || awaitsSurvey;
-        const quick = ready.findIndex(({ node }) => profiles.isCheap(node));
+        // The scout waits for this one, so it holds up all the steps that follow.
+        const quick = ready.findIndex((step) => profiles.isCheap(step.node) && step.told === undefined);
         if (isLimited && (quick < 0 || (free === 0 && options.slotsAreStrict))) break;
-        const step = isLimited ? ready.splice(quick, 1)[0] : takeNext(ready, forecast.steps, profiles);
+        const step = quick >= 0 ? ready.splice(quick, 1)[0] : takeNext(ready, forecast.steps, profiles, position.tag === 'running' ? now - position.decidedAt : 0, now);
         if (step) forecast.start(step, position.tag === 'running' ? position.arrivedAt : undefined);
       }
       scouting.advance(ready.length >= enough);

@@ -24,6 +24,9 @@ type Scout =
   /** It came to the end of the script, as far as it could tell. */
   | { tag: 'ended' };
 
+/** The guess makes a node's output files. What a real program puts in them seldom decides the way. */
+const guessSuffices = (node: NodeInfo): boolean => node.writesFiles && node.pace !== 'instant' && !node.steers;
+
 export class Scouting {
   scout: Scout = { tag: 'none' };
   private admittedAt = -Infinity;
@@ -81,6 +84,7 @@ export class Scouting {
     if (own) return;
     this.forecast.steps.push(step);
     this.forecast.resolveConflicts(step);
+    if (step.phase.tag === 'pending') this.forecast.obstacleTo(step);
   }
 
   private newStep(node: NodeInfo, state: ShellState, paths: NamedPaths): Step {
@@ -130,7 +134,7 @@ export class Scouting {
   }
 
   awaitsResult(step: Step): boolean {
-    if (this.scout.tag !== 'waiting' || this.scout.step !== step || !this.context.profiles.looksQuick(step.node)) return false;
+    if (this.scout.tag !== 'waiting' || this.scout.step !== step || !this.context.profiles.looksQuick(step.node) || guessSuffices(step.node)) return false;
     if (step.phase.tag === 'running') return this.context.now - step.phase.attempt.startedAt < QUICK_PATIENCE_MS;
     return step.phase.tag === 'pending' && this.isWorthAttempt(step) && !this.forecast.obstacleTo(step);
   }
@@ -139,9 +143,9 @@ export class Scouting {
   isWorthAttempt(step: Step): boolean {
     const { node, told } = step;
     if (!this.context.profiles.isCheap(node)) return true;
-    if (node.steers || (told === undefined && this.context.profiles.of(node).changesFiles !== false)) return true;
+    if (node.steers || (told === undefined && !guessSuffices(node) && this.context.profiles.of(node).changesFiles !== false)) return true;
     const later = this.forecast.steps.slice(this.forecast.steps.indexOf(step) + 1);
-    return later.some((other) => other.phase.tag === 'pending' && this.forecast.waitsFor(other, step) && this.isWorthAttempt(other));
+    return later.some((other) => other.phase.tag === 'pending' && other.after.has(step.id) && this.isWorthAttempt(other));
   }
 
   private proceed(step: Step, isFromSeed: boolean): void {

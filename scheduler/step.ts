@@ -75,6 +75,9 @@ export function newStep(id: number, node: NodeInfo, state: ShellState, paths: Na
   return { id, node, state, paths, round: roundOf(paths), phase: { tag: 'pending' }, holds: new Map(), after: new Set(), ...untouched };
 }
 
+/** What the sandbox has added to an attempt so far: in the tracer, in overlayfs and in the daemon. */
+export const sandboxCostMs = ({ calls, writes }: AttemptState): number => 0.06 * calls + 0.15 * writes.size;
+
 export function attemptOf(step: Step): AttemptState | undefined {
   return 'attempt' in step.phase ? step.phase.attempt : undefined;
 }

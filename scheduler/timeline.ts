@@ -3,14 +3,13 @@ import type { Reason } from '../report/events';
 import type { Context } from './context';
 import { Forecast } from './forecast';
 import type { LeaderEvent, LeaderId } from './messages';
-import { CALL_COST_MS } from './profiles';
 import { Scouting } from './scouting';
 import { differences, firstDifference, type ShellState } from './shell-state';
-import { attemptOf, type AttemptState, newStep, type Step, usesOf } from './step';
+import { attemptOf, type AttemptState, newStep, sandboxCostMs, type Step, usesOf } from './step';
 
 /** Before this age an attempt has done nothing but start. */
 const YOUNG_MS = 12;
-const START_PATIENCE_MS = 500;
+const START_PATIENCE_MS = 1000;
 const TRACING_ALLOWANCE_MS = 100;
 const POLLING_PATIENCE_MS = 1000;
 const SILENT_PATIENCE_MS = 5000;
@@ -34,7 +33,7 @@ type Position =
   | { tag: 'between' }
   /** The node is unknown if the leader began it before the daemon was up. */
   | { tag: 'running'; step: Step | undefined; arrivedAt: number; decidedAt: number }
-  | ({ tag: 'waiting'; callsAtArrival: number; idleAtArrival: number; hasAskedForScout: boolean } & Visit)
+  | ({ tag: 'waiting'; costAtArrival: number; idleAtArrival: number; hasAskedForScout: boolean } & Visit)
   | ({ tag: 'validating' | 'clearing' } & Visit)
   | ({ tag: 'committing'; decidedAt: number } & Visit);
 
@@ -155,7 +154,7 @@ export class Timeline {
     const youngMs = Math.max(YOUNG_MS, context.profiles.of(node).tracingMs / 2);
     const isYoung = step.phase.tag === 'running' && context.now - step.phase.attempt.startedAt < youngMs && !this.scouting.awaitsResult(step);
     if (!attempt || isYoung) this.runNatively(visit, isYoung ? { kind: 'young' } : (node.objection ?? step.reason ?? { kind: 'no-slot' }));
-    else this.position = { tag: 'waiting', ...visit, callsAtArrival: attempt.calls, idleAtArrival: attempt.idleMs, hasAskedForScout: false };
+    else this.position = { tag: 'waiting', ...visit, costAtArrival: sandboxCostMs(attempt), idleAtArrival: attempt.idleMs, hasAskedForScout: false };
   }
 
   /** Where the prediction for this node is wrong, later predictions that agree with it are wrong too. */
@@ -176,9 +175,9 @@ export class Timeline {
 
   private keepWaiting(position: Extract<Position, { tag: 'waiting' }>, attempt: AttemptState): void {
     const { now, profiles } = this.context;
-    const { step, callsAtArrival } = position;
-    const usefulMs = now - attempt.startedAt - attempt.calls * CALL_COST_MS;
-    const isHeavy = (attempt.calls - callsAtArrival) * CALL_COST_MS > Math.max(usefulMs, 0) + TRACING_ALLOWANCE_MS;
+    const { step, costAtArrival } = position;
+    const usefulMs = now - attempt.startedAt - sandboxCostMs(attempt);
+    const isHeavy = sandboxCostMs(attempt) - costAtArrival > Math.max(usefulMs, 0) + TRACING_ALLOWANCE_MS;
     const isStuck = this.seemsStuck(position, attempt);
     if (attempt.calls === 0 && now - attempt.startedAt > START_PATIENCE_MS) {
       this.runNatively(position, { kind: 'young' });

@@ -8,8 +8,6 @@ const { buildNative, checkMachine } = require('./native');
 const { Failure, ROOT, main, run } = require('./run');
 const { TO_BUILD, TO_BUILD_ADDONS, TO_RUN, ensurePackages } = require('./system-packages');
 
-const DOCTOR_TRIES = 3;
-
 function modulesMatchLockFile() {
   return Object.entries(packages).every(([folder, { version, optional }]) => {
     const manifest = join(ROOT, folder, 'package.json');
@@ -31,14 +29,8 @@ function setUp(morePackages = {}) {
 
 /** Plain bash gives the right results too, so without this check a demo would show nothing. */
 function requireSpeculation() {
-  let report;
-  // On a busy machine the doctor's trial run can end before anything starts ahead.
-  for (let tries = 0; tries < DOCTOR_TRIES; tries++) {
-    const { status, stdout } = spawnSync(join(ROOT, 'hs'), ['--doctor'], { encoding: 'utf8' });
-    if (status === 0) return;
-    report = stdout;
-  }
-  throw new Failure(`--doctor found a fault:\n${report}`);
+  const { status, stdout } = spawnSync(join(ROOT, 'hs'), ['--doctor'], { encoding: 'utf8' });
+  if (status !== 0) throw new Failure(`--doctor found a fault:\n${stdout}`);
 }
 
 if (require.main === module) main(setUp);

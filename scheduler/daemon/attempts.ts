@@ -111,7 +111,8 @@ export class Attempts {
     // The file has grown since, which a stand-in makes harmless.
     const couldStandIn = 'path' in cause && !known.has(cause.path) && [...appended].includes(cause.path);
     if (couldStandIn) known.set(cause.path, true);
-    const failure = couldStandIn ? { kind: 'setup' as const, detail: `appends to ${cause.path}` } : cause;
+    const wasShared = cause.kind === 'stale' && this.layout.unshare(cause.path);
+    const failure = couldStandIn || wasShared ? { kind: 'setup' as const, detail: `${wasShared ? 'needs a fresh view of' : 'appends to'} ${cause.path}` } : cause;
     this.post({ type: 'failed', leader: tracked.leader, attempt: tracked.attempt.spec.id, cause: failure });
   }
 
@@ -152,7 +153,7 @@ export class Attempts {
     const { footprint, reader, pid } = attempt.live;
     const writes = footprint.written.size > tracked.writesReported ? [...footprint.written].slice(tracked.writesReported) : [];
     tracked.writesReported = footprint.written.size;
-    const progress = { calls: reader.callCount, reads: footprint.view.news.splice(0), writes, hasOutput, isIdle: this.isIdle(pid), isPolling: attempt.isPolling };
+    const progress = { calls: reader.callCount + attempt.callsUnread, reads: footprint.view.news.splice(0), writes, hasOutput, isIdle: this.isIdle(pid), isPolling: attempt.isPolling };
     this.post({ type: 'progress', leader, attempt: attempt.spec.id, progress });
   }
 

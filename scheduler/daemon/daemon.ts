@@ -20,8 +20,11 @@ import { Watchdog } from './watchdog';
 
 /** Commands show early what they read and whether they wait. After that, looking costs more than it tells. */
 const BRISK_TICK_MS = 25;
-const CALM_TICK_MS = 150;
+const CALM_TICK_MS = 120;
 const BRISK_SPELL_MS = 200;
+const CLOSELY_WATCHED_ATTEMPTS = 2;
+/** Something outside the script may change the files of a running attempt. */
+const TICKS_PER_RECHECK = 4;
 const SMALLEST_WINDOW = 64;
 const WINDOW_PER_SLOT = 8;
 
@@ -44,6 +47,7 @@ export class Daemon {
   private timer: NodeJS.Timeout | undefined;
   private lastStartAt = -Infinity;
   private slots: number;
+  private tickCount = 0;
   private hasConcluded = false;
   private nativeCount: number | undefined;
 
@@ -145,7 +149,7 @@ export class Daemon {
     this.log.action(action);
     switch (action.type) {
       case 'run':
-        if (action.snapshot || action.engaged) this.hurry();
+        if (action.snapshot) this.hurry();
         return leader?.peer.send(['run', action.engaged, action.snapshot]);
       case 'request-snapshot':
         return leader?.peer.send(['scout']);
@@ -163,7 +167,7 @@ export class Daemon {
       case 'stop-scout':
         return this.scouts.stop(action.scout);
       case 'start':
-        this.hurry();
+        if (this.scheduler.profiles.of(action.node).attemptCount <= CLOSELY_WATCHED_ATTEMPTS) this.hurry();
         return this.scouts.send(action.seed, this.attempts.start(action));
       case 'pause':
       case 'resume':
@@ -191,7 +195,7 @@ export class Daemon {
     const active = this.attempts.running().filter(({ paused }) => !paused);
     const leaders = this.scheduler.busyLeaders();
     const measured = active.flatMap(({ attempt }) => (attempt.live && attempt.live.reader.callCount > 0 ? attempt.live.pid : []));
-    load.sample([...leaders, ...measured]);
+    load.sample([...leaders, ...measured], options.jobs === undefined);
     if (!watchdog.hasDiskToSpare) return 1;
     if (options.jobs !== undefined) return Math.min(options.jobs, Math.max(load.byMemory(leaders.length + active.length, watchdog.spareMemory), 1));
     return load.slots(active.length - measured.length, watchdog.spareMemory);
@@ -200,11 +204,15 @@ export class Daemon {
   private tick(): void {
     const isBrisk = performance.now() - this.lastStartAt < BRISK_SPELL_MS;
     this.timer = setTimeout(() => this.tick(), isBrisk ? BRISK_TICK_MS : CALM_TICK_MS);
-    if (isBrisk) this.attempts.followAll();
+    if (++this.tickCount % TICKS_PER_RECHECK !== 0) this.attempts.followAll();
     else this.attempts.recheck(({ attempt }) => !attempt.ended);
+    if (this.attempts.running().some(({ attempt }) => attempt.isTracingHard)) this.hurry();
     this.watchdog.check();
     if (!this.watchdog.hasDiskToSpare || this.watchdog.spareMemory < 0) this.scouts.stopRunning();
-    this.slots = this.chooseSlots();
+    const slots = this.chooseSlots();
+    // Commands that wait make room for more of their kind.
+    if ([...this.load.jobs.values()].some((job) => job.demand < 0.5) && slots !== this.slots) this.hurry();
+    this.slots = slots;
     let isStopped = false;
     for (const leader of this.scheduler.leaders()) {
       const state = readKernelFile(`/proc/${leader}/stat`)?.split(') ').at(-1)?.[0];

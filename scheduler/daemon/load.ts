@@ -4,7 +4,11 @@ import { readdirSync } from 'node:fs';
 import { readKernelFile } from './machine';
 
 /** pidusage counts CPU time in ticks of 10 ms, so it needs an interval of many. */
-const USAGE_INTERVAL_MS = 400;
+const USAGE_INTERVAL_MS = 500;
+/** A command that has been sampled this often changes its ways slowly. */
+const EAGER_SAMPLES = 6;
+const SETTLED_INTERVAL_MS = 230;
+const PAGE_BYTES = 4096;
 const IDLE_DEMAND = 0.2;
 /** However idle they are, more commands than this at once are more likely to be in each other's way. */
 const MOST_SLOTS_PER_CORE = 8;
@@ -17,6 +21,8 @@ export interface Job {
   cpuShare: number;
   bytes: number;
   pids: number[];
+  samples: number;
+  sampledAt: number;
 }
 
 function threadsOf(pid: number): string[] {
@@ -28,11 +34,12 @@ function threadsOf(pid: number): string[] {
 }
 
 /** The processes below `root`, and how many of their threads are running or want to. */
-function survey(root: number): { pids: number[]; runnable: number } {
+function survey(root: number): { pids: number[]; runnable: number; bytes: number } {
   const pids = [root];
-  let runnable = 0;
+  let [runnable, bytes] = [0, 0];
   for (const pid of pids) {
     const stat = readKernelFile(`/proc/${pid}/stat`)?.split(') ').at(-1)?.split(' ');
+    if (pid !== root) bytes += Number(stat?.[21] ?? 0) * PAGE_BYTES;
     const threads = stat?.[17] === '1' ? [String(pid)] : threadsOf(pid);
     for (const thread of threads) {
       const state = threads.length === 1 ? stat?.[0] : readKernelFile(`/proc/${pid}/task/${thread}/stat`)?.split(') ').at(-1)?.[0];
@@ -41,7 +48,7 @@ function survey(root: number): { pids: number[]; runnable: number } {
       if (pids.length < MOST_PROCESSES_SAMPLED) pids.push(...children.map(Number));
     }
   }
-  return { pids: pids.slice(1), runnable };
+  return { pids: pids.slice(1), runnable, bytes };
 }
 
 export const isIdle = (job: Job | undefined): boolean => job !== undefined && job.demand < IDLE_DEMAND;
@@ -57,17 +64,22 @@ export class Load {
     this.jobs.delete(pid);
   }
 
-  sample(roots: readonly number[]): void {
+  /** With `isEager`, new commands are looked at every time. */
+  sample(roots: readonly number[], isEager: boolean): void {
+    const now = performance.now();
     for (const pid of this.jobs.keys()) if (!roots.includes(pid)) this.jobs.delete(pid);
     for (const root of roots) {
-      const { pids, runnable } = survey(root);
-      const job = this.jobs.get(root) ?? { demand: 1, cpuShare: 0, bytes: 0, pids };
+      const job = this.jobs.get(root) ?? { demand: 1, cpuShare: 0, bytes: 0, pids: [], samples: 0, sampledAt: now };
+      this.jobs.set(root, job);
+      if (!(isEager && job.samples < EAGER_SAMPLES) && now - job.sampledAt < SETTLED_INTERVAL_MS) continue;
+      const { pids, runnable, bytes } = survey(root);
       // The states show at once that a command waits. Its CPU time shows one that works in short bursts.
-      const now = Math.max(runnable, job.cpuShare);
-      this.jobs.set(root, Object.assign(job, { pids, demand: job.demand + (now - job.demand) * (now < 0.5 && job.demand <= 1 ? 0.6 : 0.25) }));
+      const wanted = Math.max(runnable, job.cpuShare);
+      const demand = job.demand + (wanted - job.demand) * (wanted < 0.5 && job.demand <= 1 ? 0.6 : 0.3);
+      Object.assign(job, { pids, bytes, demand, samples: job.samples + 1, sampledAt: now });
     }
-    if (roots.length > 0 && performance.now() - this.lastUsageAt > USAGE_INTERVAL_MS) {
-      this.lastUsageAt = performance.now();
+    if (isEager && [...this.jobs.values()].some(isIdle) && now - this.lastUsageAt > USAGE_INTERVAL_MS) {
+      this.lastUsageAt = now;
       this.measureUsage().catch(() => undefined);
     }
   }
@@ -79,7 +91,7 @@ export class Load {
     for (const job of jobs) {
       const processes = job.pids.flatMap((pid) => usage[pid] ?? []);
       job.cpuShare = processes.reduce((sum, { cpu, elapsed }) => sum + (elapsed > USAGE_INTERVAL_MS ? cpu / 100 : 0), 0);
-      job.bytes = processes.reduce((sum, { memory }) => sum + memory, 0);
+      job.bytes = Math.max(job.bytes, processes.reduce((sum, { memory }) => sum + memory, 0));
     }
   }
 

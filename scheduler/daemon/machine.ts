@@ -1,13 +1,21 @@
 /** How many cores and how much memory this process may use, cgroup limits included. */
-import { readFileSync } from 'node:fs';
+import { closeSync, openSync, readSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { dirname } from 'node:path';
 
 export type FileReader = (path: string) => string | undefined;
 
+const buffer = Buffer.allocUnsafe(16384);
+
+/** For small files. It is called often, and costs a third of what readFileSync does. */
 export const readKernelFile: FileReader = (path) => {
   try {
-    return readFileSync(path, 'latin1');
+    const file = openSync(path, 'r');
+    try {
+      return buffer.toString('latin1', 0, readSync(file, buffer));
+    } finally {
+      closeSync(file);
+    }
   } catch {
     return undefined;
   }

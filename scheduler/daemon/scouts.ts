@@ -111,7 +111,7 @@ export class Scouts {
 
   admit(id: ScoutId): void {
     this.allowWrites([this.scouts.get(id)?.folder ?? '/', '/tmp']);
-    this.scouts.get(id)?.peer?.send(this.newView([]));
+    this.scouts.get(id)?.peer?.send([this.layout.template(), this.newView([])]);
   }
 
   proceed({ leader, scout, heir, advice, layers }: Extract<Action, { type: 'proceed' }>): void {
