@@ -168,7 +168,7 @@ export class Attempt {
   /** Absent files that its failure may be due to. */
   missedFiles(named: ReadonlySet<string>): string[] {
     const { missed, view } = this.live?.footprint ?? { missed: [], view: undefined };
-    const absent = [...named].filter((path) => [path, parentOf(path)].some((name) => view?.observations.has(name) && !view.observations.get(name)?.info));
+    const absent = [...named].filter((path) => [path, parentOf(path)].some((name) => view?.observations.get(name)?.use === 'read' && !view.observations.get(name)?.info));
     return [...new Set([...absent, ...[...missed].filter((path) => this.layout.rootOf(path) !== undefined)])];
   }
 

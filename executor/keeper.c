@@ -199,7 +199,7 @@ static void report_end(StandIns *stand_ins, pid_t worker, pid_t tracer) {
   put_span(&message, (Span){shared_report->result, shared_report->result_len});
   const char *barrier = stand_ins_put_output(stand_ins, &message);
   if (barrier) fail("barrier", barrier);
-  put_number(&message, (usage.ru_utime.tv_sec + usage.ru_stime.tv_sec) * 1000000LL + usage.ru_utime.tv_usec + usage.ru_stime.tv_usec);
+  put_number(&message, cpu_us(&usage));
   put_number(&message, usage.ru_maxrss);
   wire_send(daemon_socket, &message);
 }

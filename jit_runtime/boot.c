@@ -5,6 +5,7 @@
 #include <sys/resource.h>
 #include <sys/syscall.h>
 #include <sys/time.h>
+#include <sys/wait.h>
 
 #include "jit_runtime/concealment.h"
 #include "jit_runtime/daemon_link.h"
@@ -41,6 +42,7 @@ static void read_settings(Span fields) {
   settings->immediately = take_number(&fields);
   settings->explain = take_number(&fields);
   settings->logging = take_number(&fields);
+  settings->records_all = take_number(&fields);
   const char *in_order_because = take_text(&fields);
   if (*in_order_because) daemon_mark_unavailable(in_order_because);
   settings->script = take_span(&fields);
@@ -85,7 +87,7 @@ WRAPPER pid_t getpgrp(void) {
     runtime.role = ROLE_LEADER;
     runtime.root_pid = getpid();
     runtime.started_ns = clock_ns(CLOCK_MONOTONIC);
-    if (settings->explain || settings->logging) runtime.report_fd = fcntl(2, F_DUPFD_CLOEXEC, PRIVATE_DESCRIPTOR_FLOOR);
+    if (settings->explain || settings->logging || settings->records_all) runtime.report_fd = fcntl(2, F_DUPFD_CLOEXEC, PRIVATE_DESCRIPTOR_FLOOR);
     if (settings->script_is_argument) command_execution_string = strdup(settings->skeleton.data);
     hook_install();
     concealment_install();
@@ -134,6 +136,15 @@ WRAPPER pid_t fork(void) {
     case ROLE_PLAIN: break;
   }
   return 0;
+}
+
+WRAPPER pid_t waitpid(pid_t pid, int *status, int options) {
+  struct rusage usage;
+  pid_t child = wait4(pid, status, options, &usage);
+  if (child <= 0 || options & __WCLONE) return child;
+  runtime.children_cpu_us += cpu_us(&usage);
+  if (usage.ru_maxrss > runtime.children_peak_kb) runtime.children_peak_kb = usage.ru_maxrss;
+  return child;
 }
 
 WRAPPER int dup2(int from, int to) {

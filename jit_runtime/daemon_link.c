@@ -3,14 +3,16 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <poll.h>
+#include <sched.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
+#include <sys/wait.h>
 
 #include "protocol/launch.h"
 
 #define MOST_ARGUMENTS 64
-#define MOST_UNSENT_BYTES 65536
-#define FINISH_PATIENCE_MS 10000
+#define MOST_UNSENT_BYTES (4 << 20)
+#define FINISH_PATIENCE_MS 30000
 
 static int connection = -1;
 static ino_t connection_inode;
@@ -57,10 +59,22 @@ static void become_supervisor(int answer) {
   _exit(1);
 }
 
-void daemon_ensure_started(void) {
+bool fork_orphan(void) {
+  pid_t go_between = clone_process(CLONE_VFORK);
+  if (go_between == 0 && plain_fork() == 0) return true;
+  if (go_between == 0) _exit(0);
+  if (go_between > 0) waitpid(go_between, NULL, __WCLONE);
+  return false;
+}
+
+static bool claim_start(void) {
+  int absent = DAEMON_ABSENT;
+  return atomic_compare_exchange_strong(&runtime.shared->daemon, &absent, DAEMON_STARTING);
+}
+
+static void start(void) {
   Shared *shared = runtime.shared;
-  int absent = DAEMON_ABSENT, channel[2];
-  if (!atomic_compare_exchange_strong(&shared->daemon, &absent, DAEMON_STARTING)) return;
+  int channel[2];
   if (pipe2(channel, O_CLOEXEC) < 0) return daemon_mark_unavailable("no descriptor is free");
   if (plain_fork() == 0) become_supervisor(channel[1]);
   close(channel[1]);
@@ -74,6 +88,23 @@ void daemon_ensure_started(void) {
     daemon_mark_unavailable(answer.len ? answer.data : "the daemon did not start");
   }
   bytes_free(&answer);
+}
+
+void daemon_ensure_started(void) {
+  if (claim_start()) start();
+}
+
+void daemon_start_aside(void) {
+  sigset_t all, before;
+  if (!claim_start()) return;
+  sigfillset(&all);
+  sigprocmask(SIG_SETMASK, &all, &before);
+  if (fork_orphan()) {
+    runtime.role = ROLE_PLAIN;
+    start();
+    _exit(0);
+  }
+  sigprocmask(SIG_SETMASK, &before, NULL);
 }
 
 int daemon_dial(void) {
@@ -163,12 +194,15 @@ static bool await_daemon(void) {
 
 void daemon_finish(void) {
   const Settings *settings = &runtime.settings;
-  bool reports = *settings->stats_path || settings->explain || settings->logging;
-  Bytes message = {0}, explanation = {0};
+  bool reports = *settings->stats_path || settings->explain || settings->logging || settings->records_all;
+  int64_t ended_ns = clock_ns(CLOCK_REALTIME);
+  Bytes message = {0}, explanation = {0}, complaints = {0};
+  if (settings->records_all) daemon_start_aside();
   bool answered = false;
   if (reports ? await_daemon() : link_connect()) {
     put_text(&message, "finish");
     put_number(&message, runtime.shared->native_count);
+    put_number(&message, ended_ns / 1000);
     link_send(&message);
     struct pollfd reply = {connection, POLLIN, 0};
     while (reports && connection >= 0 && poll(&reply, 1, FINISH_PATIENCE_MS) < 0 && errno == EINTR) continue;
@@ -177,9 +211,14 @@ void daemon_finish(void) {
   if (answered) {
     Span fields = span_of(&message);
     bytes_format(&explanation, "%s", take_text(&fields));
+    bytes_format(&complaints, "%s", take_text(&fields));
   } else if (reports) {
     report_without_daemon(&explanation);
+    /* A daemon that was killed has left the status line's row set apart. */
+    if (settings->records_all && isatty(runtime.report_fd)) bytes_format(&complaints, "\0337\033[r\0338");
+    if (settings->records_all) bytes_format(&complaints, "hs: no report or status line: %s\n", runtime.shared->fault);
   }
+  write_all(runtime.report_fd, complaints.data, complaints.len);
   if (settings->explain) write_all(runtime.report_fd, explanation.data, explanation.len);
   link_forget();
   runtime.role = ROLE_PLAIN;

@@ -126,6 +126,7 @@ void leader_enter(Frame *frame) {
     runtime.shared->native_count++;
     return;
   }
+  if (runtime.settings.records_all) daemon_start_aside();
   frame->awaits_leaving = true;
   frame->started_ns = clock_ns(CLOCK_MONOTONIC);
   bool watched = may_be_slow(frame->node);
@@ -138,6 +139,8 @@ void leader_enter(Frame *frame) {
   }
   if (runtime.role != ROLE_LEADER || frame->skipped) return;
   runtime.shared->native_count++;
+  frame->cpu_before_us = runtime.children_cpu_us;
+  runtime.children_peak_kb = 0;
   frame->started_ns = clock_ns(CLOCK_MONOTONIC);
 }
 
@@ -149,6 +152,8 @@ static void report_native_run(const Frame *frame, int64_t took_ns) {
   put_number(&message, last_command_exit_value);
   put_number(&message, (clock_ns(CLOCK_REALTIME) - took_ns) / 1000);
   put_number(&message, took_ns / 1000);
+  put_number(&message, runtime.children_cpu_us - frame->cpu_before_us);
+  put_number(&message, runtime.children_peak_kb);
   link_connect();
   link_send(&message);
 }
@@ -163,7 +168,7 @@ void leader_leave(const Frame *frame) {
     *runs = slow ? KNOWN_SLOW : 1;
     /* The fork costs the shell as much again, in page faults. */
     if (!slow) runtime.shared->wasted_ns += 2 * frame->snapshot_cost_ns;
-    if (slow || (frame->arrival && runtime.shared->daemon != DAEMON_ABSENT)) report_native_run(frame, took_ns);
+    if (slow || runtime.settings.records_all || (frame->arrival && runtime.shared->daemon != DAEMON_ABSENT)) report_native_run(frame, took_ns);
   }
   signals_after_node();
   if (frame->fails_shell) exit_shell(EXECUTION_FAILURE);

@@ -30,6 +30,7 @@ typedef struct {
   const char *install_dir, *node_program, *strace_program, *stats_path;
   Span daemon_arguments, script, skeleton, insertions, partial_order;
   bool script_is_argument, immediately, explain, logging;
+  bool records_all; /* for a report or a status line: the daemon hears of quick nodes too */
 } Settings;
 
 enum { DAEMON_ABSENT, DAEMON_STARTING, DAEMON_STARTED, DAEMON_UNAVAILABLE };
@@ -51,6 +52,7 @@ typedef struct {
   Shared *shared;
   pid_t root_pid, parent_leader;
   int64_t started_ns;
+  atomic_long children_cpu_us, children_peak_kb; /* of the children that bash has waited for */
   int report_fd; /* the stderr that hs started with, if it has anything to report; else -1 */
 } Runtime;
 

@@ -80,15 +80,6 @@ static void found_family(void) {
   _exit(0);
 }
 
-/* The go-between ends at once, so the snapshot is no child of the script: `wait` and `pkill -P` miss it. */
-static bool fork_orphan(void) {
-  pid_t go_between = clone_process(CLONE_VFORK);
-  if (go_between == 0 && plain_fork() == 0) return true;
-  if (go_between == 0) _exit(0);
-  if (go_between > 0) waitpid(go_between, NULL, __WCLONE);
-  return false;
-}
-
 void snapshot_take(const Frame *frame, int64_t delay_ns) {
   if (!generation) generation = mmap(NULL, sizeof *generation, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
   if (generation == MAP_FAILED) return snapshot_forget();

@@ -23,6 +23,8 @@
 static Options options;
 static Installation installation;
 static int64_t started_ns;
+/* Absolute, or "". */
+static const char *stats_path, *log_path, *report_path, *progress_terminal = "";
 
 _Noreturn static void become_bash(char **environment) {
   /* The caller's shell has put the path of the program that it started into $_. */
@@ -39,7 +41,8 @@ _Noreturn static void become_bash(char **environment) {
 }
 
 _Noreturn static void run_plain(const char *reason, bool machine_is_to_blame) {
-  if (options.explain) fprintf(stderr, "hs: plain bash runs this script because %s\n", reason);
+  if (*report_path) unlink(report_path);
+  if (options.explain || *report_path) fprintf(stderr, "hs: plain bash runs this script because %s\n", reason);
   else if (machine_is_to_blame && isatty(STDERR_FILENO)) fprintf(stderr, "hs: running plain bash because %s; see hs --doctor\n", reason);
   become_bash(environ);
 }
@@ -103,6 +106,8 @@ static void refuse_to_overwrite_script(const char *option, const char *path) {
   if (!has_script && isatty(STDIN_FILENO)) usage_error("%s: no script follows %s", option, path);
 }
 
+static bool records_all(void) { return *report_path || *progress_terminal; }
+
 /* What the history knows the script by. */
 static const char *script_name(Span script) {
   Bytes name = {0};
@@ -111,22 +116,23 @@ static const char *script_name(Span script) {
   return path ? path : name.data;
 }
 
-static Bytes daemon_arguments(Span script, const char *stats_path, const char *log_path) {
+static Bytes daemon_arguments(Span script) {
   Bytes arguments = {0}, history = {0}, started = {0};
   if (installation.cache) bytes_format(&history, "%s/history.db", installation.cache);
   bytes_format(&started, "%" PRId64, started_ns / 1000);
   put_text(&arguments, scratch_setting());
   bytes_add(&arguments, options.daemon_arguments.data, options.daemon_arguments.len);
   const char *pairs[][2] = {{"--stats", stats_path}, {"--log-file", log_path}, {"--history", span_of(&history).data},
-                            {"--script", script_name(script)}, {"--started-at", started.data}};
+                            {"--script", script_name(script)}, {"--started-at", started.data},
+                            {"--report", report_path}, {"--progress", progress_terminal}};
   for (size_t i = 0; i < COUNT(pairs); i++) {
     if (*pairs[i][1]) put_text(&arguments, pairs[i][0]), put_text(&arguments, pairs[i][1]);
   }
   return arguments;
 }
 
-static void run_speculating(Span script, Span bundle, const char *stats_path, const char *log_path) {
-  Bytes settings = {0}, arguments = daemon_arguments(script, stats_path, log_path), preload = {0}, handover = {0};
+static void run_speculating(Span script, Span bundle) {
+  Bytes settings = {0}, arguments = daemon_arguments(script), preload = {0}, handover = {0};
   put_text(&settings, installation.folder);
   put_text(&settings, installation.node);
   put_text(&settings, installation.strace);
@@ -136,7 +142,8 @@ static void run_speculating(Span script, Span bundle, const char *stats_path, co
   put_number(&settings, options.immediately);
   put_number(&settings, options.explain);
   put_number(&settings, options.logging || options.log_path);
-  put_text(&settings, options.in_order_because);
+  put_number(&settings, records_all());
+  put_text(&settings, records_all() ? "" : options.in_order_because);
   put_span(&settings, script);
   put_span(&settings, bundle);
 
@@ -167,8 +174,21 @@ static const char *process_obstacle(void) {
   return NULL;
 }
 
+static void claim_outputs(void) {
+  Bytes idle_stats = {0};
+  const char *terminal = options.progress ? ttyname(STDERR_FILENO) : NULL, *kind = getenv("TERM");
+  refuse_to_overwrite_script("--stats", options.stats_path);
+  refuse_to_overwrite_script("--log-file", options.log_path);
+  refuse_to_overwrite_script("--report", options.report_path);
+  format_idle_stats(&idle_stats, 0);
+  stats_path = claim_output("--stats", options.stats_path, O_TRUNC, span_of(&idle_stats));
+  log_path = claim_output("--log-file", options.log_path, O_APPEND, (Span){"", 0});
+  report_path = claim_output("--report", options.report_path, O_TRUNC, (Span){"", 0});
+  if (terminal && kind && strcmp(kind, "dumb") != 0) progress_terminal = terminal;
+}
+
 int main(int argc, char **argv) {
-  Bytes script = {0}, answer = {0}, idle_stats = {0}, fault = {0};
+  Bytes script = {0}, answer = {0}, fault = {0};
   started_ns = clock_ns(CLOCK_REALTIME);
   environ = original_environment();
   options_parse(&options, argc, argv + 1);
@@ -179,15 +199,10 @@ int main(int argc, char **argv) {
   if (options.doctor) return doctor_run(&installation);
   if (options.emit_dir) return emit();
 
-  refuse_to_overwrite_script("--stats", options.stats_path);
-  refuse_to_overwrite_script("--log-file", options.log_path);
-  format_idle_stats(&idle_stats, 0);
-  const char *stats_path = claim_output("--stats", options.stats_path, O_TRUNC, span_of(&idle_stats));
-  const char *log_path = claim_output("--log-file", options.log_path, O_APPEND, (Span){"", 0});
-
+  claim_outputs();
   const char *obstacle = options.plain_because ? options.plain_because : process_obstacle();
   /* For --stats the hooks still count the commands. */
-  if (!obstacle && !*stats_path) obstacle = options.in_order_because;
+  if (!obstacle && !*stats_path && !records_all()) obstacle = options.in_order_because;
   if (obstacle || (obstacle = read_script(&script))) run_plain(obstacle, false);
   if (!installation.folder) run_plain("/proc is not mounted", true);
   if (!installation.strace) run_plain("strace is not installed", true);
@@ -196,13 +211,14 @@ int main(int argc, char **argv) {
   Span fields = span_of(&answer);
   const char *reason = take_text(&fields);
   bool machine_is_to_blame = take_number(&fields);
-  if (*reason) run_plain(reason, machine_is_to_blame);
+  /* Without hooks, the runtime can still report the time that the script took. */
+  if (*reason && (machine_is_to_blame || !*report_path)) run_plain(reason, machine_is_to_blame);
   /* Without a terminal nobody is told, so the probe can wait until a command proves slow. */
   if (isatty(STDERR_FILENO) && !probe_sandbox(&installation, &fault)) {
     Bytes sentence = {0};
     bytes_format(&sentence, "no sandbox can be made (%s)", fault.data);
     run_plain(sentence.data, true);
   }
-  run_speculating(span_of(&script), take_span(&fields), stats_path, log_path);
+  run_speculating(span_of(&script), take_span(&fields));
   run_plain("the runtime cannot be opened", true);
 }

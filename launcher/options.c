@@ -55,6 +55,8 @@ void options_print_help(void) {
        "                           at each command, check every pending attempt against the shell\n"
        "      --limit NAME=AMOUNT  stop an attempt at this much output, disk, memory or processes\n"
        "      --explain            say afterwards what ran ahead, and why the rest did not\n"
+       "      --report FILE        draw the run as .html, .svg, .csv, or .json for Perfetto\n"
+       "      --progress           show a status line on the terminal\n"
        "      --stats FILE         write counts and timings as JSON\n"
        "  -d, --debug-level N      log what the scheduler does (1 to 3)\n"
        "      --log-file FILE      log there, not to stderr\n"
@@ -100,15 +102,25 @@ static void pass_limit(Options *options, const char *text) {
   put_number(&options->daemon_arguments, scale ? amount << (10 * (scale - units + 1)) : amount);
 }
 
+static const char *checked_report_path(const char *path) {
+  const char *const extensions[] = {".html", ".svg", ".csv", ".json"}, *extension = strrchr(path, '.');
+  for (size_t i = 0; extension && i < COUNT(extensions); i++) {
+    if (strcasecmp(extension, extensions[i]) == 0) return path;
+  }
+  usage_error("--report takes a file that ends in .html, .svg, .csv or .json, not '%s'", path);
+}
+
 static bool take_own_option(Options *options, char ***cursor) {
   const char *word = **cursor, *value;
   if (strcmp(word, "--help") == 0) options->help = true;
   else if (strcmp(word, "--version") == 0) options->version = true;
   else if (strcmp(word, "--doctor") == 0) options->doctor = true;
   else if (strcmp(word, "--explain") == 0) options->explain = true;
+  else if (strcmp(word, "--progress") == 0) options->progress = true;
   else if (strcmp(word, "--speculate-immediately") == 0) options->immediately = true;
   else if (IS_ONE_OF(word, DAEMON_SWITCHES)) put_text(&options->daemon_arguments, word);
   else if ((value = value_of(cursor, "--emit", 0))) options->emit_dir = value;
+  else if ((value = value_of(cursor, "--report", 0))) options->report_path = checked_report_path(value);
   else if ((value = value_of(cursor, "--stats", 0))) options->stats_path = value;
   else if ((value = value_of(cursor, "--log-file", 0)) || (value = value_of(cursor, "--log_file", 0))) options->log_path = value;
   else if ((value = value_of(cursor, "--limit", 0))) pass_limit(options, value);

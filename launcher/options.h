@@ -7,11 +7,11 @@
 typedef struct {
   char **bash_arguments; /* with hs's options taken out */
   const char *script_path, *command_text;
-  const char *emit_dir, *stats_path, *log_path;
+  const char *emit_dir, *stats_path, *log_path, *report_path;
   const char *plain_because; /* why bash has to run this alone, or NULL */
   const char *in_order_because; /* the option that turns speculation off, or NULL */
   Bytes daemon_arguments;
-  bool help, version, doctor, explain, immediately, logging;
+  bool help, version, doctor, explain, progress, immediately, logging;
 } Options;
 
 void options_parse(Options *options, int argc, char **argv);

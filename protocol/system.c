@@ -24,6 +24,10 @@ int64_t clock_ns(clockid_t clock) {
   return now.tv_sec * 1000000000LL + now.tv_nsec;
 }
 
+int64_t cpu_us(const struct rusage *usage) {
+  return (usage->ru_utime.tv_sec + usage->ru_stime.tv_sec) * 1000000LL + usage->ru_utime.tv_usec + usage->ru_stime.tv_usec;
+}
+
 void sleep_us(long microseconds) {
   struct timespec span = {microseconds / 1000000, microseconds % 1000000 * 1000};
   nanosleep(&span, NULL);

@@ -4,6 +4,7 @@
 
 #include <stdbool.h>
 #include <stdint.h>
+#include <sys/resource.h>
 #include <sys/types.h>
 #include <time.h>
 
@@ -17,6 +18,7 @@
 /* Moves a descriptor above the floor; -1 if it cannot. */
 int make_private(int fd);
 int64_t clock_ns(clockid_t clock);
+int64_t cpu_us(const struct rusage *usage);
 void sleep_us(long microseconds);
 bool write_text_file(const char *path, const char *text);
 /* A fork that bash's bookkeeping and the runtime's wrapper do not see. */

@@ -41,6 +41,11 @@ export interface CommandEvent extends Source {
   /** -1 if the script ended inside it. */
   status: number;
   reason?: Reason;
+  /** Of a command that the real shell ran. */
+  cpuMs?: number;
+  peakBytes?: number;
+  /** Into how many parts --width split it. */
+  width?: number;
   /** Earlier steps whose files or variables it needed. */
   after: number[];
 }

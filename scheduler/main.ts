@@ -30,6 +30,7 @@ async function main(): Promise<void> {
 
   const order = parsePartialOrder(readFileSync(join(runDir, 'partial-order.json'), 'latin1'));
   const daemon = new Daemon(runDir, order, options, log, factsOfText, stop);
+  process.prependListener('uncaughtException', () => daemon.outputs.hideProgress());
   process.stdin.resume().on('close', () => {
     daemon.conclude();
     // The supervisor may have been killed, and then cannot remove the run folder.

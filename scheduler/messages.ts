@@ -1,6 +1,6 @@
 /** The scheduler's whole interface: events in, actions out. Times are in ms. */
 import type { DiscardCause } from '../executor/discard';
-import type { RunEvent } from '../report/events';
+import type { CommandEvent, RunEvent } from '../report/events';
 import type { NodeInfo } from './catalog';
 import type { ShellState } from './shell-state';
 
@@ -45,7 +45,7 @@ export interface Progress {
 export type LeaderEvent =
   /** `state` is missing if the leader expects no attempt. `watched`: the node may be slow. */
   | { type: 'arrive'; arrival: number; node: NodeInfo; watched: boolean; state: ShellState | undefined }
-  | { type: 'done'; arrival: number; node: NodeInfo; status: number; startedAt: number; tookMs: number }
+  | { type: 'done'; arrival: number; node: NodeInfo; status: number; startedAt: number; tookMs: number; usage?: Pick<CommandEvent, 'cpuMs' | 'peakBytes' | 'width'> }
   | { type: 'committed' | 'leader-gone' }
   | { type: 'refused' | 'abandon'; detail: string }
   | { type: 'snapshot'; scout: ScoutId; arrival: number; startedAt: number }

@@ -79,6 +79,8 @@ export class Profile {
 export class Profiles {
   readonly byNode = new Map<number, Profile>();
   hasHistory = false;
+  /** The longest that any command took in earlier runs. */
+  longestMs = 0;
 
   of(node: NodeInfo): Profile {
     const profile = this.byNode.get(node.source.node) ?? new Profile();
@@ -93,6 +95,7 @@ export class Profiles {
     // A node that once needed its own last round would never again get the chance to show otherwise.
     for (const producer of producers) if (producer !== node.source.node) profile.noteProducer(producer, 'a file', true);
     this.hasHistory = true;
+    this.longestMs = Math.max(this.longestMs, ...Object.values(past.rounds).map(([ms]) => ms));
   }
 
   isCheap(node: NodeInfo): boolean {

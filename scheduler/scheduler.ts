@@ -26,6 +26,13 @@ export class Scheduler {
     return [...this.timelines.keys()];
   }
 
+  /** How many commands are running, and how many have finished and wait for their turn. */
+  counts(): { running: number; ahead: number } {
+    const phases = this.inOrder().flatMap(({ forecast }) => forecast.all().map(({ phase }) => phase));
+    const running = phases.filter((phase) => phase.tag === 'running' && !phase.attempt.paused).length + this.busyLeaders().length;
+    return { running, ahead: phases.filter(({ tag }) => tag === 'finished').length };
+  }
+
   /** The leaders that are running a command themselves, and not through a subshell that is a leader too. */
   busyLeaders(): LeaderId[] {
     return this.innermost().flatMap(({ leader, position }) => (position.tag === 'running' ? leader : []));
@@ -103,7 +110,7 @@ export class Scheduler {
       const passedOver = free <= 0 && hasMovedOn ? forecast.leftovers.findLast(({ phase }) => phase.tag === 'running') : undefined;
       if (passedOver) forecast.remove(passedOver, { kind: 'not-reached' });
       if (passedOver) free++;
-      const awaitsSurvey = profiles.hasHistory && scouting.isSurveying();
+      const awaitsSurvey = scouting.isSurveying(ready[0]);
       for (; free >= 0 && ready.length > 0; free--) {
         const isLimited = free === 0 || awaitsSurvey;
         // The scout waits for this one, so it holds up all the steps that follow.

@@ -10,8 +10,8 @@ import { newStep, roundOf, type Step } from './step';
 
 /** How long the scout waits for a command that should be quick, before it guesses. */
 const QUICK_PATIENCE_MS = 120;
-/** With a history, the first attempts wait this long for the scout to find the critical path. */
-const SURVEY_MS = 50;
+/** With a history, the first attempts wait at most this long for the scout to find the critical path. */
+const LONGEST_SURVEY_MS = 500;
 /** A scout that finds no node for this long is running something big, or an endless loop. */
 const SILENCE_LIMIT_MS = 3000;
 
@@ -62,9 +62,12 @@ export class Scouting {
     this.context.emit({ type: 'admit-scout', scout: id });
   }
 
-  /** A new scout is still on its first pass through the window. */
-  isSurveying(): boolean {
-    return (this.scout.tag === 'running' || this.scout.tag === 'waiting') && this.context.now - this.admittedAt < SURVEY_MS;
+  /** A new scout is still on its first pass through the window, and may yet find a much longer command than `first`. */
+  isSurveying(first: Step | undefined): boolean {
+    const { now, profiles, options } = this.context;
+    const isMoving = this.scout.tag === 'running' || (this.scout.tag === 'waiting' && this.forecast.steps.length <= options.window && !this.scout.step.node.isFence);
+    const firstMs = first && profiles.of(first.node).expectation(first.round).ms;
+    return isMoving && firstMs !== undefined && profiles.longestMs > 2 * firstMs && now - this.admittedAt < Math.min(profiles.longestMs / 5, LONGEST_SURVEY_MS);
   }
 
   onGone(id: ScoutId): void {

@@ -231,14 +231,14 @@ export class Timeline {
     context.emit({ type: 'run', leader: this.leader, engaged, snapshot: watched && this.wantsScout(step) });
   }
 
-  private onDone({ arrival, node, status, startedAt, tookMs }: EventOf<'done'>): void {
+  private onDone({ arrival, node, status, startedAt, tookMs, usage }: EventOf<'done'>): void {
     const { position, forecast, context } = this;
     const isCurrent = position.tag === 'running' && arrival === this.arrival;
     const step = isCurrent ? position.step : undefined;
     const reason = node.objection ?? step?.reason ?? (context.profiles.isCheap(node) ? { kind: 'cheap' } : this.lostBecause);
     const times = { arrivedAt: step && isCurrent ? Math.min(position.arrivedAt, startedAt) : startedAt, decidedAt: startedAt, leftAt: startedAt + tookMs };
     const facts = { step: step?.id ?? context.nextId(), workMs: tookMs, status, reason, after: [...(step?.after ?? [])] };
-    context.emit({ type: 'record', event: { type: 'command', how: 'native', ...node.source, ...times, ...facts } });
+    context.emit({ type: 'record', event: { type: 'command', how: 'native', ...node.source, ...times, ...facts, ...usage } });
     if (status >= 0) context.profiles.of(node).noteRun(tookMs, status, step?.round);
     this.arrival = Math.max(this.arrival, arrival);
     this.scouting.noteAssignments(node);

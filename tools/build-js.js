@@ -5,23 +5,35 @@ const { dirname, join } = require('node:path');
 
 const { dependencies, optionalDependencies } = require('../package.json');
 
-const { outputFiles } = buildSync({
-  absWorkingDir: join(__dirname, '..'),
-  entryPoints: { preprocess: 'preprocessor/main.ts', facts: 'preprocessor/facts.ts', daemon: 'scheduler/main.ts', bench: 'report/bench/main.ts' },
-  outdir: 'dist',
-  bundle: true,
-  external: Object.keys({ ...dependencies, ...optionalDependencies }),
-  platform: 'node',
-  target: 'node20',
-  supported: { 'dynamic-import': false },
-  logLevel: 'warning',
-  write: false,
-});
+const ROOT = join(__dirname, '..');
+const PROGRAMS = {
+  preprocess: 'preprocessor/main.ts',
+  facts: 'preprocessor/facts.ts',
+  daemon: 'scheduler/main.ts',
+  formats: 'report/formats.ts',
+  report: 'report/main.ts',
+  bench: 'report/bench/main.ts',
+};
 
-for (const { path, contents } of outputFiles) {
+/** The licences of the packages that are copied into a bundle. */
+function licencesOf(inputs) {
+  const packages = new Set(Object.keys(inputs).flatMap((path) => /^node_modules\/[^/]+/.exec(path)?.[0] ?? []));
+  const texts = [...packages].map((folder) => `${folder.split('/')[1]}\n${fs.readFileSync(join(ROOT, folder, 'LICENSE'), 'utf8')}`);
+  return texts.length > 0 ? `/*\n${texts.join('\n').replaceAll('*/', '* /')}*/\n` : '';
+}
+
+function build(name, entry, options) {
+  const common = { absWorkingDir: ROOT, entryPoints: [entry], outfile: `dist/${name}.js`, bundle: true, preserveSymlinks: true, logLevel: 'warning', write: false, metafile: true };
+  const { outputFiles, metafile } = buildSync({ ...common, ...options });
+  const [{ path, text }] = outputFiles;
+  const bundle = text + licencesOf(metafile.inputs);
   // Touching a bundle would make every cached skeleton stale.
-  if (fs.existsSync(path) && fs.readFileSync(path).equals(contents)) continue;
+  if (fs.existsSync(path) && fs.readFileSync(path, 'utf8') === bundle) return;
   fs.mkdirSync(dirname(path), { recursive: true });
-  fs.writeFileSync(`${path}.${process.pid}`, contents);
+  fs.writeFileSync(`${path}.${process.pid}`, bundle);
   fs.renameSync(`${path}.${process.pid}`, path);
 }
+
+const external = Object.keys({ ...dependencies, ...optionalDependencies });
+for (const [name, entry] of Object.entries(PROGRAMS)) build(name, entry, { platform: 'node', target: 'node20', external, supported: { 'dynamic-import': false } });
+build('page', 'report/page/main.ts', { platform: 'browser', target: 'es2022', minify: true });

@@ -7,12 +7,12 @@ const { ROOT, main, run, runSteps } = require('./run');
 const { setUp } = require('./set-up');
 const { TO_TEST } = require('./system-packages');
 
-const SHELL_FOLDERS = ['.ci', 'bench', 'examples', 'test/support/bin'];
+const SHELL_FOLDERS = ['.ci', 'bench', 'examples', 'share', 'test/support/bin'];
 const SHELL_SHEBANG = /^#!.*\b(sh|bash|hs)\b/;
 
 function shellFiles() {
   const paths = SHELL_FOLDERS.flatMap((folder) => fs.readdirSync(join(ROOT, folder), { recursive: true }).map((name) => join(folder, name)));
-  const isShell = (path) => fs.statSync(path).isFile() && (path.endsWith('.sh') || SHELL_SHEBANG.test(fs.readFileSync(path, 'latin1')));
+  const isShell = (path) => fs.statSync(path).isFile() && (/\.(ba)?sh$/.test(path) || SHELL_SHEBANG.test(fs.readFileSync(path, 'latin1')));
   return ['hs', ...paths.filter((path) => isShell(join(ROOT, path)))];
 }
 

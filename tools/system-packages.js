@@ -22,7 +22,9 @@ const TO_TEST = {
   attr: 'getfattr',
   bsdutils: 'script',
   bzip2: 'bzip2',
+  chromium: 'chromium',
   git: 'git',
+  'groff-base': 'groff',
   procps: 'ps',
   // The tests' PATH has only the system's folders.
   python3: '/usr/bin/python3',

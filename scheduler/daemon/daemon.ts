@@ -1,10 +1,7 @@
 /** Connects the scheduler to the world: messages and measurements become events, and actions are carried out. */
-import { writeFileSync } from 'node:fs';
-
 import { Layout } from '../../overlay-sandbox/layout';
 import type { Facts, PartialOrder } from '../../preprocessor/partial-order';
 import { decodePairs, fromText } from '../../protocol/wire';
-import { Summary } from '../../report/summary';
 import { catalogOf, describeNode, type NodeInfo } from '../catalog';
 import type { Action, AttemptId, Event, LeaderId } from '../messages';
 import { Scheduler } from '../scheduler';
@@ -14,6 +11,7 @@ import type { Log } from './log';
 import { readKernelFile, usableCores } from './machine';
 import { Memory } from './memory';
 import type { DaemonOptions } from './options';
+import { Outputs } from './outputs';
 import { Scouts } from './scouts';
 import type { Peer } from './transport';
 import { Watchdog } from './watchdog';
@@ -41,7 +39,7 @@ export class Daemon {
   private readonly load: Load;
   private readonly watchdog: Watchdog;
   private readonly memory: Memory;
-  private readonly summary = new Summary();
+  readonly outputs: Outputs;
   private readonly leaders = new Map<LeaderId, { peer: Peer; committing?: AttemptId }>();
   private readonly inbox: Event[] = [];
   private timer: NodeJS.Timeout | undefined;
@@ -49,7 +47,6 @@ export class Daemon {
   private slots: number;
   private tickCount = 0;
   private hasConcluded = false;
-  private nativeCount: number | undefined;
 
   constructor(
     runDir: string,
@@ -66,6 +63,7 @@ export class Daemon {
     this.scheduler = new Scheduler({ window, slotsAreStrict: jobs !== undefined, sandboxKilling, checkAllOnArrival }, this.slots);
     this.catalog = catalogOf(order, options.overlapSleep);
     this.memory = new Memory(options.history, { script: options.script, startedAt: options.startedAt, slots: this.slots }, this.scheduler.profiles, log);
+    this.outputs = new Outputs(options, this.memory, this.slots);
     this.memory.recall([...this.catalog.values()]);
     const layout = new Layout(runDir);
     this.load = new Load(cores);
@@ -82,13 +80,14 @@ export class Daemon {
     else peer.close();
   }
 
-  /** Ends all attempts and writes the statistics. */
-  conclude(): void {
-    if (this.hasConcluded) return;
+  /** Ends all attempts and writes what was asked for. Returns the texts for the shell's stderr. */
+  conclude(nativeCount?: number, endedAt = clock()): string[] {
+    if (this.hasConcluded) return [];
     this.hasConcluded = true;
-    this.post({ type: 'end' });
-    this.memory.conclude(clock(), false);
-    if (this.options.stats !== undefined) writeFileSync(this.options.stats, this.summary.stats(this.nativeCount));
+    this.post({ type: 'end', now: endedAt });
+    clearTimeout(this.timer);
+    const { explanation, complaints } = this.outputs.conclude(endedAt, nativeCount);
+    return [explanation, complaints].map(fromText);
   }
 
   private readonly nodeOf = ([id, origin = '', text = '']: readonly string[]): NodeInfo => {
@@ -129,17 +128,16 @@ export class Daemon {
       this.load.forget(leader);
       this.post({ type: 'arrive', leader, arrival, node: this.nodeOf(fields), watched: detail[0] === '1', state, now: Number(detail[1]) / 1000 });
     } else if (word === 'done') {
-      const [status = 0, startedUs = 0, tookUs = 0] = detail.map(Number);
-      this.post({ type: 'done', leader, arrival, node: this.nodeOf(fields), status, startedAt: startedUs / 1000, tookMs: tookUs / 1000 });
+      const [status = 0, startedUs = 0, tookUs = 0, cpuUs = 0, peakKb = 0, width = 0] = detail.map(Number);
+      const usage = { cpuMs: cpuUs / 1000, peakBytes: peakKb > 0 ? peakKb * 1024 : undefined, width: width > 1 ? width : undefined };
+      this.post({ type: 'done', leader, arrival, node: this.nodeOf(fields), status, startedAt: startedUs / 1000, tookMs: tookUs / 1000, usage });
     } else if (word === 'committed') {
       this.attempts.noteCommitted(this.leaders.get(leader)?.committing ?? -1, first);
       this.post({ type: word, leader });
     } else if (word === 'refused' || word === 'abandon') {
       this.post({ type: word, leader, detail: first });
     } else if (word === 'finish') {
-      this.nativeCount = Number(first);
-      this.conclude();
-      peer.send([fromText(this.summary.explanation())]);
+      peer.send(this.conclude(Number(first), Number(fields[0]) / 1000));
       peer.listener = { message: () => undefined, closed: this.stop };
     }
   }
@@ -177,8 +175,7 @@ export class Daemon {
       case 'recheck':
         return this.attempts.recheck((tracked) => tracked.leader === action.leader);
       case 'record':
-        this.memory.take(action.event);
-        return this.summary.take(action.event);
+        return this.outputs.take(action.event);
     }
   }
 
@@ -221,5 +218,6 @@ export class Daemon {
       isStopped ||= state === 'T';
     }
     this.post({ type: 'tick', slots: isStopped ? 0 : this.slots });
+    this.outputs.showProgress(isStopped ? undefined : () => this.scheduler.counts(), clock());
   }
 }

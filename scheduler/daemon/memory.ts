@@ -11,9 +11,9 @@ import { digest, type Profiles } from '../profiles';
 import type { Log } from './log';
 
 /** A new history is made once the first attempts are under way, so that it is not in their way. */
-const OPENING_DELAY_MS = 400;
+const OPENING_DELAY_MS = 350;
 const BATCH_EVENTS = 1000;
-const MOST_EVENTS_PER_RUN = 100_000;
+export const MOST_EVENTS_PER_RUN = 100_000;
 const MOST_NODES = 2000;
 
 export interface RunFacts {

@@ -16,6 +16,9 @@ export interface DaemonOptions {
   logFile: string | undefined;
   stats: string | undefined;
   history: string | undefined;
+  report: string | undefined;
+  /** The terminal for the status line. */
+  progress: string | undefined;
   script: string;
   startedAt: number;
   sandboxKilling: boolean;
@@ -37,6 +40,8 @@ export function parseOptions(args: string[]): DaemonOptions {
       'log-file': VALUE,
       stats: VALUE,
       history: VALUE,
+      report: VALUE,
+      progress: VALUE,
       script: VALUE,
       'started-at': VALUE,
       'limit-output': VALUE,
@@ -50,12 +55,14 @@ export function parseOptions(args: string[]): DaemonOptions {
   });
   const number = (text: string | undefined): number | undefined => (text === undefined ? undefined : Number(text));
   return {
-    jobs: number(values.jobs),
+    jobs: values.window === '0' ? 1 : number(values.jobs),
     window: number(values.window),
     debugLevel: number(values['debug-level']) ?? (values['log-file'] === undefined ? 0 : 1),
     logFile: values['log-file'],
     stats: values.stats,
     history: values.history,
+    report: values.report,
+    progress: values.progress,
     script: values.script ?? '',
     startedAt: Number(values['started-at']) / 1000,
     sandboxKilling: values['sandbox-killing'],

@@ -1,0 +1,92 @@
+/** Runs in the report's page: zooming, scrolling and the details under the pointer. */
+import { scaleLinear } from 'd3-scale';
+import { select } from 'd3-selection';
+import { type D3ZoomEvent, zoom, zoomIdentity } from 'd3-zoom';
+
+import { formatMs, usageOf } from '../findings';
+import { body, head, LABEL_WIDTH, RIGHT_MARGIN, ROW_HEIGHT } from '../gantt';
+import { element, render } from '../markup';
+import { type Bar, BAR_NAMES, lengthOf, type Row, type RunModel } from '../run-model';
+
+const TALLEST_VIEW = 620;
+const SHORTEST_SPAN_MS = 5;
+
+const find = (id: string): HTMLElement => document.getElementById(id) as HTMLElement;
+const model = JSON.parse(find('run').textContent) as RunModel;
+const usage = usageOf(model);
+const [scroller, tip] = [find('scroller'), find('tip')];
+const fitRows = find('fit') as HTMLInputElement;
+const viewHeight = Math.min(Math.max(model.rows.length, 1) * ROW_HEIGHT, TALLEST_VIEW);
+let transform = zoomIdentity;
+
+const wholeScale = () => scaleLinear([0, model.wallMs], [LABEL_WIDTH, scroller.clientWidth - RIGHT_MARGIN]);
+
+/** Only the rows in view are drawn, so the number of rows does not matter. */
+function draw(): void {
+  const rowHeight = fitRows.checked ? viewHeight / Math.max(model.rows.length, 1) : ROW_HEIGHT;
+  const x = transform.rescaleX(wholeScale());
+  find('spacer').style.height = `${Math.max(model.rows.length * rowHeight - viewHeight, 0)}px`;
+  find('head').innerHTML = render(head(usage, model.run.slots, x));
+  find('rows').innerHTML = render(body(model.rows, { x, rowHeight, scrolled: scroller.scrollTop, height: viewHeight }));
+}
+
+function details(row: Row, bar: Bar): string {
+  const facts = [
+    `${BAR_NAMES[bar.kind]}${bar.isCritical ? ', on the critical path' : ''}`,
+    `${formatMs(lengthOf(bar))}, from ${formatMs(bar.start)}`,
+    bar.reason && `because ${bar.reason}`,
+    bar.cpuMs !== undefined && `CPU time ${formatMs(bar.cpuMs)}`,
+    bar.peakBytes !== undefined && `peak memory ${(bar.peakBytes / 2 ** 20).toFixed(1)} MiB`,
+    row.width !== undefined && `split ${row.width} ways`,
+    row.after.length > 0 && `needs line ${[...new Set(row.after.map((index) => model.rows[index]?.place))].join(', ')}`,
+    (row.status ?? 0) > 0 && `status ${row.status}`,
+  ];
+  return render([element('code', {}, `line ${row.place}: ${row.text}`), facts.map((fact) => (fact ? element('div', {}, fact) : undefined))]);
+}
+
+function showDetails({ target, clientX, clientY }: PointerEvent): void {
+  const [rowIndex = -1, barIndex = -1] = (target as SVGElement).dataset.bar?.split('.').map(Number) ?? [];
+  const [row, bar] = [model.rows[rowIndex], model.rows[rowIndex]?.bars[barIndex]];
+  tip.hidden = !row || !bar;
+  if (!row || !bar) return;
+  tip.innerHTML = details(row, bar);
+  tip.style.left = `${Math.max(Math.min(clientX + 14, innerWidth - tip.offsetWidth - 20), 0)}px`;
+  tip.style.top = `${clientY + 18 + tip.offsetHeight < innerHeight ? clientY + 18 : clientY - tip.offsetHeight - 10}px`;
+}
+
+const area = (): [[number, number], [number, number]] => [[LABEL_WIDTH, 0], [scroller.clientWidth - RIGHT_MARGIN, viewHeight]];
+const zooming = zoom<HTMLElement, unknown>()
+  .scaleExtent([1, Math.max(model.wallMs / SHORTEST_SPAN_MS, 1)])
+  .extent(area)
+  // The plain wheel scrolls the rows.
+  .filter((event: WheelEvent) => (event.type === 'wheel' ? event.ctrlKey || event.metaKey : !event.button))
+  .wheelDelta((event: WheelEvent) => -Math.max(Math.min(event.deltaY, 40), -40) * 0.015)
+  .on('zoom', (event: D3ZoomEvent<HTMLElement, unknown>) => {
+    transform = event.transform;
+    draw();
+  });
+const chart = select(scroller).call(zooming.translateExtent(area()));
+
+/** Brings the rows that are in view into view in time as well. */
+function zoomToRows(): void {
+  const first = fitRows.checked ? 0 : Math.floor(scroller.scrollTop / ROW_HEIGHT);
+  const bars = model.rows.slice(first, fitRows.checked ? undefined : first + Math.ceil(viewHeight / ROW_HEIGHT)).flatMap((row) => row.bars);
+  const [start, end] = bars.reduce(([from, to], bar) => [Math.min(from, bar.start), Math.max(to, bar.end)], [model.wallMs, 0]);
+  const scale = Math.min(model.wallMs / Math.max((end - start) * 1.04, SHORTEST_SPAN_MS), model.wallMs);
+  if (scale > 1) zooming.transform(chart, zoomIdentity.translate(LABEL_WIDTH, 0).scale(scale).translate(-wholeScale()(start), 0));
+}
+
+find('rows').style.height = scroller.style.height = `${viewHeight}px`;
+fitRows.checked = model.rows.length * ROW_HEIGHT > 4 * TALLEST_VIEW;
+find('zoom-in').onclick = () => zooming.scaleBy(chart, 2);
+find('zoom-out').onclick = () => zooming.scaleBy(chart, 0.5);
+find('zoom-rows').onclick = zoomToRows;
+find('zoom-reset').onclick = () => zooming.transform(chart, zoomIdentity);
+fitRows.onchange = scroller.onscroll = draw;
+scroller.onpointermove = showDetails;
+scroller.onpointerleave = () => (tip.hidden = true);
+addEventListener('resize', () => {
+  zooming.translateExtent(area());
+  draw();
+});
+draw();

@@ -1,0 +1,124 @@
+/** A run as rows and bars, which every form of report draws from. Times are in ms from the start of the run. */
+import { toText } from '../protocol/wire';
+import type { AttemptEvent, CommandEvent, Reason, RunEvent, Source } from './events';
+import type { Run } from './history';
+import { describe, printable } from './reasons';
+
+export type BarKind = 'native' | 'committed' | 'discarded' | 'killed' | 'waiting' | 'committing';
+
+export const BAR_NAMES: Record<BarKind, string> = {
+  native: 'real shell',
+  committed: 'ran ahead, committed',
+  discarded: 'discarded',
+  killed: 'killed',
+  waiting: 'shell waiting',
+  committing: 'committing',
+};
+
+export interface Bar {
+  kind: BarKind;
+  start: number;
+  end: number;
+  reason?: string;
+  cpuMs?: number;
+  peakBytes?: number;
+  isCritical?: boolean;
+}
+
+/** One visit to a node. */
+export interface Row {
+  node: number;
+  /** "12", or "lib.sh:12". */
+  place: string;
+  text: string;
+  bars: Bar[];
+  /** The rows whose results it needed. */
+  after: number[];
+  status?: number;
+  /** Why the real shell ran it. */
+  cause?: Reason;
+  /** Into how many parts it was split. */
+  width?: number;
+}
+
+export interface RunModel {
+  run: Run;
+  wallMs: number;
+  rows: Row[];
+}
+
+/** A wait shorter than this is only the exchange of messages. */
+const LEAST_WAIT_MS = 5;
+
+export const isWork = ({ kind }: Bar): boolean => kind !== 'waiting' && kind !== 'committing';
+export const isLost = ({ kind }: Bar): boolean => kind === 'discarded' || kind === 'killed';
+export const usefulBar = (row: Row | undefined): Bar | undefined => row?.bars.find((bar) => isWork(bar) && !isLost(bar));
+export const lengthOf = (bar: Bar | undefined): number => (bar ? bar.end - bar.start : 0);
+
+function rowFor({ node, file, line, text }: Source): Row {
+  const place = file === undefined ? String(line) : `${printable(toText(file)).replace(/.*\//, '')}:${line}`;
+  return { node, place, text: printable(toText(text)), bars: [], after: [] };
+}
+
+function attemptBar({ fate, startedAt, endedAt, reason, cpuMs, peakBytes }: AttemptEvent, origin: number): Bar {
+  return { kind: fate, start: startedAt - origin, end: endedAt - origin, reason: reason && describe(reason), cpuMs, peakBytes };
+}
+
+function shellBars({ how, arrivedAt, decidedAt, leftAt, reason, cpuMs, peakBytes }: CommandEvent, origin: number): Bar[] {
+  const [arrived, decided, left] = [arrivedAt - origin, decidedAt - origin, leftAt - origin];
+  const wait: Bar[] = decided - arrived >= LEAST_WAIT_MS ? [{ kind: 'waiting', start: arrived, end: decided }] : [];
+  return [...wait, { kind: how === 'native' ? 'native' : 'committing', start: decided, end: left, reason: reason && describe(reason), cpuMs, peakBytes }];
+}
+
+/**
+ * Walks back from the end. Before a command in the real shell comes the one before it. Before an attempt that the
+ * shell had to wait for comes the result that it needed, or else the work whose end made room for it,
+ * or else the command during which hs began to look ahead.
+ */
+function markCriticalPath(rows: readonly Row[]): void {
+  const byEnd = rows.flatMap((row, index) => (usefulBar(row) ? [{ index, end: usefulBar(row)?.end ?? 0 }] : [])).sort((a, b) => a.end - b.end);
+  let latest = byEnd.length - 1;
+  let isOnShellsPath = true;
+  for (let index = rows.findLastIndex((row) => row.status !== undefined), visits = 0; index >= 0 && visits <= 2 * rows.length; visits++) {
+    const row = rows[index] as Row;
+    const bar = usefulBar(row);
+    const heldShell = bar?.kind === 'native' || row.bars.some(({ kind, start }) => kind === 'waiting' && start < (bar?.end ?? 0));
+    if (!bar || bar.isCritical || (isOnShellsPath && !heldShell)) {
+      index--;
+      continue;
+    }
+    bar.isCritical = true;
+    isOnShellsPath = bar.kind === 'native';
+    if (isOnShellsPath) {
+      index--;
+      continue;
+    }
+    while (latest >= 0 && (byEnd[latest]?.end ?? 0) > bar.start + 1) latest--;
+    const needed = row.after.filter((other) => (usefulBar(rows[other])?.end ?? Infinity) >= (byEnd[latest]?.end ?? 0) - LEAST_WAIT_MS);
+    const scouted = (): number => rows.findIndex((other) => usefulBar(other)?.kind === 'native' && (usefulBar(other)?.end ?? 0) > bar.start);
+    index = needed[0] ?? byEnd[latest]?.index ?? scouted();
+  }
+}
+
+export function modelOf(run: Run, events: readonly RunEvent[]): RunModel {
+  const steps = new Map<number, { row: Row; order: number; after: number[] }>();
+  for (const event of events) {
+    const step = steps.get(event.step) ?? { row: rowFor(event), order: 0, after: [] };
+    steps.set(event.step, step);
+    if (event.type === 'attempt') {
+      step.row.bars.push(attemptBar(event, run.startedAt));
+      // A step that the script never reached stands where it was given up.
+      if (step.row.status === undefined) step.order = event.endedAt;
+    } else {
+      step.row.bars.push(...shellBars(event, run.startedAt));
+      Object.assign(step.row, { status: event.status, cause: event.reason, width: event.width });
+      Object.assign(step, { order: event.arrivedAt, after: event.after });
+    }
+  }
+  const ordered = [...steps].sort(([, a], [, b]) => a.order - b.order);
+  const indexOfStep = new Map(ordered.map(([id], index) => [id, index]));
+  const rows = ordered.map(([, { row, after }]) => ({ ...row, after: after.flatMap((id) => indexOfStep.get(id) ?? []) }));
+  markCriticalPath(rows);
+  const lastEnd = rows.reduce((end, row) => Math.max(end, ...row.bars.map((bar) => bar.end)), 0);
+  return { run, rows, wallMs: Math.max((run.endedAt ?? 0) - run.startedAt, lastEnd, 1) };
+}
