@@ -17,17 +17,23 @@ SANDBOX = $(call objects,overlay-sandbox/sandbox.c overlay-sandbox/syscall_filte
 link = $(CC) $(LDFLAGS) -o $@.new $^ $(1) && mv -f $@.new $@
 
 .PHONY: all always
-all: $(OUT)/hs $(OUT)/hs-sandbox $(OUT)/runtime.so
+all: $(OUT)/hs
 
 # The stub takes the launcher as a sign that everything is built.
-$(OUT)/hs: $(LAUNCHER) $(PROTOCOL) | $(OUT)/hs-sandbox $(OUT)/runtime.so
+$(OUT)/hs: $(LAUNCHER) $(PROTOCOL) | $(OUT)/hs-sandbox $(OUT)/hs-job $(OUT)/runtime.so $(OUT)/xargs-shim.so
 	$(call link)
 
 $(OUT)/hs-sandbox: $(call objects,overlay-sandbox/main.c overlay-sandbox/scratch.c) $(SANDBOX) $(PROTOCOL)
 	$(call link)
 
-$(OUT)/runtime.so: $(call objects,$(wildcard jit_runtime/*.c executor/*.c)) $(SANDBOX) $(PROTOCOL)
+$(OUT)/runtime.so: $(call objects,$(wildcard jit_runtime/*.c executor/*.c splitting/*.c) jobs/job_record.c jobs/xargs_command.c) $(SANDBOX) $(PROTOCOL)
 	$(call link,-shared -z now -ldl)
+
+$(OUT)/hs-job: $(call objects,jobs/job_runner.c jobs/job_record.c) $(PROTOCOL)
+	$(call link)
+
+$(OUT)/xargs-shim.so: $(call objects,jobs/xargs_shim.c jobs/job_record.c) $(PROTOCOL)
+	$(call link,-shared -ldl)
 
 $(OUT)/objects/jit_runtime/%.o: ALL_CFLAGS += $(BASH_CFLAGS)
 $(LAUNCHER): ALL_CFLAGS += -DBUILD_NODE='"$(NODE)"' -DHS_VERSION='"$(VERSION)"'

@@ -75,7 +75,9 @@ export class Footprint {
   private recordAt(access: Access, place: Reached): void {
     const { inode, path } = place;
     const isStandIn = this.around.appendTargets.has(path);
-    if (isStandIn && !(access.kind === 'seek' || this.useOf(access, path) === 'append')) this.rejectStandIn(path);
+    const onlyAppends = access.kind === 'seek' || this.useOf(access, path) === 'append';
+    // It may also have been reached earlier without an access of its own, as a descriptor or on the way to another path.
+    if (isStandIn && !(onlyAppends && this.view.observations.get(path)?.use === 'append')) this.rejectStandIn(path);
     if (access.kind === 'link' || access.kind === 'rename') return this.recordTwoNames(access, place);
     if (access.kind === 'open' && inode?.kind === 'fifo') throw barrier(`uses the FIFO ${path}`);
     if (inode?.kind === 'device' && !['look', 'stat', 'read-attributes'].includes(access.kind)) return this.checkDevice(access, path);

@@ -12,6 +12,7 @@
 #include "jit_runtime/descriptors.h"
 #include "jit_runtime/hook.h"
 #include "jit_runtime/job_input.h"
+#include "jit_runtime/job_list.h"
 #include "jit_runtime/leader.h"
 #include "jit_runtime/nodes.h"
 #include "jit_runtime/parse_check.h"
@@ -19,6 +20,7 @@
 #include "jit_runtime/signals.h"
 #include "jit_runtime/skeleton_input.h"
 #include "jit_runtime/snapshot.h"
+#include "jit_runtime/width.h"
 #include "jit_runtime/worker.h"
 #include "protocol/launch.h"
 
@@ -43,6 +45,9 @@ static void read_settings(Span fields) {
   settings->explain = take_number(&fields);
   settings->logging = take_number(&fields);
   settings->records_all = take_number(&fields);
+  settings->runs_job_list = take_number(&fields);
+  settings->width = (int)take_number(&fields);
+  settings->annotations = take_span(&fields);
   const char *in_order_because = take_text(&fields);
   if (*in_order_because) daemon_mark_unavailable(in_order_because);
   settings->script = take_span(&fields);
@@ -53,20 +58,12 @@ static void read_settings(Span fields) {
   settings->partial_order = take_span(&bundle);
 }
 
-/* The launcher puts its two variables last. Wiping them also takes them out of /proc/PID/environ. */
 __attribute__((constructor)) static void load(int argc, char **argv, char **environment) {
-  size_t count = 0;
-  while (environment[count]) count++;
-  const char prefix[] = SETTINGS_VARIABLE "=";
-  if (count < 2 || strncmp(environment[count - 1], prefix, strlen(prefix)) != 0) return;
-  int library, settings_fd;
-  if (sscanf(environment[count - 1] + strlen(prefix), "%d,%d", &library, &settings_fd) != 2) return;
-  for (size_t i = count - 2; i < count; i++) {
-    memset(environment[i], 0, strlen(environment[i]));
-    environment[i] = NULL;
-  }
-  close(library);
+  int descriptors[2];
+  if (!take_handover(environment, SETTINGS_VARIABLE, descriptors, COUNT(descriptors))) return;
+  close(descriptors[0]);
 
+  int settings_fd = descriptors[1];
   Bytes settings = {0};
   bool whole = settings_fd >= 0 && bytes_read_all(&settings, settings_fd);
   close(settings_fd);
@@ -135,6 +132,7 @@ WRAPPER pid_t fork(void) {
     case ROLE_WORKER_CHILD:
     case ROLE_PLAIN: break;
   }
+  if (stage == STAGE_RUNNING) width_after_fork();
   return 0;
 }
 
@@ -157,12 +155,18 @@ __attribute__((destructor)) static void finish(void) {
   if (runtime.role == ROLE_LEADER && getpid() == runtime.root_pid) daemon_finish();
 }
 
-WRAPPER int execve(const char *path, char *const arguments[], char *const environment[]) {
+int plain_execve(const char *path, char *const arguments[], char *const environment[]) {
   ORIGINAL(execve);
+  return original(path, arguments, environment);
+}
+
+WRAPPER int execve(const char *path, char *const arguments[], char *const environment[]) {
   if (runtime.role == ROLE_SCOUT || (runtime.role == ROLE_SCOUT_CHILD && subshell_environment & SUBSHELL_ASYNC)) _exit(0);
   if (runtime.role == ROLE_WORKER) worker_give_up("replaces the shell");
+  if (stage == STAGE_RUNNING) job_list_take_over(path, arguments, environment);
+  if (stage == STAGE_RUNNING) width_take_over(path, arguments, environment);
   finish();
-  return original(path, arguments, environment);
+  return plain_execve(path, arguments, environment);
 }
 
 WRAPPER int kill(pid_t pid, int signal) {

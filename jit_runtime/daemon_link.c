@@ -55,7 +55,7 @@ static void become_supervisor(int answer) {
   sigemptyset(&none);
   sigprocmask(SIG_SETMASK, &none, NULL);
   setsid();
-  execve(arguments[0], (char **)arguments, (char **)environment);
+  plain_execve(arguments[0], (char **)arguments, (char **)environment);
   _exit(1);
 }
 

@@ -11,6 +11,7 @@
 #include "jit_runtime/leader.h"
 #include "jit_runtime/nodes.h"
 #include "jit_runtime/scout.h"
+#include "jit_runtime/width.h"
 #include "jit_runtime/worker.h"
 
 #define DEEPEST_FRAME 256
@@ -33,6 +34,12 @@ static bool is_context_known(void) {
   return parse_and_execute_level <= script_level || !(exit_immediately_on_error || signal_is_trapped(ERROR_TRAP));
 }
 
+/* Each of these may return in a fork that has the next role. */
+static void offer(Frame *frame) {
+  if (runtime.role == ROLE_LEADER) leader_enter(frame);
+  if (runtime.role == ROLE_SCOUT) scout_enter(frame);
+}
+
 static void enter(int64_t id, uintptr_t stack_depth) {
   const Node *node = nodes_find(id);
   job_input_restore();
@@ -46,9 +53,7 @@ static void enter(int64_t id, uintptr_t stack_depth) {
   if (function) {
     tree_hook_function(function);
   } else if (is_context_known()) {
-    /* Each of these may return in a fork that has the next role. */
-    if (runtime.role == ROLE_LEADER) leader_enter(frame);
-    if (runtime.role == ROLE_SCOUT) scout_enter(frame);
+    offer(frame);
   }
 
   /* Bash skips every command while it is breaking out of a loop. */
@@ -68,6 +73,16 @@ static void leave(int level, uintptr_t stack_depth) {
   depth = level - 1;
 }
 
+int hook_run(const Node *node, int (*body)(void *), void *context) {
+  if (depth == DEEPEST_FRAME) return body(context);
+  Frame *frame = &frames[depth++];
+  *frame = (Frame){.node = node};
+  offer(frame);
+  if (!frame->skipped) last_command_exit_value = body(context);
+  leave(depth, 0);
+  return last_command_exit_value;
+}
+
 static SHELL_VAR *on_assignment(SHELL_VAR *self, char *value, arrayind_t index, char *key) {
   /* Bash makes the variable that is returned visible, so it gets another one. */
   static SHELL_VAR decoy = {.name = HOOK_VARIABLE};
@@ -76,6 +91,7 @@ static SHELL_VAR *on_assignment(SHELL_VAR *self, char *value, arrayind_t index, 
   uintptr_t stack_depth = (uintptr_t)__builtin_frame_address(0);
   int64_t id = value && expanding_redir ? strtoll(value, NULL, 10) : INT64_MAX;
   if (id < 0) leave((int)-id, stack_depth);
+  else if (id == SPLIT_FUNCTION_HOOK) width_enter_function();
   else enter(id, stack_depth);
   errno = saved_errno;
   return &decoy;

@@ -16,6 +16,9 @@ typedef struct {
 
 void hook_install(void);
 
+/* Takes C code through a hook, as if it were a node. Returns its status. */
+int hook_run(const Node *node, int (*body)(void *), void *context);
+
 /* Stands for the nodes in progress, which decide whether set -e applies. */
 uint64_t hook_path_digest(void);
 

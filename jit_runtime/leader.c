@@ -154,6 +154,7 @@ static void report_native_run(const Frame *frame, int64_t took_ns) {
   put_number(&message, took_ns / 1000);
   put_number(&message, runtime.children_cpu_us - frame->cpu_before_us);
   put_number(&message, runtime.children_peak_kb);
+  put_number(&message, atomic_exchange(&runtime.shared->split_width, 0));
   link_connect();
   link_send(&message);
 }
@@ -168,7 +169,7 @@ void leader_leave(const Frame *frame) {
     *runs = slow ? KNOWN_SLOW : 1;
     /* The fork costs the shell as much again, in page faults. */
     if (!slow) runtime.shared->wasted_ns += 2 * frame->snapshot_cost_ns;
-    if (slow || runtime.settings.records_all || (frame->arrival && runtime.shared->daemon != DAEMON_ABSENT)) report_native_run(frame, took_ns);
+    if (slow || runtime.settings.records_all || runtime.shared->split_width || (frame->arrival && runtime.shared->daemon != DAEMON_ABSENT)) report_native_run(frame, took_ns);
   }
   signals_after_node();
   if (frame->fails_shell) exit_shell(EXECUTION_FAILURE);

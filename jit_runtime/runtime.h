@@ -30,6 +30,9 @@ typedef struct {
   const char *install_dir, *node_program, *strace_program, *stats_path;
   Span daemon_arguments, script, skeleton, insertions, partial_order;
   bool script_is_argument, immediately, explain, logging;
+  int width;          /* into how many parts a command may be split */
+  Span annotations;
+  bool runs_job_list; /* for hs-parallel */
   bool records_all; /* for a report or a status line: the daemon hears of quick nodes too */
 } Settings;
 
@@ -42,6 +45,7 @@ typedef struct {
   char run_dir[108];
   char fault[256]; /* why the daemon is unavailable */
   atomic_long native_count;
+  atomic_int split_width; /* the widest split since the last node ended */
   atomic_long wasted_ns; /* spent on snapshots of nodes that proved cheap */
   atomic_int cheap_runs[COST_SLOTS];
 } Shared;
@@ -58,7 +62,8 @@ typedef struct {
 
 extern Runtime runtime;
 
-/* The C library's fork, past the runtime's wrapper. */
+/* The C library's own, past the runtime's wrappers. */
 pid_t plain_fork(void);
+int plain_execve(const char *path, char *const arguments[], char *const environment[]);
 
 #endif

@@ -177,8 +177,10 @@ static void put_descriptors(Bytes *items) {
   Descriptors table;
   Bytes text = {0}, outputs = {0}, inputs = {0};
   if (descriptors_capture(&table, false)) descriptors_describe(&table, &text);
+  bool has_streams = false;
   for (size_t i = 0; i < table.count; i++) {
     const Descriptor *item = &table.items[i];
+    has_streams |= item->kind == KIND_INPUT_STREAM;
     if (item->kind == KIND_INPUT_FILE && !item->close_on_exec) put_text(&inputs, item->path);
     if (item->kind != KIND_OUTPUT_FILE) continue;
     put_number(&outputs, item->fd);
@@ -187,6 +189,7 @@ static void put_descriptors(Bytes *items) {
   descriptors_free(&table);
   put_text(items, "descriptors");
   put_list(items, &text);
+  put_digest(items, "!streams", has_streams);
   put_text(items, "!inputs");
   put_list(items, &inputs);
   put_text(items, "!outputs");

@@ -14,6 +14,7 @@
 #include "launcher/bundle.h"
 #include "launcher/doctor.h"
 #include "launcher/options.h"
+#include "launcher/split_settings.h"
 #include "protocol/launch.h"
 #include "protocol/system.h"
 
@@ -23,6 +24,8 @@
 static Options options;
 static Installation installation;
 static int64_t started_ns;
+static int width;
+static Bytes annotations;
 /* Absolute, or "". */
 static const char *stats_path, *log_path, *report_path, *progress_terminal = "";
 
@@ -111,6 +114,7 @@ static bool records_all(void) { return *report_path || *progress_terminal; }
 /* What the history knows the script by. */
 static const char *script_name(Span script) {
   Bytes name = {0};
+  if (options.job_list) return "hs-parallel";
   char *path = options.script_path ? realpath(options.script_path, NULL) : NULL;
   if (!path) bytes_format(&name, "%s %016" PRIx64, options.command_text ? "(-c)" : "(stdin)", digest_add(DIGEST_START, script.data, script.len));
   return path ? path : name.data;
@@ -122,6 +126,7 @@ static Bytes daemon_arguments(Span script) {
   bytes_format(&started, "%" PRId64, started_ns / 1000);
   put_text(&arguments, scratch_setting());
   bytes_add(&arguments, options.daemon_arguments.data, options.daemon_arguments.len);
+  if (width > 1) put_text(&arguments, "--width"), put_number(&arguments, width);
   const char *pairs[][2] = {{"--stats", stats_path}, {"--log-file", log_path}, {"--history", span_of(&history).data},
                             {"--script", script_name(script)}, {"--started-at", started.data},
                             {"--report", report_path}, {"--progress", progress_terminal}};
@@ -132,7 +137,7 @@ static Bytes daemon_arguments(Span script) {
 }
 
 static void run_speculating(Span script, Span bundle) {
-  Bytes settings = {0}, arguments = daemon_arguments(script), preload = {0}, handover = {0};
+  Bytes settings = {0}, arguments = daemon_arguments(script), number = {0};
   put_text(&settings, installation.folder);
   put_text(&settings, installation.node);
   put_text(&settings, installation.strace);
@@ -141,26 +146,20 @@ static void run_speculating(Span script, Span bundle) {
   put_number(&settings, options.command_text != NULL);
   put_number(&settings, options.immediately);
   put_number(&settings, options.explain);
-  put_number(&settings, options.logging || options.log_path);
+  put_number(&settings, options.logging || options.log_path || options.job_list);
   put_number(&settings, records_all());
+  put_number(&settings, options.job_list);
+  put_number(&settings, width);
+  put_list(&settings, &annotations);
   put_text(&settings, records_all() ? "" : options.in_order_because);
   put_span(&settings, script);
   put_span(&settings, bundle);
 
-  /* LD_PRELOAD cannot name a path with a space or a colon, but it can name a descriptor. */
-  int library = make_private(open(installed_path(&installation, "build/runtime.so"), O_RDONLY));
   int settings_file = memory_file(span_of(&settings));
-  if (library < 0 || settings_file < 0) return;
-  fcntl(library, F_SETFD, 0);
-  fcntl(settings_file, F_SETFD, 0);
-  bytes_format(&preload, "LD_PRELOAD=/proc/self/fd/%d %s", library, getenv("LD_PRELOAD") ? getenv("LD_PRELOAD") : "");
-  bytes_format(&handover, SETTINGS_VARIABLE "=%d,%d", library, settings_file);
-  size_t count = 0;
-  while (environ[count]) count++;
-  char **environment = memcpy(calloc(count + 3, sizeof *environ), environ, count * sizeof *environ);
-  environment[count] = preload.data;
-  environment[count + 1] = handover.data;
-  become_bash(environment);
+  if (settings_file < 0) return;
+  bytes_format(&number, "%d", settings_file);
+  char **environment = with_handover(environ, installed_path(&installation, "build/runtime.so"), SETTINGS_VARIABLE, number.data);
+  if (environment && fcntl(settings_file, F_SETFD, 0) == 0) become_bash(environment);
 }
 
 /* Returns why no script could speculate in this process, or NULL. */
@@ -172,6 +171,15 @@ static const char *process_obstacle(void) {
   if (getrlimit(RLIMIT_NOFILE, &files) == 0 && files.rlim_cur < 1024) return "the limit on open files is below 1024";
   if (getrlimit(RLIMIT_FSIZE, &size) == 0 && size.rlim_cur != RLIM_INFINITY) return "the size of files is limited";
   return NULL;
+}
+
+/* The runtime takes over when bash is about to become the job runner. In plain bash, that runs the jobs in order. */
+static void choose_job_list_script(void) {
+  static char *arguments[] = {"bash", "--norc", "-c", "exec \"$0\" --list", NULL, NULL};
+  arguments[4] = installed_path(&installation, "build/hs-job");
+  options.bash_arguments = arguments;
+  options.command_text = arguments[3];
+  put_text(&options.daemon_arguments, "--job-list");
 }
 
 static void claim_outputs(void) {
@@ -198,21 +206,24 @@ int main(int argc, char **argv) {
   if (!installation.bash) return fputs("hs: bash: command not found\n", stderr), 127;
   if (options.doctor) return doctor_run(&installation);
   if (options.emit_dir) return emit();
+  if (options.job_list) choose_job_list_script();
 
   claim_outputs();
+  width = split_width(&options);
   const char *obstacle = options.plain_because ? options.plain_because : process_obstacle();
   /* For --stats the hooks still count the commands. */
-  if (!obstacle && !*stats_path && !records_all()) obstacle = options.in_order_because;
+  if (!obstacle && !*stats_path && !records_all() && width < 2) obstacle = options.in_order_because;
   if (obstacle || (obstacle = read_script(&script))) run_plain(obstacle, false);
   if (!installation.folder) run_plain("/proc is not mounted", true);
   if (!installation.strace) run_plain("strace is not installed", true);
   if (!installation.node) run_plain("node is not installed", true);
+  if (width > 1 || options.annotation_folders.len) annotations = split_annotations(&installation, &options, span_of(&script));
   if (!bundle_obtain(&installation, span_of(&script), mode(), &answer)) run_plain("the preprocessor did not run", true);
   Span fields = span_of(&answer);
   const char *reason = take_text(&fields);
   bool machine_is_to_blame = take_number(&fields);
-  /* Without hooks, the runtime can still report the time that the script took. */
-  if (*reason && (machine_is_to_blame || !*report_path)) run_plain(reason, machine_is_to_blame);
+  /* Without hooks, the runtime can still split commands, and report the time that the script took. */
+  if (*reason && (machine_is_to_blame || !(*report_path || options.job_list || width > 1))) run_plain(reason, machine_is_to_blame);
   /* Without a terminal nobody is told, so the probe can wait until a command proves slow. */
   if (isatty(STDERR_FILENO) && !probe_sandbox(&installation, &fault)) {
     Bytes sentence = {0};

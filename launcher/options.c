@@ -47,6 +47,8 @@ void options_print_help(void) {
        "\n"
        "  -j, --jobs N             run at most N commands at once (default: the usable cores)\n"
        "      --window N           look N commands ahead; 0 speculates nothing\n"
+       "  -w, --width N|auto       split a heavy pipeline's commands into N parts\n"
+       "      --annotations DIR    describe more commands for --width\n"
        "      --overlap-sleep      treat the script's own sleep as work\n"
        "      --speculate-immediately\n"
        "                           start at once, not when a command first proves slow\n"
@@ -77,12 +79,17 @@ static const char *value_of(char ***cursor, const char *name, char letter) {
   return value;
 }
 
-static long pass_number(Options *options, const char *name, const char *text, long least) {
+static long checked_number(const char *name, const char *text, long least, long most) {
   char *end;
   long number = strtol(text, &end, 10);
-  if (*end || *text < '0' || *text > '9' || number < least || number > LARGEST_NUMBER) {
-    usage_error("%s takes a whole number from %ld to %d, not '%s'", name, least, LARGEST_NUMBER, text);
+  if (*end || *text < '0' || *text > '9' || number < least || number > most) {
+    usage_error("%s takes a whole number from %ld to %ld, not '%s'", name, least, most, text);
   }
+  return number;
+}
+
+static long pass_number(Options *options, const char *name, const char *text, long least) {
+  long number = checked_number(name, text, least, LARGEST_NUMBER);
   put_text(&options->daemon_arguments, name);
   put_number(&options->daemon_arguments, number);
   return number;
@@ -116,6 +123,7 @@ static bool take_own_option(Options *options, char ***cursor) {
   else if (strcmp(word, "--version") == 0) options->version = true;
   else if (strcmp(word, "--doctor") == 0) options->doctor = true;
   else if (strcmp(word, "--explain") == 0) options->explain = true;
+  else if (strcmp(word, "--job-list") == 0) options->job_list = true; /* for hs-parallel alone */
   else if (strcmp(word, "--progress") == 0) options->progress = true;
   else if (strcmp(word, "--speculate-immediately") == 0) options->immediately = true;
   else if (IS_ONE_OF(word, DAEMON_SWITCHES)) put_text(&options->daemon_arguments, word);
@@ -123,10 +131,12 @@ static bool take_own_option(Options *options, char ***cursor) {
   else if ((value = value_of(cursor, "--report", 0))) options->report_path = checked_report_path(value);
   else if ((value = value_of(cursor, "--stats", 0))) options->stats_path = value;
   else if ((value = value_of(cursor, "--log-file", 0)) || (value = value_of(cursor, "--log_file", 0))) options->log_path = value;
+  else if ((value = value_of(cursor, "--annotations", 0))) put_text(&options->annotation_folders, value);
+  else if ((value = value_of(cursor, "--width", 'w'))) options->width = strcmp(value, "auto") == 0 ? -1 : checked_number("--width", value, 1, WIDEST);
   else if ((value = value_of(cursor, "--limit", 0))) pass_limit(options, value);
   else if ((value = value_of(cursor, "--debug-level", 'd'))) options->logging = pass_number(options, "--debug-level", value, 0) > 0;
   else if ((value = value_of(cursor, "--jobs", 'j'))) {
-    if (pass_number(options, "--jobs", value, 1) == 1) options->in_order_because = "--jobs is 1";
+    if ((options->jobs = pass_number(options, "--jobs", value, 1)) == 1) options->in_order_because = "--jobs is 1";
   } else if ((value = value_of(cursor, "--window", 0))) {
     if (pass_number(options, "--window", value, 0) == 0) options->in_order_because = "--window is 0";
   } else return false;

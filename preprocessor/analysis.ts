@@ -8,6 +8,7 @@ import { Stopwatches } from './stopwatches';
 import { descendants, type Syntax } from './syntax-tree';
 
 const LONGEST_TEXT = 200;
+const XARGS_IN_ROUNDS = /\bxargs\b(?![^|]*\s(-\w*P|--max-procs))[^|]*\s(-\w*[nLlIi]|--max-|--replace)/;
 
 interface Place {
   function?: string;
@@ -142,7 +143,7 @@ class Analysis {
       text: this.script.slice(start, Math.min(end, start + LONGEST_TEXT)),
       function: place.function,
       loop: place.loop,
-      holdsLoop: pipeline.stages.some((stage) => holdsLoop(stage.command)) || called.some((definition) => definition.holdsLoop),
+      holdsLoop: XARGS_IN_ROUNDS.test(this.script.slice(start, end)) || pipeline.stages.some((stage) => holdsLoop(stage.command)) || called.some((definition) => definition.holdsLoop),
       startsStopwatch,
       ...facts,
       // The scout steps into a plain call, so only a call inside a larger node brings the function's reads along.

@@ -1,15 +1,19 @@
-/* How the launcher hands over to the runtime. */
+/* How one program hands over to a library that it preloads into the next. */
 #ifndef HS_LAUNCH_H
 #define HS_LAUNCH_H
 
-/* "LIBRARY_FD,SETTINGS_FD", last in the environment, after LD_PRELOAD. Settings -1 ask for a parse check. */
-#define SETTINGS_VARIABLE "__HS_SETTINGS"
-
 #include "protocol/wire.h"
 
+/* For the runtime: "LIBRARY_FD,SETTINGS_FD". Settings -1 ask for a parse check. */
+#define SETTINGS_VARIABLE "__HS_SETTINGS"
+
+/* The environment with two more entries: LD_PRELOAD, and `variable` with the library's descriptor and `numbers`.
+ * NULL if the library cannot be opened. */
+char **with_handover(char *const *environment, const char *library, const char *variable, const char *numbers);
+/* In the library's constructor: reads the numbers and takes both entries out. */
+bool take_handover(char **environment, const char *variable, int *numbers, size_t count);
+
 /* The --stats file of a run in which the daemon took no part. */
-static inline void format_idle_stats(Bytes *to, long native_count) {
-  bytes_format(to, "{\"version\":1,\"committed\":0,\"discarded\":0,\"native\":%ld,\"commands\":[]}\n", native_count);
-}
+void format_idle_stats(Bytes *to, long native_count);
 
 #endif

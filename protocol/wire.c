@@ -121,7 +121,7 @@ bool wire_send(int socket, Bytes *message) {
 
 static bool receive_exactly(int socket, void *into, size_t len) {
   for (size_t done = 0; done < len;) {
-    ssize_t got = recv(socket, (char *)into + done, len - done, 0);
+    ssize_t got = read(socket, (char *)into + done, len - done);
     if (got == 0 || (got < 0 && errno != EINTR)) return false;
     if (got > 0) done += (size_t)got;
   }

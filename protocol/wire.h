@@ -40,6 +40,7 @@ int64_t take_number(Span *list);
 
 /* Sends a message and frees it. */
 bool wire_send(int socket, Bytes *message);
+/* From a socket or a pipe. */
 bool wire_receive(int socket, Bytes *message);
 
 #define DIGEST_START 0xcbf29ce484222325ULL

@@ -24,7 +24,7 @@ function wordsFor(reason: Reason): string {
     case 'young':
       return 'its turn came just after it was started';
     case 'loop':
-      return 'the commands inside its loop run ahead instead';
+      return 'the commands or jobs inside it run ahead instead';
     case 'heavy':
       return 'it uses so many files that tracing would slow it down';
     case 'waits-for-outside':

@@ -13,6 +13,7 @@ interface Totals extends Source {
   discarded: number;
   workMs: number;
   longestMs: number;
+  width?: number;
   nativeReasons: Map<string, number>;
   discardReasons: Map<string, number>;
 }
@@ -22,12 +23,13 @@ function count(reasons: Map<string, number>, reason: string): void {
 }
 
 function explanationOf(totals: Totals): string {
-  const { file, line, committed, native, workMs, nativeReasons } = totals;
+  const { file, line, committed, native, workMs, width, nativeReasons } = totals;
   const text = printable(toText(totals.text));
   const shown = text.length > SHOWN_TEXT ? `${text.slice(0, SHOWN_TEXT - 3)}...` : text;
   const times = (number: number): string => (committed + native > 1 ? ` (${number} of ${committed + native})` : '');
   const reasons = [...nativeReasons].sort(([, a], [, b]) => b - a).slice(0, 3);
   const verdicts = [...(committed > 0 ? [`ran ahead${times(committed)}`] : []), ...reasons.map(([reason, number]) => `ran in order${times(number)}: ${reason}`)];
+  if (width !== undefined) verdicts.unshift(`split ${width} ways`);
   const place = file === undefined ? `line ${line}` : `${printable(toText(file))} line ${line}`;
   return `hs: ${place}: ${shown} [${(workMs / 1000).toFixed(2)} s] ${verdicts.join('; ')}\n`;
 }
@@ -44,6 +46,7 @@ export class Summary {
       totals[event.how]++;
       totals.workMs += event.workMs;
       totals.longestMs = Math.max(totals.longestMs, event.workMs);
+      if (event.width !== undefined) totals.width = Math.max(totals.width ?? 0, event.width);
       if (event.reason) count(totals.nativeReasons, describe(event.reason));
     } else if (event.fate !== 'committed') {
       totals.discarded++;
@@ -59,7 +62,7 @@ export class Summary {
   stats(nativeCount: number | undefined): string {
     const nodes = this.inOrder();
     const sum = (key: 'committed' | 'discarded' | 'native'): number => nodes.reduce((total, node) => total + node[key], 0);
-    const commands = nodes.map(({ file, line, text, committed, discarded, native, workMs, nativeReasons, discardReasons }) => ({
+    const commands = nodes.map(({ file, line, text, committed, discarded, native, workMs, width, nativeReasons, discardReasons }) => ({
       file: file === undefined ? undefined : toText(file),
       line,
       text: toText(text),
@@ -67,6 +70,7 @@ export class Summary {
       discarded,
       native,
       seconds: Math.round(workMs) / 1000,
+      width,
       nativeBecause: [...nativeReasons.keys()],
       discardedBecause: [...discardReasons.keys()],
     }));

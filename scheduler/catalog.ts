@@ -11,6 +11,7 @@ export interface NodeInfo extends Facts {
   /** What it assigns can change which commands follow, or what they do. */
   steers: boolean;
   isFollowed: boolean;
+  isJob?: boolean;
   /** It is in a loop or a function. */
   repeats: boolean;
   /** What follows it must not start before it, because it would see that or time it. */
@@ -40,6 +41,12 @@ export function describeNode(source: Source, facts: Facts, overlapSleep: boolean
     isFence: facts.commands.some((name) => PROCESS_VIEWERS.has(name)),
     objection: objectionTo(facts, overlapSleep),
   };
+}
+
+/** A job of xargs or hs-parallel. Its arguments are the shell's. */
+export function describeJob(source: Source): NodeInfo {
+  const facts: Facts = { commands: [''], reads: [], writes: [], files: [{ word: '"$@"', use: 'argument' }], writesFiles: false, stages: 1, pace: 'unknown', guess: '' };
+  return { ...describeNode({ ...source, file: undefined }, facts, true), isJob: true };
 }
 
 /** The variables whose values reach a branch or a command that does real work. */

@@ -29,6 +29,7 @@ const guessSuffices = (node: NodeInfo): boolean => node.writesFiles && node.pace
 
 export class Scouting {
   scout: Scout = { tag: 'none' };
+  private lastEnd: Step | undefined;
   private admittedAt = -Infinity;
   /** The line that last assigned each variable. */
   private readonly assignedAt = new Map<string, number>();
@@ -68,6 +69,16 @@ export class Scouting {
     const isMoving = this.scout.tag === 'running' || (this.scout.tag === 'waiting' && this.forecast.steps.length <= options.window && !this.scout.step.node.isFence);
     const firstMs = first && profiles.of(first.node).expectation(first.round).ms;
     return isMoving && firstMs !== undefined && profiles.longestMs > 2 * firstMs && now - this.admittedAt < Math.min(profiles.longestMs / 5, LONGEST_SURVEY_MS);
+  }
+
+  /** A scout that ended in a loop may only have used up its copy of the loop's input. The next one sees more. */
+  retireIfSpent(): void {
+    const { steps } = this.forecast;
+    const last = steps.at(-1);
+    const mayGoOn = last?.node.repeats === true && last.round !== this.lastEnd?.round && steps.length <= this.context.slots && last.state.get('!streams') === '1';
+    if (this.scout.tag !== 'ended' || !(mayGoOn || steps.length === 1)) return;
+    this.lastEnd = last;
+    this.scout = { tag: 'none' };
   }
 
   onGone(id: ScoutId): void {

@@ -149,6 +149,7 @@ export class Timeline {
       step = (state && forecast.claimLeftover(node, state)) ?? { ...newStep(context.nextId(), node, state ?? new Map(), NO_PATHS), reason };
       forecast.steps.unshift(step);
     }
+    this.scouting.retireIfSpent();
     const visit = { step, state: state ?? new Map<string, string>(), arrivedAt: context.now, watched };
     const attempt = attemptOf(step);
     const youngMs = Math.max(YOUNG_MS, context.profiles.of(node).tracingMs / 2);
@@ -225,7 +226,6 @@ export class Timeline {
       this.lose(step.node.isFence ? { kind: 'fence', line: step.node.source.line } : { kind: 'first' }, 1);
       forecast.dropLeftovers();
     }
-    if (scouting.scout.tag === 'ended' && forecast.steps.length === 1) scouting.stop(1);
     if (scouting.scout.tag !== 'waiting' || scouting.scout.step !== step) forecast.releaseSeed(step);
     const engaged = forecast.all().length > 1 || scouting.scout.tag !== 'none';
     context.emit({ type: 'run', leader: this.leader, engaged, snapshot: watched && this.wantsScout(step) });

@@ -84,6 +84,11 @@ describeCases('commits', {
     script: lines("hold -c 'echo one >> log'", 'work echo two >> log', 'echo three >> log', 'work echo four >> log'),
     ahead: [2, 4],
   },
+  'a loop appends to the file that it reads': {
+    setup: "printf 'a\\nb\\n' > f",
+    script: lines('hold', 'while read -r line && ((round++ < 3)); do', 'work echo "$line+" >> f', 'done < f', 'work touch end'),
+    ahead: [5],
+  },
   'a descriptor that the shell holds sees the write': {
     setup: 'echo old > f',
     script: lines('exec 3< f', 'hold', "work -c 'echo new > f'", 'cat <&3'),

@@ -1,5 +1,6 @@
 // Bundles each program into one file, because Node starts faster with one file than with thirty.
 const { buildSync } = require('esbuild');
+const { execFileSync } = require('node:child_process');
 const fs = require('node:fs');
 const { dirname, join } = require('node:path');
 
@@ -12,6 +13,8 @@ const PROGRAMS = {
   daemon: 'scheduler/main.ts',
   formats: 'report/formats.ts',
   report: 'report/main.ts',
+  parallel: 'jobs/parallel/main.ts',
+  annotations: 'splitting/main.ts',
   bench: 'report/bench/main.ts',
 };
 
@@ -22,18 +25,23 @@ function licencesOf(inputs) {
   return texts.length > 0 ? `/*\n${texts.join('\n').replaceAll('*/', '* /')}*/\n` : '';
 }
 
+/** Touching a bundle would make every cached skeleton stale. */
+function writeIfChanged(path, content) {
+  if (fs.existsSync(path) && fs.readFileSync(path).equals(content)) return;
+  fs.mkdirSync(dirname(path), { recursive: true });
+  fs.writeFileSync(`${path}.${process.pid}`, content);
+  fs.renameSync(`${path}.${process.pid}`, path);
+}
+
 function build(name, entry, options) {
   const common = { absWorkingDir: ROOT, entryPoints: [entry], outfile: `dist/${name}.js`, bundle: true, preserveSymlinks: true, logLevel: 'warning', write: false, metafile: true };
   const { outputFiles, metafile } = buildSync({ ...common, ...options });
   const [{ path, text }] = outputFiles;
-  const bundle = text + licencesOf(metafile.inputs);
-  // Touching a bundle would make every cached skeleton stale.
-  if (fs.existsSync(path) && fs.readFileSync(path, 'utf8') === bundle) return;
-  fs.mkdirSync(dirname(path), { recursive: true });
-  fs.writeFileSync(`${path}.${process.pid}`, bundle);
-  fs.renameSync(`${path}.${process.pid}`, path);
+  writeIfChanged(path, Buffer.from(text + licencesOf(metafile.inputs)));
 }
 
 const external = Object.keys({ ...dependencies, ...optionalDependencies });
 for (const [name, entry] of Object.entries(PROGRAMS)) build(name, entry, { platform: 'node', target: 'node20', external, supported: { 'dynamic-import': false } });
 build('page', 'report/page/main.ts', { platform: 'browser', target: 'es2022', minify: true });
+// Compiled now, so that --width needs no Node to start.
+writeIfChanged(join(ROOT, 'dist/annotations.table'), execFileSync(process.execPath, ['dist/annotations.js', '', 'annotations'], { cwd: ROOT, input: '' }));

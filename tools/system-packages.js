@@ -25,6 +25,7 @@ const TO_TEST = {
   chromium: 'chromium',
   git: 'git',
   'groff-base': 'groff',
+  parallel: 'parallel',
   procps: 'ps',
   // The tests' PATH has only the system's folders.
   python3: '/usr/bin/python3',

@@ -82,11 +82,11 @@ export class Attempts {
   start({ attempt: id, leader, node, state, paths, layers: layerIds, realSince }: Extract<Action, { type: 'start' }>): Field[] {
     const known = this.appendsOf(node.source.node);
     const layers = this.layers(layerIds);
-    const isOnlyAppended = (path: string): boolean => known.get(path) !== false && !paths.reads.includes(path) && this.layout.rootOf(path) !== undefined;
+    const inputs = decode(state.get('!inputs') ?? '');
+    const isOnlyAppended = (path: string): boolean => known.get(path) !== false && !paths.reads.includes(path) && !inputs.includes(path) && this.layout.rootOf(path) !== undefined;
     const appendTargets = [...new Set([...paths.appends, ...known.keys()].flatMap((path) => plainFile(path) ?? []))].filter(isOnlyAppended);
     const realSinceNs = realSince === undefined ? undefined : BigInt(Math.floor(realSince * 1000)) * 1000n;
-    const inputs = decode(state.get('!inputs') ?? '');
-    const attempt = new Attempt({ id, text: node.source.text, folder: state.get('directory') ?? '/', inputs, layers, appendTargets, realSinceNs, overlapSleep: this.options.overlapSleep }, this.layout);
+    const attempt = new Attempt({ id, text: node.source.text, folder: state.get('directory') ?? '/', inputs, layers, appendTargets, realSinceNs, overlapSleep: this.options.overlapSleep || node.isJob === true }, this.layout);
     const untouched = { keeper: undefined, hasOutput: false, paused: false, writesReported: 0, released: false, keeperGone: false };
     this.tracked.set(id, { attempt, leader, node: node.source.node, paths, orderedAt: performance.now(), ...untouched });
     const blindWrites = node.writes.flatMap(({ name, how }) => [name, how]);

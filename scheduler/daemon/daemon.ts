@@ -2,7 +2,7 @@
 import { Layout } from '../../overlay-sandbox/layout';
 import type { Facts, PartialOrder } from '../../preprocessor/partial-order';
 import { decodePairs, fromText } from '../../protocol/wire';
-import { catalogOf, describeNode, type NodeInfo } from '../catalog';
+import { catalogOf, describeJob, describeNode, type NodeInfo } from '../catalog';
 import type { Action, AttemptId, Event, LeaderId } from '../messages';
 import { Scheduler } from '../scheduler';
 import { Attempts } from './attempts';
@@ -93,8 +93,10 @@ export class Daemon {
   private readonly nodeOf = ([id, origin = '', text = '']: readonly string[]): NodeInfo => {
     const colon = origin.lastIndexOf(':');
     const source = { node: Number(id), file: origin.slice(0, colon), line: Number(origin.slice(colon + 1)), text };
-    const node = this.catalog.get(source.node) ?? describeNode(source, this.factsOfText(text), this.options.overlapSleep);
-    if (!this.catalog.has(source.node)) this.memory.recall([node]);
+    const describe = (): NodeInfo => (source.file === '' ? describeJob(source) : describeNode(source, this.factsOfText(text), this.options.overlapSleep));
+    const node = this.catalog.get(source.node) ?? describe();
+    // One list of hs-parallel says nothing about the next.
+    if (!this.catalog.has(source.node) && !this.options.isJobList) this.memory.recall([node]);
     this.catalog.set(source.node, node);
     return node;
   };
@@ -194,7 +196,9 @@ export class Daemon {
     const measured = active.flatMap(({ attempt }) => (attempt.live && attempt.live.reader.callCount > 0 ? attempt.live.pid : []));
     load.sample([...leaders, ...measured], options.jobs === undefined);
     if (!watchdog.hasDiskToSpare) return 1;
-    if (options.jobs !== undefined) return Math.min(options.jobs, Math.max(load.byMemory(leaders.length + active.length, watchdog.spareMemory), 1));
+    // A command that --width has split takes a slot for each part that is running.
+    const extraParts = leaders.reduce((sum, pid) => sum + Math.max(Math.min(Math.round(load.jobs.get(pid)?.demand ?? 1), options.width) - 1, 0), 0);
+    if (options.jobs !== undefined) return Math.max(Math.min(options.jobs - extraParts, load.byMemory(leaders.length + active.length, watchdog.spareMemory)), 1);
     return load.slots(active.length - measured.length, watchdog.spareMemory);
   }
 

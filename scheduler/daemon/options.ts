@@ -12,6 +12,7 @@ export interface Limits {
 export interface DaemonOptions {
   jobs: number | undefined;
   window: number | undefined;
+  width: number;
   debugLevel: number;
   logFile: string | undefined;
   stats: string | undefined;
@@ -24,6 +25,8 @@ export interface DaemonOptions {
   sandboxKilling: boolean;
   checkAllOnArrival: boolean;
   overlapSleep: boolean;
+  /** The run is hs-parallel's. */
+  isJobList: boolean;
   limits: Limits;
 }
 
@@ -36,6 +39,7 @@ export function parseOptions(args: string[]): DaemonOptions {
     options: {
       jobs: VALUE,
       window: VALUE,
+      width: VALUE,
       'debug-level': VALUE,
       'log-file': VALUE,
       stats: VALUE,
@@ -51,12 +55,14 @@ export function parseOptions(args: string[]): DaemonOptions {
       'sandbox-killing': SWITCH,
       'env-check-all-nodes-on-wait': SWITCH,
       'overlap-sleep': SWITCH,
+      'job-list': SWITCH,
     },
   });
   const number = (text: string | undefined): number | undefined => (text === undefined ? undefined : Number(text));
   return {
     jobs: values.window === '0' ? 1 : number(values.jobs),
     window: number(values.window),
+    width: number(values.width) ?? 1,
     debugLevel: number(values['debug-level']) ?? (values['log-file'] === undefined ? 0 : 1),
     logFile: values['log-file'],
     stats: values.stats,
@@ -68,6 +74,7 @@ export function parseOptions(args: string[]): DaemonOptions {
     sandboxKilling: values['sandbox-killing'],
     checkAllOnArrival: values['env-check-all-nodes-on-wait'],
     overlapSleep: values['overlap-sleep'],
+    isJobList: values['job-list'],
     limits: {
       output: number(values['limit-output']) ?? 2 ** 30,
       processes: number(values['limit-processes']) ?? 512,

@@ -5,6 +5,7 @@ import { createRequire } from 'node:module';
 import type { RunEvent } from '../../report/events';
 import type * as Formats from '../../report/formats';
 import { ProgressLine } from '../../report/progress';
+import { describe } from '../../report/reasons';
 import { Summary } from '../../report/summary';
 import { type Memory, MOST_EVENTS_PER_RUN } from './memory';
 import type { DaemonOptions } from './options';
@@ -16,12 +17,14 @@ export class Outputs {
   private readonly events: RunEvent[] = [];
   private eventCount = 0;
   private doneCount = 0;
+  private owesNotice: boolean;
 
   constructor(
     private readonly options: DaemonOptions,
     private readonly memory: Memory,
     private readonly slots: number,
   ) {
+    this.owesNotice = options.isJobList;
     try {
       this.progress = options.progress === undefined ? undefined : new ProgressLine(options.progress, options.startedAt);
     } catch {
@@ -33,6 +36,10 @@ export class Outputs {
     this.memory.take(event);
     this.summary.take(event);
     if (event.type === 'command') this.doneCount++;
+    if (event.type === 'command' && event.reason?.kind === 'barrier' && this.owesNotice) {
+      this.owesNotice = false;
+      writeFileSync(2, `hs-parallel: a job ran in order because ${describe(event.reason)}. If the jobs do not depend on each other, use --independent.\n`);
+    }
     if (this.options.report !== undefined && ++this.eventCount <= MOST_EVENTS_PER_RUN) this.events.push(event);
   }
 

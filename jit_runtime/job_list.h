@@ -1,0 +1,9 @@
+/* Job lists: the invocations of an xargs, or the jobs of hs-parallel. The process that was about to
+ * become the program stays a leader, and takes each job through a hook like any other node. */
+#ifndef HS_JOB_LIST_H
+#define HS_JOB_LIST_H
+
+/* Call in place of execve. Returns if the program is no job list, or is one that must run untouched. */
+void job_list_take_over(const char *path, char *const arguments[], char *const environment[]);
+
+#endif

@@ -1,0 +1,84 @@
+#include "jit_runtime/width.h"
+
+#include "jit_runtime/command_tree.h"
+#include "splitting/splitter.h"
+
+static int depth_at_fork = -1;
+
+static const char *value_in(char *const environment[], const char *name) {
+  size_t len = strlen(name);
+  for (; *environment; environment++) {
+    if (strncmp(*environment, name, len) == 0 && (*environment)[len] == '=') return *environment + len + 1;
+  }
+  return NULL;
+}
+
+static bool has_single_byte_locale(char *const environment[]) {
+  const char *names[] = {"LC_ALL", "LC_CTYPE", "LANG"}, *locale = NULL;
+  for (size_t i = 0; i < COUNT(names) && !(locale && *locale); i++) locale = value_in(environment, names[i]);
+  return !locale || !*locale || strcmp(locale, "C") == 0 || strcmp(locale, "POSIX") == 0;
+}
+
+static void note_width(int width) {
+  if (width > runtime.shared->split_width) runtime.shared->split_width = width;
+}
+
+static bool may_split(void) { return runtime.settings.width > 1 && (runtime.role == ROLE_LEADER || runtime.role == ROLE_PLAIN); }
+
+static bool prepare(Split *split, Span annotation, const char *path, char *const arguments[], char *const environment[]) {
+  const char *block_size = value_in(environment, "HS_BLOCK_SIZE");
+  *split = (Split){.width = runtime.settings.width, .name = arguments[0], .path = path, .environment = environment,
+                   .fixed_block_size = block_size && atol(block_size) > 0 ? atol(block_size) : 0,
+                   .fork = plain_fork, .execve = plain_execve, .note_width = note_width};
+  /* These change how GNU programs read their arguments, or what they print. */
+  if (!annotation.len || value_in(environment, "POSIXLY_CORRECT") || value_in(environment, "GREP_OPTIONS")) return false;
+  split->plan.is_locale_single_byte = has_single_byte_locale(environment);
+  return annotation_plan(annotation, arguments, &split->plan) && (!path || annotation_describes(annotation, path)) && split_is_worthwhile(split);
+}
+
+/* An alias has been expanded by now, but the script's author may not have meant the annotation for what it adds. */
+static bool is_alias(const char *name) { return expand_aliases && aliases && find_alias((char *)name); }
+
+void width_take_over(const char *path, char *const arguments[], char *const environment[]) {
+  Split split;
+  const char *name = strrchr(path, '/') ? strrchr(path, '/') + 1 : path;
+  /* The script's own process must stay the one that finishes the run. */
+  if (!may_split() || getpid() == runtime.root_pid || is_alias(name) || find_function(name)) return;
+  bool is_in_script = sourcelevel == 0 && parse_and_execute_level <= runtime.settings.script_is_argument;
+  if (prepare(&split, annotation_find(runtime.settings.annotations, name, false, is_in_script ? line_number : -1), path, arguments, environment)) split_run(&split);
+}
+
+void width_after_fork(void) {
+  if (!may_split()) return;
+  depth_at_fork = funcnest;
+  for (Span table = runtime.settings.annotations; table.len;) {
+    Span entry = take_span(&table);
+    const char *name = take_text(&entry);
+    SHELL_VAR *function = take_number(&entry) ? find_function(name) : NULL;
+    COMMAND *body = function ? function_cell(function) : NULL;
+    if (!body || tree_hook_id(body) == SPLIT_FUNCTION_HOOK) continue;
+    COMMAND *hook = make_group_command(body);
+    hook->redirects = tree_hook_redirection(SPLIT_FUNCTION_HOOK);
+    var_setfunc(function, hook);
+  }
+}
+
+void width_enter_function(void) {
+  Split split;
+  /* Only a call that is a whole stage of a pipeline ends its process, as each part must. */
+  bool is_whole_stage = (subshell_environment & (SUBSHELL_FORK | SUBSHELL_PIPE)) == (SUBSHELL_FORK | SUBSHELL_PIPE) && funcnest == depth_at_fork + 1;
+  if (!may_split() || !is_whole_stage || !this_shell_function) return;
+  WORD_LIST *words = make_word_list(make_bare_word(this_shell_function->name), list_rest_of_args());
+  char **arguments = strvec_from_word_list(words, 1, 0, NULL);
+  maybe_make_export_env();
+  if (!prepare(&split, annotation_find(runtime.settings.annotations, arguments[0], true, 0), NULL, arguments, export_env)) return;
+  bool needs_program = strncmp(split.plan.aggregator, "merge", 5) == 0 || strcmp(split.plan.aggregator, "squeeze") == 0;
+  if (needs_program) return;
+  struct sigaction on_child;
+  sigaction(SIGCHLD, NULL, &on_child);
+  split_run(&split);
+  sigaction(SIGCHLD, &on_child, NULL);
+  runtime.role = ROLE_PLAIN;
+  runtime.settings.width = 0;
+  remember_args(strvec_to_word_list(split.plan.arguments, 1, 1), 1);
+}

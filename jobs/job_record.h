@@ -1,0 +1,26 @@
+/* A job list is a pipe of records: text for stderr, a status, and the job's arguments. The last record has no arguments. */
+#ifndef HS_JOB_RECORD_H
+#define HS_JOB_RECORD_H
+
+#include "protocol/wire.h"
+
+/* The descriptors that hs-parallel gives to whatever runs its jobs. */
+enum { JOB_LIST_FD = 3, JOB_RESULTS_FD, JOB_PERMITS_FD };
+
+/* "LIBRARY_FD,LIST_FD,WAIT_STATUS", last in the environment of xargs. With a wait status, jobs only pretend to end so. */
+#define XARGS_VARIABLE "__HS_XARGS"
+/* The statuses of xargs. */
+enum { XARGS_JOB_FAILED = 123, XARGS_JOB_SAID_STOP, XARGS_JOB_KILLED, XARGS_CANNOT_RUN, XARGS_NOT_FOUND };
+
+typedef struct {
+  Bytes fields;
+  Span text;
+  int status;
+  char **arguments;
+} JobRecord;
+
+bool job_record_write(int fd, Span text, int status, char *const *arguments);
+/* Reads no further than the record's end. `record` starts zeroed and can be used again. */
+bool job_record_read(int fd, JobRecord *record);
+
+#endif

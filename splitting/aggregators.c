@@ -1,0 +1,243 @@
+#include "splitting/aggregators.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "protocol/system.h"
+#include "splitting/parts.h"
+
+/* Commands write a pipe in blocks of this size, and that decides whether they meet a reader that has gone. */
+#define STDIO_BLOCK 4096
+#define OUTPUT_BATCH (1 << 16)
+#define MOST_COUNTS 3
+#define MOST_SPILLED 256
+
+typedef enum { CONCATENATE, LINES, SQUEEZE, UNIQUE, UNIQUE_COUNT, COUNT_LINES, WORD_COUNT, LINE_NUMBERS, MERGE, COMMAND } Kind;
+static const char *const NAMES[] = {"concatenate", "lines", "squeeze", "unique", "unique-count", "count", "word-count", "line-numbers", "merge-kept", "command"};
+
+struct Aggregator {
+  const Split *split;
+  Kind kind;
+  Bytes out, line, held; /* `held`: the last line, which the next part's first may repeat */
+  size_t input;
+  bool is_first_in_part, has_held;
+  int last_byte, squeezed_byte, field_count;
+  int64_t held_count, lines_before, counts[MOST_COUNTS], totals[MOST_COUNTS];
+  int spilled[MOST_SPILLED], spilled_count;
+};
+
+Aggregator *aggregator_create(const Split *split) {
+  Aggregator *aggregator = calloc(1, sizeof *aggregator);
+  *aggregator = (Aggregator){.split = split, .last_byte = -1, .squeezed_byte = -1};
+  for (size_t i = 0; i < COUNT(NAMES); i++) {
+    if (strcmp(NAMES[i], split->plan.aggregator) == 0) aggregator->kind = (Kind)i;
+  }
+  return aggregator;
+}
+
+bool aggregator_counts_lines(const Aggregator *aggregator) { return aggregator->kind == LINE_NUMBERS; }
+
+static void write_out(Aggregator *aggregator, size_t len) {
+  Bytes *out = &aggregator->out;
+  if (!write_all(STDOUT_FILENO, out->data, len)) {
+    dprintf(STDERR_FILENO, "%s: write error: %s\n", aggregator->split->name, strerror(errno));
+    _exit(aggregator->split->plan.one_means_none ? 2 : 1);
+  }
+  if (len) memmove(out->data, out->data + len, out->len - len);
+  out->len -= len;
+}
+
+void aggregator_flush(Aggregator *aggregator) {
+  write_out(aggregator, aggregator->out.len - (isatty(STDOUT_FILENO) ? 0 : aggregator->out.len % STDIO_BLOCK));
+}
+
+static void emit(Aggregator *aggregator, const char *data, size_t len) {
+  bytes_add(&aggregator->out, data, len);
+  if (len) aggregator->last_byte = (unsigned char)data[len - 1];
+  if (aggregator->out.len >= OUTPUT_BATCH) aggregator_flush(aggregator);
+}
+
+static void emit_number(Aggregator *aggregator, int width, int64_t number, const char *after) {
+  char text[48];
+  emit(aggregator, text, (size_t)snprintf(text, sizeof text, "%*" PRId64 "%s", width, number, after));
+}
+
+static void emit_text(Aggregator *aggregator, const char *text) { emit(aggregator, text, strlen(text)); }
+
+static void release_held(Aggregator *aggregator) {
+  if (aggregator->has_held && aggregator->kind == UNIQUE_COUNT) emit_number(aggregator, 7, aggregator->held_count, " ");
+  if (aggregator->has_held) emit(aggregator, aggregator->held.data, aggregator->held.len);
+  aggregator->has_held = false;
+}
+
+/* Lines within a part are distinct already. Only its first can repeat the last of the part before. */
+static void take_unique(Aggregator *aggregator, Span line) {
+  char *text = (char *)line.data;
+  int64_t count = aggregator->kind == UNIQUE_COUNT ? strtoll(line.data, &text, 10) : 0;
+  if (aggregator->kind == UNIQUE_COUNT) text++;
+  size_t len = line.len - (size_t)(text - line.data);
+  if (aggregator->is_first_in_part && aggregator->has_held && aggregator->held.len == len && memcmp(aggregator->held.data, text, len) == 0) {
+    aggregator->held_count += count;
+    return;
+  }
+  release_held(aggregator);
+  aggregator->held.len = 0;
+  bytes_add(&aggregator->held, text, len);
+  aggregator->held_count = count;
+  aggregator->has_held = true;
+}
+
+static size_t label_length(const Aggregator *aggregator) {
+  return aggregator->split->plan.label_words.len ? strlen(aggregator->split->blocks.inputs[aggregator->input].name) + 1 : 0;
+}
+
+static void take_line(Aggregator *aggregator, Span line) {
+  char *rest = (char *)line.data;
+  if (aggregator->kind == LINE_NUMBERS) {
+    size_t label = label_length(aggregator) < line.len ? label_length(aggregator) : 0;
+    emit(aggregator, line.data, label);
+    emit_number(aggregator, 0, aggregator->lines_before + strtoll(line.data + label, &rest, 10), "");
+    emit(aggregator, rest, line.len - (size_t)(rest - line.data));
+  } else if (aggregator->kind == UNIQUE || aggregator->kind == UNIQUE_COUNT) {
+    take_unique(aggregator, line);
+  } else {
+    for (aggregator->field_count = 0; *rest != '\n' && aggregator->field_count < MOST_COUNTS;) {
+      aggregator->counts[aggregator->field_count++] += strtoll(rest, &rest, 10);
+    }
+  }
+  aggregator->is_first_in_part = false;
+}
+
+/* In the middle of a part, whole lines of uniq's output need no looking at. */
+static Span pass_middle(Aggregator *aggregator, Span output) {
+  const char *last_end = memrchr(output.data, '\n', output.len);
+  const char *last_start = last_end ? memrchr(output.data, '\n', (size_t)(last_end - output.data)) : NULL;
+  if (!last_start) return output;
+  size_t len = (size_t)(last_start + 1 - output.data);
+  release_held(aggregator);
+  emit(aggregator, output.data, len);
+  return (Span){output.data + len, output.len - len};
+}
+
+static void take_lines(Aggregator *aggregator, Span output) {
+  bool is_unique = aggregator->kind == UNIQUE || aggregator->kind == UNIQUE_COUNT;
+  while (output.len) {
+    if (is_unique && !aggregator->is_first_in_part && !aggregator->line.len) output = pass_middle(aggregator, output);
+    const char *newline = memchr(output.data, '\n', output.len);
+    size_t len = newline ? (size_t)(newline + 1 - output.data) : output.len;
+    bytes_add(&aggregator->line, output.data, len);
+    if (newline) take_line(aggregator, span_of(&aggregator->line));
+    if (newline) aggregator->line.len = 0;
+    output = (Span){output.data + len, output.len - len};
+  }
+}
+
+/* Every cut follows a newline. If the command makes one byte of two newlines, that byte must not come twice at a cut. */
+static int find_squeezed_byte(const Split *split) {
+  int input = memory_store(), output = memory_store();
+  unsigned char result[2];
+  if (pwrite(input, "\n\n", 2, 0) != 2) split_fail("make a buffer");
+  part_wait(part_start(split, input, output, output, 0));
+  int byte = pread(output, result, 2, 0) == 1 ? result[0] : -1;
+  close(input);
+  close(output);
+  return byte;
+}
+
+/* Starts the aggregator's program on the spilled outputs, and empties the list. */
+static pid_t start_merge(Aggregator *aggregator, int output) {
+  const Split *split = aggregator->split;
+  pid_t child = part_fork(split);
+  if (child == 0) {
+    Span words = split->plan.aggregator_words;
+    char *arguments[MOST_SPILLED + 5] = {"bash", "-c", NULL, (char *)split->name}, **files = arguments + 4;
+    for (int i = 0; i < aggregator->spilled_count; i++) files[i] = inherited_name(aggregator->spilled[i]);
+    dup2(output, STDOUT_FILENO);
+    if (aggregator->kind == MERGE) part_become(split, words, NULL, files);
+    arguments[2] = (char *)take_text(&words);
+    split->execve("/proc/self/exe", arguments, split->environment);
+    split_fail("run the aggregator");
+  }
+  while (aggregator->spilled_count) close(aggregator->spilled[--aggregator->spilled_count]);
+  return child;
+}
+
+void aggregator_begin_part(Aggregator *aggregator, size_t input) {
+  if (aggregator->kind == SQUEEZE && aggregator->last_byte >= 0 && aggregator->squeezed_byte == -1) {
+    int byte = find_squeezed_byte(aggregator->split);
+    aggregator->squeezed_byte = byte < 0 ? -2 : byte;
+  }
+  aggregator->input = input;
+  aggregator->is_first_in_part = true;
+  if (aggregator->kind != MERGE && aggregator->kind != COMMAND) return;
+  if (aggregator->spilled_count == MOST_SPILLED) {
+    int merged = spill_file(aggregator->split), status = part_wait(start_merge(aggregator, merged));
+    if (status) end_like(status);
+    aggregator->spilled[aggregator->spilled_count++] = merged;
+  }
+  aggregator->spilled[aggregator->spilled_count++] = spill_file(aggregator->split);
+}
+
+void aggregator_take(Aggregator *aggregator, Span output) {
+  if (!output.len) return;
+  bool is_first = aggregator->is_first_in_part;
+  switch (aggregator->kind) {
+    case MERGE:
+    case COMMAND:
+      if (!write_all(aggregator->spilled[aggregator->spilled_count - 1], output.data, output.len)) split_fail("write a temporary file");
+      return;
+    case SQUEEZE:
+      if (is_first && (unsigned char)output.data[0] == aggregator->squeezed_byte && aggregator->last_byte == aggregator->squeezed_byte) {
+        output = (Span){output.data + 1, output.len - 1};
+      }
+      break;
+    case LINES:
+      /* A file's last line gets its missing newline once more output follows. */
+      if (is_first && aggregator->last_byte >= 0 && aggregator->last_byte != '\n') emit(aggregator, "\n", 1);
+      break;
+    case CONCATENATE: break;
+    default: return take_lines(aggregator, output);
+  }
+  aggregator->is_first_in_part = false;
+  emit(aggregator, output.data, output.len);
+}
+
+/* GNU wc makes its columns wide enough for the size of all files, and seven wide for a pipe. */
+static int word_count_width(const Aggregator *aggregator) {
+  const Blocks *blocks = &aggregator->split->blocks;
+  int64_t bytes = 0;
+  if (blocks->count == 1 && aggregator->field_count == 1) return 1;
+  for (size_t i = 0; i < blocks->count; i++) bytes += blocks->inputs[i].size;
+  return blocks->inputs[0].is_file ? snprintf(NULL, 0, "%" PRId64, bytes) : 7;
+}
+
+static void emit_word_counts(Aggregator *aggregator, const int64_t *counts, const char *name) {
+  for (int i = 0; i < aggregator->field_count; i++) {
+    emit_number(aggregator, word_count_width(aggregator), counts[i], i + 1 < aggregator->field_count || name ? " " : "");
+  }
+  emit_text(aggregator, name ? name : "");
+  emit_text(aggregator, "\n");
+}
+
+void aggregator_end_part(Aggregator *aggregator, int64_t input_lines, bool ends_input) {
+  const Split *split = aggregator->split;
+  const char *name = split->blocks.inputs[aggregator->input].name;
+  aggregator->lines_before = ends_input ? 0 : aggregator->lines_before + input_lines;
+  if (!ends_input) return;
+  if (aggregator->kind == WORD_COUNT) emit_word_counts(aggregator, aggregator->counts, split->plan.inputs[0] ? name : NULL);
+  if (aggregator->kind == COUNT_LINES && split->blocks.count > 1) emit_text(aggregator, name), emit_text(aggregator, ":");
+  if (aggregator->kind == COUNT_LINES) emit_number(aggregator, 0, aggregator->counts[0], "\n");
+  for (int i = 0; i < MOST_COUNTS; i++) aggregator->totals[i] += aggregator->counts[i];
+  memset(aggregator->counts, 0, sizeof aggregator->counts);
+}
+
+int aggregator_finish(Aggregator *aggregator) {
+  release_held(aggregator);
+  if (aggregator->kind == WORD_COUNT && aggregator->split->blocks.count > 1) emit_word_counts(aggregator, aggregator->totals, "total");
+  write_out(aggregator, aggregator->out.len);
+  return aggregator->spilled_count ? part_wait(start_merge(aggregator, STDOUT_FILENO)) : 0;
+}

@@ -1,0 +1,19 @@
+/* Merge the outputs of a command's parts, in order, into what the whole command would have written. */
+#ifndef HS_AGGREGATORS_H
+#define HS_AGGREGATORS_H
+
+#include "splitting/splitter.h"
+
+typedef struct Aggregator Aggregator;
+
+Aggregator *aggregator_create(const Split *split);
+/* Whether the aggregator needs to be told how many lines each block has. */
+bool aggregator_counts_lines(const Aggregator *aggregator);
+void aggregator_begin_part(Aggregator *aggregator, size_t input);
+void aggregator_take(Aggregator *aggregator, Span output);
+void aggregator_end_part(Aggregator *aggregator, int64_t input_lines, bool ends_input);
+void aggregator_flush(Aggregator *aggregator);
+/* Returns a wait status, which is 0 unless the aggregator is a command that failed. */
+int aggregator_finish(Aggregator *aggregator);
+
+#endif

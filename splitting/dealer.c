@@ -1,0 +1,119 @@
+#include "splitting/dealer.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <poll.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "protocol/system.h"
+#include "splitting/parts.h"
+
+#define BLOCK_BYTES (1 << 18)
+
+typedef struct {
+  pid_t pid;
+  int input, output, errors;
+  Block block; /* what is left to give it */
+  bool lacks_newline;
+} Hand;
+
+static void start_hand(const Split *split, Hand *hand) {
+  int in[2], out[2];
+  if (pipe2(in, O_CLOEXEC) < 0 || pipe2(out, O_CLOEXEC) < 0) split_fail("make a pipe");
+  fcntl(in[1], F_SETPIPE_SZ, BLOCK_BYTES);
+  *hand = (Hand){.input = in[1], .output = out[0], .errors = memory_store()};
+  hand->pid = part_start(split, in[0], out[1], hand->errors, 0);
+  close(in[0]);
+  close(out[1]);
+  fcntl(hand->input, F_SETFL, O_NONBLOCK);
+}
+
+static bool is_busy(const Hand *hand) { return hand->block.start < hand->block.end || hand->lacks_newline; }
+
+static void give_block(Hand *hand, Block block) {
+  char last = '\n';
+  block_release(&hand->block);
+  hand->block = block;
+  /* The next file's first line must not join this one's last. */
+  hand->lacks_newline = block.end > block.start && pread(block.fd, &last, 1, block.end - 1) == 1 && last != '\n';
+}
+
+static bool feed(Hand *hand) {
+  Block *block = &hand->block;
+  if (block->start == block->end) {
+    hand->lacks_newline = write(hand->input, "\n", 1) != 1;
+    return !hand->lacks_newline || errno == EAGAIN;
+  }
+  ssize_t sent = splice(block->fd, &block->start, hand->input, NULL, (size_t)(block->end - block->start), SPLICE_F_NONBLOCK);
+  return sent > 0 || (sent < 0 && errno == EAGAIN);
+}
+
+static bool copy_message(Span piece, void *unused) { return (void)unused, write_all(STDERR_FILENO, piece.data, piece.len); }
+
+/* All parts would say the same, so only one is heard. */
+static void collect(const Hand *hand) {
+  int wait_status = part_wait(hand->pid);
+  if (wait_status == 0) return;
+  scan_range(hand->errors, 0, lseek(hand->errors, 0, SEEK_END), copy_message, NULL);
+  end_like(wait_status);
+}
+
+static void deal(Split *split, Hand *hands) {
+  Blocks *blocks = &split->blocks;
+  off_t size = split->fixed_block_size ? split->fixed_block_size : BLOCK_BYTES;
+  struct pollfd ready[split->width + 1];
+  Block block;
+  for (int turn = 0;;) {
+    int busy_count = 0;
+    for (int tries = 0; tries < split->width; tries++) {
+      Hand *hand = &hands[(turn + tries) % split->width];
+      if (is_busy(hand) || !blocks_take(blocks, size, false, &block)) continue;
+      give_block(hand, block);
+      turn = (turn + tries + 1) % split->width;
+      tries = -1;
+    }
+    for (int i = 0; i < split->width; i++) {
+      busy_count += is_busy(&hands[i]);
+      ready[i] = (struct pollfd){is_busy(&hands[i]) ? hands[i].input : -1, POLLOUT, 0};
+    }
+    if (!busy_count && blocks_are_over(blocks)) return;
+    ready[split->width] = (struct pollfd){blocks_awaited_pipe(blocks, size), POLLIN, 0};
+    poll(ready, COUNT(ready), -1);
+    for (int i = 0; i < split->width; i++) {
+      if (ready[i].revents & POLLERR) collect(&hands[i]);
+      if (ready[i].revents && (ready[i].revents & POLLERR || !feed(&hands[i]))) split_fail("feed a part");
+    }
+    if (ready[split->width].revents) blocks_read_pipe(blocks, size);
+  }
+}
+
+void deal_and_merge(Split *split) {
+  Hand hands[split->width];
+  char *names[split->width + 1];
+  for (int i = 0; i < split->width; i++) start_hand(split, &hands[i]);
+  split->note_width(split->width);
+  void (*on_broken_pipe)(int) = signal(SIGPIPE, SIG_IGN);
+  deal(split, hands);
+  signal(SIGPIPE, on_broken_pipe);
+  for (int i = 0; i < split->width; i++) close(hands[i].input);
+  /* A part that fails does so before it writes, and then nothing may be printed. */
+  for (int i = 0; i < split->width; i++) {
+    struct pollfd output = {hands[i].output, POLLIN, 0};
+    if (poll(&output, 1, -1) > 0 && !(output.revents & POLLIN)) collect(&hands[i]), hands[i].pid = 0;
+  }
+
+  pid_t merger = part_fork(split);
+  if (merger == 0) {
+    for (int i = 0; i < split->width; i++) names[i] = inherited_name(hands[i].output);
+    names[split->width] = NULL;
+    part_become(split, split->plan.aggregator_words, NULL, names);
+  }
+  for (int i = 0; i < split->width; i++) close(hands[i].output);
+  int wait_status = part_wait(merger);
+  for (int i = 0; i < split->width && wait_status == 0; i++) {
+    if (hands[i].pid) collect(&hands[i]);
+  }
+  end_like(wait_status);
+}
