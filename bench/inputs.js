@@ -1,4 +1,4 @@
-// Writes the suite's inputs into the current folder: node inputs.js texts|logs|sources|tree
+// Writes the suite's inputs into the current folder: node inputs.js texts|book|logs|sources|tree
 const { mkdirSync, writeFileSync } = require('node:fs');
 
 let state = 1;
@@ -22,6 +22,7 @@ const routine = (file, index) =>
 
 const KINDS = {
   texts: () => times(12, (n) => [`${pad(n)}.txt`, times(40_000, sentence).join('')]),
+  book: () => [['all.txt', times(400_000, sentence).join('')], ['first.txt', times(20_000, sentence).join('')]],
   logs: () => times(8, (day) => [`${pad(day + 1)}.log`, times(200_000, () => request(day)).join('')]),
   sources: () => times(12, (n) => [`${pad(n)}.c`, `#include <math.h>\n${times(80, (index) => routine(n, index)).join('')}`]),
   tree: () => times(3000, (n) => [`${pad(n % 30)}/${n}`, times(3, sentence).join('')]),

@@ -24,6 +24,8 @@ static bool engaged;
 
 static atomic_int *cheap_runs(const Node *node) { return &runtime.shared->cheap_runs[node->id % COST_SLOTS]; }
 
+static atomic_int *split_width(const Node *node) { return &runtime.shared->split_widths[node->id % COST_SLOTS]; }
+
 static bool may_be_slow(const Node *node) {
   int runs = *cheap_runs(node);
   if (runs == KNOWN_SLOW || (runs == 0 && runtime.settings.immediately)) return true;
@@ -141,6 +143,7 @@ void leader_enter(Frame *frame) {
   runtime.shared->native_count++;
   frame->cpu_before_us = runtime.children_cpu_us;
   runtime.children_peak_kb = 0;
+  runtime.split_width = split_width(frame->node);
   frame->started_ns = clock_ns(CLOCK_MONOTONIC);
 }
 
@@ -154,7 +157,7 @@ static void report_native_run(const Frame *frame, int64_t took_ns) {
   put_number(&message, took_ns / 1000);
   put_number(&message, runtime.children_cpu_us - frame->cpu_before_us);
   put_number(&message, runtime.children_peak_kb);
-  put_number(&message, atomic_exchange(&runtime.shared->split_width, 0));
+  put_number(&message, atomic_exchange(split_width(frame->node), 0));
   link_connect();
   link_send(&message);
 }
@@ -162,6 +165,7 @@ static void report_native_run(const Frame *frame, int64_t took_ns) {
 void leader_leave(const Frame *frame) {
   /* Before connecting: a snapshot that has found the daemon can then count on this report. */
   snapshot_dismiss();
+  runtime.split_width = NULL;
   if (!frame->skipped) {
     int64_t took_ns = clock_ns(CLOCK_MONOTONIC) - frame->started_ns;
     atomic_int *runs = cheap_runs(frame->node);
@@ -169,7 +173,7 @@ void leader_leave(const Frame *frame) {
     *runs = slow ? KNOWN_SLOW : 1;
     /* The fork costs the shell as much again, in page faults. */
     if (!slow) runtime.shared->wasted_ns += 2 * frame->snapshot_cost_ns;
-    if (slow || runtime.settings.records_all || runtime.shared->split_width || (frame->arrival && runtime.shared->daemon != DAEMON_ABSENT)) report_native_run(frame, took_ns);
+    if (slow || runtime.settings.records_all || (frame->arrival && runtime.shared->daemon != DAEMON_ABSENT)) report_native_run(frame, took_ns);
   }
   signals_after_node();
   if (frame->fails_shell) exit_shell(EXECUTION_FAILURE);

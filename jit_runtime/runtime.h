@@ -45,9 +45,9 @@ typedef struct {
   char run_dir[108];
   char fault[256]; /* why the daemon is unavailable */
   atomic_long native_count;
-  atomic_int split_width; /* the widest split since the last node ended */
   atomic_long wasted_ns; /* spent on snapshots of nodes that proved cheap */
   atomic_int cheap_runs[COST_SLOTS];
+  atomic_int split_widths[COST_SLOTS]; /* the widest split in a node that is running */
 } Shared;
 
 typedef struct {
@@ -57,6 +57,7 @@ typedef struct {
   pid_t root_pid, parent_leader;
   int64_t started_ns;
   atomic_long children_cpu_us, children_peak_kb; /* of the children that bash has waited for */
+  atomic_int *split_width; /* of the node that this process is part of, or NULL */
   int report_fd; /* the stderr that hs started with, if it has anything to report; else -1 */
 } Runtime;
 

@@ -20,14 +20,15 @@ static bool has_single_byte_locale(char *const environment[]) {
 }
 
 static void note_width(int width) {
-  if (width > runtime.shared->split_width) runtime.shared->split_width = width;
+  if (runtime.split_width && width > *runtime.split_width) *runtime.split_width = width;
 }
 
 static bool may_split(void) { return runtime.settings.width > 1 && (runtime.role == ROLE_LEADER || runtime.role == ROLE_PLAIN); }
 
 static bool prepare(Split *split, Span annotation, const char *path, char *const arguments[], char *const environment[]) {
   const char *block_size = value_in(environment, "HS_BLOCK_SIZE");
-  *split = (Split){.width = runtime.settings.width, .name = arguments[0], .path = path, .environment = environment,
+  *split = (Split){.width = runtime.settings.width, .name = arguments[0], .path = path,
+                   .arguments = arguments, .environment = environment, .input_offset = lseek(STDIN_FILENO, 0, SEEK_CUR),
                    .fixed_block_size = block_size && atol(block_size) > 0 ? atol(block_size) : 0,
                    .fork = plain_fork, .execve = plain_execve, .note_width = note_width};
   /* These change how GNU programs read their arguments, or what they print. */

@@ -26,7 +26,7 @@ struct Aggregator {
   size_t input;
   bool is_first_in_part, has_held;
   int last_byte, squeezed_byte, field_count;
-  int64_t held_count, lines_before, counts[MOST_COUNTS], totals[MOST_COUNTS];
+  int64_t written, held_count, lines_before, counts[MOST_COUNTS], totals[MOST_COUNTS];
   int spilled[MOST_SPILLED], spilled_count;
 };
 
@@ -43,13 +43,15 @@ bool aggregator_counts_lines(const Aggregator *aggregator) { return aggregator->
 
 static void write_out(Aggregator *aggregator, size_t len) {
   Bytes *out = &aggregator->out;
-  if (!write_all(STDOUT_FILENO, out->data, len)) {
-    dprintf(STDERR_FILENO, "%s: write error: %s\n", aggregator->split->name, strerror(errno));
-    _exit(aggregator->split->plan.one_means_none ? 2 : 1);
-  }
+  write_output(aggregator->split, (Span){out->data, len});
+  aggregator->written += (int64_t)len;
   if (len) memmove(out->data, out->data + len, out->len - len);
   out->len -= len;
 }
+
+int64_t aggregator_written(const Aggregator *aggregator) { return aggregator->written; }
+
+void aggregator_drain(Aggregator *aggregator) { write_out(aggregator, aggregator->out.len); }
 
 void aggregator_flush(Aggregator *aggregator) {
   write_out(aggregator, aggregator->out.len - (isatty(STDOUT_FILENO) ? 0 : aggregator->out.len % STDIO_BLOCK));

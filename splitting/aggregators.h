@@ -12,7 +12,10 @@ bool aggregator_counts_lines(const Aggregator *aggregator);
 void aggregator_begin_part(Aggregator *aggregator, size_t input);
 void aggregator_take(Aggregator *aggregator, Span output);
 void aggregator_end_part(Aggregator *aggregator, int64_t input_lines, bool ends_input);
+/* Writes whole blocks, as stdio would. */
 void aggregator_flush(Aggregator *aggregator);
+void aggregator_drain(Aggregator *aggregator);
+int64_t aggregator_written(const Aggregator *aggregator);
 /* Returns a wait status, which is 0 unless the aggregator is a command that failed. */
 int aggregator_finish(Aggregator *aggregator);
 

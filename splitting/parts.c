@@ -8,6 +8,7 @@
 #include <string.h>
 #include <sys/prctl.h>
 #include <sys/sendfile.h>
+#include <sys/stat.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -92,6 +93,25 @@ char *inherited_name(int fd) {
   fcntl(fd, F_SETFD, 0);
   bytes_format(&name, "/proc/self/fd/%d", fd);
   return name.data;
+}
+
+void write_output(const Split *split, Span output) {
+  if (write_all(STDOUT_FILENO, output.data, output.len)) return;
+  dprintf(STDERR_FILENO, "%s: write error: %s\n", split->name, strerror(errno));
+  _exit(split->plan.one_means_none ? 2 : 1);
+}
+
+bool streams_meet(void) {
+  struct stat output, errors;
+  return fstat(STDOUT_FILENO, &output) == 0 && fstat(STDERR_FILENO, &errors) == 0 && output.st_dev == errors.st_dev && output.st_ino == errors.st_ino;
+}
+
+static bool print_error(Span piece, void *unused) { return (void)unused, write_all(STDERR_FILENO, piece.data, piece.len); }
+
+void release_errors(int store) {
+  if (store < 0) return;
+  scan_range(store, 0, lseek(store, 0, SEEK_END), print_error, NULL);
+  close(store);
 }
 
 void end_like(int wait_status) {

@@ -22,4 +22,10 @@ int spill_file(const Split *split);
 char *inherited_name(int fd);
 _Noreturn void end_like(int wait_status);
 
+/* Ends the process, as the command would, if stdout takes no more. */
+void write_output(const Split *split, Span output);
+/* Where stdout and stderr are one file, a message is held back, so that it does not overtake output on its way through hs. */
+bool streams_meet(void);
+void release_errors(int store);
+
 #endif

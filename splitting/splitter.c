@@ -14,6 +14,7 @@
 #include "splitting/aggregators.h"
 #include "splitting/dealer.h"
 #include "splitting/parts.h"
+#include "splitting/restart.h"
 
 /* The first blocks are no larger than a pipe, so that a reader which leaves early still ends its writers. */
 #define FIRST_BLOCK (1 << 16)
@@ -102,6 +103,11 @@ static void drop_first(Run *run) {
   memmove(run->parts, run->parts + 1, (size_t)--run->count * sizeof *run->parts);
 }
 
+static void abandon_first(Run *run) {
+  if (!run->parts[0].has_ended) kill(run->parts[0].pid, SIGKILL), end_part(run, &run->parts[0]);
+  drop_first(run);
+}
+
 static void deliver_first(Run *run) {
   const Part *part = &run->parts[0];
   int64_t lines = 0;
@@ -140,7 +146,8 @@ static bool run_rest(Run *run) {
   if (feeder == 0) close(in[0]), feed_rest(run, input, in[1]);
   close(in[1]);
   if (pipe2(out, O_CLOEXEC) < 0) split_fail("make a pipe");
-  pid_t command = part_start(run->split, in[0], out[1], -1, input);
+  int held_errors = streams_meet() ? memory_store() : -1;
+  pid_t command = part_start(run->split, in[0], out[1], held_errors, input);
   close(in[0]);
   close(out[1]);
   if (command == 0) return false;
@@ -151,15 +158,15 @@ static bool run_rest(Run *run) {
   }
   close(out[0]);
   int wait_status = part_wait(command);
+  aggregator_drain(run->aggregator);
+  release_errors(held_errors);
   kill(feeder, SIGKILL);
   part_wait(feeder);
   if (!is_success(run, wait_status)) aggregator_finish(run->aggregator), end_like(wait_status);
   aggregator_end_part(run->aggregator, 0, true);
   run->any_found |= wait_status == 0;
 
-  for (; run->count && run->parts[0].block.input == input; drop_first(run)) {
-    if (!run->parts[0].has_ended) kill(run->parts[0].pid, SIGKILL), end_part(run, &run->parts[0]);
-  }
+  while (run->count && run->parts[0].block.input == input) abandon_first(run);
   Blocks *blocks = &run->split->blocks;
   if (blocks->current == input) blocks->current++;
   return true;
@@ -197,6 +204,9 @@ void split_run(Split *split) {
       has_stalled = await_change(&run);
     } else if (is_success(&run, first->wait_status) && lseek(first->errors, 0, SEEK_END) == 0) {
       deliver_first(&run);
+    } else if (split->path && split->blocks.inputs[0].is_file) {
+      while (run.count) abandon_first(&run);
+      restart_whole(split, aggregator_written(run.aggregator));
     } else if (!run_rest(&run)) {
       return;
     }

@@ -9,7 +9,8 @@ typedef struct {
   int width;
   off_t fixed_block_size; /* 0: start small, and grow while parts are quick */
   const char *name, *path; /* `path` is NULL for a function */
-  char *const *environment;
+  char *const *arguments, *const *environment;
+  off_t input_offset; /* of stdin at the start, or -1 */
   SplitPlan plan;
   Blocks blocks;
   pid_t (*fork)(void);

@@ -13,7 +13,7 @@ function complete(...words) {
   return execFileSync('bash', ['--norc', '-c', code, '_', ...words], { cwd: ROOT, encoding: 'utf8', env: { PATH: `${ROOT}:${process.env.PATH}` } }).trim().split('\n');
 }
 
-for (const [command, page] of Object.entries({ hs: 'usage', 'hs-report': 'reports', 'hs-bench': 'benchmarks' })) {
+for (const [command, page] of Object.entries({ hs: 'usage', 'hs-parallel': 'jobs', 'hs-report': 'reports', 'hs-bench': 'benchmarks' })) {
   test(`${command}'s options are in the man page, the docs and the completion`, () => {
     const texts = [execFileSync('groff', ['-man', '-Tascii', '-P-cbou', '-rLL=500n', '-ww', join(ROOT, 'share/man/hs.1')], { encoding: 'utf8' }), readFileSync(join(ROOT, `docs/${page}.md`), 'utf8')];
     assert.ok(optionsOf(command).length >= 2);

@@ -33,7 +33,7 @@ describeCases('xargs keeps its statuses', {
   '123 for the first job': jobs('xargs -n 1 ./job < list', { action: '[ $1 != a ]', prints: /^123 / }),
   "a job's own 127 is only a failure": jobs('xargs -n 1 ./job < list', { action: 'exit 127', prints: /^123 / }),
   '124, and no later effect': jobs('xargs -n 1 ./job < list', { action: 'touch $1; [ $1 != c ] || exit 255', prints: /^124 /, discarded: { 2: /did not come/ } }),
-  '124 for the first job': jobs('xargs -n 1 ./job < list', { action: 'touch $1; exit 255', prints: /^124 /, ahead: [], discarded: { 2: /did not come/ } }),
+  '124 for the first job': jobs('xargs -n 1 ./job < list', { action: 'touch $1; exit 255', prints: /^124 /, ahead: [], discarded: { 2: /did not come|needs/ } }),
   '125': jobs('xargs -n 1 ./job < list', { action: 'touch $1; [ $1 != c ] || kill $$', prints: /^125 / }),
   '126': jobs('xargs -n 1 ./job < list', { action: '[ $1 != b ] || chmod -x job', prints: /^126 / }),
   '127': jobs('xargs -n 1 ./job < list', { action: '[ $1 != b ] || rm job', prints: /^127 / }),
