@@ -50,6 +50,8 @@ const caseSchema = z
     oneMeansNone: z.boolean().default(false),
     /** It only copies, so parts would gain nothing. */
     copiesOnly: z.boolean().default(false),
+    /** It is so quick that cutting and merging cost more than fewer parts would gain. */
+    leastWidth: z.int().min(2).default(2),
   })
   .refine((entry) => entry.class !== 'pure' || entry.aggregator !== undefined, { path: ['aggregator'], error: 'is needed for the class "pure"' });
 
@@ -107,8 +109,7 @@ function parseJson(json: string): unknown {
   }
 }
 
-export function parseAnnotation(text: string): Annotation {
-  const json = text.replace(/^\uFEFF/, '');
+export function parseAnnotation(json: string): Annotation {
   const raw = parseJson(json);
   const fail = (path: readonly PropertyKey[], message: string): never => {
     throw new AnnotationError(`${path.length > 0 ? `"${path.map(String).join('.')}": ` : ''}${message}`, lineOf(json, path));
@@ -137,7 +138,7 @@ export function compile(annotation: Annotation): Field[] {
   const compiledCases = cases.map(({ when, aggregator = 'concatenate', label = [], ...entry }): Field => {
     const condition = [positions(when.all), positions(when.any), positions(when.none), when.parameters ?? '', when.lastParameter ?? '', when.never ?? '', when.inputs ?? '', when.singleByteLocale];
     const merging = typeof aggregator === 'string' ? [aggregator, []] : 'merge' in aggregator ? [`merge-${aggregator.order}`, aggregator.merge] : ['command', [fromText(aggregator.command)]];
-    return [condition, entry.class === 'stateless' || entry.class === 'pure', ...merging, label, entry.stopsAtNul, entry.oneMeansNone, entry.copiesOnly];
+    return [condition, entry.class === 'stateless' || entry.class === 'pure', ...merging, label, entry.stopsAtNul, entry.oneMeansNone, entry.copiesOnly, entry.leastWidth];
   });
   const optionTable = options.map((option, index) => [option.endsWith('='), forms[index] ?? []]);
   return [implementations, optionTable, parameters === 'all' ? -1 : parameters, positions(parameterOptions), mostInputs, compiledCases];

@@ -151,6 +151,7 @@ bool annotation_plan(Span annotation, char *const arguments[], SplitPlan *plan) 
     plan->stops_at_nul = take_number(&entry);
     plan->one_means_none = take_number(&entry);
     plan->copies_only = take_number(&entry);
+    plan->least_width = (int)take_number(&entry);
     return splits;
   }
   return false;

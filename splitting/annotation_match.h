@@ -11,6 +11,7 @@ typedef struct {
   Span aggregator_words, label_words;
   bool stops_at_nul, one_means_none, copies_only;
   bool is_locale_single_byte;
+  int least_width;
 } SplitPlan;
 
 /* An entry of the table that fits the name, or an empty span. */

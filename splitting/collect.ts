@@ -2,6 +2,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 
+import { decodeText, NOT_UTF8 } from '../protocol/text-file';
 import { type Field, fromText, toText } from '../protocol/wire';
 import { AnnotationError, compile, parseAnnotation } from './annotation';
 
@@ -20,7 +21,12 @@ function compiled(text: string, place: (line: number) => string): Field {
 /** An entry is a name, whether it is a function's, the line to which it is confined (0 for none), and the annotation. */
 export function fromFolder(folder: string): Field[] {
   const names = readdirSync(folder).filter((name) => name.endsWith('.json') && !name.startsWith('.'));
-  return names.map((name) => [fromText(basename(name, '.json')), false, 0, compiled(readFileSync(join(folder, name), 'utf8'), (line) => `${join(folder, name)}:${line}`)]);
+  return names.map((name) => {
+    const path = join(folder, name);
+    const json = decodeText(readFileSync(path));
+    if (json === undefined) throw new Error(`${path} ${NOT_UTF8}`);
+    return [fromText(basename(name, '.json')), false, 0, compiled(json, (line) => `${path}:${line}`)];
+  });
 }
 
 /** `# hs: {...}` describes the function or command on the next line. It may go on over several comment lines. */

@@ -50,13 +50,11 @@ static bool feed(Hand *hand) {
   return sent > 0 || (sent < 0 && errno == EAGAIN);
 }
 
-static bool copy_message(Span piece, void *unused) { return (void)unused, write_all(STDERR_FILENO, piece.data, piece.len); }
-
 /* All parts would say the same, so only one is heard. */
 static void collect(const Hand *hand) {
   int wait_status = part_wait(hand->pid);
   if (wait_status == 0) return;
-  scan_range(hand->errors, 0, lseek(hand->errors, 0, SEEK_END), copy_message, NULL);
+  release_errors(hand->errors);
   end_like(wait_status);
 }
 
@@ -94,6 +92,8 @@ void deal_and_merge(Split *split) {
   char *names[split->width + 1];
   for (int i = 0; i < split->width; i++) start_hand(split, &hands[i]);
   split->note_width(split->width);
+  /* It reads all of its input in any case, and a larger pipe spares it many turns. */
+  if (!split->blocks.inputs[0].is_file) fcntl(STDIN_FILENO, F_SETPIPE_SZ, BLOCK_BYTES);
   void (*on_broken_pipe)(int) = signal(SIGPIPE, SIG_IGN);
   deal(split, hands);
   signal(SIGPIPE, on_broken_pipe);

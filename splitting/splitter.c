@@ -43,7 +43,7 @@ typedef struct {
 
 bool split_is_worthwhile(Split *split) {
   const SplitPlan *plan = &split->plan;
-  if (plan->copies_only && !split->fixed_block_size) return false;
+  if ((plan->copies_only || split->width < plan->least_width) && !split->fixed_block_size) return false;
   bool worthwhile = blocks_open(&split->blocks, plan->inputs) &&
                     blocks_are_large(&split->blocks, split->fixed_block_size ? 1 : LEAST_FILE_BYTES) &&
                     !(plan->stops_at_nul && blocks_files_hold_nul(&split->blocks));

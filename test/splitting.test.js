@@ -97,7 +97,9 @@ describe('edge cases', { concurrency: 2 }, () => {
     const setup = "mkdir bin; printf '#!/bin/sh\\nexec cksum\\n' > bin/tr; chmod +x bin/tr";
     assert.deepEqual(await compare(['PATH=bin:$PATH tr a b < a'], { a, setup }), []);
   });
-  test('a small input is left alone', async () => assert.deepEqual(await compare(['tr a b < a', 'cat a | sort'], { a, block: 0 }), []));
+  test('a small input is left alone', async () => assert.deepEqual(await compare(['cut -c 1 < a', 'cat a | sort'], { a, block: 0 }), []));
+  test('a large input is split, unless the command is too quick', async () =>
+    assert.deepEqual(await compare(['rev a | cksum', 'tr a b < a | cksum'], { a: a.repeat(4000), block: 0 }), ['rev a | cksum']));
   test('-j caps the width', async () => assert.deepEqual(await compare(['tr a b < a'], { a, options: '-j 1' }), []));
 });
 

@@ -1,6 +1,8 @@
 /** A benchmark config: a list of entries, alone or with a version. See docs/benchmarks.md. */
 import { z } from 'zod';
 
+import { decodeText, NOT_UTF8 } from '../../protocol/text-file';
+
 export const CONFIG_VERSION = 1;
 
 const text = (what: string) => z.string({ error: (issue) => (issue.input === undefined ? 'is missing' : `must be ${what}`) });
@@ -25,17 +27,6 @@ export type Entry = z.infer<typeof entrySchema>;
 
 export class ConfigError extends Error {}
 
-/** Editors on Windows save JSON with a byte-order mark, and sometimes as UTF-16. */
-function decodeText(bytes: Buffer): string {
-  const isUtf16 = (first: number, second: number): boolean => (bytes[0] === first && bytes[1] === second) || (bytes[first === 0xff ? 1 : 0] === 0 && bytes.length > 1);
-  const encoding = isUtf16(0xff, 0xfe) ? 'utf-16le' : isUtf16(0xfe, 0xff) ? 'utf-16be' : 'utf-8';
-  try {
-    return new TextDecoder(encoding, { fatal: true }).decode(bytes);
-  } catch {
-    throw new ConfigError('is not UTF-8; save it as UTF-8');
-  }
-}
-
 function parseJson(json: string): unknown {
   try {
     return JSON.parse(json);
@@ -57,7 +48,9 @@ function entriesIn(config: unknown): unknown[] {
 
 export function parseConfig(bytes: Buffer): Entry[] {
   const names = new Set<string>();
-  return entriesIn(parseJson(decodeText(bytes))).map((raw, index) => {
+  const json = decodeText(bytes);
+  if (json === undefined) throw new ConfigError(NOT_UTF8);
+  return entriesIn(parseJson(json)).map((raw, index) => {
     const name = (raw as { name?: unknown } | null)?.name;
     const place = `entry ${index + 1}${typeof name === 'string' ? ` (${JSON.stringify(name)})` : ''}`;
     const { data, error } = entrySchema.safeParse(raw);
