@@ -1,7 +1,6 @@
 // npm test: set-up, the static checks and all tests. `npm test -- FILE...` does the set-up and runs only those tests.
 const fs = require('node:fs');
-const { createRequire } = require('node:module');
-const { basename, join, relative, resolve } = require('node:path');
+const { basename, dirname, join, relative, resolve } = require('node:path');
 
 const { LINT_STEPS } = require('./lint');
 const { runNodeAsOrdinaryUser } = require('./ordinary-user');
@@ -15,10 +14,10 @@ const NOT_REPEATED = ['install.test.js'];
 
 function usesHarness(path, seen = new Set()) {
   if (path === HARNESS) return true;
-  if (seen.has(path) || !path.endsWith('.js')) return false;
+  if (seen.has(path) || !fs.existsSync(path)) return false;
   seen.add(path);
   const required = [...fs.readFileSync(path, 'utf8').matchAll(/^const .*require\('(\.[^']*)'\)/gm)];
-  return required.some(([, name]) => usesHarness(createRequire(path).resolve(name), seen));
+  return required.some(([, name]) => usesHarness(resolve(dirname(path), `${name}.js`), seen));
 }
 
 function testSteps(files) {
