@@ -4,6 +4,7 @@ import { rmSync } from 'node:fs';
 import type Sqlite from 'better-sqlite3';
 
 import type { RunEvent } from './events';
+import { withoutPaths } from './reasons';
 
 export const HISTORY_VERSION = 1;
 const MOST_SCRIPTS = 200;
@@ -93,9 +94,10 @@ export class History {
   }
 
   addEvents(run: number, events: readonly RunEvent[]): void {
+    const stored = events.map((event) => ({ ...event, reason: event.reason && withoutPaths(event.reason) }));
     const add = this.database.transaction(() => {
       const { changes } = this.database.prepare('UPDATE runs SET event_count = event_count + ? WHERE id = ?').run(events.length, run);
-      if (changes > 0) this.database.prepare('INSERT INTO events VALUES (?, ?)').run(run, JSON.stringify(events));
+      if (changes > 0) this.database.prepare('INSERT INTO events VALUES (?, ?)').run(run, JSON.stringify(stored));
     });
     add.immediate();
   }

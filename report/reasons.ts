@@ -49,6 +49,12 @@ function wordsFor(reason: Reason): string {
   }
 }
 
+/** A path is often a variable's value, so what outlasts the run keeps none. */
+export function withoutPaths(reason: Reason): Reason {
+  if ('path' in reason) return { ...reason, path: 'a file' };
+  return 'detail' in reason ? { ...reason, detail: reason.detail.replace(/\/.*/s, 'a file') } : reason;
+}
+
 export function describe(reason: Reason): string {
   return printable(toText(wordsFor(reason)));
 }

@@ -1,7 +1,7 @@
 const { describeCases, lines, unlessInstalled } = require('./support/cases');
 
 /** The second command runs ahead of the first, and must be discarded because of `path`. */
-const conflict = (setup, first, second, path) => ({ setup, script: lines(`hold ${first}`, `work ${second}`), discarded: { 2: new RegExp(`needs \\S*/${path}`) } });
+const conflict = (setup, first, second, path) => ({ setup, script: lines(`hold ${first}`, `work ${second}`), discarded: { 2: new RegExp(`needs (a fresh view of )?\\S*/${path}`) } });
 /** The command runs ahead, and its commit must leave what bash leaves. */
 const commit = (setup, command, ...after) => ({ setup, script: lines('hold', `work ${command}`, ...after), ahead: [2] });
 const refusal = (setup, command, reason, ...after) => ({ setup, script: lines('hold', `work ${command}`, ...after), inOrder: { 2: reason } });

@@ -57,8 +57,10 @@ describe('a poor machine changes no result', { concurrency: 3 }, () => {
       await assertSameResult(sandbox, '');
       for (const damage of damages) {
         for (const entry of cacheEntries(sandbox)) fs.writeFileSync(entry, damage(fs.readFileSync(entry)));
+        // A history that is whole knows that these commands are too quick to run ahead.
+        if (damage === damages[1]) fs.rmSync(join(sandbox.home, '.cache/hs/history.db'), { force: true });
         await assertSameResult(sandbox, '');
-        assert.ok(sandbox.stats().committed > 0);
+        assert.ok(sandbox.stats().committed > 0, sandbox.log());
       }
     }));
 

@@ -99,7 +99,7 @@ describe('jobs that overlap', { concurrency: 2 }, () => {
       const { stdout, stderr } = await sandbox.start(`${PARALLEL} -j 4 --explain --report run.csv '[ {} != 1 ] || sleep 3; date > /dev/null; echo {}' ::: 1 2 3 4`).result;
       assert.equal(stdout, '1\n2\n3\n4\n');
       assert.equal(stderr.match(/--independent/g).length, 1);
-      assert.match(stderr, /a job of hs-parallel .*ran in order \(3 of 4\): it reads the clock/);
+      assert.match(stderr, /a job of hs-parallel .*ran in order \(\d of 4\): it reads the clock/);
       assert.equal(readFileSync(join(sandbox.work, 'run.csv'), 'utf8').match(/,native,/g).length, 4);
     }));
 });

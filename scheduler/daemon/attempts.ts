@@ -109,7 +109,7 @@ export class Attempts {
     const known = this.appendsOf(tracked.node);
     if (misusedStandIn !== undefined) known.set(misusedStandIn, false);
     // The file has grown since, which a stand-in makes harmless.
-    const couldStandIn = 'path' in cause && !known.has(cause.path) && [...appended].includes(cause.path);
+    const couldStandIn = 'path' in cause && known.get(cause.path) !== false && [...appended].includes(cause.path);
     if (couldStandIn) known.set(cause.path, true);
     const wasShared = cause.kind === 'stale' && this.layout.unshare(cause.path);
     const failure = couldStandIn || wasShared ? { kind: 'setup' as const, detail: `${wasShared ? 'needs a fresh view of' : 'appends to'} ${cause.path}` } : cause;
@@ -146,10 +146,25 @@ export class Attempts {
     });
   }
 
+  /** Rounds of one node that append to one file would wait for each other, so they start again with stand-ins. */
+  private noticeSharedLogs(tracked: Tracked): void {
+    const known = this.appendsOf(tracked.node);
+    for (const path of tracked.attempt.live?.footprint.appended ?? []) {
+      if (known.get(path) === false || tracked.paths.reads.includes(path) || tracked.attempt.spec.inputs.includes(path)) continue;
+      const others = [...this.tracked.values()].filter((other) => other !== tracked && other.node === tracked.node && !other.released && other.attempt.live?.footprint.appended.has(path));
+      if (others.length === 0 && !known.has(path)) continue;
+      known.set(path, true);
+      const cause = { kind: 'setup' as const, detail: `appends to ${path}` };
+      for (const other of others) if (!other.plan) this.fail(other, cause);
+      throw new Discard(cause);
+    }
+  }
+
   private follow(tracked: Tracked, toTheEnd = false): void {
     const { attempt, leader, hasOutput } = tracked;
     if (!attempt.live) return;
     attempt.follow(toTheEnd);
+    this.noticeSharedLogs(tracked);
     const { footprint, reader, pid } = attempt.live;
     const writes = footprint.written.size > tracked.writesReported ? [...footprint.written].slice(tracked.writesReported) : [];
     tracked.writesReported = footprint.written.size;

@@ -5,7 +5,7 @@ import { Writable } from 'node:stream';
 import type { Logger } from 'winston';
 
 import type { RunEvent } from '../../report/events';
-import { describe } from '../../report/reasons';
+import { describe, withoutPaths } from '../../report/reasons';
 import type { Action, Event } from '../messages';
 
 const NAMED_FIELDS = ['leader', 'scout', 'heir', 'seed', 'attempt', 'arrival', 'status', 'layers', 'engaged', 'snapshot', 'slots'];
@@ -16,10 +16,9 @@ function summary(message: Action | Event): string {
   return [message.type, ...line, ...fields.map(([key, value]) => `${key}=${String(value)}`)].join(' ');
 }
 
-/** A path is often a variable's value, so the log names only the kind of a reason that has one. */
 function recordSummary(event: RunEvent): string {
   const what = event.type === 'command' ? `${event.how}, status ${event.status}` : `attempt ${event.attempt} ${event.fate}`;
-  const why = event.reason && describe(event.reason).replace(/\/.*/, 'a file');
+  const why = event.reason && describe(withoutPaths(event.reason));
   return `line ${event.line}: ${what}${why ? `: ${why}` : ''}`;
 }
 
