@@ -44,10 +44,13 @@ bool report_result(Report *report, Span result) {
   return report->has_result = true;
 }
 
+/* Reaches all of this PID namespace. The keeper is a scout's fork, in which the runtime's kill does nothing. */
+static void signal_attempt(int signal) { syscall(SYS_kill, -1, signal); }
+
 /* `kind` is "barrier" if the node is to blame, "fault" if the sandbox is. */
 _Noreturn static void fail(const char *kind, const char *reason) {
   Bytes message = {0};
-  kill(-1, SIGKILL);
+  signal_attempt(SIGKILL);
   put_text(&message, kind);
   put_text(&message, reason);
   wire_send(daemon_socket, &message);
@@ -146,7 +149,7 @@ static void obey(void) {
   Span fields = span_of(&message);
   const char *order = take_text(&fields);
   if (strcmp(order, "end") == 0) _exit(0);
-  kill(-1, strcmp(order, "pause") == 0 ? SIGSTOP : SIGCONT);
+  signal_attempt(strcmp(order, "pause") == 0 ? SIGSTOP : SIGCONT);
   bytes_free(&message);
 }
 

@@ -78,6 +78,18 @@ describe('signals', { concurrency: 4 }, () => {
       await ended;
     }));
 
+  test('an attempt that was stopped and resumed is still committed', () =>
+    withSandbox(async (sandbox) => {
+      sandbox.reset(script(':', 2));
+      const { pid, ended } = await reachLongCommand(sandbox, sandbox.hs('-j 4 --speculate-immediately'), 2);
+      process.kill(-pid, 'SIGSTOP');
+      await until(() => /> pause/.test(sandbox.log()));
+      process.kill(-pid, 'SIGCONT');
+      const { status, output, files } = await ended;
+      assert.deepEqual([status, output, './slow' in files], [0, 'end\n', true]);
+      assert.match(sandbox.log(), /line 3: committed/);
+    }));
+
   test('the next run sweeps up what a power cut left, and spares a run in progress', () =>
     withSandbox(async (sandbox) => {
       sandbox.reset(script(':', 60));

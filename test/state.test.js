@@ -19,7 +19,11 @@ describeCases('shell state', {
   },
   'the ERR trap after a commit': {
     script: lines(`trap 'echo "ERR $? line $LINENO: $BASH_COMMAND"' ERR`, 'hold', 'work false', 'work true | work false', 'x=$(work false)'),
-    ahead: [3, 4],
+    ahead: [3],
+  },
+  'the ERR trap after a committed pipeline': {
+    script: lines(`trap 'echo "ERR $? line $LINENO: $BASH_COMMAND"' ERR`, 'hold', 'work true | work false', 'echo end'),
+    ahead: [3],
   },
   'where errexit does not apply': {
     script: lines('set -eE', 'hold', 'work false && echo no', '! work true', "f() { work false; echo 'goes on in a condition'; }", 'if f; then echo then; fi', 'f', 'echo unreachable'),

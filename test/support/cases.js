@@ -1,23 +1,30 @@
 // Tables of scripts, with the real bash as the oracle.
 const assert = require('node:assert/strict');
-const { existsSync } = require('node:fs');
+const { existsSync, rmSync } = require('node:fs');
+const { join } = require('node:path');
 const { describe, test } = require('node:test');
 
 const { withSandbox } = require('./sandbox');
 
 const CASES_AT_ONCE = 4;
+/** On a busy machine an attempt may start too late to play its part. A wrong result or commit gets no second try. */
+const MOST_TRIES = 3;
 
 function summaryOf({ line, committed, native, discarded, nativeBecause, discardedBecause }) {
   return `\n  line ${line}: ${committed} committed, ${native} native [${nativeBecause.join('; ')}], ${discarded} discarded [${discardedBecause.join('; ')}]`;
 }
 
-function checkStats(stats, { ahead = [], everyRound = [], inOrder = {}, discarded = {} }) {
+function checkNotCommitted({ commands }, { inOrder = {} }) {
+  const committed = commands.filter((command) => command.line in inOrder && command.committed > 0);
+  assert.deepEqual(committed.map(summaryOf), [], 'these should not have been committed');
+}
+
+function checkSchedule(stats, { ahead = [], everyRound = [], inOrder = {}, discarded = {} }) {
   const at = (line) => stats.commands.filter((command) => command.line === Number(line));
   const shown = stats.commands.map(summaryOf).join('');
   for (const line of everyRound) assert.ok(at(line).every((command) => command.native === 0), `line ${line} should never have run in order: ${shown}`);
   for (const line of [...ahead, ...everyRound]) assert.ok(at(line).some((command) => command.committed > 0), `line ${line} should have been committed: ${shown}`);
   for (const [line, reason] of Object.entries(inOrder)) {
-    assert.ok(at(line).every((command) => command.committed === 0), `line ${line} should not have been committed: ${shown}`);
     assert.match(at(line).flatMap((command) => command.nativeBecause).join('\n'), reason, `line ${line}: ${shown}`);
   }
   for (const [line, reason] of Object.entries(discarded)) {
@@ -43,12 +50,21 @@ async function checkCase(spec, parent = spec.parent) {
     sandbox.reset(script, setup);
     const expected = await sandbox.observe(run.replaceAll('$SH', 'bash'));
     if (spec.prints) assert.match(expected.stdout, spec.prints);
-    sandbox.reset(script, setup);
-    const actual = await sandbox.observe(run.replaceAll('$SH', sandbox.hs(`-j 8 ${options}`)));
-    assert.deepEqual(actual, expected);
-    assert.deepEqual(await sandbox.leftovers(), []);
-    if (spec.plain) assert.equal(sandbox.stats().committed, 0);
-    checkStats(sandbox.stats(), spec);
+    for (let tries = 1; ; tries++) {
+      sandbox.reset(script, setup);
+      const actual = await sandbox.observe(run.replaceAll('$SH', sandbox.hs(`-j 8 ${options}`)));
+      assert.deepEqual(actual, expected);
+      assert.deepEqual(await sandbox.leftovers(), []);
+      if (spec.plain) assert.equal(sandbox.stats().committed, 0);
+      checkNotCommitted(sandbox.stats(), spec);
+      try {
+        checkSchedule(sandbox.stats(), spec);
+        break;
+      } catch (error) {
+        if (tries === MOST_TRIES) throw error;
+        rmSync(join(sandbox.home, '.cache/hs/history.db'), { force: true });
+      }
+    }
     await spec.check?.(sandbox);
   }, parent);
 }
