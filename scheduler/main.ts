@@ -32,9 +32,12 @@ async function main(): Promise<void> {
   const daemon = new Daemon(runDir, order, options, log, factsOfText, stop);
   process.prependListener('uncaughtException', () => daemon.outputs.hideProgress());
   process.stdin.resume().on('close', () => {
-    daemon.conclude();
-    // The supervisor may have been killed, and then cannot remove the run folder.
-    spawn(join(__dirname, '../build/hs-sandbox'), ['remove', runDir], { detached: true, stdio: 'ignore', cwd: '/' });
+    try {
+      daemon.conclude();
+    } finally {
+      // The supervisor may have been killed, and then cannot remove the run folder.
+      spawn(join(__dirname, '../build/hs-sandbox'), ['remove', runDir], { detached: true, stdio: 'ignore', cwd: '/' });
+    }
     stop();
   });
   // The optimising compiler would take more CPU time from the commands than it saves. As an option of
