@@ -45,20 +45,6 @@ _Noreturn static void end_with(int status) {
   _exit(status);
 }
 
-static int wait_for_child(pid_t child) {
-  int status = W_EXITCODE(1, 0);
-  while (child > 0 && waitpid(child, &status, 0) < 0 && errno == EINTR) continue;
-  return status;
-}
-
-/* Ends as a child did, if a signal ended it. */
-static int exit_status_like(int wait_status) {
-  if (!WIFSIGNALED(wait_status)) return WEXITSTATUS(wait_status);
-  signal(WTERMSIG(wait_status), SIG_DFL);
-  raise(WTERMSIG(wait_status));
-  return 128 + WTERMSIG(wait_status);
-}
-
 /* `busy` is a process whose end makes the wait a loss, or -1. */
 static void let_list_fill(int fd, int busy) {
   int waiting = 0, patience_ms = busy < 0 ? LIST_FILLING_MS : FREE_LIST_FILLING_MS;

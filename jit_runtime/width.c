@@ -5,18 +5,9 @@
 
 static int depth_at_fork = -1;
 
-static const char *value_in(char *const environment[], const char *name) {
-  size_t len = strlen(name);
-  for (; *environment; environment++) {
-    if (strncmp(*environment, name, len) == 0 && (*environment)[len] == '=') return *environment + len + 1;
-  }
-  return NULL;
-}
-
 static bool has_single_byte_locale(char *const environment[]) {
-  const char *names[] = {"LC_ALL", "LC_CTYPE", "LANG"}, *locale = NULL;
-  for (size_t i = 0; i < COUNT(names) && !(locale && *locale); i++) locale = value_in(environment, names[i]);
-  return !locale || !*locale || strcmp(locale, "C") == 0 || strcmp(locale, "POSIX") == 0;
+  const char *locale = character_locale(environment);
+  return !*locale || strcmp(locale, "C") == 0 || strcmp(locale, "POSIX") == 0;
 }
 
 static void note_width(int width) {
@@ -26,13 +17,13 @@ static void note_width(int width) {
 static bool may_split(void) { return runtime.settings.width > 1 && (runtime.role == ROLE_LEADER || runtime.role == ROLE_PLAIN); }
 
 static bool prepare(Split *split, Span annotation, const char *path, char *const arguments[], char *const environment[]) {
-  const char *block_size = value_in(environment, "HS_BLOCK_SIZE");
+  const char *block_size = environment_value(environment, "HS_BLOCK_SIZE");
   *split = (Split){.width = runtime.settings.width, .name = arguments[0], .path = path,
                    .arguments = arguments, .environment = environment, .input_offset = lseek(STDIN_FILENO, 0, SEEK_CUR),
                    .fixed_block_size = block_size && atol(block_size) > 0 ? atol(block_size) : 0,
                    .fork = plain_fork, .execve = plain_execve, .note_width = note_width};
   /* These change how GNU programs read their arguments, or what they print. */
-  if (!annotation.len || value_in(environment, "POSIXLY_CORRECT") || value_in(environment, "GREP_OPTIONS")) return false;
+  if (!annotation.len || environment_value(environment, "POSIXLY_CORRECT") || environment_value(environment, "GREP_OPTIONS")) return false;
   split->plan.is_locale_single_byte = has_single_byte_locale(environment);
   return annotation_plan(annotation, arguments, &split->plan) && (!path || annotation_describes(annotation, path)) && split_is_worthwhile(split);
 }

@@ -18,10 +18,8 @@ bool bundle_make(const Installation *installation, Span script, const char *mode
   char *arguments[] = {installation->node, installed_path(installation, "dist/preprocess.js"), installation->bash,
                        (char *)mode,       (char *)emit_dir,                                   NULL};
   /* Bash's parser treats bytes by the locale. */
-  const char *names[] = {"LC_ALL", "LC_CTYPE", "LANG"}, *locale = "";
-  for (size_t i = 0; i < COUNT(names) && !*locale; i++) locale = getenv(names[i]) ? getenv(names[i]) : "";
   Bytes variable = {0};
-  bytes_format(&variable, "LC_CTYPE=%s", locale);
+  bytes_format(&variable, "LC_CTYPE=%s", character_locale(environ));
   return run_program(arguments, variable.data, script, answer) == 0;
 }
 

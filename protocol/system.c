@@ -2,12 +2,14 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <signal.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
 #include <sys/un.h>
+#include <sys/wait.h>
 #include <unistd.h>
 
 int make_private(int fd) {
@@ -46,6 +48,36 @@ bool write_text_file(const char *path, const char *text) {
 pid_t clone_process(unsigned long flags) { return (pid_t)syscall(SYS_clone, flags, 0, 0, 0, 0); }
 
 int open_process(pid_t pid) { return (int)syscall(SYS_pidfd_open, pid, 0); }
+
+int wait_for_child(pid_t child) {
+  int status = W_EXITCODE(2, 0);
+  while (child > 0 && waitpid(child, &status, 0) < 0 && errno == EINTR) continue;
+  return status;
+}
+
+int exit_status_like(int wait_status) {
+  if (!WIFSIGNALED(wait_status)) return WEXITSTATUS(wait_status);
+  signal(WTERMSIG(wait_status), SIG_DFL);
+  raise(WTERMSIG(wait_status));
+  return 128 + WTERMSIG(wait_status);
+}
+
+const char *environment_value(char *const environment[], const char *name) {
+  size_t len = strlen(name);
+  for (; *environment; environment++) {
+    if (strncmp(*environment, name, len) == 0 && (*environment)[len] == '=') return *environment + len + 1;
+  }
+  return NULL;
+}
+
+const char *character_locale(char *const environment[]) {
+  const char *names[] = {"LC_ALL", "LC_CTYPE", "LANG"};
+  for (size_t i = 0; i < COUNT(names); i++) {
+    const char *locale = environment_value(environment, names[i]);
+    if (locale && *locale) return locale;
+  }
+  return "";
+}
 
 void close_from(int first) { syscall(SYS_close_range, first, ~0U, 0); }
 

@@ -24,7 +24,15 @@ bool write_text_file(const char *path, const char *text);
 /* A fork that bash's bookkeeping and the runtime's wrapper do not see. */
 pid_t clone_process(unsigned long flags);
 int open_process(pid_t pid);
+/* The wait status of a child. One that never started counts as having exited with 2. */
+int wait_for_child(pid_t child);
+/* The exit status that passes a wait status on. A signal is passed on by ending this process with it. */
+int exit_status_like(int wait_status);
 void close_from(int first);
+/* NULL if the environment has no such variable. */
+const char *environment_value(char *const environment[], const char *name);
+/* The locale that decides what a character is; empty if none is set. */
+const char *character_locale(char *const environment[]);
 /* The first executable `name` in a PATH value, allocated; NULL if there is none. */
 char *find_program(const char *name, const char *path);
 int connect_to_daemon(const char *run_dir);

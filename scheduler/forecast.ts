@@ -7,7 +7,7 @@ import { blockerOf, conflictBetween, holdOn, likelyProducer } from './dependenci
 import type { AttemptId, AttemptResult, LeaderId, Progress } from './messages';
 import { CHEAP_MS } from './profiles';
 import { firstDifference, type ShellState } from './shell-state';
-import { attemptOf, type AttemptState, sandboxCostMs, type Step, usesOf } from './step';
+import { attemptOf, type AttemptState, isStillBlocked, sandboxCostMs, type Step, usesOf } from './step';
 
 const MOST_FAILURES = 5;
 const UNKNOWN_HEAVY_MS = 1000;
@@ -70,6 +70,7 @@ export class Forecast {
     this.releaseSeed(step);
     step.isGone = true;
     step.holds.clear();
+    step.blocker = undefined;
     this.steps = this.steps.filter((other) => other !== step);
   }
 
@@ -80,8 +81,10 @@ export class Forecast {
   /** Why a pending step cannot start yet; undefined if it can. */
   obstacleTo(step: Step): Reason | undefined {
     if (this.context.profiles.of(step.node).isHeavy) return (step.reason = { kind: 'heavy' });
+    if (isStillBlocked(step)) return (step.reason = step.blocker?.reason);
     const earlier = this.before(step);
     const [producer, hold] = blockerOf(step, earlier, this.context.profiles) ?? [];
+    step.blocker = producer && hold && { producer, phase: producer.phase, reason: hold.reason };
     if (producer) step.after.add(producer.id);
     if (hold) return (step.reason = hold.reason);
     // With nothing slow before it, the real shell would arrive before the sandbox is up.

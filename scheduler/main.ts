@@ -22,7 +22,14 @@ async function main(): Promise<void> {
   const options = parseOptions(process.argv.slice(2));
   const log = await Log.open(options.debugLevel, options.logFile);
   // Without the daemon, the script simply goes on in the real shell.
-  const stop = (): never => process.kill(process.pid, 'SIGKILL') as never;
+  const stop = (): void => {
+    try {
+      // The supervisor does this too. Either may be killed before it has.
+      spawn(join(__dirname, '../build/hs-sandbox'), ['remove', runDir], { detached: true, stdio: 'ignore', cwd: '/' });
+    } finally {
+      process.kill(process.pid, 'SIGKILL');
+    }
+  };
   process.on('uncaughtException', (error) => {
     log.error(error);
     stop();
@@ -32,12 +39,7 @@ async function main(): Promise<void> {
   const daemon = new Daemon(runDir, order, options, log, factsOfText, stop);
   process.prependListener('uncaughtException', () => daemon.outputs.hideProgress());
   process.stdin.resume().on('close', () => {
-    try {
-      daemon.conclude();
-    } finally {
-      // The supervisor may have been killed, and then cannot remove the run folder.
-      spawn(join(__dirname, '../build/hs-sandbox'), ['remove', runDir], { detached: true, stdio: 'ignore', cwd: '/' });
-    }
+    daemon.conclude();
     stop();
   });
   // The optimising compiler would take more CPU time from the commands than it saves. As an option of

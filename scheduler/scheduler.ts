@@ -4,7 +4,7 @@ import type { Forecast } from './forecast';
 import type { Action, Event, LeaderId } from './messages';
 import { takeNext } from './priorities';
 import type { Profiles } from './profiles';
-import type { Step } from './step';
+import { isStillBlocked, type Step } from './step';
 import { Timeline } from './timeline';
 
 /** The scout rests while this many steps per slot are ready to start. */
@@ -102,7 +102,7 @@ export class Scheduler {
       const ready: Step[] = [];
       const isPointless = free <= 0 && scouting.scout.tag !== 'waiting' && forecast.leftovers.length === 0;
       for (const step of isClearing || isPointless ? [] : forecast.steps) {
-        const isWanted = step.phase.tag === 'pending' && ready.length <= enough && scouting.isWorthAttempt(step);
+        const isWanted = step.phase.tag === 'pending' && ready.length <= enough && !isStillBlocked(step) && scouting.isWorthAttempt(step);
         if (isWanted && !forecast.obstacleTo(step)) ready.push(step);
       }
       // A leftover that the scout has passed over is only holding a slot.

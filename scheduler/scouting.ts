@@ -93,7 +93,7 @@ export class Scouting {
   onAnnounce(id: ScoutId, node: NodeInfo, state: ShellState, paths: NamedPaths, own?: Step): void {
     const step = own ?? this.forecast.claimLeftover(node, state) ?? this.newStep(node, state, paths);
     this.forecast.releaseSeed(step);
-    Object.assign(step, { state, paths, round: roundOf(paths), seed: id, told: undefined });
+    Object.assign(step, { state, paths, round: roundOf(paths), seed: id, told: undefined, blocker: undefined });
     this.scout = { tag: 'waiting', step };
     if (own) return;
     this.forecast.steps.push(step);
@@ -158,8 +158,11 @@ export class Scouting {
     const { node, told } = step;
     if (!this.context.profiles.isCheap(node)) return true;
     if (node.steers || (told === undefined && !guessSuffices(node) && this.context.profiles.of(node).changesFiles !== false)) return true;
-    const later = this.forecast.steps.slice(this.forecast.steps.indexOf(step) + 1);
-    return later.some((other) => other.phase.tag === 'pending' && other.after.has(step.id) && this.isWorthAttempt(other));
+    const { steps } = this.forecast;
+    for (let index = steps.length - 1, later = steps[index]; later && later !== step; later = steps[--index]) {
+      if (later.after.has(step.id) && later.phase.tag === 'pending' && this.isWorthAttempt(later)) return true;
+    }
+    return false;
   }
 
   private proceed(step: Step, isFromSeed: boolean): void {

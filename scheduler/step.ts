@@ -60,6 +60,8 @@ export interface Step {
   /** It uses a value that the scout has only guessed. */
   isGuesswork: boolean;
   holds: Map<Step, Hold>;
+  /** What last kept it from starting. That lasts at least as long as the producer's phase. */
+  blocker: { producer: Step; phase: Phase; reason: Reason } | undefined;
   failures: number;
   /** Why it has no valid attempt. */
   reason: Reason | undefined;
@@ -71,12 +73,14 @@ export interface Step {
 export const roundOf = ({ reads, outputs }: NamedPaths): string => digest([...reads, ...outputs].join('\0'));
 
 export function newStep(id: number, node: NodeInfo, state: ShellState, paths: NamedPaths): Step {
-  const untouched = { seed: undefined, told: undefined, isGuesswork: false, failures: 0, reason: undefined, isGone: false };
+  const untouched = { seed: undefined, told: undefined, blocker: undefined, isGuesswork: false, failures: 0, reason: undefined, isGone: false };
   return { id, node, state, paths, round: roundOf(paths), phase: { tag: 'pending' }, holds: new Map(), after: new Set(), ...untouched };
 }
 
 /** What the sandbox has added to an attempt so far: in the tracer, in overlayfs and in the daemon. */
 export const sandboxCostMs = ({ calls, writes }: AttemptState): number => 0.06 * calls + 0.15 * writes.size;
+
+export const isStillBlocked = ({ blocker }: Step): boolean => blocker !== undefined && !blocker.producer.isGone && blocker.producer.phase === blocker.phase;
 
 export function attemptOf(step: Step): AttemptState | undefined {
   return 'attempt' in step.phase ? step.phase.attempt : undefined;

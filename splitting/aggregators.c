@@ -143,7 +143,7 @@ static int find_squeezed_byte(const Split *split) {
   int input = memory_store(), output = memory_store();
   unsigned char result[2];
   if (pwrite(input, "\n\n", 2, 0) != 2) split_fail("make a buffer");
-  part_wait(part_start(split, input, output, output, 0));
+  wait_for_child(part_start(split, input, output, output, 0));
   int byte = pread(output, result, 2, 0) == 1 ? result[0] : -1;
   close(input);
   close(output);
@@ -177,7 +177,7 @@ void aggregator_begin_part(Aggregator *aggregator, size_t input) {
   aggregator->is_first_in_part = true;
   if (aggregator->kind != MERGE && aggregator->kind != COMMAND) return;
   if (aggregator->spilled_count == MOST_SPILLED) {
-    int merged = spill_file(aggregator->split), status = part_wait(start_merge(aggregator, merged));
+    int merged = spill_file(aggregator->split), status = wait_for_child(start_merge(aggregator, merged));
     if (status) end_like(status);
     aggregator->spilled[aggregator->spilled_count++] = merged;
   }
@@ -241,5 +241,5 @@ int aggregator_finish(Aggregator *aggregator) {
   release_held(aggregator);
   if (aggregator->kind == WORD_COUNT && aggregator->split->blocks.count > 1) emit_word_counts(aggregator, aggregator->totals, "total");
   write_out(aggregator, aggregator->out.len);
-  return aggregator->spilled_count ? part_wait(start_merge(aggregator, STDOUT_FILENO)) : 0;
+  return aggregator->spilled_count ? wait_for_child(start_merge(aggregator, STDOUT_FILENO)) : 0;
 }

@@ -52,7 +52,7 @@ static bool feed(Hand *hand) {
 
 /* All parts would say the same, so only one is heard. */
 static void collect(const Hand *hand) {
-  int wait_status = part_wait(hand->pid);
+  int wait_status = wait_for_child(hand->pid);
   if (wait_status == 0) return;
   release_errors(hand->errors);
   end_like(wait_status);
@@ -111,7 +111,7 @@ void deal_and_merge(Split *split) {
     part_become(split, split->plan.aggregator_words, NULL, names);
   }
   for (int i = 0; i < split->width; i++) close(hands[i].output);
-  int wait_status = part_wait(merger);
+  int wait_status = wait_for_child(merger);
   for (int i = 0; i < split->width && wait_status == 0; i++) {
     if (hands[i].pid) collect(&hands[i]);
   }

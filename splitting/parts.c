@@ -12,6 +12,8 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "protocol/system.h"
+
 void split_fail(const char *what) {
   dprintf(STDERR_FILENO, "hs: --width: cannot %s: %s\n", what, strerror(errno));
   _exit(2);
@@ -58,12 +60,6 @@ pid_t part_start(const Split *split, int in, int out, int errors, size_t input) 
   return 0;
 }
 
-int part_wait(pid_t pid) {
-  int status = W_EXITCODE(2, 0);
-  while (waitpid(pid, &status, 0) < 0 && errno == EINTR) continue;
-  return status;
-}
-
 bool send_block(const Block *block, int to) {
   for (off_t at = block->start; at < block->end;) {
     ssize_t sent = sendfile(to, block->fd, &at, (size_t)(block->end - at));
@@ -80,11 +76,8 @@ int part_input(const Block *block) {
 }
 
 int spill_file(const Split *split) {
-  const char *folder = "/tmp";
-  for (char *const *entry = split->environment; *entry; entry++) {
-    if (strncmp(*entry, "TMPDIR=", 7) == 0 && (*entry)[7]) folder = *entry + 7;
-  }
-  int file = open(folder, O_TMPFILE | O_RDWR | O_CLOEXEC, 0600);
+  const char *folder = environment_value(split->environment, "TMPDIR");
+  int file = open(folder && *folder ? folder : "/tmp", O_TMPFILE | O_RDWR | O_CLOEXEC, 0600);
   return file >= 0 ? file : memory_store();
 }
 
@@ -114,10 +107,4 @@ void release_errors(int store) {
   close(store);
 }
 
-void end_like(int wait_status) {
-  if (WIFSIGNALED(wait_status)) {
-    signal(WTERMSIG(wait_status), SIG_DFL);
-    raise(WTERMSIG(wait_status));
-  }
-  _exit(WIFSIGNALED(wait_status) ? 128 + WTERMSIG(wait_status) : WEXITSTATUS(wait_status));
-}
+void end_like(int wait_status) { _exit(exit_status_like(wait_status)); }

@@ -10,7 +10,6 @@ pid_t part_start(const Split *split, int in, int out, int errors, size_t input);
 /* Becomes the program, with `extra` words before its own arguments and `files` after them. */
 _Noreturn void part_become(const Split *split, Span extra, const char *label, char *const *files);
 pid_t part_fork(const Split *split);
-int part_wait(pid_t pid);
 
 /* A descriptor that reads just this block. */
 int part_input(const Block *block);

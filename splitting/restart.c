@@ -3,6 +3,7 @@
 #include <fcntl.h>
 #include <unistd.h>
 
+#include "protocol/system.h"
 #include "splitting/parts.h"
 
 _Noreturn static void become_whole(const Split *split) {
@@ -29,7 +30,7 @@ void restart_whole(const Split *split, int64_t written) {
     written -= known;
     write_output(split, (Span){buffer + known, (size_t)(len - known)});
   }
-  int wait_status = part_wait(command);
+  int wait_status = wait_for_child(command);
   release_errors(held_errors);
   end_like(wait_status);
 }

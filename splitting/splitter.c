@@ -75,7 +75,7 @@ static bool start_part(Run *run, Block block) {
 }
 
 static void end_part(Run *run, Part *part) {
-  part->wait_status = part_wait(part->pid);
+  part->wait_status = wait_for_child(part->pid);
   part->has_ended = true;
   close(part->process);
   part->process = -1;
@@ -157,11 +157,11 @@ static bool run_rest(Run *run) {
     aggregator_flush(run->aggregator);
   }
   close(out[0]);
-  int wait_status = part_wait(command);
+  int wait_status = wait_for_child(command);
   aggregator_drain(run->aggregator);
   release_errors(held_errors);
   kill(feeder, SIGKILL);
-  part_wait(feeder);
+  wait_for_child(feeder);
   if (!is_success(run, wait_status)) aggregator_finish(run->aggregator), end_like(wait_status);
   aggregator_end_part(run->aggregator, 0, true);
   run->any_found |= wait_status == 0;

@@ -72,15 +72,6 @@ async function runWithKills(sandbox, seed, tally) {
   return result;
 }
 
-/** A supervisor that is killed after its daemon has ended leaves the run folder to the next run's sweep. */
-async function leftoversAfterSweep(sandbox) {
-  const left = await sandbox.leftovers();
-  if (left.length === 0 || sandbox.processes().length > 0) return left;
-  await sleep(2000);
-  await sandbox.start(`${sandbox.hs()} -c 'work sleep 1; work true; :'`).result;
-  return sandbox.leftovers();
-}
-
 test(`${KILLS} random kills change no result and leave nothing behind`, async () => {
   const tally = { all: 0, atCommit: 0, commits: 0 };
   let seed = 0;
@@ -93,7 +84,7 @@ test(`${KILLS} random kills change no result and leave nothing behind`, async ()
         assert.ok(own < 10 * KILLS, 'the runs offer nothing to kill');
         assert.deepEqual(await runWithKills(sandbox, own, tally), expected, `seed ${own}`);
         tally.commits += sandbox.log().split('< committed').length - 1;
-        assert.deepEqual(await leftoversAfterSweep(sandbox), [], `seed ${own}`);
+        assert.deepEqual(await sandbox.leftovers(), [], `seed ${own}`);
       }
     });
   await Promise.all(Array.from({ length: RUNS_AT_ONCE }, worker));

@@ -116,6 +116,13 @@ describe("a user's annotations", { concurrency: 2 }, () => {
     assert.deepEqual(await compare(['factor < a', 'factor < a | tac'], { a, head }), ['factor < a']);
   });
 
+  test('with a condition on the last parameter', async () => {
+    const setup = `mkdir notes; echo '{"class": "stateless", "parameters": "all", "when": {"lastParameter": "^y$"}}' > notes/label.json
+      mkdir bin; printf '#!/bin/sh\\nexec sed "s/^/$*/"\\n' > bin/label; chmod +x bin/label`;
+    const input = { a, setup, head: ['PATH=$PWD/bin:$PATH'], options: '--annotations notes' };
+    assert.deepEqual(await compare(['label x y < a', 'label y x < a'], input), ['label x y < a']);
+  });
+
   test('in a folder, with an aggregator command', async () => {
     const setup = `mkdir notes; echo '{"class": "pure", "aggregator": {"command": "printf \\"%s\\\\n\\" \\"$@\\" | tac | xargs cat"}}' > notes/tac.json`;
     assert.deepEqual(await compare(['tac a'], { a, setup, options: '--annotations notes' }), ['tac a']);

@@ -1,16 +1,16 @@
 /** Carries out the scheduler's orders for attempts, and turns what their keepers say into events. */
-import { realpathSync, renameSync } from 'node:fs';
-import { basename } from 'node:path';
+import { renameSync } from 'node:fs';
 
 import { Attempt, parseEnding } from '../../executor/attempt';
 import { Discard, type DiscardCause } from '../../executor/discard';
 import type { Layer } from '../../executor/layer';
 import { checkSoFar } from '../../executor/validation';
 import type { Layout } from '../../overlay-sandbox/layout';
-import { childOf, type FileInfo, inspect, nativePath, parentOf } from '../../overlay-sandbox/real-files';
+import { type FileInfo, inspect } from '../../overlay-sandbox/real-files';
 import { decode, decodePairs, type Field } from '../../protocol/wire';
 import type { Action, AttemptId, LeaderId, NamedPaths } from '../messages';
 import type { ShellState } from '../shell-state';
+import { Appends } from './appends';
 import type { Post } from './daemon';
 import type { DaemonOptions } from './options';
 import type { Peer } from './transport';
@@ -36,20 +36,9 @@ export interface Tracked {
   plan?: Field[];
 }
 
-/** The path without links, if its folder exists and it is absent or a plain file. */
-function plainFile(path: string): string | undefined {
-  try {
-    const real = childOf(realpathSync.native(nativePath(parentOf(path)), 'latin1'), basename(path));
-    return (inspect(real)?.kind ?? 'file') === 'file' ? real : undefined;
-  } catch {
-    return undefined;
-  }
-}
-
 export class Attempts {
   readonly tracked = new Map<AttemptId, Tracked>();
-  /** Per node: files that it appended to in earlier rounds, and whether a stand-in will do for them. */
-  private readonly appendsByNode = new Map<number, Map<string, boolean>>();
+  private readonly appendsByNode = new Map<number, Appends>();
 
   constructor(
     private readonly layout: Layout,
@@ -72,19 +61,17 @@ export class Attempts {
     });
   }
 
-  private appendsOf(node: number): Map<string, boolean> {
-    const appends = this.appendsByNode.get(node) ?? new Map<string, boolean>();
+  private appendsOf(node: number): Appends {
+    const appends = this.appendsByNode.get(node) ?? new Appends();
     this.appendsByNode.set(node, appends);
     return appends;
   }
 
   /** Returns the order for the seed. */
   start({ attempt: id, leader, node, state, paths, layers: layerIds, realSince }: Extract<Action, { type: 'start' }>): Field[] {
-    const known = this.appendsOf(node.source.node);
     const layers = this.layers(layerIds);
     const inputs = decode(state.get('!inputs') ?? '');
-    const isOnlyAppended = (path: string): boolean => known.get(path) !== false && !paths.reads.includes(path) && !inputs.includes(path) && this.layout.rootOf(path) !== undefined;
-    const appendTargets = [...new Set([...paths.appends, ...known.keys()].flatMap((path) => plainFile(path) ?? []))].filter(isOnlyAppended);
+    const appendTargets = this.appendsOf(node.source.node).standIns(paths, inputs, this.layout);
     const realSinceNs = realSince === undefined ? undefined : BigInt(Math.floor(realSince * 1000)) * 1000n;
     const attempt = new Attempt({ id, text: node.source.text, folder: state.get('directory') ?? '/', inputs, layers, appendTargets, realSinceNs, overlapSleep: this.options.overlapSleep || node.isJob === true }, this.layout);
     const untouched = { keeper: undefined, hasOutput: false, paused: false, writesReported: 0, released: false, keeperGone: false };
@@ -107,10 +94,10 @@ export class Attempts {
   fail(tracked: Tracked, cause: DiscardCause): void {
     const { appended = [], misusedStandIn } = tracked.attempt.live?.footprint ?? {};
     const known = this.appendsOf(tracked.node);
-    if (misusedStandIn !== undefined) known.set(misusedStandIn, false);
+    if (misusedStandIn !== undefined) known.noteRead(misusedStandIn);
     // The file has grown since, which a stand-in makes harmless.
-    const couldStandIn = 'path' in cause && known.get(cause.path) !== false && [...appended].includes(cause.path);
-    if (couldStandIn) known.set(cause.path, true);
+    const couldStandIn = 'path' in cause && known.allows(cause.path) && [...appended].includes(cause.path);
+    if (couldStandIn) known.noteOnlyAppended(cause.path);
     const wasShared = cause.kind === 'stale' && this.layout.unshare(cause.path);
     const failure = couldStandIn || wasShared ? { kind: 'setup' as const, detail: `${wasShared ? 'needs a fresh view of' : 'appends to'} ${cause.path}` } : cause;
     this.post({ type: 'failed', leader: tracked.leader, attempt: tracked.attempt.spec.id, cause: failure });
@@ -150,10 +137,10 @@ export class Attempts {
   private noticeSharedLogs(tracked: Tracked): void {
     const known = this.appendsOf(tracked.node);
     for (const path of tracked.attempt.live?.footprint.appended ?? []) {
-      if (known.get(path) === false || tracked.paths.reads.includes(path) || tracked.attempt.spec.inputs.includes(path)) continue;
+      if (!known.allows(path, [...tracked.paths.reads, ...tracked.attempt.spec.inputs])) continue;
       const others = [...this.tracked.values()].filter((other) => other !== tracked && other.node === tracked.node && !other.released && other.attempt.live?.footprint.appended.has(path));
-      if (others.length === 0 && !known.has(path)) continue;
-      known.set(path, true);
+      if (others.length === 0 && !known.hasSeen(path)) continue;
+      known.noteOnlyAppended(path);
       const cause = { kind: 'setup' as const, detail: `appends to ${path}` };
       for (const other of others) if (!other.plan) this.fail(other, cause);
       throw new Discard(cause);
