@@ -5,7 +5,7 @@ BASH_HEADERS ?= /usr/include/bash
 OUT = build
 
 CFLAGS ?= -O2
-ALL_CFLAGS = -std=gnu11 -Wall -Wextra -D_GNU_SOURCE -fPIC -fvisibility=hidden -I. -MD -MP $(CFLAGS)
+ALL_CFLAGS = -std=gnu11 -Wall -Wextra -D_GNU_SOURCE -fPIC -fdata-sections -fvisibility=hidden -I. -MD -MP $(CFLAGS)
 BASH_CFLAGS = -DHAVE_CONFIG_H -DSHELL $(addprefix -isystem ,$(BASH_HEADERS) $(BASH_HEADERS)/include $(BASH_HEADERS)/builtins)
 
 objects = $(patsubst %.c,$(OUT)/objects/%.o,$(1))
@@ -26,8 +26,9 @@ $(OUT)/hs: $(LAUNCHER) $(PROTOCOL) | $(OUT)/hs-sandbox $(OUT)/hs-job $(OUT)/runt
 $(OUT)/hs-sandbox: $(call objects,overlay-sandbox/main.c overlay-sandbox/scratch.c) $(SANDBOX) $(PROTOCOL)
 	$(call link)
 
+# Each page of the runtime that a fork of bash touches costs a fault, so the small variables are kept together.
 $(OUT)/runtime.so: $(call objects,$(wildcard jit_runtime/*.c executor/*.c splitting/*.c) jobs/job_record.c jobs/xargs_command.c) $(SANDBOX) $(PROTOCOL)
-	$(call link,-shared -z now -ldl)
+	$(call link,-shared -z now -z noseparate-code -Xlinker --sort-section=alignment -ldl)
 
 $(OUT)/hs-job: $(call objects,jobs/job_runner.c jobs/job_record.c) $(PROTOCOL)
 	$(call link)

@@ -25,9 +25,18 @@
 #include "protocol/launch.h"
 
 #define WRAPPER __attribute__((visibility("default")))
-#define ORIGINAL(name)                         \
-  static __typeof__(name) *original;           \
-  if (!original) original = dlsym(RTLD_NEXT, #name)
+#define WRAPPED(each) each(read) each(fork) each(dup2) each(execve) each(kill) each(isatty) each(gettimeofday) each(time) each(getrusage)
+/* Looks up on demand too, because another library's constructor may call a wrapper before `load` has run. */
+#define DEFINE_ORIGINAL(name)                          \
+  static __typeof__(name) *original_##name(void) {     \
+    static __typeof__(name) *original;                 \
+    if (!original) original = dlsym(RTLD_NEXT, #name); \
+    return original;                                   \
+  }
+#define ORIGINAL(name) original_##name()
+#define LOOK_UP(name) ORIGINAL(name);
+
+WRAPPED(DEFINE_ORIGINAL)
 
 Runtime runtime = {.role = ROLE_PLAIN, .report_fd = -1};
 
@@ -58,20 +67,28 @@ static void read_settings(Span fields) {
   settings->partial_order = take_span(&bundle);
 }
 
+/* A fork copies the page tables of the heap, but not those of a shared mapping. */
+static Span map_file(int fd) {
+  off_t size = lseek(fd, 0, SEEK_END);
+  const char *data = size > 0 ? mmap(NULL, (size_t)size, PROT_READ, MAP_SHARED, fd, 0) : MAP_FAILED;
+  return data == MAP_FAILED ? (Span){"", 0} : (Span){data, (size_t)size};
+}
+
 __attribute__((constructor)) static void load(int argc, char **argv, char **environment) {
   int descriptors[2];
   if (!take_handover(environment, SETTINGS_VARIABLE, descriptors, COUNT(descriptors))) return;
   close(descriptors[0]);
+  /* Now, or every child would look up execve again. */
+  WRAPPED(LOOK_UP)
 
   int settings_fd = descriptors[1];
-  Bytes settings = {0};
-  bool whole = settings_fd >= 0 && bytes_read_all(&settings, settings_fd);
+  Span settings = map_file(settings_fd);
   close(settings_fd);
   if (strcmp(dist_version, DISTVERSION) != 0 || strcmp(DISTVERSION, "5.2") != 0) return;
   if (settings_fd < 0) stage = STAGE_CHECKING;
   runtime.shared = mmap(NULL, sizeof(Shared), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
-  if (!whole || runtime.shared == MAP_FAILED) return;
-  read_settings(span_of(&settings));
+  if (!settings.len || runtime.shared == MAP_FAILED) return;
+  read_settings(settings);
   snapshot_remember_arguments(argc, argv);
   stage = STAGE_LOADED;
 }
@@ -93,7 +110,6 @@ WRAPPER pid_t getpgrp(void) {
 }
 
 WRAPPER ssize_t read(int fd, void *into, size_t len) {
-  ORIGINAL(read);
   bool reads_script = stage != STAGE_RUNNING && bash_input.type == INPUT_BUFFERED && fd == bash_input.location.buffered_fd;
   if (reads_script && stage == STAGE_CHECKING) {
     stage = STAGE_OFF;
@@ -106,15 +122,12 @@ WRAPPER ssize_t read(int fd, void *into, size_t len) {
     *(char *)into = '\0';
     return 1;
   }
-  ssize_t got = original(fd, into, len);
+  ssize_t got = ORIGINAL(read)(fd, into, len);
   if (got > 0 && this_shell_builtin == source_builtin) worker_note_code((Span){into, (size_t)got});
   return got;
 }
 
-pid_t plain_fork(void) {
-  ORIGINAL(fork);
-  return original();
-}
+pid_t plain_fork(void) { return ORIGINAL(fork)(); }
 
 WRAPPER pid_t fork(void) {
   pid_t child = plain_fork();
@@ -146,9 +159,8 @@ WRAPPER pid_t waitpid(pid_t pid, int *status, int options) {
 }
 
 WRAPPER int dup2(int from, int to) {
-  ORIGINAL(dup2);
   if (stage == STAGE_RUNNING) job_input_note_redirection(to);
-  return original(from, to);
+  return ORIGINAL(dup2)(from, to);
 }
 
 __attribute__((destructor)) static void finish(void) {
@@ -156,8 +168,7 @@ __attribute__((destructor)) static void finish(void) {
 }
 
 int plain_execve(const char *path, char *const arguments[], char *const environment[]) {
-  ORIGINAL(execve);
-  return original(path, arguments, environment);
+  return ORIGINAL(execve)(path, arguments, environment);
 }
 
 WRAPPER int execve(const char *path, char *const arguments[], char *const environment[]) {
@@ -170,33 +181,28 @@ WRAPPER int execve(const char *path, char *const arguments[], char *const enviro
 }
 
 WRAPPER int kill(pid_t pid, int signal) {
-  ORIGINAL(kill);
   if (runtime.role == ROLE_SCOUT) return 0;
-  return original(pid, signal);
+  return ORIGINAL(kill)(pid, signal);
 }
 
 WRAPPER int killpg(pid_t group, int signal) { return kill(-group, signal); }
 
 WRAPPER int isatty(int fd) {
-  ORIGINAL(isatty);
-  return original(fd) || (runtime.role == ROLE_SCOUT && descriptor_pretends_terminal(fd));
+  return ORIGINAL(isatty)(fd) || (runtime.role == ROLE_SCOUT && descriptor_pretends_terminal(fd));
 }
 
 /* Behind SECONDS, EPOCHREALTIME, printf %(...)T, the time keyword and the times builtin. */
 WRAPPER int gettimeofday(struct timeval *now, void *zone) {
-  ORIGINAL(gettimeofday);
   worker_give_up("reads the clock");
-  return original(now, zone);
+  return ORIGINAL(gettimeofday)(now, zone);
 }
 
 WRAPPER time_t time(time_t *now) {
-  ORIGINAL(time);
   worker_give_up("reads the clock");
-  return original(now);
+  return ORIGINAL(time)(now);
 }
 
 WRAPPER int getrusage(__rusage_who_t who, struct rusage *usage) {
-  ORIGINAL(getrusage);
   worker_give_up("reads the clock");
-  return original(who, usage);
+  return ORIGINAL(getrusage)(who, usage);
 }
