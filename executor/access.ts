@@ -8,6 +8,8 @@ export interface Sight {
   identity?: boolean;
   /** It stores the times that it sees, in an archive or an index. */
   stores?: boolean;
+  /** It is gzip, and nothing but one file gets to see the time that it stores. */
+  storesInHeader?: boolean;
   /** It also stores the identity of the files that it writes. */
   indexes?: boolean;
   /** It prints times or sizes as they are. */
@@ -16,6 +18,9 @@ export interface Sight {
   sorts?: boolean;
 }
 
+/** Which names of a listing matter. */
+export type NameFilter = (name: string, isFile: () => boolean) => boolean;
+
 export interface Opening {
   writes: boolean;
   creates: boolean;
@@ -23,6 +28,7 @@ export interface Opening {
   exclusive: boolean;
   /** Opened so that nothing but appending is possible. */
   appends: boolean;
+  reads: boolean;
   mode: number;
 }
 
@@ -37,14 +43,15 @@ interface Subject {
 export type Access = Subject &
   (
     | { kind: 'look' | 'read-attributes' | 'exec' | 'lock' | 'unlink' | 'rmdir' }
-    | { kind: 'stat' | 'list'; sight: Sight }
+    | { kind: 'stat'; sight: Sight }
+    | { kind: 'list'; sight: Sight; only?: NameFilter }
     | { kind: 'open'; opening: Opening; sight: Sight }
     | { kind: 'make'; made: 'folder' | 'file' | 'fifo' | 'symlink'; target?: string }
     | { kind: 'link'; to: string }
     /** `copiesAcrossDevices`: on EXDEV the program reaches the same result by copying. */
     | { kind: 'rename'; to: string; copiesAcrossDevices: boolean }
     | { kind: 'change'; what: 'mode' | 'owner' | 'times' | 'size' | 'attributes' }
-    /** A seek in what may be the file behind one of the shell's streams. */
+    /** A seek in what may be a stand-in. */
     | { kind: 'seek' }
     | { kind: 'sync' }
   );

@@ -2,14 +2,18 @@
 import { closeSync, fstatSync, mkdirSync, openSync, readFileSync, readSync, statSync } from 'node:fs';
 
 import type { Layout } from '../overlay-sandbox/layout';
-import { inspect, isWithin, nativePath, parentOf } from '../overlay-sandbox/real-files';
+import { inspect, isWithin, nativePath, parentOf, startOf } from '../overlay-sandbox/real-files';
 import { decode, decodePairs, type Field } from '../protocol/wire';
 import type { Access } from './access';
+import { repeatReads } from './access-times';
+import { isSameDay } from './calendar';
 import { planCommit } from './commit-plan';
 import { barrier, Discard } from './discard';
 import { Footprint, type Surroundings } from './footprint';
+import { correctGzipHeader } from './gzip-header';
 import { type Layer, LayerStack } from './layer';
 import { type Outcome, outcomeOf } from './outcome';
+import { BYTE_ORDER_MARK } from './positions';
 import { TraceReader } from './trace-reader';
 import { checkAgainstSandbox, validate } from './validation';
 import { View } from './view';
@@ -155,14 +159,21 @@ export class Attempt {
     this.ended = { ending, outcome, endedNs: nowNs() };
     if (footprint.sawOtherOwner && this.produced(HIDDEN_OWNER)) throw barrier("shows a file's owner, which a user namespace hides");
     if (ending.status !== 0 && this.produced(FULL_DISK)) throw new Discard({ kind: 'limit', detail: 'met a full disk' });
+    const appended = outcome.entries.flatMap(({ change }) => (change.partial ? change.source : []));
+    if (reader.hasAskedPosition && [...this.streams(), ...appended].some((path) => BYTE_ORDER_MARK.test(startOf(path, 3).toString('latin1')))) {
+      throw barrier('begins its output with a byte order mark');
+    }
     return outcome;
+  }
+
+  private streams(): Set<string> {
+    return new Set(decodePairs(this.ended?.ending.chunks ?? '').map(([fd]) => `${this.path}/stream.${fd}`));
   }
 
   /** Whether the pattern is in a small output or file. The trace does not show what a program makes of a call's result. */
   private produced(pattern: RegExp): boolean {
-    const streams = new Set(decodePairs(this.ended?.ending.chunks ?? '').map(([fd]) => `${this.path}/stream.${fd}`));
     const files = this.ended?.outcome.entries.filter(({ inode }) => inode.kind === 'file').map(({ change }) => change.source) ?? [];
-    return [...streams, ...files].some((path) => (inspect(path)?.size ?? 0n) < SCANNED_BYTES && pattern.test(readFileSync(nativePath(path), 'latin1')));
+    return [...this.streams(), ...files].some((path) => (inspect(path)?.size ?? 0n) < SCANNED_BYTES && pattern.test(readFileSync(nativePath(path), 'latin1')));
   }
 
   /** Absent files that its failure may be due to. */
@@ -175,9 +186,11 @@ export class Attempt {
   /** Validates it against the real files and plans its commit. `outputs` maps the shell's output files' descriptors to inodes. */
   plan(umask: number, outputs: ReadonlyMap<string, string>, hasRunningJobs: boolean): Field[] {
     if (!this.live || !this.ended) throw new Discard({ kind: 'fault', detail: 'it has not finished' });
-    const { footprint, startedNs } = this.live;
+    const { footprint, startedNs, reader } = this.live;
     const { ending, outcome, endedNs } = this.ended;
     if (hasRunningJobs && this.readsAfterSleep) throw barrier('sleeps and then reads files, perhaps to let a background job go first');
+    const { count, inMachinesZone } = reader.dates;
+    if (count > 0 && !isSameDay(Number(startedNs / 1_000_000n), Date.now(), inMachinesZone === count)) throw barrier('reads the date, which may have changed since');
     const remounted = [...this.layout.changedMounts()].find((point) => footprint.view.observations.has(point));
     if (remounted !== undefined) throw barrier(`uses ${remounted}, which was mounted or unmounted during the run`);
     validate(footprint);
@@ -186,7 +199,10 @@ export class Attempt {
       const info = inspect(path);
       if (info?.kind === 'file' && written.has(String(info.inode))) throw barrier(`uses ${path}, which is also its output`);
     }
-    return [this.path, ending.chunks, planCommit(footprint, outcome, { layout: this.layout, umask, startedNs, endedNs })];
+    const steps = planCommit(footprint, outcome, { layout: this.layout, umask, startedNs, endedNs });
+    for (const { change } of outcome.entries) correctGzipHeader(change);
+    repeatReads(footprint.view.observations);
+    return [this.path, ending.chunks, steps];
   }
 
   /** Bytes on disk in the files that it has written. */

@@ -8,9 +8,6 @@ import { sightOfMask } from './unseen';
 /** The size of an access ACL that says no more than a mode does. */
 const PLAIN_ACL_BYTES = '28';
 
-/** Python asks twice each for the positions of stdout and stderr as it starts, and makes nothing of the answers. */
-const STARTUP_POSITION_QUESTIONS = 4;
-
 /** Older calls, rewritten as the newer call that does the same. `_` is the current folder. */
 const SYNONYMS: Record<string, ((...args: string[]) => string[]) | undefined> = {
   open: (...args) => ['openat', '_', ...args],
@@ -49,7 +46,7 @@ function openingOf(flags: string, mode: string): Opening {
   const has = (flag: string): boolean => flags.includes(flag);
   const [truncates, exclusive] = [has('O_TRUNC'), has('O_EXCL') && has('O_CREAT')];
   const appends = has('O_APPEND') && has('O_WRONLY') && !truncates && !exclusive;
-  return { writes: has('O_WRONLY') || has('O_RDWR') || truncates, creates: has('O_CREAT'), truncates, exclusive, appends, mode: parseInt(mode, 8) || 0 };
+  return { writes: has('O_WRONLY') || has('O_RDWR') || truncates, creates: has('O_CREAT'), truncates, exclusive, appends, reads: !has('O_WRONLY') && !truncates && !exclusive, mode: parseInt(mode, 8) || 0 };
 }
 
 /** Undefined if the call names no file that still has a name. */
@@ -82,6 +79,7 @@ function open(call: Syscall, process: TracedProcess, path: string, flags: string
   else process.handles.delete(descriptor);
   if (flags.includes('O_PATH') || flags.includes('O_TMPFILE')) return { kind: 'look', path, follows: !flags.includes('O_NOFOLLOW'), error };
   const opening = openingOf(flags, mode);
+  if (!error) process.positions.noteOpening(Number(descriptor), opening.appends, process.imports?.isPython === true && /(\b|_)log$/.test(path));
   // Names such as /dev/stdout lead to whatever the process has open.
   const isAlias = /^\/+(dev\/(fd\/|std)|proc\/(self|thread-self)\/fd\/)/.test(path) && reached?.startsWith('/') === true && !reached.startsWith('/dev/pts/');
   return { kind: 'open', opening, sight: process.sight, path: isAlias ? reached : path, follows: !flags.includes('O_NOFOLLOW') && !opening.exclusive, error };
@@ -155,7 +153,7 @@ export function accessOf(call: Syscall, process: TracedProcess): Access | undefi
     case 'fsync':
       return { kind: 'sync', ...itself };
     case 'lseek':
-      return args[2] === 'SEEK_CUR' && call.result === '0' && process.positionsAsked++ < STARTUP_POSITION_QUESTIONS ? undefined : { kind: 'seek', ...itself };
+      return { kind: 'seek', ...itself };
     default:
       throw barrier(`makes the system call ${name}`);
   }

@@ -1,11 +1,13 @@
 /** Replays an attempt's accesses on its view, to learn what it relies on and what it changed. */
 import type { Layout } from '../overlay-sandbox/layout';
-import { isWithin, parentOf, stampOf } from '../overlay-sandbox/real-files';
-import type { Access, Opening, Sight } from './access';
+import { inspect, isWithin, parentOf, stampOf } from '../overlay-sandbox/real-files';
+import type { Access, NameFilter, Opening, Sight } from './access';
 import { barrier, Discard, stale } from './discard';
+import type { GzipInput } from './gzip-header';
 import { interpreterOf } from './interpreters';
 import { checkKernelAccess, isHarmlessDevice } from './kernel-files';
 import type { Change } from './layer';
+import { sourceOfBytecode } from './python-imports';
 import { type Inode, newInode, type Observation, type Place, type Resolution, type View } from './view';
 
 /** Errors that the files themselves explain. Any other may be the sandbox's doing. */
@@ -44,6 +46,7 @@ export class Footprint {
   readonly written = new Set<string>();
   /** A stand-in that it turned out to read. */
   misusedStandIn: string | undefined;
+  gzipInput: GzipInput | undefined;
   syncs = false;
   sawOtherOwner = false;
 
@@ -54,6 +57,7 @@ export class Footprint {
 
   /** Returns the path that the access reached. */
   record(access: Access): string {
+    if (access.kind === 'open') this.checkBytecode(access.path);
     const place = this.view.resolve(access.path, access.follows, (path) => this.useOf(access, path));
     if (place.outcome === 'kernel') checkKernelAccess(place.path, access);
     else if (place.outcome === 'failed') this.checkUnreachable(access, place.path);
@@ -61,9 +65,19 @@ export class Footprint {
     return place.path;
   }
 
+  /** Python trusts its cache if the source's time is the same to the second, as that of two layers can be. */
+  private checkBytecode(path: string): void {
+    const source = path.endsWith('.pyc') ? sourceOfBytecode(path) : undefined;
+    const place = source === undefined ? undefined : this.view.resolve(source, true);
+    const change = place && this.view.observations.get(place.path)?.change;
+    if (place && change) throw this.uncommitted(place.path, change);
+  }
+
   private useOf(access: Access, path: string): Observation['use'] {
     const opening = access.kind === 'open' && !access.error && access.opening.creates ? access.opening : undefined;
     if (opening?.appends && this.around.appendTargets.has(path)) return 'append';
+    // Now, because looking at a log that has just grown ends the attempt.
+    if (opening?.appends) this.appended.add(path);
     return opening?.truncates && !opening.exclusive ? 'overwrite' : 'read';
   }
 
@@ -75,7 +89,7 @@ export class Footprint {
   private recordAt(access: Access, place: Reached): void {
     const { inode, path } = place;
     const isStandIn = this.around.appendTargets.has(path);
-    const onlyAppends = access.kind === 'seek' || this.useOf(access, path) === 'append';
+    const onlyAppends = this.useOf(access, path) === 'append';
     // It may also have been reached earlier without an access of its own, as a descriptor or on the way to another path.
     if (isStandIn && !(onlyAppends && this.view.observations.get(path)?.use === 'append')) this.rejectStandIn(path);
     if (access.kind === 'link' || access.kind === 'rename') return this.recordTwoNames(access, place);
@@ -91,7 +105,7 @@ export class Footprint {
       case 'stat':
         return this.recordSight(access.sight, inode, path, true);
       case 'list':
-        return this.recordListing(access.sight, inode, path);
+        return access.only ? this.recordSelection(access.only, inode, path) : this.recordListing(access.sight, inode, path);
       case 'exec':
         return this.recordExec(inode, path, 0);
       case 'unlink':
@@ -161,10 +175,16 @@ export class Footprint {
     } else if (!inode) {
       this.recordMake((inode = newInode('file')), place);
     }
+    if (opening.reads) this.noteRead(inode);
     if (inode.kind === 'file' && !opening.truncates) this.recordSight(sight, inode, place.path, false);
     if (opening.appends && observation?.use === 'read') this.appended.add(place.path);
     if (opening.writes && sight.indexes && !place.path.includes('.git/')) throw barrier(`would note details of ${place.path} that its commit changes`);
     if (opening.writes) this.recordChange('size', inode, place);
+  }
+
+  private noteRead(inode: Inode): void {
+    inode.wasRead = true;
+    if (inode.kind === 'file' && inode.observation) inode.observation.wasRead = true;
   }
 
   private recordMake(inode: Inode, place: Reached): void {
@@ -193,7 +213,8 @@ export class Footprint {
     const { observation } = inode;
     if (sight.identity && byName) throw barrier(`shows details of ${path} that are the sandbox's own`);
     if (this.isOthers(inode) && byName) {
-      if (sight.owners) throw barrier(`shows the owner of ${path}, which a user namespace hides`);
+      // git asks who owns a repository, but not who owns the system's files.
+      if (sight.owners && !(sight.indexes && /^\/(usr|etc)\//.test(path))) throw barrier(`shows the owner of ${path}, which a user namespace hides`);
       this.sawOtherOwner = true;
     }
     // Every shell looks at its own folder, whose time nearly every command changes.
@@ -201,7 +222,9 @@ export class Footprint {
     if (!sight.times && !(sight.prints && inode.kind === 'folder')) return;
     // These programs look at every folder on the way to their files.
     if (inode.kind === 'folder' && !sight.prints && (sight.indexes || isWithin(this.around.folder, path))) return;
-    if (observation?.change) throw this.uncommitted(path, observation.change);
+    const isGzipInput = sight.storesInHeader && inode.kind === 'file' && !inode.changed && (this.gzipInput?.path ?? path) === path;
+    if (observation?.change && isGzipInput) this.gzipInput = { path, change: observation.change };
+    else if (observation?.change) throw this.uncommitted(path, observation.change);
     const isOwn = inode.origin === undefined || inode.changed !== undefined || inode.dirty !== undefined;
     const keepsExactly = sight.prints === true || (sight.indexes === true && inode.kind === 'file' && !path.includes('.git/'));
     if (isOwn && keepsExactly) throw barrier(`takes the time of ${path}, which its commit would change`);
@@ -221,7 +244,15 @@ export class Footprint {
     if (folder.gainedEntries && !this.around.layout.sharesDiskWithRunDir(path)) throw barrier(`lists ${path}, whose order depends on its file system`);
   }
 
+  private recordSelection(only: NameFilter, folder: Inode, path: string): void {
+    for (const target of this.around.appendTargets) {
+      if (parentOf(target) === path && only(target.slice(path.length + 1), () => true) && !inspect(target)) this.rejectStandIn(target);
+    }
+    this.view.observeSelection(folder, only);
+  }
+
   private recordExec(inode: Inode, path: string, depth: number): void {
+    this.noteRead(inode);
     const { info, change } = inode.observation ?? {};
     if (info && info.mode & SET_ID_BITS) throw barrier(`runs ${path}, which has other rights`);
     const isOwn = inode.origin === undefined || inode.changed?.has('content') === true;

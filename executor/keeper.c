@@ -32,6 +32,7 @@
 
 static int daemon_socket = -1;
 static Report *shared_report;
+static bool has_append_targets;
 
 void report_barrier(Report *report, const char *reason) {
   if (!atomic_exchange(&report->has_barrier, true)) snprintf(report->barrier, sizeof report->barrier, "%s", reason);
@@ -63,7 +64,7 @@ void keeper_await_tracer(Report *report, const Descriptors *descriptors) {
   for (size_t i = 0; i < descriptors->count; i++) {
     if (descriptors->items[i].kind == KIND_OUTPUT_FILE) files[file_count++] = descriptors->items[i].fd;
   }
-  int listener = filter_for_attempt(files, file_count);
+  int listener = filter_for_attempt(&(WatchedPositions){files, file_count, has_append_targets});
   if (listener < 0) _exit(1);
   report->listener = listener + 1;
   /* A traced call fails with ENOSYS for as long as nobody traces. */
@@ -220,6 +221,7 @@ static void introduce(const char *number, int64_t started_ns) {
 
 /* An empty file takes the place of each file that the node only appends to, and collects just the new part. */
 static void empty_append_targets(Span paths) {
+  has_append_targets = paths.len > 0;
   while (paths.len) close(open(take_text(&paths), O_WRONLY | O_CREAT | O_TRUNC | O_NOFOLLOW | O_NONBLOCK, 0666));
 }
 

@@ -10,6 +10,8 @@ export interface Change {
   source: string;
   /** Holds only what the attempt appended. */
   partial?: boolean;
+  /** A gzip file whose header is to get the time that this input has after its commit. */
+  awaitsTimeOf?: Change;
   /** A folder that replaces another, and hides what was in it. */
   opaque?: boolean;
   /** A folder that is there only because something below it changed. */
@@ -17,6 +19,9 @@ export interface Change {
   /** The real file just after the commit. */
   stamp?: string;
 }
+
+/** What the layer holds is not what the commit will leave, so no other attempt may read it. */
+export const isProvisional = ({ partial, awaitsTimeOf }: Change): boolean => partial === true || awaitsTimeOf !== undefined;
 
 export interface Layer extends StackedLayer {
   attempt: number;

@@ -4,6 +4,7 @@ import { rmSync } from 'node:fs';
 import { childOf, type FileInfo, inspect, namesIn, nativePath } from '../overlay-sandbox/real-files';
 import { barrier, Discard } from './discard';
 import type { Footprint, Surroundings } from './footprint';
+import { findGzipOutput } from './gzip-header';
 import type { Change, Layer } from './layer';
 import type { Inode } from './view';
 
@@ -82,5 +83,6 @@ export function outcomeOf(footprint: Footprint, around: Surroundings, attempt: n
   const collector = new Collector(footprint, around, { attempt, folder: String(attempt), roots: new Set(), changes: new Map(), fate: 'pending' });
   collector.collect(footprint.view.root, '/');
   for (const root of around.layout.writableRoots.slice(0, around.rootCount)) collector.checkUpper(around.upperPathOf(root), root);
+  if (footprint.gzipInput) findGzipOutput(footprint.gzipInput, collector.entries);
   return { layer: collector.layer, entries: collector.entries };
 }

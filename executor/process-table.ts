@@ -1,5 +1,7 @@
 /** The processes of an attempt: who started whom, where each is, and what it runs. */
 import type { Sight } from './access';
+import { Positions } from './positions';
+import type { PythonImports } from './python-imports';
 import { sightOf } from './unseen';
 
 export interface TracedProcess {
@@ -14,7 +16,10 @@ export interface TracedProcess {
   handles: Map<string, string>;
   /** It has begun one of the routines in which libraries look for a mount of cgroups or SELinux. */
   seeksKernelMount: boolean;
-  positionsAsked: number;
+  positions: Positions;
+  imports?: PythonImports;
+  /** The file that bash opened last for reading, which is how it sets up a program's stdin. */
+  input?: string;
 }
 
 export class ProcessTable {
@@ -40,7 +45,7 @@ export class ProcessTable {
     if (this.workerPid === undefined) {
       this.workerPid = pid;
       const place = { folder: this.folder };
-      this.processes.set(pid, { place, program: undefined, args: [], sight: sightOf(undefined, [this.text]), parent: undefined, handles: new Map(), seeksKernelMount: false, positionsAsked: 0 });
+      this.processes.set(pid, { place, program: undefined, args: [], sight: sightOf(undefined, [this.text]), parent: undefined, handles: new Map(), seeksKernelMount: false, positions: new Positions() });
     }
     return this.processes.get(pid);
   }

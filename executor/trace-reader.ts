@@ -1,15 +1,21 @@
 /** Follows an attempt's processes through its trace, and passes on their file accesses. */
+import { LONGEST_TEXT } from '../preprocessor/partial-order';
 import type { Access } from './access';
 import { accessOf } from './call-accesses';
 import { barrier, Discard } from './discard';
+import { Positions } from './positions';
 import { ProcessTable, type TracedProcess } from './process-table';
+import { PythonImports } from './python-imports';
 import { StraceParser, stringsOf, type Syscall, type TraceRecord } from './strace-parser';
-import { objectionTo, sightOf } from './unseen';
+import { gzipOperands, isGzip, objectionTo, sightOf } from './unseen';
 
 const FORKS = new Set(['clone', 'fork', 'vfork']);
 const KEEPER_PID = 1;
 const MOUNT_TABLE = /^\/proc\/(self\/)?mount(s|info)$|^\/etc\/mtab$/;
 const KERNEL_MOUNT_SEARCH = /^\/proc\/(filesystems|cgroups|self\/cgroup)$/;
+
+const MAY_PIPE = /\||>\(|\b(eval|source|coproc)\b|^\. /;
+const PLAIN_READING = { writes: false, creates: false, truncates: false, exclusive: false, appends: false, reads: true, mode: 0 };
 
 const fault = (detail: string): Discard => new Discard({ kind: 'fault', detail });
 
@@ -17,6 +23,10 @@ export class TraceReader {
   private followedCount = 0;
   /** A program in it has run sleep. */
   hasSlept = false;
+  /** A program in it has asked for a position in its output, as a matter of routine. */
+  hasAskedPosition = false;
+  /** How often `date` has run, and how often it has read the machine's time zone. */
+  readonly dates = { count: 0, inMachinesZone: 0 };
   /** The worker marks the end of its handshake with the tracer. */
   private hasBegun = false;
   private readonly parser = new StraceParser();
@@ -90,6 +100,7 @@ export class TraceReader {
       if (record.sender === 0) throw fault('a signal came from outside');
       if (record.sender !== undefined && record.sender !== KEEPER_PID) this.signalsSent.add(record.signal);
     } else {
+      process.imports?.settle().forEach(this.take);
       this.processes.remove(record.pid);
       if (record.signal === undefined || record.signal === 'SIGPIPE') return;
       // Bash reports such a death with the process's number.
@@ -119,18 +130,31 @@ export class TraceReader {
 
   private followAccess(call: Syscall, process: TracedProcess): void {
     if (call.name === 'statfs' && (process.program === 'stat' || process.program === 'df') && !/selinux/.test(call.args[0] ?? '')) throw barrier('describes a file system');
-    const access = accessOf(call, process);
+    const isRoutine = call.name === 'lseek' && (call.error !== undefined || process.positions.isRoutine(call));
+    this.hasAskedPosition ||= isRoutine && call.error === undefined;
+    const access = isRoutine ? undefined : accessOf(call, process);
     if (!access) return;
     if (access.path.startsWith('/proc/')) access.path = access.path.replace(new RegExp(`^/proc/${call.pid}(?=/|$)`), '/proc/self');
     if (access.kind === 'open' && MOUNT_TABLE.test(access.path) && !process.seeksKernelMount) throw barrier('reads the table of mounts');
     if (access.kind === 'open' && access.path.startsWith('/proc/')) process.seeksKernelMount ||= KERNEL_MOUNT_SEARCH.test(access.path);
-    this.take(access);
-    if (access.kind !== 'exec' || access.error) return;
-    const program = access.path.slice(access.path.lastIndexOf('/') + 1);
-    const objection = objectionTo(program, process.program === undefined, this.node.overlapSleep);
+    if (access.kind === 'open' && process.program === undefined && !access.opening.writes && !access.error) process.input = access.path;
+    if (access.kind === 'open' && process.program === 'date' && access.path === '/etc/localtime' && !access.error) this.dates.inMachinesZone++;
+    for (const passed of process.imports?.pass(access) ?? [access]) this.take(passed);
+    if (access.kind === 'exec' && !access.error) this.followExec(access.path, stringsOf(call.args.find((argument) => argument.startsWith('['))).slice(1), process);
+  }
+
+  private followExec(path: string, args: readonly string[], process: TracedProcess): void {
+    const { text, overlapSleep } = this.node;
+    const program = path.slice(path.lastIndexOf('/') + 1);
+    const objection = objectionTo(program, args, process.program === undefined, overlapSleep);
     if (objection) throw barrier(objection);
     this.hasSlept ||= program === 'sleep';
-    const args = stringsOf(call.args.find((argument) => argument.startsWith('['))).slice(1);
-    Object.assign(process, { program, args, sight: sightOf(program, args), seeksKernelMount: false, positionsAsked: 0 });
+    if (program === 'date') this.dates.count++;
+    const isAlone = process.parent?.parent === undefined && text.length < LONGEST_TEXT && !MAY_PIPE.test(text);
+    const sight = sightOf(program, args, isAlone);
+    Object.assign(process, { program, args, sight, seeksKernelMount: false, positions: new Positions(), imports: new PythonImports(path, args, process.place.folder) });
+    // It takes the time of its stdin through the descriptor, which no trace shows.
+    const input = isGzip(program) && gzipOperands(args).length === 0 ? process.input : undefined;
+    if (input !== undefined) this.take({ kind: 'open', path: input, follows: true, error: undefined, opening: PLAIN_READING, sight });
   }
 }

@@ -1,18 +1,35 @@
 /** What no trace shows, and only a program's name and arguments can tell: which clocks and metadata it reads. */
 import { CLOCKS } from '../preprocessor/command-names';
 import type { Sight } from './access';
+import { showsOnlyTheDay } from './calendar';
 
 const ARCHIVERS = /^(tar|bsdtar|cpio|pax|zip|7z[ar]?|jar|rsync|mksquashfs)$/;
 const BUILDERS = /^(make|gmake|ninja|snakemake)$/;
-const FIND_TIMES = /^-(a|c|m)(min|time)$|^-a?newer|^-used$/;
+const FIND_TIMES = /^-m(min|time)$|^-newer/;
 const FIND_OWNERS = /^-(no)?(user|group)$|^-[ug]id$/;
-const FIND_IDENTITY = /^-(f?ls|inum|links|samefile|fstype|xdev|mount|c(min|time|newer))$|%[-\d.]*[abcACDFikn]/;
+const FIND_IDENTITY = /^-(f?ls|inum|links|samefile|fstype|xdev|mount|[ac](min|time|newer)|used|newer[acB].|newer.[acB])$|%[-\d.]*[abcACDFikn]/;
 
 const hasFlag = (args: readonly string[], letters: string, long: string): boolean =>
   args.some((arg) => arg.startsWith(long) || new RegExp(`^-[^-]*[${letters}]`).test(arg) || new RegExp(`^-[${letters}]`).test(arg));
 
-/** `program` is undefined for bash itself. */
-export function sightOf(program: string | undefined, args: readonly string[]): Sight {
+/** tar's list for incremental backups, and cpio's headers, hold device and inode numbers. */
+function storesIdentity(program: string, args: readonly string[]): boolean {
+  const options = args.map((argument, index) => (index === 0 && /^\w+$/.test(argument) ? `-${argument}` : argument));
+  return program === 'tar' ? hasFlag(options, 'g', '--listed') : program === 'cpio' && hasFlag(args, 'o', '--create');
+}
+
+export const isGzip = (program: string | undefined): boolean => program === 'gzip' || program === 'pigz';
+export const gzipOperands = (args: readonly string[]): string[] => args.filter((argument, index) => !argument.startsWith('-') && !/^-[pbS]$/.test(args[index - 1] ?? ''));
+
+function sightOfGzip(args: readonly string[], isAlone: boolean): Sight {
+  const { length } = gzipOperands(args);
+  const namesOutput = length === 1 && !hasFlag(args, 'c', '--stdout') && !args.includes('--to-stdout');
+  return { times: !hasFlag(args, 'ndt', '--no-name'), storesInHeader: length <= 1 && (namesOutput || isAlone) && !hasFlag(args, 'lrzK', '--list') };
+}
+
+/** `program` is undefined for bash itself. `isAlone`: no other process of the node can read its stdout. */
+export function sightOf(program: string | undefined, args: readonly string[], isAlone = false): Sight {
+  if (isGzip(program)) return sightOfGzip(args, isAlone);
   switch (program) {
     case undefined:
     case 'sh':
@@ -29,9 +46,6 @@ export function sightOf(program: string | undefined, args: readonly string[]): S
     case 'cp':
     case 'mv':
       return { sorts: !hasFlag(args, 'v', '--verbose'), owners: hasFlag(args, 'ap', '--preserve') };
-    case 'gzip':
-    case 'pigz':
-      return { times: !hasFlag(args, 'ndt', '--no-name') };
     case 'git':
       return { times: true, owners: true, indexes: true };
     case 'du':
@@ -42,7 +56,7 @@ export function sightOf(program: string | undefined, args: readonly string[]): S
       return { times: prints || has(FIND_TIMES), owners: prints || has(FIND_OWNERS), identity: has(FIND_IDENTITY), prints };
     }
     default:
-      return ARCHIVERS.test(program) ? { times: true, owners: true, stores: true } : { times: BUILDERS.test(program) };
+      return ARCHIVERS.test(program) ? { times: true, owners: true, stores: true, identity: storesIdentity(program, args) } : { times: BUILDERS.test(program) };
   }
 }
 
@@ -58,8 +72,8 @@ export function sightOfMask(program: string | undefined, mask: string): Sight | 
 }
 
 /** Why a program must run in the real shell although its system calls would allow otherwise. */
-export function objectionTo(program: string, isStartedByScript: boolean, overlapSleep: boolean): string | undefined {
-  if (CLOCKS.has(program)) return `reads the clock (${program})`;
+export function objectionTo(program: string, args: readonly string[], isStartedByScript: boolean, overlapSleep: boolean): string | undefined {
+  if (CLOCKS.has(program) && !(program === 'date' && showsOnlyTheDay(args))) return `reads the clock (${program})`;
   if (program === 'sleep' && isStartedByScript && !overlapSleep) return SLEEP_OBJECTION;
   // A user namespace shows every group but the user's own as nogroup.
   const hasHiddenGroups = process.geteuid?.() !== 0 && (process.getgroups?.().length ?? 0) > 1;

@@ -2,7 +2,7 @@
 import { readFileSync } from 'node:fs';
 
 import { mayWrite } from '../overlay-sandbox/layout';
-import { type FileInfo, inspect, namesIn, stampOf } from '../overlay-sandbox/real-files';
+import { childOf, type FileInfo, inspect, namesIn, stampOf } from '../overlay-sandbox/real-files';
 import { barrier, stale } from './discard';
 import type { Footprint } from './footprint';
 import type { Layer } from './layer';
@@ -32,6 +32,11 @@ function holds(path: string, { use, info, change, listing }: Observation, now: F
   }
 }
 
+function isSameSelection(path: string, { selection }: Observation): boolean {
+  const isChosen = (name: string): boolean => selection?.only(name, () => inspect(childOf(path, name))?.kind === 'file') === true;
+  return !selection || selection.names === namesIn(path).filter(isChosen).sort().join('/');
+}
+
 const SYSTEM_FILE = /^\/(usr|etc|lib\w*|s?bin|dev)(\/|$)/;
 
 /** A quick look for an early end. Leaves out system files, and what depends on attempts that are still to be committed. */
@@ -41,7 +46,10 @@ export function checkSoFar(footprint: Footprint, look: (path: string) => FileInf
   const hidden = new Set([...observations].filter(([, { change }]) => change?.layer.fate === 'pending' && change.opaque).map(([path]) => `${path}/`));
   for (const [path, observation] of observations) {
     if (SYSTEM_FILE.test(path) || observation.use !== 'read' || awaitsCommit(observation) || [...hidden].some((folder) => path.startsWith(folder))) continue;
-    if (!holds(path, observation, look(path))) throw stale(path);
+    const now = look(path);
+    // Scripts remove a work folder and make it again.
+    const mayReturn = !now && observation.info?.kind === 'folder' && !observation.listing;
+    if (!mayReturn && !holds(path, observation, now)) throw stale(path);
   }
 }
 
@@ -77,7 +85,7 @@ export function validate(footprint: Footprint): void {
   const [files, folders]: [SeenTime[], SeenTime[]] = [[], []];
   for (const [path, observation] of footprint.view.observations) {
     const now = inspect(path);
-    if (!holds(path, observation, now)) throw stale(path);
+    if (!holds(path, observation, now) || !isSameSelection(path, observation)) throw stale(path);
     if (!observation.timeSeen || observation.use !== 'read' || !observation.info || !now) continue;
     (now.kind === 'folder' ? folders : files).push({ path, then: observation.info.modifiedNs, now: now.modifiedNs });
   }

@@ -1,9 +1,10 @@
 /** The file tree as an attempt sees it. Looking a name up for the first time records what the attempt now relies on. */
 import type { Layout } from '../overlay-sandbox/layout';
-import { childOf, type FileInfo, type FileKind, inspect, parentOf, stampOf } from '../overlay-sandbox/real-files';
+import { childOf, type FileInfo, type FileKind, inspect, namesIn, parentOf, stampOf } from '../overlay-sandbox/real-files';
+import type { NameFilter } from './access';
 import { barrier, Discard, stale } from './discard';
 import { isKernelFolder } from './kernel-files';
-import { type Change, type Found, type LayerStack, REAL } from './layer';
+import { type Change, type Found, isProvisional, type LayerStack, REAL } from './layer';
 
 const MOST_SYMLINKS = 40;
 const SECOND_NS = 1_000_000_000n;
@@ -18,6 +19,9 @@ export interface Observation {
   settled: boolean;
   /** For a folder that was listed: its stamp, or its names if layers touched them. */
   listing?: { stamp: string } | { names: string };
+  /** For a folder of which only some names matter: those. */
+  selection?: { only: NameFilter; names: string };
+  wasRead?: boolean;
   /** Its modification time was there for the program to compare. */
   timeSeen?: boolean;
   /** A folder above it may have been replaced while the attempt ran. */
@@ -44,6 +48,8 @@ export interface Inode {
   changed?: Set<'content' | 'mode' | 'owner' | 'times'>;
   /** The attempt wrote it, and then put its time into an archive. */
   timeStored?: boolean;
+  /** The attempt opened it for reading. */
+  wasRead?: boolean;
   /** The mode asked for by the open that may have created it. */
   creationMode?: number;
 }
@@ -67,7 +73,7 @@ export function newInode(kind: FileKind, target?: string): Inode {
 export class View {
   readonly observations = new Map<string, Observation>();
   /** Reads that the scheduler has not heard of. A listing is the folder's path with a slash after it. */
-  readonly news: { path: string; provider: number | undefined }[] = [];
+  readonly news: { path: string; provider: number | undefined; only?: NameFilter }[] = [];
   readonly root: Inode = { ...newInode('folder'), origin: '/' };
 
   constructor(
@@ -132,6 +138,22 @@ export class View {
     return layered?.addition;
   }
 
+  /** Like observeListing, for a folder whose other names may come and go. */
+  observeSelection(folder: Inode, only: NameFilter): void {
+    const { origin, observation, floor, isShared } = folder;
+    if (origin === undefined || !observation || observation.selection) return;
+    const find = (name: string): Found => this.stack.find(childOf(origin, name), floor);
+    const names = (this.stack.list(origin, floor)?.names ?? namesIn(origin).sort()).filter((name) => only(name, () => find(name).info?.kind === 'file'));
+    const real = floor === REAL ? inspect(origin) : undefined;
+    // A name that has come since the attempt began may have come after it looked.
+    const wasThere = ({ info, change }: Found): boolean =>
+      change !== undefined || (info !== undefined && this.isSettled(info.changedNs === info.modifiedNs && info.bornNs > 0n ? { ...info, changedNs: info.bornNs } : info, isShared));
+    const newcomer = real && !this.isSettled(real, isShared) ? names.find((name) => !wasThere(find(name))) : undefined;
+    if (newcomer !== undefined) throw stale(childOf(origin, newcomer));
+    observation.selection = { only, names: names.join('/') };
+    this.news.push({ path: childOf(origin, ''), provider: undefined, only });
+  }
+
   private entry(folder: Inode, name: string, use?: (path: string) => Observation['use']): Inode | undefined {
     let inode = folder.entries.get(name);
     if (inode === undefined) {
@@ -161,7 +183,7 @@ export class View {
     const use = !info || info.kind === 'file' ? (wanted?.(path) ?? 'read') : 'read';
     const isShared = (this.overlayRoots.get(path) ?? (folder.isShared ? 'shared' : 'own')) === 'shared';
     if (use === 'read' && !this.isReliable(found, isShared)) throw stale(path);
-    if (use === 'read' && change?.partial) throw new Discard({ kind: 'uncommitted', path, attempt: change.layer.attempt });
+    if (use === 'read' && change && isProvisional(change)) throw new Discard({ kind: 'uncommitted', path, attempt: change.layer.attempt });
     const witness = info ?? (use === 'read' ? undefined : inspect(parentOf(path)));
     const settled = !change && (witness ? this.isSettled(witness, isShared) : use === 'read');
     const observation: Observation = { use, info, change, settled, doubtful: folder.doubtful };

@@ -69,6 +69,7 @@ static Blindness blindness_of(const SHELL_VAR *variable, Span blind_writes) {
     const char *name = take_text(&blind_writes), *how = take_text(&blind_writes);
     if (strcmp(name, variable->name) != 0) continue;
     if (strcmp(how, "set") == 0 && !is_list) return BLIND_SET;
+    if (strcmp(how, "list") == 0 && array_p(variable)) return BLIND_SET;
     if (strcmp(how, "element") == 0 && is_list) return BLIND_ELEMENT;
     if (strcmp(how, "append") == 0 && !assoc_p(variable) && variable->value) return BLIND_APPEND;
   }

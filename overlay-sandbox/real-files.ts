@@ -1,5 +1,5 @@
 /** The machine's own files. Paths are bytes, one character each. */
-import { type BigIntStats, lstatSync, readdirSync, readlinkSync } from 'node:fs';
+import { type BigIntStats, closeSync, constants, lstatSync, openSync, readdirSync, readlinkSync, readSync } from 'node:fs';
 
 import { toBuffer } from '../protocol/wire';
 
@@ -15,6 +15,8 @@ export interface FileInfo {
   inode: bigint;
   size: bigint;
   allocated: number;
+  /** 0 if the file system does not keep it. */
+  bornNs: bigint;
   accessedNs: bigint;
   modifiedNs: bigint;
   changedNs: bigint;
@@ -49,6 +51,7 @@ export function inspect(path: string): FileInfo | undefined {
     inode: stats.ino,
     size: stats.size,
     allocated: Number(stats.blocks) * 512,
+    bornNs: stats.birthtimeNs,
     accessedNs: stats.atimeNs,
     modifiedNs: stats.mtimeNs,
     changedNs: stats.ctimeNs,
@@ -66,6 +69,20 @@ export function namesIn(folder: string): string[] {
     return readdirSync(nativePath(folder), 'latin1');
   } catch {
     return [];
+  }
+}
+
+/** A file's first bytes; none if it cannot be read. */
+export function startOf(path: string, length: number): Buffer {
+  const bytes = Buffer.alloc(length);
+  let file: number | undefined;
+  try {
+    file = openSync(nativePath(path), constants.O_RDONLY | constants.O_NONBLOCK | constants.O_NOFOLLOW);
+    return bytes.subarray(0, readSync(file, bytes));
+  } catch {
+    return bytes.subarray(0, 0);
+  } finally {
+    if (file !== undefined) closeSync(file);
   }
 }
 

@@ -100,7 +100,7 @@ static bool try_sandbox(Bytes *why) {
   if (!sandbox_choose_next_pid(sandbox_open_pid_counter(), 100)) return failure(why, "write", "ns_last_pid");
   if (!sandbox_enter(span_of(&operations), why)) return false;
   if (mkdir("/tmp/probe", 0700) < 0) return failure(why, "write to", "an overlay");
-  return filter_for_attempt(NULL, 0) >= 0 || failure(why, "install", "a seccomp filter");
+  return filter_for_attempt(&(WatchedPositions){0}) >= 0 || failure(why, "install", "a seccomp filter");
 }
 
 static bool probe(const char *run_dir, Bytes *why) {

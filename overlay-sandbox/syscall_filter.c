@@ -165,12 +165,17 @@ static void add_stat_rule(int number, unsigned flags_argument, unsigned trace) {
   end_call(call, SECCOMP_RET_ALLOW);
 }
 
-static void add_argument_rules(unsigned trace, unsigned barrier, const int *watched_files, size_t watched_count) {
+static void add_argument_rules(unsigned trace, unsigned barrier, const WatchedPositions *watched) {
   add_stat_rule(SYS_newfstatat, 3, trace);
   add_stat_rule(SYS_statx, 2, trace);
   for (size_t i = 0; i < COUNT(POSITIONING); i++) {
     unsigned call = begin_call(POSITIONING[i].number, 0);
-    for (size_t file = 0; file < watched_count; file++) answer_if((unsigned)watched_files[file], trace);
+    for (size_t file = 0; file < watched->count; file++) answer_if((unsigned)watched->files[file], trace);
+    if (POSITIONING[i].number == SYS_lseek && watched->all_questions) {
+      load_argument(2);
+      answer_if(SEEK_CUR, trace);
+      answer_if(SEEK_END, trace);
+    }
     end_call(call, SECCOMP_RET_ALLOW);
   }
 
@@ -200,13 +205,12 @@ static void add_argument_rules(unsigned trace, unsigned barrier, const int *watc
   add_socket_rules(barrier);
 }
 
-static int install(unsigned trace, unsigned signalling, unsigned barrier, unsigned flags, const int *watched_files,
-                   size_t watched_count) {
+static int install(unsigned trace, unsigned signalling, unsigned barrier, unsigned flags, const WatchedPositions *watched) {
   length = 0;
   load(offsetof(struct seccomp_data, arch));
   answer_unless(NATIVE_ARCH, barrier);
   load(offsetof(struct seccomp_data, nr));
-  add_argument_rules(trace, barrier, watched_files, watched_count);
+  add_argument_rules(trace, barrier, watched);
   for (size_t i = 0; i < COUNT(TRACED); i++) answer_if((unsigned)TRACED[i].number, trace);
   for (size_t i = 0; i < COUNT(CONTAINED); i++) answer_if((unsigned)CONTAINED[i], SECCOMP_RET_ALLOW);
   for (size_t i = 0; i < COUNT(SIGNALLING); i++) answer_if((unsigned)SIGNALLING[i].number, signalling);
@@ -219,14 +223,13 @@ static int install(unsigned trace, unsigned signalling, unsigned barrier, unsign
                       &(struct sock_fprog){length, program});
 }
 
-int filter_for_attempt(const int *watched_files, size_t count) {
-  return install(SECCOMP_RET_TRACE, SECCOMP_RET_TRACE, SECCOMP_RET_USER_NOTIF, SECCOMP_FILTER_FLAG_NEW_LISTENER,
-                 watched_files, count);
+int filter_for_attempt(const WatchedPositions *watched) {
+  return install(SECCOMP_RET_TRACE, SECCOMP_RET_TRACE, SECCOMP_RET_USER_NOTIF, SECCOMP_FILTER_FLAG_NEW_LISTENER, watched);
 }
 
 bool filter_for_scout(void) {
   const unsigned refuse = SECCOMP_RET_ERRNO | EPERM;
-  return install(SECCOMP_RET_ALLOW, refuse, refuse, 0, NULL, 0) == 0;
+  return install(SECCOMP_RET_ALLOW, refuse, refuse, 0, &(WatchedPositions){0}) == 0;
 }
 
 static void add_names(Bytes *names, const Call *calls, size_t count) {

@@ -4,9 +4,15 @@
 
 #include "protocol/wire.h"
 
-/* Stops at the calls that the tracer must see, and at seeks on `watched_files`. Holds every barrier
+typedef struct {
+  const int *files; /* any seek on these descriptors */
+  size_t count;
+  bool all_questions; /* on the others, a seek whose result tells where the file ends or has got to */
+} WatchedPositions;
+
+/* Stops at the calls that the tracer must see, and at the watched seeks. Holds every barrier
  * call before it happens and reports it on the descriptor returned; -1 on failure. */
-int filter_for_attempt(const int *watched_files, size_t count);
+int filter_for_attempt(const WatchedPositions *watched);
 
 /* Nothing is traced, and barrier calls fail. */
 bool filter_for_scout(void);

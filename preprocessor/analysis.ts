@@ -1,13 +1,12 @@
 /** Walks a script's control flow, picks its nodes and builds the partial order. */
-import { SHELL_BUILTINS } from './command-names';
+import { READERS, SHELL_BUILTINS } from './command-names';
 import { commandName, factsOf, variablesRead } from './facts';
 import { LineIndex } from './line-index';
-import { type Facts, type OrderNode, PARTIAL_ORDER_VERSION, type PartialOrder } from './partial-order';
+import { type Facts, LONGEST_TEXT, type OrderNode, PARTIAL_ORDER_VERSION, type PartialOrder } from './partial-order';
 import { isCompound, isLoop, type Pipeline, pipelinesIn, type Stage, wholeAsPipeline } from './pipelines';
 import { Stopwatches } from './stopwatches';
 import { descendants, type Syntax } from './syntax-tree';
 
-const LONGEST_TEXT = 200;
 const XARGS_IN_ROUNDS = /\bxargs\b(?![^|]*\s(-\w*P|--max-procs))[^|]*\s(-\w*[nLlIi]|--max-|--replace)/;
 
 interface Place {
@@ -118,9 +117,16 @@ class Analysis {
   private needsHook(pipeline: Pipeline, facts: Facts, called: readonly ScriptFunction[]): boolean {
     const name = commandName(this.script, (pipeline.stages[0] as Stage).command) ?? '';
     if (name === 'time' || name === 'coproc') return false;
+    if (READERS.has(name) && facts.writes.length > 0) return facts.pace === 'unknown';
     if (pipeline.stages.length === 1 && SHELL_BUILTINS.has(name) && !this.functions.has(name)) return false;
     if (facts.writesFiles || called.some((definition) => !definition.instant)) return true;
     return facts.pace !== 'instant' && !facts.commands.every((command) => this.functions.has(command));
+  }
+
+  /** A loop in a substitution does not count: nothing in there runs ahead. */
+  private leadsLoop({ command }: Stage, called: readonly ScriptFunction[]): boolean {
+    const functions = isCompound(command) ? called : this.functionsCalledBy([commandName(this.script, command) ?? '']);
+    return (isCompound(command) && holdsLoop(command)) || functions.some((definition) => definition.holdsLoop);
   }
 
   private consider(pipeline: Pipeline, place: Place): void {
@@ -143,7 +149,7 @@ class Analysis {
       text: this.script.slice(start, Math.min(end, start + LONGEST_TEXT)),
       function: place.function,
       loop: place.loop,
-      holdsLoop: XARGS_IN_ROUNDS.test(this.script.slice(start, end)) || pipeline.stages.some((stage) => holdsLoop(stage.command)) || called.some((definition) => definition.holdsLoop),
+      holdsLoop: XARGS_IN_ROUNDS.test(this.script.slice(start, end)) || pipeline.stages.some((stage) => this.leadsLoop(stage, called)),
       startsStopwatch,
       ...facts,
       // The scout steps into a plain call, so only a call inside a larger node brings the function's reads along.

@@ -11,6 +11,9 @@ export const SHELL_BUILTINS = names(
     'suspend time times trap type ulimit umask unalias unset wait',
 );
 
+/** These are nodes too, if they read what a slow substitution prints. */
+export const READERS = names('mapfile read readarray');
+
 export const DECLARATIONS = names('declare export local readonly typeset');
 
 /** These finish at once, whatever their arguments. */

@@ -1,5 +1,6 @@
 /** Reads the facts of one pipeline off its syntax. */
-import { DECLARATIONS, FILE_CHORES, FILE_READERS, INSTANT, TEXT_FILTERS } from './command-names';
+import { DECLARATIONS, FILE_CHORES, FILE_READERS, INSTANT, READERS, TEXT_FILTERS } from './command-names';
+import { expectedFile } from './expected-files';
 import { type Facts, type FileWord, PLACEHOLDER, type VariableWrite } from './partial-order';
 import { type Pipeline, pipelinesIn, type Stage, wholeAsPipeline } from './pipelines';
 import { descendants, parse, type Syntax } from './syntax-tree';
@@ -43,14 +44,28 @@ function assignmentsOf(command: Syntax): Syntax[] {
   return assigns ? command.children.filter((child) => child.type === 'variable_assignment') : [];
 }
 
+/** Indirection and arithmetic can reach a variable that the text does not name. */
+const mayReadItself = (name: string, text: string): boolean =>
+  text.split(/\W+/).filter((word) => word === name).length > 1 || /\$\(\(|\$\[|\$\{(!|[^}]*(\[[^@*]|:[^-=+?]|@P))/.test(text);
+
 function variablesWritten(script: string, command: Syntax, text: string): VariableWrite[] {
   return assignmentsOf(command).map((assignment) => {
     const [, name = '', subscript, plus] = /^(\w*)(\[.*?\])?(\+)?=/s.exec(textOf(script, assignment)) ?? [];
-    const mentions = text.split(/\W+/).filter((word) => word === name).length;
-    // Indirection and arithmetic can reach a variable that the text does not name.
-    const mayReadItself = mentions > 1 || /\$\(\(|\$\[|\$\{(!|[^}]*(\[[^@*]|:[^-=+?]|@P))/.test(text) || (subscript !== undefined && plus !== undefined);
-    return { name, how: mayReadItself ? 'update' : subscript ? 'element' : plus ? 'append' : 'set' };
+    const isUpdate = mayReadItself(name, text) || (subscript !== undefined && plus !== undefined);
+    return { name, how: isUpdate ? 'update' : subscript ? 'element' : plus ? 'append' : 'set' };
   });
+}
+
+/** The variables that `read` or `mapfile` fills from a substitution of its own. None if it has options that keep old values. */
+function variablesFilled(script: string, { command, attachments }: Stage, text: string): VariableWrite[] {
+  const name = commandName(script, command) ?? '';
+  const redirections = [...attachments, ...command.children.filter((child) => child.type.endsWith('_redirect'))];
+  if (!READERS.has(name) || !redirections.some((part) => [...descendants(part)].some((node) => SUBSTITUTIONS.has(node.type)))) return [];
+  const words = command.children.filter((child) => child.field === 'argument').map((child) => textOf(script, child));
+  const operands = words.filter((word, index) => !word.startsWith('-') && !/^-\w*d$/.test(words[index - 1] ?? ''));
+  if (words.some((word) => /^-.*[^-rtad]/.test(word)) || operands.some((word) => !/^[A-Za-z_]\w*$/.test(word))) return [];
+  const isList = name !== 'read' || words.some((word) => /^-\w*a/.test(word));
+  return operands.slice(0, isList ? 1 : undefined).filter((word) => word !== '_').map((word) => ({ name: word, how: mayReadItself(word, text) ? 'update' : isList ? 'list' : 'set' }));
 }
 
 function useOfRedirection(operator: string, target: string): FileWord['use'] | undefined {
@@ -61,9 +76,12 @@ function useOfRedirection(operator: string, target: string): FileWord['use'] | u
 function* fileWords(script: string, node: Syntax): Generator<FileWord> {
   const operands = node.children.filter((child) => child.field === 'argument' || child.field === 'destination');
   const operator = node.type === 'file_redirect' ? node.children.find((child) => /^[<>&|]+$/.test(child.type)) : undefined;
+  const isTee = commandName(script, node) === 'tee';
+  const teeOperator = operands.some((operand) => /^(-\w*a|--append)/.test(textOf(script, operand))) ? '>>' : '>';
   for (const [index, operand] of operands.entries()) {
     const word = textOf(script, operand);
-    const use = operator && index === 0 && operand.type !== 'process_substitution' ? useOfRedirection(operator.type, word) : 'argument';
+    const redirection = isTee && !word.startsWith('-') ? teeOperator : index === 0 ? operator?.type : undefined;
+    const use = redirection !== undefined && operand.type !== 'process_substitution' ? useOfRedirection(redirection, word) : 'argument';
     if (use) yield { word, use };
   }
 }
@@ -88,37 +106,43 @@ function withPlaceholders(script: string, node: Syntax): string {
 }
 
 /** Makes the node's assignments and output files, so that the tests that follow it go the usual way. */
-function guessFor(script: string, assigner: Syntax | undefined, files: readonly FileWord[]): string {
+function guessFor(script: string, { end }: Pipeline, assignments: readonly string[], files: readonly FileWord[]): string {
   const outputs = files.filter((file) => file.use === 'output').map((file) => `builtin echo ${PLACEHOLDER} >|${file.word}`);
-  return [...outputs, ...(assigner ? [withPlaceholders(script, assigner)] : [])].join('\n');
+  const expected = assignments.length === 0 ? expectedFile(script, end, files.map((file) => file.word)) : undefined;
+  return [...outputs, ...(expected && !HAS_SIDE_EFFECTS.test(expected.word) ? [expected.guess] : []), ...assignments].join('\n');
 }
 
 export function factsOf(script: string, pipeline: Pipeline): Facts {
   const parts = pipeline.stages.flatMap(partsOf);
   const commands: string[] = [];
   const named: FileWord[] = [];
-  let hasSource = false;
+  let [hasSource, writesFiles] = [false, false];
   for (const node of parts.flatMap((part) => [...descendants(part)])) {
     const name = commandName(script, node);
     if (name !== undefined) commands.push(name);
     const first = node.type === 'pipeline' ? node.children[0] : undefined;
     hasSource ||= node.type === 'herestring_redirect' || (first !== undefined && INSTANT.has(commandName(script, first) ?? ''));
-    if (node.type === 'file_redirect' || (node.type === 'command' && name !== 'echo' && name !== 'printf')) named.push(...fileWords(script, node));
+    const words = node.type === 'file_redirect' || (node.type === 'command' && name !== 'echo' && name !== 'printf') ? [...fileWords(script, node)] : [];
+    writesFiles ||= node.type === 'file_redirect' && words.some(({ use }) => use === 'output' || use === 'append');
+    named.push(...words);
   }
   const [only, second] = pipeline.stages;
   hasSource ||= second !== undefined && INSTANT.has(commands[0] ?? '');
   const assigner = only && !second && assignmentsOf(only.command).length > 0 ? only.command : undefined;
   const files = named.filter((file) => !HAS_SIDE_EFFECTS.test(file.word) && !/^-\w{0,2}$/.test(file.word));
   files.sort((a, b) => Number(a.use === 'argument') - Number(b.use === 'argument')).splice(MOST_FILE_WORDS);
+  const text = parts.map((part) => textOf(script, part)).join(' ');
+  const filled = only && !second ? variablesFilled(script, only, text) : [];
+  const assignments = assigner ? [withPlaceholders(script, assigner)] : filled.map(({ name, how }) => (how === 'list' ? `${name}=(${PLACEHOLDER})` : `${name}=${PLACEHOLDER}`));
   return {
     commands: [...new Set(commands)],
     reads: variablesRead(script, parts),
-    writes: assigner ? variablesWritten(script, assigner, parts.map((part) => textOf(script, part)).join(' ')) : [],
+    writes: assigner ? variablesWritten(script, assigner, text) : filled,
     files,
-    writesFiles: named.some((file) => file.use === 'output' || file.use === 'append'),
+    writesFiles,
     stages: pipeline.stages.length,
-    pace: paceOf(commands, hasSource, named),
-    guess: guessFor(script, assigner, files),
+    pace: paceOf(filled.length > 0 ? commands.slice(1) : commands, hasSource, named),
+    guess: guessFor(script, pipeline, assignments, files),
   };
 }
 

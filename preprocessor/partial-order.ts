@@ -5,10 +5,13 @@ export const PARTIAL_ORDER_VERSION = 1;
 /** What the scout assumes that a command has printed, until it is known. A number fits arithmetic and names alike. */
 export const PLACEHOLDER = '7310045918';
 
+/** A node's text is cut off here. */
+export const LONGEST_TEXT = 200;
+
 export interface VariableWrite {
   name: string;
-  /** "update" needs the old value; the others do not. */
-  how: 'set' | 'element' | 'append' | 'update';
+  /** "update" needs the old value; the others do not. "list" replaces a whole array. */
+  how: 'set' | 'list' | 'element' | 'append' | 'update';
 }
 
 export interface FileWord {

@@ -1,6 +1,7 @@
 /** What the scheduler knows about each node before it runs, from the partial-order file. */
 import { CLOCKS, PROCESS_VIEWERS } from '../preprocessor/command-names';
 import { type Facts, nodesWithFollowers, type PartialOrder } from '../preprocessor/partial-order';
+import { showsOnlyTheDay } from '../executor/calendar';
 import { SLEEP_OBJECTION } from '../executor/unseen';
 import type { Reason, Source } from '../report/events';
 
@@ -20,8 +21,14 @@ export interface NodeInfo extends Facts {
   objection: Reason | undefined;
 }
 
-function objectionTo(facts: Facts, overlapSleep: boolean): Reason | undefined {
-  const clock = facts.commands.find((name) => CLOCKS.has(name));
+/** Going by the text. The attempt's trace has the last word. */
+function mayShowOnlyTheDay(text: string): boolean {
+  const formats = [...text.matchAll(/\bdate\b[^)`|;]*/g)].map(([call]) => /\s["']?(\+[^"'\s]*|-I\b)/.exec(call)?.[1] ?? '');
+  return formats.length > 0 && formats.every((format) => showsOnlyTheDay([format]));
+}
+
+function objectionTo(text: string, facts: Facts, overlapSleep: boolean): Reason | undefined {
+  const clock = facts.commands.find((name) => CLOCKS.has(name) && !(name === 'date' && mayShowOnlyTheDay(text)));
   if (clock !== undefined) return { kind: 'barrier', detail: `reads the clock (${clock})` };
   if (facts.commands.includes('sleep') && !overlapSleep) return { kind: 'barrier', detail: SLEEP_OBJECTION };
   if (facts.commands.some((name) => PROCESS_VIEWERS.has(name))) return { kind: 'barrier', detail: 'looks at other processes' };
@@ -39,7 +46,7 @@ export function describeNode(source: Source, facts: Facts, overlapSleep: boolean
     isFollowed: true,
     repeats: true,
     isFence: facts.commands.some((name) => PROCESS_VIEWERS.has(name)),
-    objection: objectionTo(facts, overlapSleep),
+    objection: objectionTo(source.text, facts, overlapSleep),
   };
 }
 

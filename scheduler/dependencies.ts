@@ -1,7 +1,7 @@
 /** Which earlier steps a step has to wait for. Validation is what makes a result right; this only avoids wasted work. */
 import { isWithin, parentOf } from '../overlay-sandbox/real-files';
 import type { Profiles } from './profiles';
-import { attemptOf, type Hold, type Step } from './step';
+import { attemptOf, type AttemptState, type Hold, type Step } from './step';
 
 export function holdOn(producer: Step, path: string, until: Hold['until']): Hold {
   return { until, reason: { kind: 'file', path, line: producer.node.source.line } };
@@ -59,6 +59,11 @@ export function blockerOf(step: Step, earlier: readonly Step[], profiles: Profil
   return undefined;
 }
 
+function hasListed({ reads, selections }: AttemptState, path: string): boolean {
+  const listing = `${parentOf(path)}/`;
+  return reads.has(listing) || selections.get(listing)?.(path.slice(listing.length), () => true) === true;
+}
+
 /** A path that `writer` changes, and that `reader`'s attempt saw without that change. */
 export function conflictBetween(writer: Step, reader: Step, order: readonly Step[]): string | undefined {
   const [writing, reading] = [attemptOf(writer), attemptOf(reader)];
@@ -66,7 +71,7 @@ export function conflictBetween(writer: Step, reader: Step, order: readonly Step
   const isFinal = writer.phase.tag === 'finished';
   for (const path of writer.phase.tag === 'finished' ? writer.phase.result.changes.keys() : writing.writes) {
     // A file that a running attempt has made may be gone again when it ends.
-    if (isFinal && reading.reads.has(`${parentOf(path)}/`) && !reading.reads.has(path)) return path;
+    if (isFinal && hasListed(reading, path) && !reading.reads.has(path)) return path;
     if (!reading.reads.has(path) || (!isFinal && reading.writes.has(path))) continue;
     const provider = reading.reads.get(path);
     const providerIndex = provider === undefined ? -1 : order.findIndex((step) => attemptOf(step)?.id === provider);

@@ -97,7 +97,7 @@ export class Forecast {
     const { node, state, paths, seed } = step;
     const [id, layers] = [this.context.nextId(), this.layersOf(this.before(step))];
     this.context.profiles.of(node).attemptCount++;
-    const untraced = { calls: 0, reads: new Map(), writes: new Set<string>(), hasOutput: false, idleMs: 0, seenAt: this.context.now, isPolling: false, paused: false };
+    const untraced = { calls: 0, reads: new Map(), selections: new Map(), writes: new Set<string>(), hasOutput: false, idleMs: 0, seenAt: this.context.now, isPolling: false, paused: false };
     step.phase = { tag: 'running', attempt: { id, state, layers: new Set(layers), startedAt: this.context.now, ...untraced } };
     this.context.emit({ type: 'start', leader: this.leader, attempt: id, seed, node, state, paths, layers, realSince });
   }
@@ -195,8 +195,9 @@ export class Forecast {
     const idleMs = attempt.idleMs + (progress.isIdle && !attempt.paused ? this.context.now - attempt.seenAt : 0);
     Object.assign(attempt, { calls: progress.calls, hasOutput: progress.hasOutput, isPolling: progress.isPolling, idleMs, seenAt: this.context.now });
     for (const path of progress.writes) attempt.writes.add(path);
-    for (const { path, provider } of progress.reads) {
-      attempt.reads.set(path, provider);
+    for (const { path, provider, only } of progress.reads) {
+      if (only) attempt.selections.set(path, only);
+      else attempt.reads.set(path, provider);
       const producer = provider === undefined ? undefined : this.stepOf(provider);
       if (producer) step.after.add(producer.id);
     }

@@ -1,4 +1,5 @@
 /** The scheduler's whole interface: events in, actions out. Times are in ms. */
+import type { NameFilter } from '../executor/access';
 import type { DiscardCause } from '../executor/discard';
 import type { CommandEvent, RunEvent } from '../report/events';
 import type { NodeInfo } from './catalog';
@@ -24,7 +25,7 @@ export interface AttemptResult {
   uses: ReadonlySet<string>;
   /** What it did to the shell. Only the runtime can read this. */
   effects: string;
-  /** The names that it changed; true for those that it only appended to. */
+  /** The names that it changed; true for those that nothing may read before the commit. */
   changes: ReadonlyMap<string, boolean>;
   /** Absent files that may explain a failure. */
   missed: readonly string[];
@@ -35,7 +36,7 @@ export interface AttemptResult {
 export interface Progress {
   calls: number;
   /** New since the last report. A listing is the folder's path with a slash after it. */
-  reads: readonly { path: string; provider: AttemptId | undefined }[];
+  reads: readonly { path: string; provider: AttemptId | undefined; only?: NameFilter }[];
   writes: readonly string[];
   hasOutput: boolean;
   isIdle: boolean;

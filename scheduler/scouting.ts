@@ -1,4 +1,5 @@
 /** Steers one leader's scout: when it may go on, what it assumes, and when it has to go back. */
+import { FILE_CHORES } from '../preprocessor/command-names';
 import { PLACEHOLDER } from '../preprocessor/partial-order';
 import type { Reason } from '../report/events';
 import type { NodeInfo } from './catalog';
@@ -26,6 +27,10 @@ type Scout =
 
 /** The guess makes a node's output files. What a real program puts in them seldom decides the way. */
 const guessSuffices = (node: NodeInfo): boolean => node.writesFiles && node.pace !== 'instant' && !node.steers;
+
+/** Names that the scout lists for itself are a better guess than a placeholder, even if a folder is still filling. */
+const onlyLists = ({ pace, writesFiles, commands, files }: NodeInfo): boolean =>
+  pace === 'quick' && !writesFiles && commands.some((name) => name === 'ls' || name === 'find') && !commands.some((name) => FILE_CHORES.has(name) || name === 'cp') && files.every(({ use }) => use === 'argument');
 
 export class Scouting {
   scout: Scout = { tag: 'none' };
@@ -170,7 +175,7 @@ export class Scouting {
     if (seed === undefined) return;
     const result = phase.tag === 'finished' ? phase.result : undefined;
     const status = result?.status ?? this.context.profiles.of(node).expectation(step.round).status;
-    const isHarmless = node.pace === 'instant' && !node.writesFiles && !node.commands.includes('sleep');
+    const isHarmless = (node.pace === 'instant' && !node.writesFiles) || (node.steers && onlyLists(node) && phase.tag === 'pending');
     const advice: Advice = result ? { how: 'result', effects: result.effects } : isHarmless ? { how: 'run' } : { how: 'guess', node, status };
     const staysAsSeed = phase.tag !== 'left' && phase.tag !== 'real';
     const heir = staysAsSeed ? this.context.nextId() : undefined;

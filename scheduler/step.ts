@@ -1,4 +1,5 @@
 /** A step is one predicted visit to a node. */
+import type { NameFilter } from '../executor/access';
 import type { Reason } from '../report/events';
 import type { NodeInfo } from './catalog';
 import type { AttemptId, AttemptResult, NamedPaths, ScoutId } from './messages';
@@ -14,6 +15,8 @@ export interface AttemptState {
   calls: number;
   /** Each path, with the attempt whose layer supplied it. */
   reads: Map<string, AttemptId | undefined>;
+  /** Listings of which only some names matter. */
+  selections: Map<string, NameFilter>;
   writes: Set<string>;
   hasOutput: boolean;
   /** How long it has been seen to wait, and when it was last seen. */

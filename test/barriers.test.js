@@ -66,7 +66,7 @@ describeCases('barriers', {
   'an unknown system call': barrier(`work perl -e 'syscall(${UNASSIGNED_CALL}); print $!'`, /system call 999/),
   'a program that traces': barrier('work strace -qq -o /dev/null true', /traces|signals/),
   'the table of mounts': barrier('work grep -c overlay /proc/mounts', /mounts/),
-  'a clock behind another program': barrier('work date +%Y', /reads the clock/),
+  'a clock behind another program': barrier('work date +%s > /dev/null', /reads the clock/),
   'dates keep their order': {
     script: lines('hold -c "date +%s%N > stamps"', 'date +%s%N | cat >> stamps', 'work echo a', 'sort -cn stamps && rm stamps'),
     ahead: [3],

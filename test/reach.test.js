@@ -16,6 +16,26 @@ describeCases('reach', {
   },
   'the pid in a scratch name': { script: rounds('slow echo "$s" > "tmp.$$.$s"', 'mv "tmp.$$.$s" "$s.out"'), everyRound: [3] },
   'appends to one file': { script: rounds('slow echo "$s" >> all 2>> errors'), everyRound: [3] },
+  'tee -a': { script: rounds('slow echo "$s" 2>&1 | tee -a log'), everyRound: [3] },
+  'a check that the output exists': { setup: 'seq 3 > in', script: rounds('slow sort in -o "$s.out"', '[ -s "$s.out" ] || exit 1'), everyRound: [3] },
+  'a check for a file that the command does not name': {
+    script: rounds(`slow -c 'echo x > $0.index' "$s"`, 'if [[ ! -f $s.index ]]; then', 'echo "no index" >&2; exit 1', 'fi'),
+    everyRound: [3],
+  },
+  'a command, and then a check for work that is done already': {
+    script: rounds('slow echo "$s"', 'if [ ! -f "$s.out" ]; then echo making', 'slow echo "$s" > "$s.out" || exit 1', 'fi'),
+    everyRound: [3, 5],
+  },
+  'entering a folder that a command has made': { script: rounds('slow mkdir "$s"', 'cd "$s" || exit', 'slow touch built', 'cd ..'), everyRound: [3, 5] },
+  'read and mapfile from slow commands': {
+    script: `${rounds('read -r name size _ <<< "$(slow echo "$s" 1 2)"', 'mapfile -t words < <(slow printf "%s\\n" "$s" x)', 'echo "$name $size ${words[*]}"')}declare -p words\n`,
+    everyRound: [3, 4],
+  },
+  'a name looked up in the folder that the rounds fill': {
+    setup: 'touch a.in b.in c.in',
+    script: lines('for s in a b c; do', 'input=$(ls "$s"*.in)', '[ $s != a ] || hold touch first', 'slow cksum "$input" > "$s.out"', 'done'),
+    everyRound: [4],
+  },
   'dated log lines': {
     script: lines('log() { echo "$(date +%s%N) $*" >> log; }', 'hold', 'for s in a b c; do', 'log "start $s"', 'slow echo "$s" > "$s.out"', 'log "end $s"', 'done', "sort -cn log && cut -d ' ' -f 2- log; rm log"),
     everyRound: [5],

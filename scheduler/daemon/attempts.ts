@@ -3,7 +3,7 @@ import { renameSync } from 'node:fs';
 
 import { Attempt, parseEnding } from '../../executor/attempt';
 import { Discard, type DiscardCause } from '../../executor/discard';
-import type { Layer } from '../../executor/layer';
+import { isProvisional, type Layer } from '../../executor/layer';
 import { checkSoFar } from '../../executor/validation';
 import type { Layout } from '../../overlay-sandbox/layout';
 import { type FileInfo, inspect } from '../../overlay-sandbox/real-files';
@@ -13,6 +13,7 @@ import type { ShellState } from '../shell-state';
 import { Appends } from './appends';
 import type { Post } from './daemon';
 import type { DaemonOptions } from './options';
+import type { Pacing } from './pacing';
 import type { Peer } from './transport';
 
 /** Each attempt's processes get numbers from a range of their own, so that names made from $$ do not collide. */
@@ -43,6 +44,7 @@ export class Attempts {
   constructor(
     private readonly layout: Layout,
     private readonly options: DaemonOptions,
+    readonly pacing: Pacing,
     private readonly post: Post,
     private readonly isIdle: (pid: number) => boolean,
   ) {}
@@ -127,7 +129,8 @@ export class Attempts {
       const ending = parseEnding(fields);
       const { layer } = attempt.finish(ending);
       tracked.keeper?.send(['end']);
-      const changes = new Map([...layer.changes].flatMap(([path, { incidental, partial }]) => (incidental ? [] : [[path, partial === true] as const])));
+      const changes = new Map([...layer.changes].flatMap(([path, change]) => (change.incidental ? [] : [[path, isProvisional(change)] as const])));
+      this.pacing.note(changes.keys());
       const missed = ending.status === 0 ? [] : missedFiles();
       this.post({ type: 'finished', leader, attempt: attempt.spec.id, result: { ...ending, uses: new Set(ending.uses), changes, missed } });
     });
@@ -176,10 +179,16 @@ export class Attempts {
 
   validate(id: AttemptId, state: ShellState): void {
     const tracked = this.tracked.get(id);
-    if (!tracked) return;
+    const { live, ended } = tracked?.attempt ?? {};
+    const delayMs = live && ended ? this.pacing.delayMs(ended.outcome.layer.changes.keys(), Number(ended.endedNs - live.startedNs) / 1e6) : 0;
+    if (tracked && delayMs > 0) setTimeout(() => this.plan(tracked, state), delayMs);
+    else if (tracked) this.plan(tracked, state);
+  }
+
+  private plan(tracked: Tracked, state: ShellState): void {
     this.guard(tracked, () => {
       tracked.plan = tracked.attempt.plan(Number(state.get('umask')), new Map(decodePairs(state.get('!outputs') ?? '')), state.get('!running') !== '0');
-      this.post({ type: 'valid', leader: tracked.leader, attempt: id });
+      this.post({ type: 'valid', leader: tracked.leader, attempt: tracked.attempt.spec.id });
     });
   }
 

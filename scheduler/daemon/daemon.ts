@@ -12,6 +12,7 @@ import { readKernelFile, usableCores } from './machine';
 import { Memory } from './memory';
 import type { DaemonOptions } from './options';
 import { Outputs } from './outputs';
+import { Pacing } from './pacing';
 import { Scouts } from './scouts';
 import type { Peer } from './transport';
 import { Watchdog } from './watchdog';
@@ -67,7 +68,7 @@ export class Daemon {
     this.memory.recall([...this.catalog.values()]);
     const layout = new Layout(runDir);
     this.load = new Load(cores);
-    this.attempts = new Attempts(layout, options, this.post, (pid) => isIdle(this.load.jobs.get(pid)));
+    this.attempts = new Attempts(layout, options, new Pacing(order.nodes.some(({ commands }) => commands.includes('rsync'))), this.post, (pid) => isIdle(this.load.jobs.get(pid)));
     this.scouts = new Scouts(layout, this.attempts, this.post, this.nodeOf);
     this.watchdog = new Watchdog(runDir, options.limits, this.attempts, this.load);
   }

@@ -87,6 +87,7 @@ export class Scouts {
     if (word === 'announce' && node.files.length > 0) return scout.peer?.send(['expand', ...node.files.map((file) => file.word)]);
     const folder = state.get('directory') ?? '/';
     const paths = namedPaths(node.files, fields, folder);
+    this.attempts.pacing.note([...paths.reads, ...paths.outputs]);
     this.allowWrites([folder, ...[...paths.outputs, ...paths.appends].map(parentOf)], state);
     this.post({ type: 'announce', leader: scout.leader, scout: id, node, state, paths });
   }
