@@ -26,9 +26,9 @@ $(OUT)/hs: $(LAUNCHER) $(PROTOCOL) | $(OUT)/hs-sandbox $(OUT)/hs-job $(OUT)/runt
 $(OUT)/hs-sandbox: $(call objects,overlay-sandbox/main.c overlay-sandbox/scratch.c) $(SANDBOX) $(PROTOCOL)
 	$(call link)
 
-# Each page of the runtime that a fork of bash touches costs a fault, so the small variables are kept together.
-$(OUT)/runtime.so: $(call objects,$(wildcard jit_runtime/*.c executor/*.c splitting/*.c) jobs/job_record.c jobs/xargs_command.c) $(SANDBOX) $(PROTOCOL)
-	$(call link,-shared -z now -z noseparate-code -Xlinker --sort-section=alignment -ldl)
+# The code that every fork of bash runs comes first, so that it takes few page faults.
+$(OUT)/runtime.so: $(PROTOCOL) $(call objects,jobs/xargs_command.c $(wildcard jit_runtime/*.c executor/*.c splitting/*.c) jobs/job_record.c) $(SANDBOX) | jit_runtime/runtime.ld
+	$(call link,-shared -z now -z norelro -z noseparate-code -T jit_runtime/runtime.ld -ldl)
 
 $(OUT)/hs-job: $(call objects,jobs/job_runner.c jobs/job_record.c) $(PROTOCOL)
 	$(call link)

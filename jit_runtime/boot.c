@@ -1,6 +1,7 @@
 /* The runtime's way into bash: wrappers around the C library calls that mark the moments it needs. */
 #include <dlfcn.h>
 #include <fcntl.h>
+#include <stddef.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
 #include <sys/syscall.h>
@@ -67,11 +68,14 @@ static void read_settings(Span fields) {
   settings->partial_order = take_span(&bundle);
 }
 
-/* A fork copies the page tables of the heap, but not those of a shared mapping. */
-static Span map_file(int fd) {
-  off_t size = lseek(fd, 0, SEEK_END);
-  const char *data = size > 0 ? mmap(NULL, (size_t)size, PROT_READ, MAP_SHARED, fd, 0) : MAP_FAILED;
-  return data == MAP_FAILED ? (Span){"", 0} : (Span){data, (size_t)size};
+/* A fork pays for each mapping, and for the heap's size. So the shared memory is added to the settings' own file. */
+static Span map_settings(int fd) {
+  off_t size = lseek(fd, 0, SEEK_END), padded = (size / (off_t)sizeof(max_align_t) + 1) * (off_t)sizeof(max_align_t);
+  if (size <= 0 || ftruncate(fd, padded + (off_t)sizeof(Shared)) < 0) return (Span){"", 0};
+  char *data = mmap(NULL, (size_t)padded + sizeof(Shared), PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
+  if (data == MAP_FAILED) return (Span){"", 0};
+  runtime.shared = (Shared *)(data + padded);
+  return (Span){data, (size_t)size};
 }
 
 __attribute__((constructor)) static void load(int argc, char **argv, char **environment) {
@@ -82,12 +86,11 @@ __attribute__((constructor)) static void load(int argc, char **argv, char **envi
   WRAPPED(LOOK_UP)
 
   int settings_fd = descriptors[1];
-  Span settings = map_file(settings_fd);
+  Span settings = map_settings(settings_fd);
   close(settings_fd);
   if (strcmp(dist_version, DISTVERSION) != 0 || strcmp(DISTVERSION, "5.2") != 0) return;
   if (settings_fd < 0) stage = STAGE_CHECKING;
-  runtime.shared = mmap(NULL, sizeof(Shared), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
-  if (!settings.len || runtime.shared == MAP_FAILED) return;
+  if (!settings.len) return;
   read_settings(settings);
   snapshot_remember_arguments(argc, argv);
   stage = STAGE_LOADED;

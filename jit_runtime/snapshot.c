@@ -93,7 +93,10 @@ void snapshot_take(const Frame *frame, int64_t delay_ns) {
   sigset_t all, before;
   sigfillset(&all);
   sigprocmask(SIG_SETMASK, &all, &before);
+  madvise(generation, sizeof *generation, MADV_DOFORK);
   if (!fork_orphan()) {
+    /* No other fork needs it, and each mapping makes a fork slower. */
+    madvise(generation, sizeof *generation, MADV_DONTFORK);
     sigprocmask(SIG_SETMASK, &before, NULL);
     descriptors_free(&descriptors);
     return;
