@@ -22,6 +22,8 @@ const MOST_CALLS = 300_000;
 /** A path that comes up in this many readings of the trace is being polled. */
 const POLLING_READINGS = 4;
 const BYTES_PER_CALL = 130;
+/** A leader that arrives meanwhile has to wait this long. */
+const READING_TURN_MS = 6;
 const SCANNED_BYTES = 1 << 20;
 const HIDDEN_OWNER = /\b(65534|nobody|nogroup)\b/;
 const FULL_DISK = /No space left on device|Disk quota exceeded/;
@@ -56,7 +58,7 @@ export function parseEnding([result = '', chunks = '', cpuUs, peakKb]: readonly 
   return { status: Number(status), changesVariables: changed !== '0', uses: decode(uses), effects, chunks, cpuMs: Number(cpuUs) / 1000, peakBytes: Number(peakKb) * 1024 };
 }
 
-const traceBuffer = Buffer.allocUnsafe(1 << 17);
+const traceBuffer = Buffer.allocUnsafe(1 << 14);
 const nowNs = (): bigint => BigInt(Date.now() + 1) * 1_000_000n;
 
 function isFifo(path: string): boolean {
@@ -101,7 +103,7 @@ export class Attempt {
 
   /** An estimate, for a trace that grows faster than it is read. */
   get callsUnread(): number {
-    return this.trace === undefined || this.bytesRead === 0 ? 0 : Math.floor((fstatSync(this.trace).size - this.bytesRead) / BYTES_PER_CALL);
+    return this.trace === undefined ? 0 : Math.floor((fstatSync(this.trace).size - this.bytesRead) / BYTES_PER_CALL);
   }
 
   get isPolling(): boolean {
@@ -137,8 +139,9 @@ export class Attempt {
     let length = readSync(this.trace, traceBuffer);
     const wasQuiet = length === 0 || this.readings % 8 === 7;
     if (length > 0) this.readings++;
-    this.isTracingHard = length > traceBuffer.length / 8;
-    for (; length > 0; length = toTheEnd ? readSync(this.trace, traceBuffer) : 0) {
+    this.isTracingHard = length === traceBuffer.length;
+    const deadline = toTheEnd ? Infinity : performance.now() + READING_TURN_MS;
+    for (; length > 0; length = performance.now() < deadline ? readSync(this.trace, traceBuffer) : 0) {
       this.bytesRead += length;
       reader.feed(traceBuffer.toString('latin1', 0, length));
       if (reader.callCount > MOST_CALLS) throw new Discard({ kind: 'limit', detail: 'uses too many files to trace' });

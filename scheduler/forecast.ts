@@ -204,8 +204,9 @@ export class Forecast {
     const profile = this.context.profiles.of(step.node);
     const tracingMs = sandboxCostMs(attempt);
     // Many calls at the start may be a big program loading. Its own time in the real shell settles that.
+    // The programs that are known by name are all small.
     const isMostlyTracing = tracingMs > (this.context.now - attempt.startedAt) / 5;
-    const { ms = isMostlyTracing ? UNKNOWN_HEAVY_MS : Infinity } = profile.expectation(step.round);
+    const { ms = !isMostlyTracing ? Infinity : step.node.pace === 'quick' ? 0 : UNKNOWN_HEAVY_MS } = profile.expectation(step.round);
     if (tracingMs > Math.max(ms / 2, CHEAP_MS)) {
       profile.noteHeavy();
       this.leave(step, { kind: 'heavy' });

@@ -50,7 +50,8 @@ export type LeaderEvent =
   | { type: 'committed' | 'leader-gone' }
   | { type: 'refused' | 'abandon'; detail: string }
   | { type: 'snapshot'; scout: ScoutId; arrival: number; startedAt: number }
-  | { type: 'announce'; scout: ScoutId; node: NodeInfo; state: ShellState; paths: NamedPaths }
+  /** `files`: how many it is known to go through. */
+  | { type: 'announce'; scout: ScoutId; node: NodeInfo; state: ShellState; paths: NamedPaths; files?: number }
   | { type: 'scout-gone'; scout: ScoutId }
   | { type: 'progress'; attempt: AttemptId; progress: Progress }
   | { type: 'finished'; attempt: AttemptId; result: AttemptResult }

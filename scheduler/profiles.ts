@@ -5,6 +5,7 @@ import type { NodeInfo } from './catalog';
 
 /** A node that takes less than this cannot repay a sandbox. */
 export const CHEAP_MS = 40;
+const TRACING_MS_PER_FILE = 0.15;
 const FAILURES_BEFORE_REST = 2;
 const LONGEST_REST = 64;
 const MOST_ROUNDS = 500;
@@ -40,6 +41,10 @@ export class Profile {
   /** An attempt was given up. It stays heavy until a round in the real shell takes much longer than those so far. */
   noteHeavy(): void {
     this.tracingMs = Math.max(4 * (this.expectedMs ?? 0), 1000);
+  }
+
+  noteFiles(count: number): void {
+    this.tracingMs = Math.max(this.tracingMs, count * TRACING_MS_PER_FILE);
   }
 
   expectation(round: string): { ms: number | undefined; status: number } {

@@ -297,7 +297,7 @@ export class Timeline {
     this.scouting.admit(scout);
   }
 
-  private onAnnounce({ scout: id, node, state, paths }: EventOf<'announce'>): void {
+  private onAnnounce({ scout: id, node, state, paths, files = 0 }: EventOf<'announce'>): void {
     const { position, scouting, forecast } = this;
     const { scout } = scouting;
     if (scout.tag !== 'running' || scout.id !== id) return this.context.emit({ type: 'stop-scout', scout: id });
@@ -305,6 +305,7 @@ export class Timeline {
       position.step = { ...newStep(this.context.nextId(), node, state, paths), phase: { tag: 'real' }, reason: this.lostBecause };
       forecast.steps.unshift(position.step);
     }
+    this.context.profiles.of(node).noteFiles(files);
     scouting.onAnnounce(id, node, state, paths, scout.isNew ? forecast.steps[0] : undefined);
   }
 }

@@ -1,4 +1,6 @@
 // Scripts as people write them. Each must run ahead without an edit.
+const assert = require('node:assert/strict');
+
 const { describeCases, lines } = require('./support/cases');
 
 const rounds = (...body) => lines('hold', 'for s in a b c; do', ...body, 'done');
@@ -35,6 +37,13 @@ describeCases('reach', {
     setup: 'touch a.in b.in c.in',
     script: lines('for s in a b c; do', 'input=$(ls "$s"*.in)', '[ $s != a ] || hold touch first', 'slow cksum "$input" > "$s.out"', 'done'),
     everyRound: [4],
+  },
+  'a recursive copy of many small files gets no attempt, and holds nothing up': {
+    setup: 'mkdir tree; cd tree; seq 1500 | xargs touch',
+    script: lines('hold', 'cp -r tree copy', 'slow echo next', 'rm -r tree copy'),
+    ahead: [3],
+    inOrder: { 2: /so many files/ },
+    check: (sandbox) => assert.equal(sandbox.stats().discarded, 0),
   },
   'dated log lines': {
     script: lines('log() { echo "$(date +%s%N) $*" >> log; }', 'hold', 'for s in a b c; do', 'log "start $s"', 'slow echo "$s" > "$s.out"', 'log "end $s"', 'done', "sort -cn log && cut -d ' ' -f 2- log; rm log"),

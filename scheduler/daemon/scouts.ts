@@ -9,6 +9,7 @@ import type { NodeInfo } from '../catalog';
 import type { Action, Advice, LeaderId, NamedPaths, ScoutId } from '../messages';
 import type { ShellState } from '../shell-state';
 import type { Attempts } from './attempts';
+import { Crowds } from './crowds';
 import type { Post } from './daemon';
 import type { Peer } from './transport';
 
@@ -43,6 +44,7 @@ export class Scouts {
   private readonly scouts = new Map<ScoutId, Scout>();
   /** The folders of scouts' overlays, oldest first. */
   private readonly views: string[] = [];
+  private readonly crowds = new Crowds();
   private lastNumber = 0;
   private readonly consideredFolders = new Set<string>();
 
@@ -89,7 +91,9 @@ export class Scouts {
     const paths = namedPaths(node.files, fields, folder);
     this.attempts.pacing.note([...paths.reads, ...paths.outputs]);
     this.allowWrites([folder, ...[...paths.outputs, ...paths.appends].map(parentOf)], state);
-    this.post({ type: 'announce', leader: scout.leader, scout: id, node, state, paths });
+    // The last word of a copy is where it goes.
+    const sources = node.commands.includes('cp') ? paths.reads.slice(0, -1) : paths.reads;
+    this.post({ type: 'announce', leader: scout.leader, scout: id, node, state, paths, files: this.crowds.filesOf(node.source, sources) });
   }
 
   /** Saves the attempt that would fail to show where the script writes. */

@@ -51,6 +51,7 @@ class Statements {
       [1, () => [`${random.pick('', `x="${this.value()}" `)}work printenv x y`]],
       [1, () => [`work cat <<< "${this.value()}"`]],
       [1, () => [...this.opaque([files.any()]), ` ${random.pick('>', '>>', '2>', '2>>', '&>', '<')} ${files.file()}`]],
+      [1, () => [`work echo "${this.value()}" | tee ${random.pick('', '-a ', '-a ')}${files.file()}`]],
       // Only the first stage touches files, and the last reads all its input.
       [2, () => [...this.opaque([files.any(), files.read()]), ` ${random.pick('|', '|&')} ${random.pick('sort', 'wc -l', 'work tr w W', 'grep 1')}`]],
       [this.functions.length * 2, () => [`${random.pick(...this.functions)} "${this.value()}"`]],
@@ -70,6 +71,9 @@ class Statements {
       [1, () => `${random.pick('export', 'export -n', 'unset')} ${this.variable()}`],
       [2, () => random.pick('((count++))', 'count=$((count + $(work echo 2)))', 'pointer=y', 'shift', `set -- ${files.word()} "$x"`)],
       [1, () => `${random.pick('read -r x', 'mapfile -t list')} < ${files.file()}`],
+      [1.5, () => `${random.pick('read -r x y', 'read -r _ y', 'read -ra list', 'mapfile -t list', 'mapfile -t x')} <<< "${captured()}"`],
+      [0.5, () => `mapfile -t list < <(work ${files.read()} 2>&1)`],
+      [1, () => `${this.variable()}=$(ls ${files.path()} 2>&1)`],
     );
   }
 
