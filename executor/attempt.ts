@@ -14,8 +14,9 @@ import { correctGzipHeader } from './gzip-header';
 import { type Layer, LayerStack } from './layer';
 import { type Outcome, outcomeOf } from './outcome';
 import { BYTE_ORDER_MARK } from './positions';
+import { checkAgainstSandbox } from './sandbox-check';
 import { TraceReader } from './trace-reader';
-import { checkAgainstSandbox, validate } from './validation';
+import { validate } from './validation';
 import { View } from './view';
 
 const MOST_CALLS = 300_000;
@@ -155,10 +156,10 @@ export class Attempt {
     this.follow(true);
     this.close();
     if (!this.live) throw new Discard({ kind: 'fault', detail: 'the keeper never started' });
-    const { reader, footprint, pid } = this.live;
+    const { reader, footprint, pid, startedNs } = this.live;
     reader.end();
     const outcome = outcomeOf(footprint, this.surroundings, this.spec.id);
-    checkAgainstSandbox(footprint, outcome.layer, `/proc/${pid}/root`);
+    checkAgainstSandbox(footprint.view, outcome.layer, `/proc/${pid}/root`, startedNs);
     this.ended = { ending, outcome, endedNs: nowNs() };
     if (footprint.sawOtherOwner && this.produced(HIDDEN_OWNER)) throw barrier("shows a file's owner, which a user namespace hides");
     if (ending.status !== 0 && this.produced(FULL_DISK)) throw new Discard({ kind: 'limit', detail: 'met a full disk' });

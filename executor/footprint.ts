@@ -13,6 +13,8 @@ import { type Inode, newInode, type Observation, type Place, type Resolution, ty
 /** Errors that the files themselves explain. Any other may be the sandbox's doing. */
 const ORDINARY_ERRORS = new Set(['ENOENT', 'EEXIST', 'ENOTDIR', 'EISDIR', 'ENOTEMPTY', 'ELOOP', 'ENOEXEC', 'EACCES']);
 const ORDINARY_ERRORS_OF_LOOKS = new Set(['EINVAL', 'ENODATA', 'ERANGE', 'EOPNOTSUPP', 'ESPIPE', 'EBADF']);
+/** Errors that tell what a name is. */
+const ERRORS_OF_NAMES = new Set(['ENOENT', 'EEXIST', 'ENOTDIR', 'EISDIR', 'ENOTEMPTY', 'ELOOP', 'ENOEXEC']);
 const DEEPEST_INTERPRETER = 5;
 const SET_ID_BITS = 0o6000;
 
@@ -60,7 +62,7 @@ export class Footprint {
     if (access.kind === 'open') this.checkBytecode(access.path);
     const place = this.view.resolve(access.path, access.follows, (path) => this.useOf(access, path));
     if (place.outcome === 'kernel') checkKernelAccess(place.path, access);
-    else if (place.outcome === 'failed') this.checkUnreachable(access, place.path);
+    else if (place.outcome === 'failed') this.checkUnreachable(access, place);
     else this.recordAt(access, place);
     return place.path;
   }
@@ -81,8 +83,10 @@ export class Footprint {
     return opening?.truncates && !opening.exclusive ? 'overwrite' : 'read';
   }
 
-  private checkUnreachable(access: Access, path: string): void {
-    if (!access.error) throw stale(path);
+  private checkUnreachable(access: Access, { path, error }: Extract<Resolution, { outcome: 'failed' }>): void {
+    // With two names, or a slash at the end, the kernel may come to another error first.
+    const isPlain = !('to' in access) && !access.path.endsWith('/');
+    if (!access.error || (isPlain && access.error !== error && ERRORS_OF_NAMES.has(access.error))) throw stale(path);
     if (access.kind === 'open' || access.kind === 'make') this.missed.add(path);
   }
 
@@ -155,7 +159,8 @@ export class Footprint {
       throw barrier(`cannot start ${path}`);
     }
     const wouldCreate = access.kind === 'make' || (access.kind === 'open' && access.opening.creates);
-    if (access.error === 'ENOENT' ? inode !== undefined || wouldCreate : access.error === 'EEXIST' && !inode) throw stale(path);
+    if (access.error === 'ENOENT' ? inode !== undefined || wouldCreate : !inode && ERRORS_OF_NAMES.has(access.error ?? '') && !access.path.endsWith('/')) throw stale(path);
+    if (access.error === 'EEXIST' && !inode) throw stale(path);
     if (access.error === 'EACCES' && [...above, inode].some((step) => step?.active)) throw barrier(`is denied access to ${path}`);
     if (access.error === 'ENOTEMPTY' && inode) this.view.observeListing(inode);
     if (access.error === 'ENOENT' && access.kind === 'open') this.missed.add(path);
@@ -273,7 +278,7 @@ export class Footprint {
   private recordTwoNames(access: Extract<Access, { to: string }>, from: Reached): void {
     const to = this.view.resolve(access.to, false);
     if (to.outcome === 'kernel') throw barrier(`changes ${to.path}`);
-    if (to.outcome === 'failed') return this.checkUnreachable(access, to.path);
+    if (to.outcome === 'failed') return this.checkUnreachable(access, to);
     if (this.around.appendTargets.has(to.path)) this.rejectStandIn(to.path);
     if (to.inode?.kind === 'folder' && access.kind === 'rename' && access.error !== 'EEXIST') this.view.observeListing(to.inode);
     if (access.error === 'ENOENT' ? from.inode : access.error === 'EEXIST' ? !to.inode : !access.error && !from.inode) throw stale(from.path);

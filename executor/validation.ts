@@ -5,7 +5,6 @@ import { mayWrite } from '../overlay-sandbox/layout';
 import { childOf, type FileInfo, inspect, namesIn, stampOf } from '../overlay-sandbox/real-files';
 import { barrier, stale } from './discard';
 import type { Footprint } from './footprint';
-import type { Layer } from './layer';
 import type { Observation } from './view';
 
 function isSameListing(path: string, listing: Observation['listing'], now: FileInfo): boolean {
@@ -91,17 +90,4 @@ export function validate(footprint: Footprint): void {
   }
   checkOrderOfTimes(files, folders);
   checkLocks(footprint);
-}
-
-/**
- * The trace is read a little after the calls were made. If a folder was replaced in between, the files
- * recorded are not those that the attempt saw. The sandbox still shows the ones that it did.
- */
-export function checkAgainstSandbox(footprint: Footprint, own: Layer, sandboxRoot: string): void {
-  for (const [path, { doubtful, use, info, change }] of footprint.view.observations) {
-    if (!doubtful || use !== 'read' || info?.kind !== 'file' || change || own.changes.has(path)) continue;
-    const inside = inspect(sandboxRoot + path);
-    const isSame = inside?.changedNs === info.changedNs || BigInt.asUintN(32, inside?.inode ?? 0n) === BigInt.asUintN(32, info.inode);
-    if (inside && !isSame) throw stale(path);
-  }
 }

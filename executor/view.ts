@@ -24,8 +24,6 @@ export interface Observation {
   wasRead?: boolean;
   /** Its modification time was there for the program to compare. */
   timeSeen?: boolean;
-  /** A folder above it may have been replaced while the attempt ran. */
-  doubtful?: boolean;
 }
 
 export interface Inode {
@@ -39,7 +37,6 @@ export interface Inode {
   floor: number;
   /** The folder's entries have changed since the attempt began. */
   active?: boolean;
-  doubtful?: boolean;
   /** It is seen through an overlay that is older than the attempt. */
   isShared?: boolean;
   /** Names in this folder that the attempt has changed, or changed something below. */
@@ -64,7 +61,7 @@ export interface Place {
 export type Resolution =
   | ({ outcome: 'reached'; inode: Inode | undefined } & Place)
   | { outcome: 'kernel'; path: string }
-  | { outcome: 'failed'; path: string };
+  | { outcome: 'failed'; path: string; error: 'ENOENT' | 'ENOTDIR' | 'ELOOP' };
 
 export function newInode(kind: FileKind, target?: string): Inode {
   return { kind, target, entries: new Map(), floor: REAL };
@@ -95,6 +92,12 @@ export class View {
     return info.changedNs + (isCoarse ? 2n * SECOND_NS : 0n) < sinceNs;
   }
 
+  /** Whether a real folder has changed since any overlay of the sandbox was mounted. */
+  hasChanged(folder: string): boolean {
+    const info = inspect(folder);
+    return !info || !this.isSettled(info, this.layout.rootOf(folder) === undefined);
+  }
+
   /** `use` applies to the last name, if this is the first that the attempt sees of it. */
   resolve(path: string, follows: boolean, use: (path: string) => Observation['use'] = () => 'read'): Resolution {
     const pending = path.split('/').reverse();
@@ -109,7 +112,7 @@ export class View {
       const isLast = pending.every((part) => part === '');
       const inode = this.entry(folder, name, pending.length === 0 ? use : undefined);
       if (inode?.kind === 'symlink' && (follows || pending.length > 0)) {
-        if (++links > MOST_SYMLINKS) return { outcome: 'failed', path: here() };
+        if (++links > MOST_SYMLINKS) return { outcome: 'failed', path: here(), error: 'ELOOP' };
         if (inode.target?.startsWith('/')) above.length = (names.length = 0) + 1;
         pending.push(...(inode.target ?? '').split('/').reverse());
       } else if (isLast && (pending.length === 0 || !inode || inode.kind === 'folder')) {
@@ -118,7 +121,7 @@ export class View {
         above.push(inode);
         names.push(name);
       } else {
-        return { outcome: 'failed', path: here() };
+        return { outcome: 'failed', path: here(), error: inode ? 'ENOTDIR' : 'ENOENT' };
       }
     }
     const inode = above.pop();
@@ -186,11 +189,11 @@ export class View {
     if (use === 'read' && change && isProvisional(change)) throw new Discard({ kind: 'uncommitted', path, attempt: change.layer.attempt });
     const witness = info ?? (use === 'read' ? undefined : inspect(parentOf(path)));
     const settled = !change && (witness ? this.isSettled(witness, isShared) : use === 'read');
-    const observation: Observation = { use, info, change, settled, doubtful: folder.doubtful };
+    const observation: Observation = { use, info, change, settled };
     this.observations.set(path, observation);
     if (use === 'read') this.news.push({ path, provider: change?.incidental ? undefined : change?.layer.attempt });
     if (!info) return null;
     const active = info.kind === 'folder' && !settled;
-    return { ...newInode(info.kind, info.target), origin: path, observation, floor, isShared, active, doubtful: folder.doubtful === true || (active && folder.active === true) };
+    return { ...newInode(info.kind, info.target), origin: path, observation, floor, isShared, active };
   }
 }

@@ -8,7 +8,8 @@
 #include "jit_runtime/shell_state.h"
 #include "jit_runtime/worker.h"
 
-enum { READ_BY_SHELL = 1, READ_BY_CHILD = 2 };
+/* An assignment looks its own variable up. A subshell or a trap that does so wants the value. */
+enum { READ_BY_SHELL = 1, READ_FOR_VALUE = 2 };
 typedef enum { BLIND_NO, BLIND_SET, BLIND_ELEMENT, BLIND_APPEND } Blindness;
 
 typedef struct {
@@ -52,7 +53,7 @@ static bool is_reproducible(const char *name) {
 static SHELL_VAR *on_lookup(SHELL_VAR *variable) {
   Watched *entry = find(variable);
   if (!entry) return variable;
-  reads[entry - watched] |= runtime.role == ROLE_WORKER ? READ_BY_SHELL : READ_BY_CHILD;
+  reads[entry - watched] |= runtime.role == ROLE_WORKER && !running_trap ? READ_BY_SHELL : READ_FOR_VALUE;
   if (!entry->compute) return variable;
   if (!is_reproducible(entry->name)) {
     Bytes reason = {0};
@@ -62,12 +63,17 @@ static SHELL_VAR *on_lookup(SHELL_VAR *variable) {
   return entry->compute(variable);
 }
 
+static bool is_in_trace_prompt(const char *name) {
+  const SHELL_VAR *prompt = echo_command_at_execute ? var_lookup("PS4", shell_variables) : NULL;
+  return prompt && prompt->value && (array_p(prompt) || assoc_p(prompt) || strstr(prompt->value, name));
+}
+
 static Blindness blindness_of(const SHELL_VAR *variable, Span blind_writes) {
   bool is_list = array_p(variable) || assoc_p(variable);
   if (integer_p(variable) || nameref_p(variable) || exported_p(variable) || (is_list && !variable->value)) return BLIND_NO;
   while (blind_writes.len) {
     const char *name = take_text(&blind_writes), *how = take_text(&blind_writes);
-    if (strcmp(name, variable->name) != 0) continue;
+    if (strcmp(name, variable->name) != 0 || is_in_trace_prompt(name)) continue;
     if (strcmp(how, "set") == 0 && !is_list) return BLIND_SET;
     if (strcmp(how, "list") == 0 && array_p(variable)) return BLIND_SET;
     if (strcmp(how, "element") == 0 && is_list) return BLIND_ELEMENT;
@@ -149,7 +155,7 @@ static bool read_a_reference(void) {
 /* Records the change so that it can be made to another old value. False if it is not of the expected form. */
 static bool put_blind_change(Bytes *changes, const Watched *entry) {
   SHELL_VAR *variable = entry->variable;
-  if (read_a_reference() || reads[entry - watched] & READ_BY_CHILD || (variable->attributes ^ entry->attributes) & (att_array | att_assoc)) return false;
+  if (read_a_reference() || reads[entry - watched] & READ_FOR_VALUE || (variable->attributes ^ entry->attributes) & (att_array | att_assoc)) return false;
   switch (entry->blindness) {
     case BLIND_SET: return effects_put_variable(changes, variable), true;
     case BLIND_ELEMENT: return effects_put_new_elements(changes, variable, entry->old_elements, false);

@@ -6,6 +6,18 @@ const conflict = (setup, first, second, path) => ({ setup, script: lines(`hold $
 const commit = (setup, command, ...after) => ({ setup, script: lines('hold', `work ${command}`, ...after), ahead: [2] });
 const refusal = (setup, command, reason, ...after) => ({ setup, script: lines('hold', `work ${command}`, ...after), inOrder: { 2: reason } });
 
+/** The second command looks, and then the first changes a name, while the daemon is stopped and reads no trace. */
+const changeBehindTrace = (setup, change, look) => ({
+  setup: `${setup}; cat > behind <<'END'
+[ -e "$HS_TEST_LOG" ] || exec sh -c "$1"
+until grep -q '> start' "$HS_TEST_LOG"; do sleep 0.02; done; sleep 0.2
+daemon=$(pgrep -f "^\\S*node .*daemon.js .*$HS_TEST_LOG")
+kill -STOP $daemon; sleep 1; sh -c "$1"; kill -CONT $daemon; sleep 0.5
+END`,
+  script: lines(`sh behind '${change}'`, `work -c 'sleep 0.6; ${look}'`),
+  discarded: { 2: /needs \S*\/f/ },
+});
+
 const TOOL = String.raw`printf '#!/bin/sh\necho v1\n' > tool`;
 const TWO_FOLDERS = 'mkdir a b; echo A > a/f; echo B > b/f';
 
@@ -21,6 +33,8 @@ describeCases('dependencies through files', {
     script: lines("work -c 'mv a t; mv b a; hold; mv a b; mv t a'", 'work cat a/f'),
     discarded: { 2: /needs \S*\/a/ },
   },
+  'a file that becomes a folder before the trace is read': changeBehindTrace('echo old > f', 'rm f; mkdir f', 'cat f'),
+  'a file that goes before the trace is read': changeBehindTrace('echo old > f', 'rm f', 'cat f/inner'),
   'a retargeted symlink': conflict(`${TWO_FOLDERS}; ln -s a cur`, 'ln -sfn b cur', 'cat cur/f', 'cur'),
   'a write through a symlink': conflict('echo old > real; ln -s real link', "-c 'echo new > link'", 'cat real', 'real'),
   'a write through another hard link': conflict('echo old > a; ln a b', "-c 'echo new > a'", 'cat b', 'b'),

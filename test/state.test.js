@@ -21,6 +21,11 @@ describeCases('shell state', {
     script: lines(`trap 'echo "ERR $? line $LINENO: $BASH_COMMAND"' ERR`, 'hold', 'work false', 'work true | work false', 'x=$(work false)'),
     ahead: [3],
   },
+  'a trap that reads a variable which the command only appends to': {
+    script: lines(`trap 'echo "ERR $x"' ERR`, 'x=$(hold echo real)', 'x+=$(work false)', 'work true'),
+    prints: /ERR real/,
+    discarded: { 3: /\$x/ },
+  },
   'the ERR trap after a committed pipeline': {
     script: lines(`trap 'echo "ERR $? line $LINENO: $BASH_COMMAND"' ERR`, 'hold', 'work true | work false', 'echo end'),
     ahead: [3],
