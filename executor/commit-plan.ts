@@ -89,7 +89,7 @@ class Planner {
     }
     if (!mayWrite(parentOf(change.source))) throw barrier(`leaves ${parentOf(path)} closed to writing`);
     if (earlierName === undefined) {
-      this.names.push([this.displaced.has(path) ? 'replace' : 'create', path, change.source]);
+      this.names.push([this.displaced.has(path) ? 'replace' : 'create', path, change.source, change.isNew === true]);
       if (!this.around.layout.sharesDiskWithRunDir(path)) this.needSpace(path, change.info.size);
       return true;
     }

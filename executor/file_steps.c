@@ -180,6 +180,8 @@ bool file_steps_check(Span steps, Bytes *why) {
     if (!in_place && strcmp(kind, "create") != 0 && strcmp(kind, "replace") != 0) continue;
     if (lstat(source, &info) < 0) return failure(why, "find", source);
     if (S_ISREG(info.st_mode) && !can_open(source, O_RDONLY, why)) return false;
+    /* The daemon took it for new, but it began as a copy of a file that had gone by the time the trace was read. */
+    if (take_number(&step) && lgetxattr(source, OVERLAY_ATTRIBUTE "origin", NULL, 0) >= 0) return bytes_format(why, "%s was removed meanwhile", path), false;
     if (in_place && !can_open(path, O_WRONLY | (strcmp(kind, "append") == 0 ? O_APPEND : 0), why)) return false;
   }
   return true;

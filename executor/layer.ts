@@ -12,6 +12,8 @@ export interface Change {
   partial?: boolean;
   /** A gzip file whose header is to get the time that this input has after its commit. */
   awaitsTimeOf?: Change;
+  /** The attempt made it. */
+  isNew?: boolean;
   /** A folder that replaces another, and hides what was in it. */
   opaque?: boolean;
   /** A folder that is there only because something below it changed. */
@@ -55,8 +57,23 @@ export class LayerStack {
     return top ? { info: top.info, change: top, floor } : { info: floor === REAL ? inspect(path) : undefined, floor };
   }
 
+  /**
+   * A commit moves new files out of their layer, and the sandbox then shows the real ones. It does not if an older layer
+   * has the name too, or hides the real folder.
+   */
+  isLost(path: string, floor: number): boolean {
+    const [top, ...older] = this.layers.slice(Math.max(floor, 0)).flatMap((layer) => layer.changes.get(path) ?? []).reverse();
+    if (!top?.info || top.info.kind === 'folder' || (floor === REAL && older.length === 0)) return false;
+    // The older ones are looked at first, because they are committed first.
+    return (floor !== REAL || older.some(({ source }) => inspect(source))) && !inspect(top.source);
+  }
+
+  makes(folder: string): boolean {
+    return this.layers.some((layer) => layer.changes.get(folder)?.isNew);
+  }
+
   /** A folder's names, and the last change that added one; undefined if no layer touches its entries. */
-  list(folder: string, floor: number): { names: string[]; addition: Change | undefined } | undefined {
+  list(folder: string, floor: number): { names: string[]; touched: string[]; addition: Change | undefined } | undefined {
     const changes = this.layers.slice(Math.max(floor, 0)).flatMap((layer) => [...layer.changes].filter(([path, change]) => parentOf(path) === folder && !change.incidental));
     if (changes.length === 0 && floor === REAL && inspect(folder)?.kind === 'folder') return undefined;
     const names = new Set(floor === REAL ? namesIn(folder) : []);
@@ -67,6 +84,6 @@ export class LayerStack {
       if (change.info) names.add(name);
       else names.delete(name);
     }
-    return { names: [...names].sort(), addition };
+    return { names: [...names].sort(), touched: changes.map(([path]) => path), addition };
   }
 }

@@ -132,7 +132,7 @@ export class View {
   observeListing(folder: Inode): Change | undefined {
     const { origin, observation } = folder;
     if (origin === undefined || !observation) return undefined;
-    const layered = this.stack.list(origin, folder.floor);
+    const layered = this.listLayers(origin, folder.floor);
     const real = folder.floor === REAL && !observation.listing ? inspect(origin) : undefined;
     if (real && !this.isSettled(real, folder.isShared)) throw stale(origin);
     if (!real && !layered && !observation.listing) throw stale(origin);
@@ -146,7 +146,7 @@ export class View {
     const { origin, observation, floor, isShared } = folder;
     if (origin === undefined || !observation || observation.selection) return;
     const find = (name: string): Found => this.stack.find(childOf(origin, name), floor);
-    const names = (this.stack.list(origin, floor)?.names ?? namesIn(origin).sort()).filter((name) => only(name, () => find(name).info?.kind === 'file'));
+    const names = (this.listLayers(origin, floor)?.names ?? namesIn(origin).sort()).filter((name) => only(name, () => find(name).info?.kind === 'file'));
     const real = floor === REAL ? inspect(origin) : undefined;
     // A name that has come since the attempt began may have come after it looked.
     const wasThere = ({ info, change }: Found): boolean =>
@@ -155,6 +155,14 @@ export class View {
     if (newcomer !== undefined) throw stale(childOf(origin, newcomer));
     observation.selection = { only, names: names.join('/') };
     this.news.push({ path: childOf(origin, ''), provider: undefined, only });
+  }
+
+  private listLayers(folder: string, floor: number): ReturnType<LayerStack['list']> {
+    const layered = this.stack.list(folder, floor);
+    // On some kernels a layer's new folder goes on hiding the real one that its commit has made.
+    const mayHideReal = floor === REAL && this.stack.makes(folder) && inspect(folder) !== undefined;
+    if (mayHideReal || layered?.touched.some((path) => this.stack.isLost(path, floor))) throw stale(folder);
+    return layered;
   }
 
   private entry(folder: Inode, name: string, use?: (path: string) => Observation['use']): Inode | undefined {
@@ -185,7 +193,7 @@ export class View {
     const { info, change, floor } = found;
     const use = !info || info.kind === 'file' ? (wanted?.(path) ?? 'read') : 'read';
     const isShared = (this.overlayRoots.get(path) ?? (folder.isShared ? 'shared' : 'own')) === 'shared';
-    if (use === 'read' && !this.isReliable(found, isShared)) throw stale(path);
+    if ((use === 'read' && !this.isReliable(found, isShared)) || (change && this.stack.isLost(path, folder.floor))) throw stale(path);
     if (use === 'read' && change && isProvisional(change)) throw new Discard({ kind: 'uncommitted', path, attempt: change.layer.attempt });
     const witness = info ?? (use === 'read' ? undefined : inspect(parentOf(path)));
     const settled = !change && (witness ? this.isSettled(witness, isShared) : use === 'read');

@@ -35,6 +35,17 @@ describeCases('dependencies through files', {
   },
   'a file that becomes a folder before the trace is read': changeBehindTrace('echo old > f', 'rm f; mkdir f', 'cat f'),
   'a file that goes before the trace is read': changeBehindTrace('echo old > f', 'rm f', 'cat f/inner'),
+  'a file that goes after it was appended to, before the trace is read': {
+    ...changeBehindTrace('echo old > f', 'rm f', 'echo new >> f'),
+    discarded: { 2: /f was removed/ },
+  },
+  'an older layer that shows again when a newer one is committed': {
+    setup: 'echo first > f',
+    script: lines('work sleep 1.5', 'slow echo second > f', 'slow sed -i s/second/third/ f > done', "work -c 'sleep 2; cat f' done"),
+    prints: /third/,
+    ahead: [2, 3],
+    discarded: { 4: /needs \S*\/f/ },
+  },
   'a retargeted symlink': conflict(`${TWO_FOLDERS}; ln -s a cur`, 'ln -sfn b cur', 'cat cur/f', 'cur'),
   'a write through a symlink': conflict('echo old > real; ln -s real link', "-c 'echo new > link'", 'cat real', 'real'),
   'a write through another hard link': conflict('echo old > a; ln a b', "-c 'echo new > a'", 'cat b', 'b'),

@@ -35,7 +35,7 @@ class Statements {
   /** A program that hs knows nothing about, with delays that vary the schedule. */
   opaque(operations) {
     const { random } = this;
-    const delay = () => (random.chance(0.3) ? [nap(random.pick(0.01, 0.02, 0.05))] : []);
+    const delay = () => (random.chance(0.3) ? [nap(random.pick(0.01, 0.01, 0.02, 0.02, 0.05, 0.05, 0.25))] : []);
     const ending = random.chance(0.1) ? [`exit ${random.between(0, 3)}`] : [];
     return ["work -c '", [...delay(), ...operations, ...delay(), ...ending], "'"];
   }
@@ -109,7 +109,7 @@ class Statements {
       [3, () => [`for name in ${random.several(2, 3, () => files.literalFile()).join(' ')}; do\n`, body, '\ndone']],
       [1, () => [`for name in ${GLOB}; do\n`, body, '\ndone']],
       [1, () => [`for ((${counter} = 0; ${counter} < 2; ${counter}++)); do\n`, body, '\ndone']],
-      [1, () => [`until ((${counter}++ == 2)) || work ${files.test()}; do\n`, body, '\ndone']],
+      [1, () => [`until ((${counter}++ >= 2)) || work ${files.test()}; do\n`, body, '\ndone']],
       [2, () => [reading, body, `\ndone < ${files.file()}`]],
       [1, () => [reading, body, `\ndone <<< "$(work ls)"`]],
     );
