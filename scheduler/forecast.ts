@@ -128,7 +128,8 @@ export class Forecast {
 
   leave(step: Step, reason: Reason): void {
     this.discard(step, reason);
-    this.releaseSeed(step);
+    // The seed may be the scout itself, which has been waiting for this result and now goes on with a guess.
+    if (step !== this.steps.at(-1) || step.told) this.releaseSeed(step);
     step.phase = { tag: 'left' };
     step.reason = reason;
   }

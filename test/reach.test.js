@@ -86,6 +86,13 @@ describeCases('reach', {
   'commands that fail as a rule': { script: rounds('if slow false; then echo found; else', 'slow echo "no $s"', 'fi'), everyRound: [3, 4] },
   'all output goes to a log': { script: `exec > >(tee log) 2>&1\n${rounds('slow echo "$s"')}`, everyRound: [4] },
   'an idle pipe on stdin': { run: 'echo unread | $SH script.sh', script: rounds('slow echo "$s"'), everyRound: [3] },
+  'work goes on past a quick command that turns out to be a barrier': {
+    setup: 'mkfifo pipe',
+    run: 'echo a > pipe & $SH script.sh',
+    script: lines('hold', 'cat pipe', 'slow echo b'),
+    ahead: [3],
+    inOrder: { 2: /FIFO/ },
+  },
   'work goes on past a network call': {
     run: 'with-server $SH script.sh',
     script: rounds('slow echo "$s" > "$s.out"', 'tell tcp "$s"'),
