@@ -11,7 +11,7 @@ const { TO_TEST } = require('./system-packages');
 const NODE_TEST = ['--test', '--test-reporter=spec'];
 const HARNESS = join(ROOT, 'test/support/sandbox.js');
 /** These take long, and have little to do with who runs them. */
-const NOT_REPEATED = ['install', 'bench', 'parallel', 'preprocessor', 'report', 'report-page', 'splitting'].map((name) => `${name}.test.js`);
+const NOT_REPEATED = ['install', 'bench', 'parallel', 'preprocessor', 'python-imports', 'report', 'report-page', 'splitting'].map((name) => `${name}.test.js`);
 
 function usesHarness(path, seen = new Set()) {
   if (path === HARNESS) return true;
