@@ -1,10 +1,9 @@
 /** An attempt wrote its files early. The commit stamps them with the present, unless the command chose their times. */
+import { modifiedNsOf, SECOND_NS } from '../overlay-sandbox/real-files';
 import type { Field } from '../protocol/wire';
 import { barrier } from './discard';
 import type { FinalEntry } from './outcome';
 import type { Observation } from './view';
-
-const SECOND_NS = 1_000_000_000n;
 
 const wholeSeconds = (ns: bigint): bigint => ns - (ns % SECOND_NS);
 
@@ -18,7 +17,7 @@ function copyableTimes(observations: ReadonlyMap<string, Observation>): Map<bigi
   const times = new Map<bigint, bigint>();
   for (const { info, change, use } of observations.values()) {
     if (!info || use !== 'read' || (change && !change.stamp)) continue;
-    const now = change?.stamp ? BigInt(change.stamp.split(':')[2] ?? '') : info.modifiedNs;
+    const now = change?.stamp ? modifiedNsOf(change.stamp) : info.modifiedNs;
     if (change || !times.has(wholeSeconds(info.modifiedNs))) times.set(wholeSeconds(info.modifiedNs), wholeSeconds(now));
     times.set(info.modifiedNs, now);
   }

@@ -4,7 +4,7 @@
  */
 import { closeSync, openSync, writeSync } from 'node:fs';
 
-import { nativePath, startOf } from '../overlay-sandbox/real-files';
+import { modifiedNsOf, nativePath, SECOND_NS, startOf } from '../overlay-sandbox/real-files';
 import { Discard } from './discard';
 import type { Change } from './layer';
 import type { FinalEntry } from './outcome';
@@ -12,7 +12,6 @@ import type { FinalEntry } from './outcome';
 const MAGIC = 0x1f8b08;
 const HAS_HEADER_CHECKSUM = 0x02;
 const TIME_OFFSET = 4;
-const SECOND_NS = 1_000_000_000n;
 
 export interface GzipInput {
   path: string;
@@ -38,8 +37,9 @@ export function findGzipOutput({ path, change }: GzipInput, entries: readonly Fi
 /** For a valid attempt, whose inputs are all committed. */
 export function correctGzipHeader({ source, awaitsTimeOf }: Change): void {
   if (!awaitsTimeOf) return;
+  if (awaitsTimeOf.stamp === undefined) throw new Discard({ kind: 'fault', detail: "gzip's input is not committed" });
   const time = Buffer.alloc(4);
-  time.writeUInt32LE(Number(BigInt(awaitsTimeOf.stamp?.split(':')[2] ?? NaN) / SECOND_NS));
+  time.writeUInt32LE(Number(modifiedNsOf(awaitsTimeOf.stamp) / SECOND_NS));
   const file = openSync(nativePath(source), 'r+');
   try {
     writeSync(file, time, 0, time.length, TIME_OFFSET);

@@ -1,13 +1,12 @@
 /** The file tree as an attempt sees it. Looking a name up for the first time records what the attempt now relies on. */
 import type { Layout } from '../overlay-sandbox/layout';
-import { childOf, type FileInfo, type FileKind, inspect, namesIn, parentOf, stampOf } from '../overlay-sandbox/real-files';
+import { childOf, type FileInfo, type FileKind, inspect, namesIn, parentOf, SECOND_NS, stampOf } from '../overlay-sandbox/real-files';
 import type { NameFilter } from './access';
 import { barrier, Discard, stale } from './discard';
 import { isKernelFolder } from './kernel-files';
 import { type Change, type Found, isProvisional, type LayerStack, REAL } from './layer';
 
 const MOST_SYMLINKS = 40;
-const SECOND_NS = 1_000_000_000n;
 
 export interface Observation {
   /** "overwrite" and "append" rely only on the name being free or a plain file. */

@@ -3,6 +3,8 @@ import { type BigIntStats, closeSync, constants, lstatSync, openSync, readdirSyn
 
 import { toBuffer } from '../protocol/wire';
 
+export const SECOND_NS = 1_000_000_000n;
+
 export type FileKind = 'file' | 'folder' | 'symlink' | 'fifo' | 'device' | 'socket';
 
 export interface FileInfo {
@@ -63,6 +65,8 @@ export function inspect(path: string): FileInfo | undefined {
 export function stampOf(info: FileInfo): string {
   return `${info.inode}:${info.size}:${info.modifiedNs}:${info.changedNs}`;
 }
+
+export const modifiedNsOf = (stamp: string): bigint => BigInt(stamp.split(':')[2] ?? '');
 
 export function namesIn(folder: string): string[] {
   try {

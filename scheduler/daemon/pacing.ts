@@ -2,7 +2,7 @@
  * Python's bytecode cache and rsync take a file for unchanged if its size and the second of its time are. Under bash, a
  * slow command between two writes keeps them apart. Its commit has to do the same.
  */
-import { inspect, parentOf } from '../../overlay-sandbox/real-files';
+import { inspect, parentOf, SECOND_NS } from '../../overlay-sandbox/real-files';
 
 const MOST_SOURCES = 64;
 /** Files are stamped by a clock that lags. */
@@ -29,7 +29,7 @@ export class Pacing {
     const second = BigInt(Math.floor((now - CLOCK_LAG_MS) / 1000));
     const isFresh = (path: string): boolean => {
       const info = inspect(path);
-      return info?.kind === 'file' && info.modifiedNs / 1_000_000_000n >= second && info.modifiedNs <= BigInt(now + 1) * 1_000_000n;
+      return info?.kind === 'file' && info.modifiedNs / SECOND_NS >= second && info.modifiedNs <= BigInt(now + 1) * 1_000_000n;
     };
     const isCached = (path: string): boolean => isFresh(path) && inspect(`${parentOf(path)}/__pycache__`) !== undefined;
     const mustWait = [...this.sources].some(isCached) || (this.scriptUsesRsync && [...changed].some(isFresh));
