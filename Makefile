@@ -11,7 +11,7 @@ BASH_CFLAGS = -DHAVE_CONFIG_H -DSHELL $(addprefix -isystem ,$(BASH_HEADERS) $(BA
 objects = $(patsubst %.c,$(OUT)/objects/%.o,$(1))
 LAUNCHER = $(call objects,$(wildcard launcher/*.c))
 PROTOCOL = $(call objects,$(wildcard protocol/*.c))
-SANDBOX = $(call objects,overlay-sandbox/sandbox.c overlay-sandbox/syscall_filter.c)
+SANDBOX = $(call objects,overlay-sandbox/sandbox.c overlay-sandbox/syscall_filter.c $(filter-out tracer/trial.c,$(wildcard tracer/*.c)))
 
 # The rename keeps a script that starts meanwhile from loading half a file.
 link = $(CC) $(LDFLAGS) -o $@.new $^ $(1) && mv -f $@.new $@
@@ -23,7 +23,7 @@ all: $(OUT)/hs
 $(OUT)/hs: $(LAUNCHER) $(PROTOCOL) | $(OUT)/hs-sandbox $(OUT)/hs-job $(OUT)/runtime.so $(OUT)/xargs-shim.so
 	$(call link)
 
-$(OUT)/hs-sandbox: $(call objects,overlay-sandbox/main.c overlay-sandbox/scratch.c) $(SANDBOX) $(PROTOCOL)
+$(OUT)/hs-sandbox: $(call objects,overlay-sandbox/main.c overlay-sandbox/scratch.c tracer/trial.c) $(SANDBOX) $(PROTOCOL)
 	$(call link)
 
 # The code that every fork of bash runs comes first, so that it takes few page faults.

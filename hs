@@ -28,8 +28,8 @@ __hs_options=()
 while (($#)); do
   case $1 in
     --doctor | --emit | --emit=* | --help | --version) echo "$__hs_remedy"; exit 1 ;;
-    -j | -d | -w | --width | --annotations | --jobs | --window | --limit | --debug-level | --log[-_]file | --stats | --report) shift ;;
-    -[jdw]?* | --width=* | --annotations=* | --jobs=* | --window=* | --limit=* | --debug-level=* | --log[-_]file=* | --stats=* | --report=*) ;;
+    -j | -d | -w | --width | --annotations | --jobs | --window | --limit | --tracer | --debug-level | --log[-_]file | --stats | --report) shift ;;
+    -[jdw]?* | --width=* | --annotations=* | --jobs=* | --window=* | --limit=* | --tracer=* | --debug-level=* | --log[-_]file=* | --stats=* | --report=*) ;;
     --explain | --progress | --sandbox-killing | --speculate-immediately | --env-check-all-nodes-on-wait | --overlap-sleep) ;;
     --rcfile | --init-file | [-+][oO] | [-+][!-]*[oO]) __hs_options+=("${@:1:2}"); shift ;;
     - | -- | [!-+]* | '') break ;;

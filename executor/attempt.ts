@@ -120,9 +120,14 @@ export class Attempt {
     for (const path of [folder, ...inputs]) footprint.view.resolve(path, true);
   }
 
-  private take(footprint: Footprint, access: Access): void {
+  private take(footprint: Footprint, access: Access): string {
     const path = footprint.record(access);
     if (access.kind === 'lock' && this.spec.inputs.includes(path)) throw barrier("locks one of the shell's descriptors");
+    this.noticeWaiting(access, path);
+    return path;
+  }
+
+  private noticeWaiting(access: Access, path: string): void {
     const isScriptsFile = access.kind !== 'exec' && path !== this.spec.folder && this.layout.writableRoots.some((root) => isWithin(path, root));
     const reads = access.kind === 'open' ? !access.opening.writes : access.kind === 'list' || (access.kind === 'stat' && !path.includes('/bin/'));
     this.readsAfterSleep ||= this.live?.reader.hasSlept === true && isScriptsFile && reads;

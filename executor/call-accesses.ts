@@ -2,7 +2,7 @@
 import type { Access, Opening } from './access';
 import { barrier } from './discard';
 import type { TracedProcess } from './process-table';
-import { stringOf, type Syscall, targetOf } from './strace-parser';
+import { seemsDeleted, stringOf, type Syscall, targetOf } from './strace-parser';
 import { sightOfMask } from './unseen';
 
 /** The size of an access ACL that says no more than a mode does. */
@@ -49,16 +49,31 @@ function openingOf(flags: string, mode: string): Opening {
   return { writes: has('O_WRONLY') || has('O_RDWR') || truncates, creates: has('O_CREAT'), truncates, exclusive, appends, reads: !has('O_WRONLY') && !truncates && !exclusive, mode: parseInt(mode, 8) || 0 };
 }
 
+/** What a name is relative to. strace shows the current folder only since 5.15, and only for calls that could take another. */
+function baseOf({ place, oddTargets }: TracedProcess, folder: string): string | undefined {
+  if (folder === '_' || folder === 'AT_FDCWD') return place.folder;
+  const target = targetOf(folder, oddTargets);
+  if (folder.startsWith('AT_FDCWD')) place.folder = target;
+  return target;
+}
+
 /** Undefined if the call names no file that still has a name. */
-function pathOf(process: TracedProcess, folder: string | undefined, argument: string | undefined): string | undefined {
+function pathOf(process: TracedProcess, folder = '', argument: string | undefined): string | undefined {
   const name = argument === 'NULL' ? '' : stringOf(argument);
   if (name?.startsWith('/')) return process.handles.get(/^\/proc\/self\/fd\/(\d+)$/.exec(name)?.[1] ?? '') ?? name;
-  const isCurrent = folder === '_' || folder?.startsWith('AT_FDCWD') === true;
-  const base = folder === '_' ? process.place.folder : targetOf(folder);
-  if (isCurrent && base !== undefined) process.place.folder = base;
-  if (name && base === undefined && folder?.includes('<')) throw barrier('works in a folder that has been removed');
+  const isCurrent = folder === '_' || folder.startsWith('AT_FDCWD');
+  const base = baseOf(process, folder);
+  if (name && base === undefined && (isCurrent || folder.includes('<'))) throw barrier('works in a folder that has been moved or removed');
   if (name === undefined || !base?.startsWith('/') || (name === '' && isCurrent)) return undefined;
   return name === '' ? base : `${base}/${name}`;
+}
+
+/** A process can close its memory and descriptors to the tracer, which then shows an address or a bare number. */
+function checkLegible({ name, args, result, error }: Syscall): void {
+  const [first = '', second = ''] = args;
+  const isHidden = (argument: string): boolean => /^(\d+|0x\w+|\?+)$/.test(argument);
+  const startsWithHiddenName = first.startsWith('AT_FDCWD') ? isHidden(second) : isHidden(first) && !second.startsWith('"/');
+  if (!error && result !== '' && startsWithHiddenName) throw barrier(`hides its call of ${name} from the tracer`);
 }
 
 function attributeAccess(call: Syscall, process: TracedProcess): Access | undefined {
@@ -73,15 +88,19 @@ function attributeAccess(call: Syscall, process: TracedProcess): Access | undefi
 
 function open(call: Syscall, process: TracedProcess, path: string, flags: string, mode: string): Access {
   const { error } = call;
-  const reached = targetOf(call.result);
   const descriptor = parseInt(call.result).toString();
+  // Names such as /dev/stdout lead to whatever the process has open.
+  const namesDescriptor = /^\/+(dev\/(fd\/|std)|proc\/(self|thread-self)\/fd\/)/.test(path);
+  // A file that has just been opened by its name is not deleted, whatever that name looks like.
+  const isNamed = !namesDescriptor && !flags.includes('O_TMPFILE');
+  if (isNamed && seemsDeleted(call.result)) process.oddTargets.add(call.result.replace(/^\d+/, ''));
+  const reached = targetOf(call.result, process.oddTargets);
   if (flags.includes('O_PATH') && reached !== undefined) process.handles.set(descriptor, reached);
   else process.handles.delete(descriptor);
   if (flags.includes('O_PATH') || flags.includes('O_TMPFILE')) return { kind: 'look', path, follows: !flags.includes('O_NOFOLLOW'), error };
   const opening = openingOf(flags, mode);
   if (!error) process.positions.noteOpening(Number(descriptor), opening.appends, process.imports?.isPython === true && /(\b|_)log$/.test(path));
-  // Names such as /dev/stdout lead to whatever the process has open.
-  const isAlias = /^\/+(dev\/(fd\/|std)|proc\/(self|thread-self)\/fd\/)/.test(path) && reached?.startsWith('/') === true && !reached.startsWith('/dev/pts/');
+  const isAlias = namesDescriptor && reached?.startsWith('/') === true && !reached.startsWith('/dev/pts/');
   return { kind: 'open', opening, sight: process.sight, path: isAlias ? reached : path, follows: !flags.includes('O_NOFOLLOW') && !opening.exclusive, error };
 }
 
@@ -99,6 +118,7 @@ export function accessOf(call: Syscall, process: TracedProcess): Access | undefi
   const { error } = call;
   // Until a new process first meets the filter, strace shows its calls whatever their arguments.
   if (call.name === 'fcntl' && !call.args[1]?.includes('LK')) return undefined;
+  checkLegible(call);
   if (call.name.endsWith('xattr')) return attributeAccess(call, process);
   const [name = '', ...args] = SYNONYMS[call.name]?.(...call.args) ?? [call.name, ...call.args];
   if (name === 'linkat' || name === 'renameat2') return twoNames(name, args, process, error);
@@ -125,7 +145,6 @@ export function accessOf(call: Syscall, process: TracedProcess): Access | undefi
       return { kind: 'look', ...itself };
     case 'chdir':
     case 'fchdir':
-      if (!error) process.place.folder = path;
       return { kind: 'look', ...subject('') };
     case 'execveat':
       return { kind: 'exec', ...subject(args[4]) };

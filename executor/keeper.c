@@ -23,12 +23,14 @@
 #include "overlay-sandbox/sandbox.h"
 #include "overlay-sandbox/syscall_filter.h"
 #include "protocol/system.h"
+#include "tracer/tracer.h"
 
 #define CHECK_INTERVAL_MS 25
 #define HANDSHAKE_POLL_US 200
 /* A process substitution may still be finishing when its command ends. */
 #define SUBSTITUTION_GRACE_MS 100
 #define TRACER_EXIT_GRACE_MS 40
+#define TRACER_PATIENCE_MS 5000
 
 static int daemon_socket = -1;
 static Report *shared_report;
@@ -67,13 +69,10 @@ void keeper_await_tracer(Report *report, const Descriptors *descriptors) {
   int listener = filter_for_attempt(&(WatchedPositions){files, file_count, has_append_targets});
   if (listener < 0) _exit(1);
   report->listener = listener + 1;
-  /* A traced call fails with ENOSYS for as long as nobody traces. */
-  while (!report->listener_taken || (syscall(SYS_fdatasync, -1) < 0 && errno == ENOSYS)) sleep_us(HANDSHAKE_POLL_US);
+  while (!report->listener_taken) sleep_us(HANDSHAKE_POLL_US);
   close(listener);
-  /* strace may misread the first calls after it attaches. The daemon reads the trace from the fsync on. */
-  syscall(SYS_fdatasync, -1);
-  syscall(SYS_fdatasync, -1);
-  syscall(SYS_fsync, -1);
+  if (!tracer_await(TRACER_PATIENCE_MS)) _exit(1);
+  report->is_traced = true;
 }
 
 static void prepare_worker(const StandIns *stand_ins) {
@@ -84,31 +83,6 @@ static void prepare_worker(const StandIns *stand_ins) {
   prctl(PR_SET_PTRACER, PR_SET_PTRACER_ANY);
   /* Only a limit of 1 also keeps a crash away from a handler such as systemd-coredump. */
   if (getrlimit(RLIMIT_CORE, &core) == 0 && core.rlim_max > 0) setrlimit(RLIMIT_CORE, &(struct rlimit){1, core.rlim_max});
-}
-
-/* strace installs a filter only in a program that it starts, but it does follow one that the worker brings. */
-static void become_tracer(const char *program, pid_t worker, int trace_file) {
-  Bytes names = {0}, trace = {0}, pid = {0};
-  struct rlimit limit;
-  sigset_t none;
-  filter_traced_names(&names);
-  bytes_format(&trace, "--trace=%s", names.data);
-  bytes_format(&pid, "%d", worker);
-  dup2(trace_file, STDOUT_FILENO);
-  dup2(trace_file, STDERR_FILENO);
-  close_from(3);
-  /* The script's soft limits are meant for its commands. */
-  for (int resource = 0; resource < RLIM_NLIMITS; resource++) {
-    if (resource == RLIMIT_STACK || getrlimit(resource, &limit) < 0) continue;
-    setrlimit(resource, &(struct rlimit){limit.rlim_max, limit.rlim_max});
-  }
-  sigemptyset(&none);
-  sigprocmask(SIG_SETMASK, &none, NULL);
-  setpgid(0, 0);
-  execle(program, "strace", "--follow-forks", "--seccomp-bpf", "--quiet=attach,personality", "--decode-fds=path",
-         "--string-limit=4096", "--verbose=execve,utimensat,utimes,utime,futimesat", "--signal=!SIGCHLD,SIGURG",
-         "--output=/proc/self/fd/1", "--output-append-mode", trace.data, "--attach", pid.data, NULL, (char *[]){NULL});
-  _exit(127);
 }
 
 /* The C library asks the name service cache first, and reads the files itself if that is not there. */
@@ -169,7 +143,7 @@ static void collect_output(StandIns *stand_ins, int64_t limit) {
   told = stand_ins->has_output;
 }
 
-/* strace ends when the last traced process has, so it outlives the worker only if the node left one behind. */
+/* The tracer ends when the last traced process has, so it outlives the worker only if the node left one behind. */
 static void keep(StandIns *stand_ins, int listener, int worker, int tracer, int64_t output_limit) {
   enum { DAEMON, LISTENER, WORKER, TRACER, STREAMS };
   struct pollfd ready[STREAMS + MOST_DESCRIPTORS + 1] = {
@@ -183,6 +157,7 @@ static void keep(StandIns *stand_ins, int listener, int worker, int tracer, int6
     else if (ready[LISTENER].revents) ready[LISTENER].fd = -1;
     collect_output(stand_ins, output_limit);
     if (ready[WORKER].revents) {
+      if (!shared_report->is_traced) fail("fault", "the tracer did not attach");
       ready[WORKER].fd = -1;
       deadline_ns = clock_ns(CLOCK_MONOTONIC) + (shared_report->has_substitutions ? SUBSTITUTION_GRACE_MS : TRACER_EXIT_GRACE_MS) * 1000000LL;
     }
@@ -272,7 +247,7 @@ Report *keeper_spawn(const KeeperJob *job) {
   int listener = tracer ? take_listener(worker_process) : -1;
   /* The worker must have dropped its capabilities before a tracer without any may attach. */
   while (!tracer && !shared_report->listener) sleep_us(HANDSHAKE_POLL_US);
-  if (tracer == 0) become_tracer(job->strace_program, worker, trace_file);
+  if (tracer == 0) tracer_become(job->strace_program, worker, trace_file);
   shared_report->listener_taken = true;
 
   keep(&stand_ins, listener, worker_process, open_process(tracer), output_limit);

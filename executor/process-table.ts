@@ -1,12 +1,13 @@
 /** The processes of an attempt: who started whom, where each is, and what it runs. */
+import { isWithin } from '../overlay-sandbox/real-files';
 import type { Sight } from './access';
 import { Positions } from './positions';
 import type { PythonImports } from './python-imports';
 import { sightOf } from './unseen';
 
 export interface TracedProcess {
-  /** Shared between threads. */
-  place: { folder: string };
+  /** The current folder, without links; undefined if it has been moved or removed. Shared between threads. */
+  place: { folder: string | undefined };
   /** Undefined while the process is still a fork of the script's bash. */
   program: string | undefined;
   args: readonly string[];
@@ -14,6 +15,8 @@ export interface TracedProcess {
   parent: TracedProcess | undefined;
   /** Files opened only for their name, by descriptor. */
   handles: Map<string, string>;
+  /** Files that the trace shows like deleted ones, because of their names. Shared by all processes. */
+  oddTargets: Set<string>;
   /** It has begun one of the routines in which libraries look for a mount of cgroups or SELinux. */
   seeksKernelMount: boolean;
   positions: Positions;
@@ -45,7 +48,7 @@ export class ProcessTable {
     if (this.workerPid === undefined) {
       this.workerPid = pid;
       const place = { folder: this.folder };
-      this.processes.set(pid, { place, program: undefined, args: [], sight: sightOf(undefined, [this.text]), parent: undefined, handles: new Map(), seeksKernelMount: false, positions: new Positions() });
+      this.processes.set(pid, { place, program: undefined, args: [], sight: sightOf(undefined, [this.text]), parent: undefined, handles: new Map(), oddTargets: new Set(), seeksKernelMount: false, positions: new Positions() });
     }
     return this.processes.get(pid);
   }
@@ -59,6 +62,13 @@ export class ProcessTable {
     if (!early && this.adopted.delete(pid)) return;
     if (early) this.adopted.add(pid);
     this.processes.set(pid, { ...parent, parent, place: sharesPlace ? parent.place : { ...parent.place }, handles: new Map(parent.handles) });
+  }
+
+  /** Takes a name that has been moved, replaced or removed. */
+  forgetFolder(path: string): void {
+    for (const { place } of this.processes.values()) {
+      if (place.folder !== undefined && isWithin(place.folder, path)) place.folder = undefined;
+    }
   }
 
   remove(pid: number): void {

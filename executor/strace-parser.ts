@@ -1,4 +1,4 @@
-/** Turns strace's text into records. */
+/** Turns a trace into records. The built-in tracer writes strace's notation too. */
 
 export interface Syscall {
   type: 'call';
@@ -35,10 +35,17 @@ export function stringsOf(array: string | undefined): string[] {
   return [...(array ?? '').matchAll(/"((?:[^"\\]|\\.)*)"/g)].map((match) => unescape(match[1] ?? ''));
 }
 
-/** What a descriptor refers to: a path, or a name such as "pipe:[12]". Undefined if it is closed or its file is deleted. */
-export function targetOf(descriptor: string | undefined): string | undefined {
-  const start = descriptor?.indexOf('<') ?? -1;
-  if (start < 0 || !descriptor?.endsWith('>') || descriptor.endsWith(' (deleted)>')) return undefined;
+/** The kernel's mark for a deleted file, which a name can have too. strace moves the real mark out since 5.19. */
+export const seemsDeleted = (descriptor: string): boolean => descriptor.endsWith(' (deleted)>');
+
+/**
+ * What a descriptor refers to: a path, or a name such as "pipe:[12]". Undefined if it is closed or its file is deleted.
+ * `oddTargets`, in their brackets, only seem deleted.
+ */
+export function targetOf(descriptor = '', oddTargets?: ReadonlySet<string>): string | undefined {
+  const start = descriptor.indexOf('<');
+  if (start < 0 || !descriptor.endsWith('>')) return undefined;
+  if (seemsDeleted(descriptor) && !oddTargets?.has(descriptor.slice(start))) return undefined;
   return unescape(descriptor.slice(start + 1, -1));
 }
 
@@ -71,16 +78,20 @@ function callOf(pid: number, text: string): Syscall | undefined {
 }
 
 /** A plain look at a system file. Compilers and loaders repeat these many times over. */
-const SYSTEM_LOOK = /^(?:readlink\(|access\(|openat\(AT_FDCWD<[^>]*>, (?="[^"]*", O_RDONLY(?:\|O_(?:CLOEXEC|NOCTTY))*\)))"\/(?:usr|lib)[/"]/;
+const SYSTEM_LOOK = /^(?:readlink\(|access\(|openat\(AT_FDCWD(?:<[^>]*>)?, (?="[^"]*", O_RDONLY(?:\|O_(?:CLOEXEC|NOCTTY))*\)))"\/(?:usr|lib)[/"]/;
 
 /** After these, the same path may lead to another file. */
 const CHANGES_NAMES = /^(rename|symlink|link|mkdir)/;
+
+/** strace runs a program of its own beside the worker: see tracer/tracer.c. */
+const COMPANION = 'execve("/proc/self/exe", ["/proc/self/exe", "--version"]';
 
 export class StraceParser {
   /** Calls that were left out because an equal one came before. */
   repeatCount = 0;
   private readonly systemLooks = new Set<string>();
   private partialLine = '';
+  private companion: number | 'awaited' | 'ended' = 'awaited';
   private readonly unfinished = new Map<number, string>();
 
   /** Takes the next piece of the trace, which may end in the middle of a line. */
@@ -98,8 +109,15 @@ export class StraceParser {
   /** The calls that have begun and not returned. Their `result` is empty. */
   callsInProgress(): Syscall[] {
     const [, pid, text] = /^(\d+) +(.*)/s.exec(this.partialLine) ?? [];
-    const begun: [number, string][] = text ? [...this.unfinished, [Number(pid), text]] : [...this.unfinished];
+    const begun: [number, string][] = text && Number(pid) !== this.companion ? [...this.unfinished, [Number(pid), text]] : [...this.unfinished];
     return begun.flatMap(([owner, start]) => callOf(owner, start) ?? []);
+  }
+
+  private isCompanions(pid: number, text: string): boolean {
+    if (this.companion === 'awaited' && text.startsWith(COMPANION)) this.companion = pid;
+    if (pid !== this.companion) return false;
+    if (text.startsWith('+++')) this.companion = 'ended';
+    return true;
   }
 
   private parseLine(line: string): TraceRecord | undefined {
@@ -108,6 +126,7 @@ export class StraceParser {
     if (!prefix) return line.includes('--seccomp-bpf is not enabled') ? undefined : { type: 'garbled', line };
     const pid = Number(prefix[1]);
     let text = line.slice(prefix[0].length);
+    if (this.isCompanions(pid, text)) return undefined;
     if (text.startsWith('+++') || text.startsWith('---')) return this.parseEvent(pid, text, line);
     const resumed = text.startsWith('<') ? /^<\.\.\. \w+ resumed>/.exec(text) : null;
     if (resumed) text = (this.unfinished.get(pid) ?? '') + text.slice(resumed[0].length);

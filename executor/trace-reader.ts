@@ -37,7 +37,8 @@ export class TraceReader {
 
   constructor(
     private readonly node: { folder: string; text: string; overlapSleep: boolean },
-    private readonly take: (access: Access) => void,
+    /** Returns the path that the access reached. */
+    private readonly take: (access: Access) => string,
   ) {
     this.processes = new ProcessTable(node.folder, node.text);
   }
@@ -139,7 +140,9 @@ export class TraceReader {
     if (access.kind === 'open' && access.path.startsWith('/proc/')) process.seeksKernelMount ||= KERNEL_MOUNT_SEARCH.test(access.path);
     if (access.kind === 'open' && process.program === undefined && !access.opening.writes && !access.error) process.input = access.path;
     if (access.kind === 'open' && process.program === 'date' && access.path === '/etc/localtime' && !access.error) this.dates.inMachinesZone++;
-    for (const passed of process.imports?.pass(access) ?? [access]) this.take(passed);
+    const reached = (process.imports?.pass(access) ?? [access]).map(this.take).at(-1) ?? access.path;
+    if (!access.error && call.name.endsWith('chdir')) process.place.folder = reached;
+    if (!access.error && (access.kind === 'rename' || access.kind === 'rmdir')) this.processes.forgetFolder(reached);
     if (access.kind === 'exec' && !access.error) this.followExec(access.path, stringsOf(call.args.find((argument) => argument.startsWith('['))).slice(1), process);
   }
 
@@ -152,7 +155,7 @@ export class TraceReader {
     if (program === 'date') this.dates.count++;
     const isAlone = process.parent?.parent === undefined && text.length < LONGEST_TEXT && !MAY_PIPE.test(text);
     const sight = sightOf(program, args, isAlone);
-    Object.assign(process, { program, args, sight, seeksKernelMount: false, positions: new Positions(), imports: new PythonImports(path, args, process.place.folder) });
+    Object.assign(process, { program, args, sight, seeksKernelMount: false, positions: new Positions(), imports: new PythonImports(path, args, process.place.folder ?? '/') });
     // It takes the time of its stdin through the descriptor, which no trace shows.
     const input = isGzip(program) && gzipOperands(args).length === 0 ? process.input : undefined;
     if (input !== undefined) this.take({ kind: 'open', path: input, follows: true, error: undefined, opening: PLAIN_READING, sight });

@@ -35,11 +35,11 @@ static void become_supervisor(int answer) {
   const Settings *settings = &runtime.settings;
   char root_pid[16];
   snprintf(root_pid, sizeof root_pid, "%d", runtime.root_pid);
-  const char *arguments[MOST_ARGUMENTS] = {installed("build/hs-sandbox"), "supervise", root_pid, settings->node_program,
-                                           installed("dist/daemon.js")};
+  const char *arguments[MOST_ARGUMENTS] = {installed("build/hs-sandbox"), "supervise", root_pid, settings->strace_program,
+                                           settings->node_program, installed("dist/daemon.js")};
   Span options = settings->daemon_arguments;
   const char *environment[] = {"PATH=/usr/bin:/bin", take_text(&options), NULL};
-  for (size_t i = 5; options.len && i + 1 < MOST_ARGUMENTS; i++) arguments[i] = take_text(&options);
+  for (size_t i = 6; options.len && i + 1 < MOST_ARGUMENTS; i++) arguments[i] = take_text(&options);
 
   int partial_order = memfd_create("partial-order", 0);
   if (!write_all(partial_order, settings->partial_order.data, settings->partial_order.len)) _exit(1);

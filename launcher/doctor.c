@@ -8,6 +8,7 @@
 
 #include "launcher/bundle.h"
 #include "protocol/system.h"
+#include "tracer/trial.h"
 
 #define NFS_MAGIC 0x6969
 #define FUSE_MAGIC 0x65735546
@@ -55,10 +56,11 @@ static bool check_runtime(const Installation *installation) {
 static bool commits_during(const Installation *installation, const char *script) {
   Bytes stats = {0}, search_path = {0};
   char option[] = "--stats=/tmp/hs-doctor-XXXXXX", *file = strchr(option, '/');
+  char *tracer = *installation->strace ? "--tracer=strace" : "--tracer=built-in";
   close(mkstemp(file));
   bytes_format(&search_path, "PATH=%s", getenv("PATH") ? getenv("PATH") : "/usr/bin:/bin");
   char *arguments[] = {"/usr/bin/env", search_path.data, installed_path(installation, "build/hs"), "--speculate-immediately",
-                       "--overlap-sleep", "--jobs=2", option, "-c", (char *)script, NULL};
+                       "--overlap-sleep", "--jobs=2", tracer, option, "-c", (char *)script, NULL};
   run_program(arguments, scratch_setting(), (Span){"", 0}, &stats);
   bool committed = bytes_read_file(&stats, file) && strstr(stats.data, "\"committed\":1");
   unlink(file);
@@ -70,16 +72,31 @@ static bool check_whole_run(const Installation *installation) {
   bool committed = commits_during(installation, "sleep 0.7; sleep 0.1; :") || commits_during(installation, "sleep 3; sleep 0.1; :") ||
                    commits_during(installation, "sleep 10; sleep 0.1; :");
   return check(committed, "trial run", committed ? "a command ran ahead" : "no command ran ahead",
-               "Tracing may be forbidden (kernel.yama.ptrace_scope above 1), or the disk nearly full. Try a script with -d 2.");
+               "The disk may be nearly full, or the machine very busy. Try a script with -d 2.");
+}
+
+static const char *tracer_remedy(const Installation *installation) {
+  const char *scope = "/proc/sys/kernel/yama/ptrace_scope";
+  if (setting_is(scope, "3")) return "Yama forbids all tracing until the machine restarts with kernel.yama.ptrace_scope below 3.";
+  if (*installation->strace) return "Use hs's own tracer: leave out --tracer, and unset HS_TRACER.";
+  return "Something forbids ptrace here, such as a seccomp or security profile, or a debugger that runs hs.";
+}
+
+static bool check_sandbox_and_tracer(const Installation *installation) {
+  Bytes fault = {0};
+  if (!installation->strace) return check(false, "strace", "not found", "Use hs's own tracer, or install it: apt-get install strace");
+  bool works = probe_sandbox(installation, &fault);
+  bool is_tracer_to_blame = !works && strstr(fault.data, TRACER_FAULT);
+  if (!works && !is_tracer_to_blame) return check(false, "sandbox", fault.data, sandbox_remedy(fault.data));
+  check(true, "sandbox", "namespaces and overlayfs work", "");
+  if (!works) return check(false, "tracer", fault.data + strlen(TRACER_FAULT), tracer_remedy(installation));
+  return check(true, "tracer", *installation->strace ? installation->strace : "built-in", "");
 }
 
 int doctor_run(const Installation *installation) {
-  Bytes fault = {0};
   struct statfs here;
   bool fine = check_runtime(installation);
-  fine &= check(installation->strace, "strace", installation->strace ? installation->strace : "not found", "Install it: apt-get install strace");
-  bool sandboxes = probe_sandbox(installation, &fault);
-  fine &= check(sandboxes, "sandbox", sandboxes ? "namespaces and overlayfs work" : fault.data, sandboxes ? "" : sandbox_remedy(fault.data));
+  fine &= check_sandbox_and_tracer(installation);
   fine = fine && check_whole_run(installation);
   if (statfs(".", &here) == 0 && (here.f_type == NFS_MAGIC || here.f_type == FUSE_MAGIC)) {
     puts("note  this folder is on NFS or FUSE: commands that use it run in order. Work on a local disk to gain.");

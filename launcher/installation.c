@@ -18,7 +18,7 @@ static char *find_absolute(const char *name, const char *path) {
   return found && *found != '/' ? realpath(found, NULL) : found;
 }
 
-void installation_find(Installation *installation) {
+void installation_find(Installation *installation, bool uses_strace) {
   const char *path = getenv("PATH");
   char *folder = realpath("/proc/self/exe", NULL);
   for (int level = 0; folder && level < 2; level++) *strrchr(folder, '/') = '\0';
@@ -27,7 +27,7 @@ void installation_find(Installation *installation) {
   if (!installation->bash) installation->bash = find_absolute("bash", NULL);
   /* Native modules fit the Node that installed them, which need not be the first on PATH now. */
   installation->node = access(BUILD_NODE, X_OK) == 0 ? BUILD_NODE : find_absolute("node", path);
-  installation->strace = find_absolute("strace", path);
+  installation->strace = uses_strace ? find_absolute("strace", path) : "";
 }
 
 char *installed_path(const Installation *installation, const char *path) {
@@ -92,7 +92,7 @@ char *scratch_setting(void) {
 }
 
 bool probe_sandbox(const Installation *installation, Bytes *why) {
-  char *arguments[] = {installed_path(installation, "build/hs-sandbox"), "probe", NULL};
+  char *arguments[] = {installed_path(installation, "build/hs-sandbox"), "probe", installation->strace, NULL};
   if (run_program(arguments, scratch_setting(), (Span){"", 0}, why) == 0) return true;
   if (why->len) why->data[--why->len] = '\0';
   else bytes_format(why, "the sandbox program did not run");

@@ -5,11 +5,12 @@
 #include "protocol/wire.h"
 
 typedef struct {
-  char *folder, *bash, *node, *strace; /* NULL for a program that is missing */
-  char *cache;                         /* NULL until it is opened, or if there is none */
+  char *folder, *bash, *node; /* NULL for a program that is missing */
+  char *strace;               /* likewise; empty if the built-in tracer is to be used */
+  char *cache;                /* NULL until it is opened, or if there is none */
 } Installation;
 
-void installation_find(Installation *installation);
+void installation_find(Installation *installation, bool uses_strace);
 char *installed_path(const Installation *installation, const char *path);
 
 /* Runs a program with `input` on stdin and no environment but `variable`. Returns its status, or -1. */

@@ -17,6 +17,7 @@
 #include "launcher/split_settings.h"
 #include "protocol/launch.h"
 #include "protocol/system.h"
+#include "tracer/trial.h"
 
 #define LARGEST_SCRIPT (1 << 20)
 #define PIPED_SCRIPT_PATIENCE_MS 50
@@ -200,7 +201,7 @@ int main(int argc, char **argv) {
   started_ns = clock_ns(CLOCK_REALTIME);
   environ = original_environment();
   options_parse(&options, argc, argv + 1);
-  installation_find(&installation);
+  installation_find(&installation, options.uses_strace);
   if (options.help) return options_print_help(), 0;
   if (options.version) return puts("hs " HS_VERSION), 0;
   if (!installation.bash) return fputs("hs: bash: command not found\n", stderr), 127;
@@ -228,7 +229,7 @@ int main(int argc, char **argv) {
   if (isatty(STDERR_FILENO) && !probe_sandbox(&installation, &fault)) {
     Bytes sentence = {0};
     bytes_format(&sentence, "no sandbox can be made (%s)", fault.data);
-    run_plain(sentence.data, true);
+    run_plain(strstr(fault.data, TRACER_FAULT) ? fault.data : sentence.data, true);
   }
   run_speculating(span_of(&script), take_span(&fields));
   run_plain("the runtime cannot be opened", true);

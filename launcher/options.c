@@ -56,6 +56,7 @@ void options_print_help(void) {
        "      --env-check-all-nodes-on-wait\n"
        "                           at each command, check every pending attempt against the shell\n"
        "      --limit NAME=AMOUNT  stop an attempt at this much output, disk, memory or processes\n"
+       "      --tracer NAME        built-in (the default) or strace\n"
        "      --explain            say afterwards what ran ahead, and why the rest did not\n"
        "      --report FILE        draw the run as .html, .svg, .csv, or .json for Perfetto\n"
        "      --progress           show a status line on the terminal\n"
@@ -117,6 +118,12 @@ static const char *checked_report_path(const char *path) {
   usage_error("--report takes a file that ends in .html, .svg, .csv or .json, not '%s'", path);
 }
 
+static bool names_strace(const char *setting, const char *name) {
+  if (strcmp(name, "strace") == 0) return true;
+  if (strcmp(name, "built-in") != 0) usage_error("%s takes built-in or strace, not '%s'", setting, name);
+  return false;
+}
+
 static bool take_own_option(Options *options, char ***cursor) {
   const char *word = **cursor, *value;
   if (strcmp(word, "--help") == 0) options->help = true;
@@ -133,6 +140,7 @@ static bool take_own_option(Options *options, char ***cursor) {
   else if ((value = value_of(cursor, "--log-file", 0)) || (value = value_of(cursor, "--log_file", 0))) options->log_path = value;
   else if ((value = value_of(cursor, "--annotations", 0))) put_text(&options->annotation_folders, value);
   else if ((value = value_of(cursor, "--width", 'w'))) options->width = strcmp(value, "auto") == 0 ? -1 : checked_number("--width", value, 1, WIDEST);
+  else if ((value = value_of(cursor, "--tracer", 0))) options->uses_strace = names_strace("--tracer", value);
   else if ((value = value_of(cursor, "--limit", 0))) pass_limit(options, value);
   else if ((value = value_of(cursor, "--debug-level", 'd'))) options->logging = pass_number(options, "--debug-level", value, 0) > 0;
   else if ((value = value_of(cursor, "--jobs", 'j'))) {
@@ -148,6 +156,8 @@ void options_parse(Options *options, int argc, char **argv) {
   bool has_command = false, reads_stdin = false;
   *options = (Options){.bash_arguments = out};
   *out++ = "bash";
+  const char *tracer = getenv("HS_TRACER");
+  options->uses_strace = tracer && *tracer && names_strace("HS_TRACER", tracer);
   for (; *cursor && (**cursor == '-' || **cursor == '+'); cursor++) {
     if (take_own_option(options, &cursor)) continue;
     const char *word = *out++ = *cursor;

@@ -15,7 +15,7 @@ typedef struct {
   const char *in_order_because; /* the option that turns speculation off, or NULL */
   Bytes daemon_arguments, annotation_folders;
   long jobs, width; /* 0 if not given; a width of -1 is "auto" */
-  bool help, version, doctor, job_list, explain, progress, immediately, logging;
+  bool help, version, doctor, job_list, explain, progress, immediately, logging, uses_strace;
 } Options;
 
 void options_parse(Options *options, int argc, char **argv);

@@ -1,9 +1,11 @@
 /* hs-sandbox: owns a run folder and the daemon in it.
  *
- *   hs-sandbox probe                       says why this machine cannot make sandboxes, with status 1
- *   hs-sandbox supervise PID COMMAND...    saves stdin as the partial-order file of a new run folder, prints
- *                                          the folder, and runs COMMAND there until process PID has ended
+ *   hs-sandbox probe STRACE                    says why this machine cannot make sandboxes, with status 1
+ *   hs-sandbox supervise PID STRACE COMMAND... saves stdin as the partial-order file of a new run folder, prints
+ *                                              the folder, and runs COMMAND there until process PID has ended
  *   hs-sandbox remove RUN_DIR
+ *
+ * STRACE is empty for the built-in tracer.
  */
 #include <fcntl.h>
 #include <poll.h>
@@ -20,9 +22,9 @@
 #define DAEMON_GRACE_MS 2000
 #define TRASH_INTERVAL_MS 200
 
-static int probe(void) {
+static int probe(const char *strace) {
   Bytes why = {0};
-  char *run_dir = scratch_create(&why);
+  char *run_dir = scratch_create(strace, &why);
   if (!run_dir) return puts(why.data), 1;
   scratch_remove(run_dir);
   return 0;
@@ -64,11 +66,11 @@ static void run_daemon(int shell, char **command) {
   waitpid(daemon, NULL, 0);
 }
 
-static int supervise(pid_t shell_pid, char **command) {
+static int supervise(pid_t shell_pid, const char *strace, char **command) {
   Bytes why = {0};
   int shell = open_process(shell_pid);
   signal(SIGPIPE, SIG_IGN);
-  char *run_dir = shell < 0 ? NULL : scratch_create(&why);
+  char *run_dir = shell < 0 ? NULL : scratch_create(strace, &why);
   if (!run_dir) return printf("%s", span_of(&why).data), 1;
   bool ready = save_partial_order() && write_all(STDOUT_FILENO, run_dir, strlen(run_dir));
   dup2(open("/dev/null", O_WRONLY | O_CLOEXEC), STDOUT_FILENO);
@@ -78,9 +80,9 @@ static int supervise(pid_t shell_pid, char **command) {
 }
 
 int main(int argc, char **argv) {
-  if (argc == 2 && strcmp(argv[1], "probe") == 0) return probe();
+  if (argc == 3 && strcmp(argv[1], "probe") == 0) return probe(argv[2]);
   if (argc == 3 && strcmp(argv[1], "remove") == 0) return scratch_remove(argv[2]), 0;
-  if (argc > 3 && strcmp(argv[1], "supervise") == 0) return supervise(atoi(argv[2]), argv + 3);
+  if (argc > 4 && strcmp(argv[1], "supervise") == 0) return supervise(atoi(argv[2]), argv[3], argv + 4);
   fputs("hs-sandbox is started by hs\n", stderr);
   return 2;
 }

@@ -20,6 +20,8 @@
 static const char *const HARMLESS_DEVICES[] = {"/dev/null",   "/dev/zero",    "/dev/full",
                                                "/dev/random", "/dev/urandom", "/dev/tty"};
 
+enum { READ_ONLY = 0x1, NO_DEVICES = 0x4 };
+
 static int family_mounts = -1, family_run_dir = -1;
 static bool rootless;
 
@@ -67,19 +69,25 @@ static const char *in_template(const char *path) {
   return whole;
 }
 
+/* mount_setattr, which C libraries have only since 2.36. */
+static bool restrict_mount(const char *path, unsigned flags, uint64_t restrictions) {
+  const struct {
+    uint64_t set, clear, propagation, user_namespace;
+  } attributes = {.set = restrictions};
+  return syscall(SYS_mount_setattr, AT_FDCWD, path, flags, &attributes, sizeof attributes) == 0;
+}
+
 static bool build_template(Bytes *why) {
-  struct mount_attr sealed = {.attr_set = MOUNT_ATTR_RDONLY | MOUNT_ATTR_NODEV};
-  struct mount_attr read_only = {.attr_set = MOUNT_ATTR_RDONLY};
   if (mount(NULL, "/", NULL, MS_REC | MS_PRIVATE, NULL) < 0) return failure(why, "make private", "/");
   if (mount("/", "root", NULL, MS_BIND | MS_REC, NULL) < 0) return failure(why, "bind", "/");
-  if (mount_setattr(AT_FDCWD, "root", AT_RECURSIVE, &sealed, sizeof sealed) < 0) {
+  if (!restrict_mount("root", AT_RECURSIVE, READ_ONLY | NO_DEVICES)) {
     return failure(why, "make read-only", "/");
   }
   for (size_t i = 0; i < COUNT(HARMLESS_DEVICES); i++) {
     const char *device = HARMLESS_DEVICES[i];
     if (mount(device, in_template(device), NULL, MS_BIND, NULL) < 0) {
       if (errno != ENOENT) return failure(why, "bind", device);
-    } else if (mount_setattr(AT_FDCWD, in_template(device), 0, &read_only, sizeof read_only) < 0) {
+    } else if (!restrict_mount(in_template(device), 0, READ_ONLY)) {
       return failure(why, "make read-only", device);
     }
   }
@@ -138,9 +146,7 @@ static bool apply(Span operation, Bytes *why) {
 static bool mount_proc(Bytes *why) {
   const unsigned long flags = MS_NOSUID | MS_NODEV | MS_NOEXEC;
   if (mount("proc", "root/proc", "proc", flags, NULL) < 0) return failure(why, "mount", "/proc");
-  struct mount_attr read_only = {.attr_set = MOUNT_ATTR_RDONLY};
-  return mount_setattr(AT_FDCWD, "root/proc", 0, &read_only, sizeof read_only) == 0 ||
-         failure(why, "make read-only", "/proc");
+  return restrict_mount("root/proc", 0, READ_ONLY) || failure(why, "make read-only", "/proc");
 }
 
 bool sandbox_extend_template(Span operations, Bytes *why) {

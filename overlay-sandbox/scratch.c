@@ -14,8 +14,8 @@
 #include <unistd.h>
 
 #include "overlay-sandbox/sandbox.h"
-#include "overlay-sandbox/syscall_filter.h"
 #include "protocol/system.h"
+#include "tracer/trial.h"
 
 /* The socket's whole path has to fit in sockaddr_un. */
 #define LONGEST_RUN_DIR 96
@@ -90,20 +90,22 @@ static void add_operation(Bytes *operations, const char *kind, const char *path,
 }
 
 /* Everything that an attempt will need from the kernel. Runs as the first process of a pid namespace. */
-static bool try_sandbox(Bytes *why) {
-  Bytes operations = {0};
+static bool try_sandbox(const char *run_dir, const char *strace, Bytes *why) {
+  Bytes operations = {0}, place = {0};
+  /* The overlay must hide nothing that the tracer needs. */
+  bytes_format(&place, "%s/trash", run_dir);
   add_operation(&operations, "folder", "probe", "");
-  add_operation(&operations, "upper", "probe/upper", "/tmp");
+  add_operation(&operations, "upper", "probe/upper", place.data);
   add_operation(&operations, "folder", "probe/work", "");
-  add_operation(&operations, "overlay", "/tmp", "lowerdir=empty,upperdir=probe/upper,workdir=probe/work,userxattr,volatile");
+  add_operation(&operations, "overlay", place.data, "lowerdir=empty,upperdir=probe/upper,workdir=probe/work,userxattr,volatile");
   if (!sandbox_leave(why)) return false;
   if (!sandbox_choose_next_pid(sandbox_open_pid_counter(), 100)) return failure(why, "write", "ns_last_pid");
   if (!sandbox_enter(span_of(&operations), why)) return false;
-  if (mkdir("/tmp/probe", 0700) < 0) return failure(why, "write to", "an overlay");
-  return filter_for_attempt(&(WatchedPositions){0}) >= 0 || failure(why, "install", "a seccomp filter");
+  if (chdir(place.data) < 0 || mkdir("probe", 0700) < 0) return failure(why, "write to", "an overlay");
+  return tracer_try(strace, why);
 }
 
-static bool probe(const char *run_dir, Bytes *why) {
+static bool probe(const char *run_dir, const char *strace, Bytes *why) {
   int channel[2], status;
   if (pipe2(channel, O_CLOEXEC) < 0) return failure(why, "make", "a pipe");
   pid_t founder = fork();
@@ -111,7 +113,7 @@ static bool probe(const char *run_dir, Bytes *why) {
     Bytes answer = {0};
     if (sandbox_found_family(run_dir, &answer)) {
       if (fork() != 0) _exit(wait(NULL) < 0);
-      if (try_sandbox(&answer)) bytes_add(&answer, "ok", 2);
+      if (try_sandbox(run_dir, strace, &answer)) bytes_add(&answer, "ok", 2);
     }
     _exit(!write_all(channel[1], answer.data, answer.len));
   }
@@ -134,7 +136,7 @@ static bool furnish(const char *run_dir, Bytes *why) {
   return (mkdir("root", 0700) == 0 && mkdir("empty", 0700) == 0 && mkdir("trash", 0700) == 0) || failure(why, "fill", run_dir);
 }
 
-static char *create_in(const char *place, Bytes *why) {
+static char *create_in(const char *place, const char *strace, Bytes *why) {
   Bytes path = {0};
   char *real_place = realpath(place, NULL);
   if (!real_place) return failure(why, "find", place), NULL;
@@ -142,19 +144,20 @@ static char *create_in(const char *place, Bytes *why) {
   free(real_place);
   errno = ENAMETOOLONG;
   if (path.len > LONGEST_RUN_DIR || !mkdtemp(path.data)) return failure(why, "make a folder in", place), NULL;
-  if (furnish(path.data, why) && probe(path.data, why)) return path.data;
+  if (furnish(path.data, why) && probe(path.data, strace, why)) return path.data;
   scratch_remove(path.data);
   return NULL;
 }
 
-char *scratch_create(Bytes *why) {
+char *scratch_create(const char *strace, Bytes *why) {
   const char *chosen = getenv("HS_SCRATCH");
   umask(077);
-  if (chosen && *chosen) return create_in(chosen, why);
+  if (chosen && *chosen) return create_in(chosen, strace, why);
   /* Scripts seldom look into /var/tmp, and it is often on the same disk as their files. */
-  char *run_dir = create_in("/var/tmp", why);
+  char *run_dir = create_in("/var/tmp", strace, why);
   Bytes later_fault = {0};
-  if (!run_dir) run_dir = create_in("/dev/shm", &later_fault);
+  bool may_be_place = !run_dir && !strstr(why->data, TRACER_FAULT);
+  if (may_be_place) run_dir = create_in("/dev/shm", strace, &later_fault);
   bytes_free(&later_fault);
   return run_dir;
 }

@@ -15,6 +15,7 @@
 #include <unistd.h>
 
 #include "protocol/system.h"
+#include "tracer/traced_calls.h"
 
 #if defined(__x86_64__)
 #define NATIVE_ARCH AUDIT_ARCH_X86_64
@@ -24,14 +25,12 @@
 #error "hs speculates on x86-64 and arm64 only"
 #endif
 
-#define SYS_FCHMODAT2 452
 #define IOCTL_TCGETS2 0x802c542a
 
 typedef struct {
   int number;
   const char *name;
 } Call;
-#define CALL(name) {SYS_##name, #name}
 
 /* clang-format off */
 /* These touch only the process itself, or descriptors whose opening was traced. The busiest come first. */
@@ -61,27 +60,8 @@ static const int CONTAINED[] = {
 #endif
 };
 
-static const Call TRACED[] = {
-  CALL(openat), CALL(faccessat), CALL(faccessat2), CALL(readlinkat), CALL(statfs), CALL(getdents64), CALL(execve),
-  CALL(execveat), CALL(chdir), CALL(fchdir), CALL(mkdirat), CALL(mknodat), CALL(symlinkat), CALL(linkat),
-  CALL(unlinkat), CALL(renameat), CALL(renameat2), CALL(truncate), CALL(fchmod), CALL(fchmodat), CALL(fchown),
-  CALL(fchownat), CALL(utimensat), CALL(getxattr), CALL(lgetxattr), CALL(listxattr), CALL(llistxattr), CALL(setxattr),
-  CALL(lsetxattr), CALL(fsetxattr), CALL(removexattr), CALL(lremovexattr), CALL(fremovexattr), CALL(flock),
-  CALL(fsync), CALL(fdatasync), CALL(setuid), CALL(setgid), CALL(setreuid), CALL(setregid),
-  CALL(setresuid), CALL(setresgid),
-#ifdef __x86_64__
-  CALL(open), CALL(creat), CALL(stat), CALL(lstat), CALL(access), CALL(readlink), CALL(getdents), CALL(mkdir),
-  CALL(mknod), CALL(symlink), CALL(link), CALL(unlink), CALL(rmdir), CALL(rename), CALL(chmod), CALL(chown),
-  CALL(lchown), CALL(utime), CALL(utimes), CALL(futimesat), CALL(fork), CALL(vfork),
-#endif
-};
-
-static const Call SIGNALLING[] = {CALL(kill), CALL(tkill), CALL(tgkill)};
-static const Call POSITIONING[] = {CALL(lseek), CALL(ftruncate), CALL(pwrite64)};
-static const Call TRACED_BY_ARGUMENT[] = {CALL(newfstatat), CALL(statx), CALL(clone), CALL(fcntl)};
-
 /* Programs fall back to older calls, whose arguments a filter can read. */
-static const int ABSENT[] = {SYS_clone3, SYS_io_uring_setup, SYS_FCHMODAT2};
+static const int ABSENT[] = {SYS_clone3, SYS_io_uring_setup, SYS_fchmodat2};
 
 static const unsigned HARMLESS_IOCTLS[] = {
   TCGETS, IOCTL_TCGETS2, TIOCGWINSZ, TIOCGPGRP, FIONREAD, FIOCLEX, FIONCLEX, FIONBIO, FICLONE, FICLONERANGE,
@@ -122,6 +102,12 @@ static void answer_if(unsigned value, unsigned action) {
 static void answer_unless(unsigned value, unsigned action) {
   emit(BPF_JMP | BPF_JEQ | BPF_K, value, 1, 0);
   answer(action);
+}
+
+static void answer_calls_that(Stop stop, unsigned action) {
+  for (size_t i = 0; i < TRACED_CALL_COUNT; i++) {
+    if (TRACED_CALLS[i].stop == stop) answer_if((unsigned)TRACED_CALLS[i].number, action);
+  }
 }
 
 /* Rules between begin_call and end_call apply to one system call, with one argument loaded. */
@@ -168,10 +154,11 @@ static void add_stat_rule(int number, unsigned flags_argument, unsigned trace) {
 static void add_argument_rules(unsigned trace, unsigned barrier, const WatchedPositions *watched) {
   add_stat_rule(SYS_newfstatat, 3, trace);
   add_stat_rule(SYS_statx, 2, trace);
-  for (size_t i = 0; i < COUNT(POSITIONING); i++) {
-    unsigned call = begin_call(POSITIONING[i].number, 0);
+  for (size_t i = 0; i < TRACED_CALL_COUNT; i++) {
+    if (TRACED_CALLS[i].stop != STOPS_AS_SEEK) continue;
+    unsigned call = begin_call(TRACED_CALLS[i].number, 0);
     for (size_t file = 0; file < watched->count; file++) answer_if((unsigned)watched->files[file], trace);
-    if (POSITIONING[i].number == SYS_lseek && watched->all_questions) {
+    if (TRACED_CALLS[i].number == SYS_lseek && watched->all_questions) {
       load_argument(2);
       answer_if(SEEK_CUR, trace);
       answer_if(SEEK_END, trace);
@@ -211,9 +198,9 @@ static int install(unsigned trace, unsigned signalling, unsigned barrier, unsign
   answer_unless(NATIVE_ARCH, barrier);
   load(offsetof(struct seccomp_data, nr));
   add_argument_rules(trace, barrier, watched);
-  for (size_t i = 0; i < COUNT(TRACED); i++) answer_if((unsigned)TRACED[i].number, trace);
+  answer_calls_that(STOPS_ALWAYS, trace);
   for (size_t i = 0; i < COUNT(CONTAINED); i++) answer_if((unsigned)CONTAINED[i], SECCOMP_RET_ALLOW);
-  for (size_t i = 0; i < COUNT(SIGNALLING); i++) answer_if((unsigned)SIGNALLING[i].number, signalling);
+  answer_calls_that(STOPS_AS_SIGNAL, signalling);
   for (size_t i = 0; i < COUNT(ABSENT); i++) answer_if((unsigned)ABSENT[i], SECCOMP_RET_ERRNO | ENOSYS);
   answer(barrier);
 
@@ -230,17 +217,6 @@ int filter_for_attempt(const WatchedPositions *watched) {
 bool filter_for_scout(void) {
   const unsigned refuse = SECCOMP_RET_ERRNO | EPERM;
   return install(SECCOMP_RET_ALLOW, refuse, refuse, 0, &(WatchedPositions){0}) == 0;
-}
-
-static void add_names(Bytes *names, const Call *calls, size_t count) {
-  for (size_t i = 0; i < count; i++) bytes_format(names, "%s%s", names->len ? "," : "", calls[i].name);
-}
-
-void filter_traced_names(Bytes *names) {
-  add_names(names, TRACED, COUNT(TRACED));
-  add_names(names, SIGNALLING, COUNT(SIGNALLING));
-  add_names(names, POSITIONING, COUNT(POSITIONING));
-  add_names(names, TRACED_BY_ARGUMENT, COUNT(TRACED_BY_ARGUMENT));
 }
 
 const char *filter_describe_barrier(int number) {

@@ -17,9 +17,6 @@ int filter_for_attempt(const WatchedPositions *watched);
 /* Nothing is traced, and barrier calls fail. */
 bool filter_for_scout(void);
 
-/* The traced calls, in the form of strace's --trace option. */
-void filter_traced_names(Bytes *names);
-
 /* What a barrier call does, in words; NULL for a call that has no description. */
 const char *filter_describe_barrier(int number);
 

@@ -8,6 +8,7 @@
 #include <sys/types.h>
 #include <time.h>
 
+#include "protocol/system_calls.h"
 #include "protocol/wire.h"
 
 #define COUNT(array) (sizeof(array) / sizeof((array)[0]))

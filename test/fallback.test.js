@@ -21,11 +21,11 @@ function writeProgram(sandbox, name, ...text) {
 
 /** `arrange` returns the command that starts hs on such a machine. */
 const MACHINES = {
-  'no strace on PATH': {
+  'strace chosen, and not on PATH': {
     arrange(sandbox) {
       fs.symlinkSync('/bin/bash', join(sandbox.home, 'bash'));
       fs.symlinkSync(process.execPath, join(sandbox.home, 'node'));
-      return `env PATH=${sandbox.home} ${HS}`;
+      return `env PATH=${sandbox.home} HS_TRACER=strace ${HS}`;
     },
     notice: /strace is not installed/,
     remedy: /^FAIL +strace: not found\n.*apt-get install strace$/m,

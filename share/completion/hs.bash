@@ -3,7 +3,7 @@
 
 _hs_complete() {
   local command=${COMP_WORDS[0]} word=${COMP_WORDS[COMP_CWORD]} previous=${COMP_WORDS[COMP_CWORD - 1]} offers='' index
-  local takes_value='^(-[jdwoO]|--(jobs|window|width|annotations|limit|stats|report|debug-level|log[-_]file|emit|output|runs|only))$'
+  local takes_value='^(-[jdwoO]|--(jobs|window|width|annotations|limit|tracer|stats|report|debug-level|log[-_]file|emit|output|runs|only))$'
   COMPREPLY=()
   # What follows the script belongs to the script.
   for ((index = 1; index < COMP_CWORD; index++)); do
@@ -15,6 +15,7 @@ _hs_complete() {
   done
   case $previous in
     --limit) offers='output= disk= memory= processes='; compopt -o nospace ;;
+    --tracer) offers='built-in strace' ;;
     -d | --debug-level) offers='1 2 3' ;;
     -w | --width) offers='auto' ;;
     *) [[ $word == -* ]] && offers=$("$command" --help | grep -oE -- '--[a-z][a-z-]+' | sort -u) ;;

@@ -50,6 +50,7 @@ class Sandbox {
       TERM: 'xterm',
       HS_SCRATCH: this.scratch,
       HS_TEST_LOG: this.logFile,
+      HS_TRACER: process.env.HS_TRACER ?? '',
     };
   }
 

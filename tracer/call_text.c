@@ -1,0 +1,113 @@
+#include "tracer/call_text.h"
+
+#include <fcntl.h>
+#include <inttypes.h>
+#include <limits.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/uio.h>
+#include <unistd.h>
+
+#include "tracer/constant_names.h"
+
+#define SMALLEST_PAGE 4096
+#define MOST_LIST_ITEMS 4096
+/* The kernel's own errors, with which it starts an interrupted call again. */
+#define FIRST_RESTART_ERROR 512
+#define LAST_RESTART_ERROR 516
+#define LAST_ERROR 4095
+
+static void add_literal(Bytes *text, const char *literal) { bytes_add(text, literal, strlen(literal)); }
+
+static bool is_plain(unsigned char byte) { return byte >= ' ' && byte <= '~' && !strchr("\"\\<>", byte); }
+
+static void add_escaped(Bytes *text, const char *bytes, size_t len) {
+  for (size_t start = 0, end = 0; start < len; start = ++end) {
+    while (end < len && is_plain((unsigned char)bytes[end])) end++;
+    bytes_add(text, bytes + start, end - start);
+    if (end < len) bytes_format(text, "\\%03o", (unsigned char)bytes[end]);
+  }
+}
+
+static bool read_memory(pid_t pid, uint64_t address, void *into, size_t len) {
+  struct iovec local = {into, len}, remote = {(void *)address, len};
+  return process_vm_readv(pid, &local, 1, &remote, 1, 0) == (ssize_t)len;
+}
+
+/* Reads a page at a time, since the one after the string's end may not be there. */
+static void add_string(Bytes *text, pid_t pid, uint64_t address) {
+  char string[PATH_MAX + SMALLEST_PAGE], *end = NULL;
+  size_t len = 0;
+  if (!address) return add_literal(text, "NULL");
+  while (!end && len < PATH_MAX) {
+    size_t rest_of_page = SMALLEST_PAGE - (address + len) % SMALLEST_PAGE;
+    if (!read_memory(pid, address + len, string + len, rest_of_page)) return add_literal(text, "???");
+    end = memchr(string + len, '\0', rest_of_page);
+    len += rest_of_page;
+  }
+  add_literal(text, "\"");
+  add_escaped(text, string, end ? (size_t)(end - string) : len);
+  add_literal(text, end ? "\"" : "\"...");
+}
+
+static void add_strings(Bytes *text, pid_t pid, uint64_t address) {
+  add_literal(text, "[");
+  for (size_t i = 0; i < MOST_LIST_ITEMS; i++) {
+    uint64_t item;
+    if (!read_memory(pid, address + i * sizeof item, &item, sizeof item) || !item) break;
+    if (i > 0) add_literal(text, ", ");
+    add_string(text, pid, item);
+  }
+  add_literal(text, "]");
+}
+
+static void add_descriptor(Bytes *text, pid_t pid, int fd) {
+  char link[48], target[PATH_MAX];
+  if (fd == AT_FDCWD) {
+    add_literal(text, "AT_FDCWD");
+    snprintf(link, sizeof link, "/proc/%d/cwd", pid);
+  } else {
+    bytes_format(text, "%d", fd);
+    snprintf(link, sizeof link, "/proc/%d/fd/%d", pid, fd);
+  }
+  ssize_t len = readlink(link, target, sizeof target);
+  if (len <= 0 || len == sizeof target) return;
+  add_literal(text, "<");
+  add_escaped(text, target, (size_t)len);
+  add_literal(text, ">");
+}
+
+static void add_argument(Bytes *text, pid_t pid, char letter, uint64_t value) {
+  switch (letter) {
+    case 'd': return add_descriptor(text, pid, (int)value);
+    case 's': return add_string(text, pid, value);
+    case 'v': return add_strings(text, pid, value);
+    case 'i': return bytes_format(text, "%d", (int)value);
+    case 'l': return bytes_format(text, "%" PRId64, (int64_t)value);
+    case 'm': return bytes_format(text, "0%o", (unsigned)value & 07777);
+    case '_': return add_literal(text, "_");
+    default: return add_constant(text, letter, (unsigned)value);
+  }
+}
+
+void add_call(Bytes *text, pid_t pid, const TracedCall *call, const uint64_t *arguments) {
+  bytes_format(text, "%s(", call->name);
+  for (size_t i = 0; call->shape[i]; i++) {
+    if (i > 0) add_literal(text, ", ");
+    add_argument(text, pid, call->shape[i], arguments[i]);
+  }
+}
+
+void add_result(Bytes *text, pid_t pid, const TracedCall *call, int64_t result) {
+  add_literal(text, ") = ");
+  if (-result >= FIRST_RESTART_ERROR && -result <= LAST_RESTART_ERROR) {
+    add_literal(text, "? ERESTARTSYS");
+  } else if (result < 0 && -result <= LAST_ERROR) {
+    add_literal(text, "-1 ");
+    add_error_name(text, (int)-result);
+  } else if (call->result == RETURNS_DESCRIPTOR) {
+    add_descriptor(text, pid, (int)result);
+  } else {
+    bytes_format(text, "%" PRId64, result);
+  }
+}
