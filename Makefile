@@ -13,6 +13,12 @@ LAUNCHER = $(call objects,$(wildcard launcher/*.c))
 PROTOCOL = $(call objects,$(wildcard protocol/*.c))
 SANDBOX = $(call objects,overlay-sandbox/sandbox.c overlay-sandbox/syscall_filter.c $(filter-out tracer/trial.c,$(wildcard tracer/*.c)))
 
+# tools/parser-sources.js puts these there.
+SOURCES = dist/sources
+TREE_SITTER = $(SOURCES)/tree-sitter/vendor/tree-sitter/lib
+GRAMMAR = $(SOURCES)/tree-sitter-bash/src
+PARSER = $(call objects,$(TREE_SITTER)/src/lib.c $(GRAMMAR)/parser.c $(GRAMMAR)/scanner.c)
+
 # The rename keeps a script that starts meanwhile from loading half a file.
 link = $(CC) $(LDFLAGS) -o $@.new $^ $(1) && mv -f $@.new $@
 
@@ -20,7 +26,7 @@ link = $(CC) $(LDFLAGS) -o $@.new $^ $(1) && mv -f $@.new $@
 all: $(OUT)/hs
 
 # The stub takes the launcher as a sign that everything is built.
-$(OUT)/hs: $(LAUNCHER) $(PROTOCOL) | $(OUT)/hs-sandbox $(OUT)/hs-job $(OUT)/runtime.so $(OUT)/xargs-shim.so
+$(OUT)/hs: $(LAUNCHER) $(PROTOCOL) | $(OUT)/hs-sandbox $(OUT)/hs-job $(OUT)/runtime.so $(OUT)/xargs-shim.so $(OUT)/syntax.node
 	$(call link)
 
 $(OUT)/hs-sandbox: $(call objects,overlay-sandbox/main.c overlay-sandbox/scratch.c tracer/trial.c) $(SANDBOX) $(PROTOCOL)
@@ -30,6 +36,9 @@ $(OUT)/hs-sandbox: $(call objects,overlay-sandbox/main.c overlay-sandbox/scratch
 $(OUT)/runtime.so: $(PROTOCOL) $(call objects,jobs/xargs_command.c $(wildcard jit_runtime/*.c executor/*.c splitting/*.c) jobs/job_record.c) $(SANDBOX) | jit_runtime/runtime.ld
 	$(call link,-shared -z now -z norelro -z noseparate-code -T jit_runtime/runtime.ld -ldl)
 
+$(OUT)/syntax.node: $(PARSER) $(call objects,preprocessor/syntax_addon.c)
+	$(call link,-shared)
+
 $(OUT)/hs-job: $(call objects,jobs/job_runner.c jobs/job_record.c) $(PROTOCOL)
 	$(call link)
 
@@ -37,6 +46,7 @@ $(OUT)/xargs-shim.so: $(call objects,jobs/xargs_shim.c jobs/job_record.c) $(PROT
 	$(call link,-shared -ldl)
 
 $(OUT)/objects/jit_runtime/%.o: ALL_CFLAGS += $(BASH_CFLAGS)
+$(OUT)/objects/preprocessor/%.o: ALL_CFLAGS += -isystem $(TREE_SITTER)/include -isystem $(SOURCES)/node-api-headers/include
 $(LAUNCHER): ALL_CFLAGS += -DBUILD_NODE='"$(NODE)"' -DHS_VERSION='"$(VERSION)"'
 $(LAUNCHER): $(OUT)/objects/launcher-settings
 
@@ -44,6 +54,11 @@ $(LAUNCHER): $(OUT)/objects/launcher-settings
 $(OUT)/objects/launcher-settings: always
 	@mkdir -p $(@D)
 	@echo "$(NODE) $(VERSION)" | cmp -s - $@ || echo "$(NODE) $(VERSION)" > $@
+
+# This is other projects' code, so its warnings are not shown.
+$(PARSER): $(OUT)/objects/%.o: %.c
+	@mkdir -p $(@D)
+	$(CC) -std=gnu11 -fPIC -fvisibility=hidden -DTREE_SITTER_HIDE_SYMBOLS -I$(TREE_SITTER)/include -I$(<D) $(CFLAGS) -w -c -o $@ $<
 
 $(OUT)/objects/%.o: %.c Makefile
 	@mkdir -p $(@D)

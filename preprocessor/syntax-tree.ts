@@ -1,6 +1,5 @@
 /** Parses shell text with tree-sitter into a plain tree. The tree may be wrong: bash checks what is built on it. */
-import Parser from 'tree-sitter';
-import Bash from 'tree-sitter-bash';
+import { join } from 'node:path';
 
 export interface Syntax {
   type: string;
@@ -16,18 +15,49 @@ const ONE_LINE_TYPES = new Set(['command', 'file_redirect', 'declaration_command
 
 export class TooDeepError extends Error {}
 
-let parser: Parser | undefined;
+/** See syntax_addon.c. */
+interface Addon {
+  /** A row for each node, in document order. */
+  parse(text: string): Uint32Array;
+  typeName(type: number): string;
+  fieldName(field: number): string | undefined;
+}
 
-function convert(cursor: Parser.TreeCursor, offset: number, depth: number): Syntax {
-  const { nodeType: type, currentFieldName: field } = cursor;
-  const node: Syntax = { type, field, start: cursor.startIndex + offset, end: cursor.endIndex + offset, children: [] };
-  if (depth > DEEPEST_NESTING) throw new TooDeepError();
-  if (cursor.gotoFirstChild()) {
-    do node.children.push(convert(cursor, offset, depth + 1));
-    while (cursor.gotoNextSibling());
-    cursor.gotoParent();
+const COLUMN = { depth: 0, type: 1, field: 2, start: 3, end: 4 };
+const ROW_LENGTH = Object.keys(COLUMN).length;
+
+let addon: Addon | undefined;
+const typeNames = new Map<number, string>();
+const fieldNames = new Map<number, string | undefined>();
+
+function loadAddon(): Addon {
+  const module = { exports: {} };
+  process.dlopen(module, join(__dirname, '../build/syntax.node'));
+  return module.exports as Addon;
+}
+
+function treeOf(text: string, offset: number): Syntax {
+  addon ??= loadAddon();
+  const rows = addon.parse(text);
+  const lastAtDepth: Syntax[] = [];
+  for (let row = 0; row < rows.length; row += ROW_LENGTH) {
+    const depth = rows[row + COLUMN.depth] as number;
+    if (depth > DEEPEST_NESTING) throw new TooDeepError();
+    const type = rows[row + COLUMN.type] as number;
+    const field = rows[row + COLUMN.field] as number;
+    if (!typeNames.has(type)) typeNames.set(type, addon.typeName(type));
+    if (!fieldNames.has(field)) fieldNames.set(field, addon.fieldName(field));
+    const node: Syntax = {
+      type: typeNames.get(type) as string,
+      field: fieldNames.get(field),
+      start: (rows[row + COLUMN.start] as number) + offset,
+      end: (rows[row + COLUMN.end] as number) + offset,
+      children: [],
+    };
+    if (depth > 0) lastAtDepth[depth - 1]?.children.push(node);
+    lastAtDepth[depth] = node;
   }
-  return node;
+  return lastAtDepth[0] as Syntax;
 }
 
 export function* descendants(node: Syntax): Generator<Syntax> {
@@ -55,15 +85,10 @@ function endJoinedLines(text: string, tree: Syntax): string {
 
 /** Parses `script` from `start` to `end`. Positions are byte offsets into `script`. */
 export function parse(script: string, start = 0, end = script.length): Syntax {
-  if (!parser) {
-    parser = new Parser();
-    // Given the grammar's node types too, the binding would spend milliseconds making a class for each.
-    parser.setLanguage({ ...Bash, nodeTypeInfo: undefined } as unknown as Parser.Language);
-  }
   // To bash these bytes are parts of words. The grammar takes some of them for spaces.
   let text = script.slice(start, end).replace(/[^\t\n -~]/g, '%');
   for (let repairs = 0; ; repairs++) {
-    const tree = convert(parser.parse(text, undefined, { bufferSize: text.length + 1024 }).walk(), start, 0);
+    const tree = treeOf(text, start);
     tree.start = start;
     const repaired = repairs < MOST_REPAIRS ? endJoinedLines(text, tree) : text;
     if (repaired === text) return tree;

@@ -10,7 +10,7 @@ import { parsePartialOrder } from '../preprocessor/partial-order';
 import { Daemon } from './daemon/daemon';
 import { Log } from './daemon/log';
 import { parseOptions } from './daemon/options';
-import { Transport } from './daemon/transport';
+import { serve } from './daemon/transport';
 
 /** Only a script that calls sourced functions needs the parser here. */
 function factsOfText(text: string): ReturnType<typeof FactsModule.factsOfText> {
@@ -45,7 +45,7 @@ async function main(): Promise<void> {
   // The optimising compiler would take more CPU time from the commands than it saves. As an option of
   // node itself, this would also make Node compile its own modules afresh.
   setTimeout(() => setFlagsFromString('--no-turbofan'), 0);
-  await new Transport().serve(join(runDir, 'socket'), (peer, fields) => daemon.greet(peer, fields));
+  await serve(join(runDir, 'socket'), (peer, fields) => daemon.greet(peer, fields));
 }
 
 void main();

@@ -20,8 +20,8 @@ describe('installing', { concurrency: 2 }, () => {
     // `npm test` describes this checkout in variables, which a user's npm would not see.
     const inherited = Object.entries(process.env).filter(([name]) => !/^(npm_(package|lifecycle)_|npm_config_(local_|global_)?prefix$|GIT_)/.test(name));
     const env = { ...Object.fromEntries(inherited), npm_config_prefer_offline: 'true', npm_config_audit: 'false', ...more };
-    // Tree-sitter compiles several times as fast without optimisation.
-    return promisify(execFile)(program, args, { cwd, env: { CXXFLAGS: '-O0', ...env }, maxBuffer: Infinity });
+    // Without optimisation, hs compiles several times as fast.
+    return promisify(execFile)(program, args, { cwd, env: { CFLAGS: '-O0', ...env }, maxBuffer: Infinity });
   }
 
   function emptyProject(name) {
@@ -113,7 +113,7 @@ describe('installing', { concurrency: 2 }, () => {
     fs.mkdirSync(bin);
     fs.symlinkSync('/bin/bash', join(bin, 'bash'));
     const { stderr } = await run(repository, [process.execPath, 'tools/build-native.js'], { PATH: bin });
-    assert.match(stderr, /apt-get install gcc make strace\n/);
+    assert.match(stderr, /apt-get install gcc make\n/);
   });
 
   test('root gets a missing system package installed', { skip: process.geteuid() !== 0 && 'needs root' }, async () => {
@@ -122,6 +122,6 @@ describe('installing', { concurrency: 2 }, () => {
     fs.symlinkSync('/bin/bash', join(bin, 'bash'));
     fs.writeFileSync(join(bin, 'apt-get'), lines('#!/bin/sh', 'echo "$*" >> "$0.calls"'), { mode: 0o755 });
     await run(repository, [process.execPath, 'tools/build-native.js'], { PATH: bin });
-    assert.match(fs.readFileSync(join(bin, 'apt-get.calls'), 'utf8'), /^.* update\n.* install .*gcc make strace\n$/);
+    assert.match(fs.readFileSync(join(bin, 'apt-get.calls'), 'utf8'), /^.* update\n.* install .*gcc make\n$/);
   });
 });

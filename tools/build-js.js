@@ -5,6 +5,7 @@ const fs = require('node:fs');
 const { dirname, join } = require('node:path');
 
 const { dependencies, optionalDependencies } = require('../package.json');
+const { fetchParserSources } = require('./parser-sources');
 
 const ROOT = join(__dirname, '..');
 const PROGRAMS = {
@@ -40,6 +41,7 @@ function build(name, entry, options) {
   writeIfChanged(path, Buffer.from(text + licencesOf(metafile.inputs)));
 }
 
+fetchParserSources();
 const external = Object.keys({ ...dependencies, ...optionalDependencies });
 for (const [name, entry] of Object.entries(PROGRAMS)) build(name, entry, { platform: 'node', target: 'node20', external, supported: { 'dynamic-import': false } });
 build('page', 'report/page/main.ts', { platform: 'browser', target: 'es2022', minify: true });

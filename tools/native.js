@@ -5,7 +5,7 @@ const { join } = require('node:path');
 
 const { version } = require('../package.json');
 const { Failure, outputOf, run } = require('./run');
-const { BASH_HEADERS, TO_BUILD, TO_RUN, ensurePackages, missingOf } = require('./system-packages');
+const { BASH_HEADERS, TO_BUILD, ensurePackages } = require('./system-packages');
 
 const ARCHITECTURES = ['x64', 'arm64'];
 const BASH_VERSION = '5.2';
@@ -30,17 +30,7 @@ function make(...settings) {
 
 function buildNative() {
   checkMachine();
-  try {
-    ensurePackages({ ...TO_BUILD, ...TO_RUN });
-  } catch (error) {
-    // If only strace is missing, build anyway: installing it is then enough.
-    if (missingOf(TO_BUILD).length === 0) compile();
-    throw error;
-  }
-  compile();
-}
-
-function compile() {
+  ensurePackages(TO_BUILD);
   checkHeaders();
   make();
 }

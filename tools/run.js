@@ -17,11 +17,15 @@ function run(program, args, options = {}) {
 
 const outputOf = (program, args, options) => run(program, args, { stdio: ['ignore', 'pipe', 'inherit'], ...options });
 
-/** Fills a folder's node_modules and compiles nothing, whatever options the npm that runs this script was given. */
-function fetchModules(folder, ...args) {
-  const env = Object.fromEntries(Object.entries(process.env).filter(([key]) => !/^npm_config_(include|omit|allow_scripts)$/i.test(key)));
-  run('npm', [...args, '--ignore-scripts', '--global=false', '--location=project', '--dry-run=false', `--prefix=${folder}`], { cwd: folder, env, stdio: ['ignore', 2, 2] });
+/** Runs npm on a folder and compiles nothing, whatever options the npm that runs this script was given. */
+function runNpm(folder, args, stdout = 2) {
+  const isInherited = ([key]) => !/^npm_config_(include|omit|allow_scripts)$/i.test(key);
+  const env = Object.fromEntries(Object.entries(process.env).filter(isInherited));
+  const options = ['--ignore-scripts', '--global=false', '--location=project', '--dry-run=false'];
+  run('npm', [...args, ...options, `--prefix=${folder}`], { cwd: folder, env, stdio: ['ignore', stdout, 2] });
 }
+
+const fetchModules = (folder, ...args) => runNpm(folder, args);
 
 const isRoot = () => process.geteuid?.() === 0;
 
@@ -52,4 +56,4 @@ function main(task) {
   }
 }
 
-module.exports = { Failure, ROOT, fetchModules, isRoot, main, outputOf, run, runSteps };
+module.exports = { Failure, ROOT, fetchModules, isRoot, main, outputOf, run, runNpm, runSteps };

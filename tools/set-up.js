@@ -6,7 +6,7 @@ const { join } = require('node:path');
 const { packages } = require('../package-lock.json');
 const { buildNative, checkMachine } = require('./native');
 const { Failure, ROOT, main, run } = require('./run');
-const { TO_BUILD, TO_BUILD_ADDONS, TO_RUN, ensurePackages } = require('./system-packages');
+const { TO_BUILD, ensurePackages } = require('./system-packages');
 
 function modulesMatchLockFile() {
   return Object.entries(packages).every(([folder, { version, optional }]) => {
@@ -17,10 +17,9 @@ function modulesMatchLockFile() {
 
 function setUp(morePackages = {}) {
   checkMachine();
-  const isStale = !modulesMatchLockFile();
-  ensurePackages({ ...TO_BUILD, ...TO_RUN, ...(isStale && TO_BUILD_ADDONS), ...morePackages });
-  if (isStale) {
-    console.error('hs: running npm ci, which takes a few minutes if its addons must be compiled');
+  ensurePackages({ ...TO_BUILD, ...morePackages });
+  if (!modulesMatchLockFile()) {
+    console.error('hs: running npm ci, which takes a few minutes if better-sqlite3 must be compiled');
     run('npm', ['ci', '--include=dev']);
   }
   run(process.execPath, ['tools/build-js.js']);

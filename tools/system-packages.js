@@ -13,10 +13,8 @@ const TO_BUILD = {
   'bash-builtins': join(BASH_HEADERS, 'builtins.h'),
 };
 
-// npm compiles tree-sitter where its binary does not load, as on Debian 12, and better-sqlite3 where it can download none.
-const TO_BUILD_ADDONS = { 'g++': 'g++', make: 'make', python3: 'python3' };
-
-const TO_RUN = { strace: 'strace' };
+// npm compiles the optional better-sqlite3 where it can download no binary. Only the tests insist on it.
+const TO_BUILD_SQLITE = { 'g++': 'g++', python3: 'python3' };
 
 const TO_TEST = {
   attr: 'getfattr',
@@ -30,6 +28,7 @@ const TO_TEST = {
   // The tests' PATH has only the system's folders.
   python3: '/usr/bin/python3',
   shellcheck: 'shellcheck',
+  strace: 'strace',
   'util-linux': 'setpriv',
   'xz-utils': 'xz',
 };
@@ -61,4 +60,4 @@ function ensurePackages(packages) {
   if (missing) throw new Failure(`system packages are missing. On Debian: ${isRoot() ? '' : 'sudo '}apt-get install ${missing}`);
 }
 
-module.exports = { BASH_HEADERS, TO_BUILD, TO_BUILD_ADDONS, TO_RUN, TO_TEST, ensurePackages, missingOf };
+module.exports = { BASH_HEADERS, TO_BUILD, TO_BUILD_SQLITE, TO_TEST, ensurePackages, missingOf };

@@ -6,7 +6,7 @@ const { LINT_STEPS } = require('./lint');
 const { runNodeAsOrdinaryUser } = require('./ordinary-user');
 const { ROOT, isRoot, main, run, runSteps } = require('./run');
 const { requireSpeculation, setUp } = require('./set-up');
-const { TO_TEST } = require('./system-packages');
+const { TO_BUILD_SQLITE, TO_TEST } = require('./system-packages');
 
 const NODE_TEST = ['--test', '--test-reporter=spec'];
 const HARNESS = join(ROOT, 'test/support/sandbox.js');
@@ -31,7 +31,7 @@ function testSteps(files) {
 main(() => {
   const chosen = process.argv.slice(2).map((file) => relative(ROOT, resolve(file)));
   const all = fs.readdirSync(join(ROOT, 'test')).filter((name) => name.endsWith('.test.js')).map((name) => join('test', name));
-  runSteps({ 'set-up': () => setUp(TO_TEST) });
+  runSteps({ 'set-up': () => setUp({ ...TO_TEST, ...TO_BUILD_SQLITE }) });
   requireSpeculation();
   runSteps(chosen.length > 0 ? testSteps(chosen) : { ...LINT_STEPS, ...testSteps(all) });
 });

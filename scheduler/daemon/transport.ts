@@ -1,74 +1,74 @@
-/** The daemon's socket. A zeromq stream socket talks to plain Unix-socket clients, so the runtime needs no libzmq. */
-import { Stream } from 'zeromq';
+/** The daemon's Unix socket. */
+import { once } from 'node:events';
+import { createServer, type Socket } from 'node:net';
 
 import { decode, decodeStart, encode, type Field, toBuffer } from '../../protocol/wire';
+
+const BACKLOG = 1024;
 
 export interface Listener {
   message(fields: string[]): void;
   closed(): void;
 }
 
+type Greeter = (peer: Peer, fields: string[]) => void;
+
+/** A failed write would destroy the socket, and with it the last messages of a peer that has just gone. */
+function ignoreFailedWrites(socket: Socket): void {
+  const write = socket._write.bind(socket);
+  socket._write = (chunk, encoding, done) => write(chunk, encoding, () => done());
+  socket._writev = undefined;
+}
+
 export class Peer {
   /** Set by whoever takes the first message. */
   listener: Listener | undefined;
-  unread = '';
+  private unread = '';
+  private isOpen = true;
 
   constructor(
-    private readonly address: Buffer,
-    private readonly transport: Transport,
-  ) {}
+    private readonly socket: Socket,
+    private readonly greet: Greeter,
+  ) {
+    ignoreFailedWrites(socket);
+    socket.on('data', (bytes: Buffer) => this.receive(bytes));
+    socket.on('end', () => this.lose());
+    socket.on('error', () => this.lose());
+  }
 
   send(fields: readonly Field[]): void {
-    this.transport.write(this.address, toBuffer(encode([fields])));
+    if (this.isOpen) this.socket.write(toBuffer(encode([fields])));
   }
 
-  /** The listener hears nothing more. */
+  /** Hangs up once all that was sent has gone out. The listener hears nothing more. */
   close(): void {
-    this.transport.write(this.address, Buffer.alloc(0));
-    this.transport.forget(this.address);
-  }
-}
-
-export class Transport {
-  private readonly socket = new Stream({ linger: 200, sendTimeout: 0, sendHighWaterMark: 0, receiveHighWaterMark: 0, backlog: 1024 });
-  private readonly peers = new Map<string, Peer | 'closed'>();
-
-  write(address: Buffer, bytes: Buffer): void {
-    // A peer that has gone is reported by its own notice.
-    this.socket.send([address, bytes]).catch(() => undefined);
+    if (!this.isOpen) return;
+    this.isOpen = false;
+    // With end(), the peer would see half a hang-up first, and could still write.
+    if (this.socket.writableLength === 0) this.socket.destroy();
+    else this.socket.write('', () => this.socket.destroy());
   }
 
-  forget(address: Buffer): void {
-    const key = address.toString('latin1');
-    this.peers.set(key, 'closed');
-    setTimeout(() => this.peers.delete(key), 5000).unref();
-  }
-
-  /** `greet` gets each peer's first message. Returns when the socket is closed. */
-  async serve(path: string, greet: (peer: Peer, fields: string[]) => void): Promise<void> {
-    await this.socket.bind(`ipc://${path}`);
-    for await (const [address, bytes] of this.socket) {
-      const key = address.toString('latin1');
-      const peer = this.peers.get(key);
-      // An empty message marks both the start and the end of a connection.
-      if (peer === undefined && bytes.length === 0) this.peers.set(key, new Peer(address, this));
-      if (peer === undefined || peer === 'closed') continue;
-      if (bytes.length === 0) {
-        this.peers.delete(key);
-        peer.listener?.closed();
-        continue;
-      }
-      const { fields: messages, rest } = decodeStart(peer.unread + bytes.toString('latin1'));
-      peer.unread = rest;
-      for (const fields of messages.map(decode)) {
-        if (this.peers.get(key) !== peer) break;
-        if (peer.listener) peer.listener.message(fields);
-        else greet(peer, fields);
-      }
+  private receive(bytes: Buffer): void {
+    const { fields: messages, rest } = decodeStart(this.unread + bytes.toString('latin1'));
+    this.unread = rest;
+    for (const fields of messages.map(decode)) {
+      if (!this.isOpen) return;
+      if (this.listener) this.listener.message(fields);
+      else this.greet(this, fields);
     }
   }
 
-  close(): void {
-    this.socket.close();
+  private lose(): void {
+    if (!this.isOpen) return;
+    this.isOpen = false;
+    this.socket.destroy();
+    this.listener?.closed();
   }
+}
+
+/** `greet` gets each peer's first message. Returns once the socket listens. */
+export async function serve(path: string, greet: Greeter): Promise<void> {
+  const server = createServer({ allowHalfOpen: true }, (socket) => new Peer(socket, greet));
+  await once(server.listen({ path, backlog: BACKLOG }), 'listening');
 }
