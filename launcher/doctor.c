@@ -93,11 +93,23 @@ static bool check_sandbox_and_tracer(const Installation *installation) {
   return check(true, "tracer", *installation->strace ? installation->strace : "built-in", "");
 }
 
+/* Only a note: hs is right without a history. */
+static void describe_history(const Installation *installation) {
+  Bytes answer = {0};
+  char *arguments[] = {(char *)installation->node, installed_path(installation, "dist/sqlite-check.js"), NULL};
+  bool is_kept = run_program(arguments, NULL, (Span){"", 0}, &answer) == 0;
+  printf("%-4s  history: %s\n", is_kept ? "ok" : "note", answer.len ? answer.data : "the check did not run");
+  if (is_kept) return;
+  puts("      hs learns nothing from earlier runs, and hs-report has none to draw.\n"
+       "      Install hs again with Node 22.13 or later, or with g++ and python3 present.");
+}
+
 int doctor_run(const Installation *installation) {
   struct statfs here;
   bool fine = check_runtime(installation);
   fine &= check_sandbox_and_tracer(installation);
   fine = fine && check_whole_run(installation);
+  if (installation->node) describe_history(installation);
   if (statfs(".", &here) == 0 && (here.f_type == NFS_MAGIC || here.f_type == FUSE_MAGIC)) {
     puts("note  this folder is on NFS or FUSE: commands that use it run in order. Work on a local disk to gain.");
   }

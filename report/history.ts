@@ -1,10 +1,9 @@
 /** The history database: what is known about each script's nodes, and the events of recent runs. See docs/formats.md. */
 import { rmSync } from 'node:fs';
 
-import type Sqlite from 'better-sqlite3';
-
 import type { RunEvent } from './events';
 import { withoutPaths } from './reasons';
+import { type Database, inTransaction, isDamage, loadSqlite } from './sqlite';
 
 export const HISTORY_VERSION = 1;
 const MOST_SCRIPTS = 200;
@@ -48,36 +47,40 @@ export interface Run {
 export class NewerHistoryError extends Error {}
 
 export class History {
-  private constructor(private readonly database: Sqlite.Database) {}
+  private constructor(private readonly database: Database) {}
 
   /** Creates the database if need be. With `repair`, a damaged one is replaced by an empty one. */
-  static open(Database: typeof Sqlite, path: string, repair: boolean): History {
-    const database = new Database(path, { timeout: BUSY_PATIENCE_MS });
+  static open(path: string, repair: boolean): History {
+    const database = new (loadSqlite().Database)(path);
     try {
-      const version = (): number => database.pragma('user_version', { simple: true }) as number;
+      database.exec(`PRAGMA busy_timeout = ${BUSY_PATIENCE_MS}`);
+      const version = (): number => {
+        const row = database.prepare('PRAGMA user_version').get() as { user_version: number };
+        return row.user_version;
+      };
       if (version() > HISTORY_VERSION) throw new NewerHistoryError(`${path} is from a later hs (version ${version()})`);
       // Losing the last run to a power cut costs nothing, and a sync would flush the script's files too.
       database.exec('PRAGMA synchronous = OFF; PRAGMA auto_vacuum = FULL; PRAGMA foreign_keys = ON');
       // The journal file stays, so that the end of a run creates no file.
-      database.pragma('journal_mode = TRUNCATE');
-      const migrate = database.transaction(() => {
+      database.exec('PRAGMA journal_mode = TRUNCATE');
+      const migrate = (): void => {
         for (const step of MIGRATIONS.slice(version())) database.exec(step);
-        database.pragma(`user_version = ${HISTORY_VERSION}`);
-      });
-      if (version() < HISTORY_VERSION) migrate.immediate();
+        database.exec(`PRAGMA user_version = ${HISTORY_VERSION}`);
+      };
+      if (version() < HISTORY_VERSION) inTransaction(database, migrate);
       database.prepare('SELECT count(*) FROM scripts, runs').get();
       return new History(database);
     } catch (error) {
       database.close();
-      if (!repair || !/^SQLITE_(NOTADB|CORRUPT)/.test((error as { code?: string }).code ?? '')) throw error;
+      if (!repair || !isDamage(error)) throw error;
       for (const file of [path, `${path}-journal`]) rmSync(file, { force: true });
-      return History.open(Database, path, false);
+      return History.open(path, false);
     }
   }
 
   nodesOf(script: string): Record<string, NodeHistory> {
-    const json = this.database.prepare<[string], string>('SELECT nodes FROM scripts WHERE name = ?').pluck().get(script);
-    return JSON.parse(json ?? '{}') as Record<string, NodeHistory>;
+    const row = this.database.prepare('SELECT nodes FROM scripts WHERE name = ?').get(script);
+    return row ? (JSON.parse((row as { nodes: string }).nodes) as Record<string, NodeHistory>) : {};
   }
 
   saveNodes(script: string, nodes: Record<string, NodeHistory>, now: number): void {
@@ -95,11 +98,10 @@ export class History {
 
   addEvents(run: number, events: readonly RunEvent[]): void {
     const stored = events.map((event) => ({ ...event, reason: event.reason && withoutPaths(event.reason) }));
-    const add = this.database.transaction(() => {
+    inTransaction(this.database, () => {
       const { changes } = this.database.prepare('UPDATE runs SET event_count = event_count + ? WHERE id = ?').run(events.length, run);
       if (changes > 0) this.database.prepare('INSERT INTO events VALUES (?, ?)').run(run, JSON.stringify(stored));
     });
-    add.immediate();
   }
 
   endRun(run: number, endedAt: number, droppedCount: number): void {
@@ -109,12 +111,12 @@ export class History {
   /** Newest first. */
   runs(): Run[] {
     const columns = 'id, script, started_at AS startedAt, ended_at AS endedAt, slots, event_count AS eventCount, dropped_count AS droppedCount';
-    return this.database.prepare<[], Run>(`SELECT ${columns} FROM runs ORDER BY id DESC`).all();
+    return this.database.prepare(`SELECT ${columns} FROM runs ORDER BY id DESC`).all() as Run[];
   }
 
   eventsOf(run: number): RunEvent[] {
-    const batches = this.database.prepare<[number], string>('SELECT batch FROM events WHERE run = ? ORDER BY rowid').pluck().all(run);
-    return batches.flatMap((batch) => JSON.parse(batch) as RunEvent[]);
+    const rows = this.database.prepare('SELECT batch FROM events WHERE run = ? ORDER BY rowid').all(run);
+    return (rows as { batch: string }[]).flatMap(({ batch }) => JSON.parse(batch) as RunEvent[]);
   }
 
   close(): void {

@@ -1,10 +1,7 @@
 /** hs-report: draws a run from the history. */
 import { existsSync } from 'node:fs';
-import { createRequire } from 'node:module';
 import { homedir } from 'node:os';
 import { isAbsolute, join } from 'node:path';
-
-import type Sqlite from 'better-sqlite3';
 
 import { parseCommandLine, runCommand, UsageError } from './command-line';
 import { formatMs } from './findings';
@@ -26,7 +23,7 @@ function openHistory(): History {
   const path = join(isAbsolute(chosen) ? chosen : join(homedir(), '.cache'), 'hs/history.db');
   if (!existsSync(path)) throw new UsageError(NO_RUNS);
   try {
-    return History.open(createRequire(__filename)('better-sqlite3') as typeof Sqlite, path, false);
+    return History.open(path, false);
   } catch (error) {
     throw new UsageError(`cannot read ${path}: ${(error as Error).message.split('\n')[0]}`);
   }

@@ -14,6 +14,7 @@ const PROGRAMS = {
   daemon: 'scheduler/main.ts',
   formats: 'report/formats.ts',
   report: 'report/main.ts',
+  'sqlite-check': 'report/sqlite-check.ts',
   parallel: 'jobs/parallel/main.ts',
   annotations: 'splitting/main.ts',
   bench: 'report/bench/main.ts',

@@ -1,8 +1,5 @@
 /** Carries what one run has learned to the next, through the history. Any failure here only makes hs forget. */
 import { existsSync } from 'node:fs';
-import { createRequire } from 'node:module';
-
-import type Sqlite from 'better-sqlite3';
 
 import type { RunEvent } from '../../report/events';
 import { History, type NodeHistory } from '../../report/history';
@@ -52,7 +49,7 @@ export class Memory {
   }
 
   private open(): History | undefined {
-    if (this.path !== undefined) this.history ??= History.open(createRequire(__filename)('better-sqlite3') as typeof Sqlite, this.path, true);
+    if (this.path !== undefined) this.history ??= History.open(this.path, true);
     return this.history;
   }
 
