@@ -1,6 +1,6 @@
 /** The daemon's Unix socket. */
 import { once } from 'node:events';
-import { createServer, type Socket } from 'node:net';
+import { createServer, type Server, type Socket } from 'node:net';
 
 import { decode, decodeStart, encode, type Field, toBuffer } from '../../protocol/wire';
 
@@ -68,7 +68,8 @@ export class Peer {
 }
 
 /** `greet` gets each peer's first message. Returns once the socket listens. */
-export async function serve(path: string, greet: Greeter): Promise<void> {
+export async function serve(path: string, greet: Greeter): Promise<Server> {
   const server = createServer({ allowHalfOpen: true }, (socket) => new Peer(socket, greet));
   await once(server.listen({ path, backlog: BACKLOG }), 'listening');
+  return server;
 }
