@@ -5,7 +5,8 @@ BASH_HEADERS ?= /usr/include/bash
 OUT = build
 
 CFLAGS ?= -O2
-ALL_CFLAGS = -std=gnu11 -Wall -Wextra -D_GNU_SOURCE -fPIC -fdata-sections -fvisibility=hidden -I. -MD -MP $(CFLAGS)
+# On arm64 a plain char is unsigned. -fsigned-char gives it the meaning that the tests run with.
+ALL_CFLAGS = -std=gnu11 -Wall -Wextra -D_GNU_SOURCE -fsigned-char -fPIC -fdata-sections -fvisibility=hidden -I. -MD -MP $(CFLAGS)
 BASH_CFLAGS = -DHAVE_CONFIG_H -DSHELL $(addprefix -isystem ,$(BASH_HEADERS) $(BASH_HEADERS)/include $(BASH_HEADERS)/builtins)
 
 objects = $(patsubst %.c,$(OUT)/objects/%.o,$(1))

@@ -5,10 +5,16 @@ const { join } = require('node:path');
 const { make } = require('./native');
 const { ROOT, main, run, runSteps } = require('./run');
 const { setUp } = require('./set-up');
-const { TO_TEST } = require('./system-packages');
 
-const SHELL_FOLDERS = ['.ci', 'bench', 'examples', 'share', 'test/support/bin'];
+const SHELL_FOLDERS = ['.ci', 'bench', 'examples', 'share', 'test/support/bin', 'tools'];
 const SHELL_SHEBANG = /^#!.*\b(sh|bash|hs)\b/;
+
+const ARM64_COMPILER = 'aarch64-linux-gnu-gcc';
+const CROSS_COMPILER = {
+  'gcc-aarch64-linux-gnu': ARM64_COMPILER,
+  'libc6-dev-arm64-cross': '/usr/aarch64-linux-gnu/include/stdio.h',
+};
+const TO_LINT = { shellcheck: 'shellcheck', ...(process.arch !== 'arm64' && CROSS_COMPILER) };
 
 function shellFiles() {
   const paths = SHELL_FOLDERS.flatMap((folder) => fs.readdirSync(join(ROOT, folder), { recursive: true }).map((name) => join(folder, name)));
@@ -19,16 +25,17 @@ function shellFiles() {
 const LINT_STEPS = {
   ESLint: () => run('node_modules/.bin/eslint', ['--max-warnings=0', '.']),
   shellcheck: () => run('shellcheck', shellFiles()),
-  // An install must survive a newer compiler's warnings, so only this separate build has -Werror.
+  // An install must survive a newer compiler's warnings, so only these separate builds have -Werror.
   'C warnings': () => make('OUT=build/strict', 'CFLAGS=-O2 -Werror'),
+  'C for arm64': () => make('OUT=build/arm64', 'CFLAGS=-O2 -Werror', `CC=${ARM64_COMPILER}`),
   types: () => run('node_modules/.bin/tsc', []),
 };
 
 if (require.main === module) {
   main(() => {
-    setUp({ shellcheck: TO_TEST.shellcheck });
+    setUp(TO_LINT);
     runSteps(LINT_STEPS);
   });
 }
 
-module.exports = { LINT_STEPS };
+module.exports = { LINT_STEPS, TO_LINT };

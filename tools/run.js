@@ -1,5 +1,6 @@
 // How the tools run programs and report failure.
 const { spawnSync } = require('node:child_process');
+const { mkdirSync, readdirSync } = require('node:fs');
 const { join } = require('node:path');
 
 const ROOT = join(__dirname, '..');
@@ -27,12 +28,23 @@ function runNpm(folder, args, stdout = 2) {
 
 const fetchModules = (folder, ...args) => runNpm(folder, args);
 
+/** Copies the project as it is, with its times, so that make finds nothing to do again. */
+function copyProject(folder, leftOut = []) {
+  mkdirSync(folder, { recursive: true });
+  const names = readdirSync(ROOT).filter((name) => name !== '.git' && !leftOut.includes(name));
+  run('cp', ['-a', '--', ...names, folder]);
+}
+
 const isRoot = () => process.geteuid?.() === 0;
 
-/** Runs named steps, all of them even if one fails, and says how long each took. */
+/** Runs named steps, all of them even if one fails, and says how long each took. `{ skip: why }` is a step too. */
 function runSteps(steps) {
   const failed = [];
   for (const [name, step] of Object.entries(steps)) {
+    if (step.skip) {
+      console.log(`== ${name}: SKIPPED, because ${step.skip}`);
+      continue;
+    }
     const start = performance.now();
     try {
       step();
@@ -56,4 +68,4 @@ function main(task) {
   }
 }
 
-module.exports = { Failure, ROOT, fetchModules, isRoot, main, outputOf, run, runNpm, runSteps };
+module.exports = { Failure, ROOT, copyProject, fetchModules, isRoot, main, outputOf, run, runNpm, runSteps };

@@ -27,7 +27,6 @@ const TO_TEST = {
   procps: 'ps',
   // The tests' PATH has only the system's folders.
   python3: '/usr/bin/python3',
-  shellcheck: 'shellcheck',
   strace: 'strace',
   'util-linux': 'setpriv',
   'xz-utils': 'xz',
@@ -60,4 +59,4 @@ function ensurePackages(packages) {
   if (missing) throw new Failure(`system packages are missing. On Debian: ${isRoot() ? '' : 'sudo '}apt-get install ${missing}`);
 }
 
-module.exports = { BASH_HEADERS, TO_BUILD, TO_BUILD_SQLITE, TO_TEST, ensurePackages, missingOf };
+module.exports = { BASH_HEADERS, TO_BUILD, TO_BUILD_SQLITE, TO_TEST, ensurePackages, isPresent, missingOf };

@@ -1,0 +1,18 @@
+#!/bin/bash
+# Runs under `unshare --mount`, so that its mounts end with it. See runInRoot in system-root.js.
+set -eu
+root=$1 folder=$2 hidden=$3
+shift 3
+
+mount --bind "$root" "$root"
+cd "$root"
+mount --rbind /dev dev
+mount --rbind /sys sys
+mount -t proc proc proc
+[[ -z $hidden ]] || mount -t tmpfs tmpfs ".$hidden"
+# Under chroot, the kernel would refuse user namespaces.
+pivot_root . mnt
+hash -r
+umount --lazy /mnt
+cd "$folder"
+exec "$@"

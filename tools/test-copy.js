@@ -1,0 +1,30 @@
+// What runs in a copy of the project, on another system or another Node. Its dist/ is built already.
+const { buildNative } = require('./native');
+const { main, run, runSteps } = require('./run');
+const { TO_TEST, ensurePackages } = require('./system-packages');
+const { allTestFiles, runTests, testSteps } = require('./test-steps');
+
+const pathsOf = (...names) => names.map((name) => `test/${name}.test.js`);
+const COMMIT_TESTS = pathsOf('basics');
+
+const FORMS = {
+  build() {
+    buildNative();
+    run('./hs', ['--doctor']);
+  },
+  node() {
+    runTests([...COMMIT_TESTS, ...pathsOf('history', 'transport')]);
+  },
+  short() {
+    runSteps({
+      ...testSteps(COMMIT_TESTS, 'commits with the built-in tracer', { HS_TRACER: 'built-in' }),
+      ...testSteps(COMMIT_TESTS, 'commits with strace', { HS_TRACER: 'strace' }),
+    });
+  },
+  whole() {
+    ensurePackages(TO_TEST);
+    runSteps(testSteps(allTestFiles(), 'tests', { HS_TEST_COPY: '1' }));
+  },
+};
+
+main(FORMS[process.argv[2]]);

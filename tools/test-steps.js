@@ -1,0 +1,43 @@
+// The steps that run test files in a built project.
+const fs = require('node:fs');
+const { basename, dirname, join, resolve } = require('node:path');
+
+const { runNodeAsOrdinaryUser } = require('./ordinary-user');
+const { ROOT, isRoot, run } = require('./run');
+
+const NODE_TEST = ['--test', '--test-reporter=spec'];
+const HARNESS = join(ROOT, 'test/support/sandbox.js');
+/** These take long, and have little to do with who runs them. */
+const NOT_REPEATED = [
+  'bench', 'history', 'install', 'parallel', 'preprocessor', 'python-imports', 'report', 'report-page', 'splitting',
+].map((name) => `${name}.test.js`);
+
+function usesHarness(path, seen = new Set()) {
+  if (path === HARNESS) return true;
+  if (seen.has(path) || !fs.existsSync(path)) return false;
+  seen.add(path);
+  const required = [...fs.readFileSync(path, 'utf8').matchAll(/^const .*require\('(\.[^']*)'\)/gm)];
+  return required.some(([, name]) => usesHarness(resolve(dirname(path), `${name}.js`), seen));
+}
+
+function allTestFiles() {
+  const names = fs.readdirSync(join(ROOT, 'test')).filter((name) => name.endsWith('.test.js'));
+  return names.map((name) => join('test', name));
+}
+
+function runTests(files, variables = {}) {
+  run(process.execPath, [...NODE_TEST, ...files], { env: { ...process.env, ...variables } });
+}
+
+/** Root runs most files a second time, as an ordinary user. */
+function testSteps(files, name = 'tests', variables = {}) {
+  const steps = { [name]: () => runTests(files, variables) };
+  const isRepeated = (file) => !NOT_REPEATED.includes(basename(file)) && usesHarness(join(ROOT, file));
+  const repeated = files.filter(isRepeated);
+  if (isRoot() && repeated.length > 0) {
+    steps[`${name} as an ordinary user`] = () => runNodeAsOrdinaryUser([...NODE_TEST, ...repeated], variables);
+  }
+  return steps;
+}
+
+module.exports = { allTestFiles, runTests, testSteps };
