@@ -19,6 +19,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "executor/open_files.h"
 #include "executor/stand_ins.h"
 #include "overlay-sandbox/sandbox.h"
 #include "overlay-sandbox/syscall_filter.h"
@@ -31,6 +32,8 @@
 #define SUBSTITUTION_GRACE_MS 100
 #define TRACER_EXIT_GRACE_MS 40
 #define TRACER_PATIENCE_MS 5000
+/* In the worker: where it sends the keeper its descriptor for barrier calls. */
+#define LISTENER_CHANNEL PRIVATE_DESCRIPTOR_FLOOR
 
 static int daemon_socket = -1;
 static Report *shared_report;
@@ -67,18 +70,19 @@ void keeper_await_tracer(Report *report, const Descriptors *descriptors) {
     if (descriptors->items[i].kind == KIND_OUTPUT_FILE) files[file_count++] = descriptors->items[i].fd;
   }
   int listener = filter_for_attempt(&(WatchedPositions){files, file_count, has_append_targets});
-  if (listener < 0) _exit(1);
-  report->listener = listener + 1;
-  while (!report->listener_taken) sleep_us(HANDSHAKE_POLL_US);
+  if (listener < 0 || !open_file_send(LISTENER_CHANNEL, listener)) _exit(1);
   close(listener);
+  close(LISTENER_CHANNEL);
+  report->is_filtered = true;
   if (!tracer_await(TRACER_PATIENCE_MS)) _exit(1);
   report->is_traced = true;
 }
 
-static void prepare_worker(const StandIns *stand_ins) {
+static void prepare_worker(const StandIns *stand_ins, int channel) {
   struct rlimit core;
   stand_ins_install(stand_ins);
-  close_from(PRIVATE_DESCRIPTOR_FLOOR);
+  dup3(channel, LISTENER_CHANNEL, O_CLOEXEC);
+  close_from(LISTENER_CHANNEL + 1);
   sandbox_drop_privileges();
   prctl(PR_SET_PTRACER, PR_SET_PTRACER_ANY);
   /* Only a limit of 1 also keeps a crash away from a handler such as systemd-coredump. */
@@ -108,13 +112,14 @@ static void judge_held_call(int listener) {
 
 static bool has_ended(int process, int patience_ms) { return poll(&(struct pollfd){process, POLLIN, 0}, 1, patience_ms) > 0; }
 
-static int take_listener(int worker) {
-  while (!shared_report->listener) {
-    if (has_ended(worker, 0)) fail("fault", "the seccomp filter was refused");
-    sleep_us(HANDSHAKE_POLL_US);
-  }
-  int listener = (int)syscall(SYS_pidfd_getfd, worker, shared_report->listener - 1, 0);
-  if (listener < 0) fail("fault", "the seccomp listener is out of reach");
+static void open_listener_channel(int ends[2]) {
+  if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends) < 0) fail("fault", "no descriptor is free");
+  for (int i = 0; i < 2; i++) ends[i] = make_private(ends[i]);
+}
+
+static int take_listener(int channel) {
+  int listener = open_file_receive(channel);
+  if (listener < 0) fail("fault", "the seccomp filter was refused");
   return listener;
 }
 
@@ -236,19 +241,21 @@ Report *keeper_spawn(const KeeperJob *job) {
   if (missing) fail("missing", missing);
   sandbox_resume_privileges();
 
+  int channel[2];
+  open_listener_channel(channel);
   /* The worker gets the real shell's pid, and its children pids that no other attempt has. */
-  sandbox_choose_next_pid(pid_counter, job->shell_pid);
+  if (!sandbox_choose_next_pid(pid_counter, job->shell_pid)) fail("fault", "cannot choose a pid");
   pid_t worker = job->fork();
-  if (worker == 0) return prepare_worker(&stand_ins), shared_report;
+  if (worker == 0) return prepare_worker(&stand_ins, channel[1]), shared_report;
+  close(channel[1]);
   int worker_process = make_private(open_process(worker));
   sandbox_choose_next_pid(pid_counter, first_pid);
   pid_t tracer = worker < 0 ? -1 : job->fork();
   if (tracer < 0) fail("fault", "cannot fork");
-  int listener = tracer ? take_listener(worker_process) : -1;
+  int listener = tracer ? take_listener(channel[0]) : -1;
   /* The worker must have dropped its capabilities before a tracer without any may attach. */
-  while (!tracer && !shared_report->listener) sleep_us(HANDSHAKE_POLL_US);
+  while (!tracer && !shared_report->is_filtered) sleep_us(HANDSHAKE_POLL_US);
   if (tracer == 0) tracer_become(job->strace_program, worker, trace_file);
-  shared_report->listener_taken = true;
 
   keep(&stand_ins, listener, worker_process, open_process(tracer), output_limit);
   report_end(&stand_ins, worker, tracer);

@@ -12,8 +12,7 @@
 
 /* Memory that a worker and its subshells share with their keeper. */
 typedef struct {
-  atomic_int listener; /* the worker's descriptor for barrier calls, plus one */
-  atomic_bool listener_taken, is_traced, has_barrier, has_result;
+  atomic_bool is_filtered, is_traced, has_barrier, has_result;
   atomic_int mentions;
   bool has_substitutions;
   char barrier[200];

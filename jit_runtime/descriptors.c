@@ -3,13 +3,12 @@
 #include <dirent.h>
 #include <fcntl.h>
 #include <limits.h>
-#include <linux/kcmp.h>
 #include <poll.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
-#include <sys/syscall.h>
 #include <sys/sysmacros.h>
 
+#include "executor/open_files.h"
 #include "jit_runtime/runtime.h"
 
 #define LONGEST_COPY (1 << 20)
@@ -79,24 +78,29 @@ static bool inspect(int fd, Descriptor *item) {
   return true;
 }
 
-static bool is_same_open_file(const Descriptor *a, const Descriptor *b) {
-  return syscall(SYS_kcmp, getpid(), getpid(), KCMP_FILE, a->fd, b->fd) == 0;
+static OffsetSharing compare_offsets(const Descriptor *a, const Descriptor *b) {
+  if (a->tag) return a->tag == b->tag ? OFFSET_SHARED : OFFSET_SEPARATE;
+  return open_files_compare(a->fd, b->fd);
 }
 
-static void find_leader(Descriptors *table, size_t index) {
+/* False if it cannot be told which descriptors share an offset. */
+static bool find_leader(Descriptors *table, size_t index) {
   Descriptor *item = &table->items[index];
   item->leader = (int)index;
   for (size_t i = 0; i < index; i++) {
     Descriptor *other = &table->items[i];
     if (other->kind != item->kind || other->device != item->device || other->inode != item->inode) continue;
     bool has_own_offset = item->kind == KIND_INPUT_FILE || (item->kind == KIND_OUTPUT_FILE && !(item->flags & other->flags & O_APPEND));
-    if (!has_own_offset || (item->tag ? item->tag == other->tag : is_same_open_file(item, other))) {
+    OffsetSharing sharing = has_own_offset ? compare_offsets(item, other) : OFFSET_SHARED;
+    if (sharing == OFFSET_UNKNOWN) return false;
+    if (sharing == OFFSET_SHARED) {
       item->leader = (int)i;
-      return;
+      return true;
     }
     /* Two offsets into one output file overwrite each other in an order that a replay would not keep. */
     if (item->kind == KIND_OUTPUT_FILE && !item->close_on_exec && !other->close_on_exec) item->kind = other->kind = KIND_OPAQUE;
   }
+  return true;
 }
 
 static int copy_unread(const Descriptor *item) {
@@ -126,7 +130,7 @@ bool descriptors_capture(Descriptors *table, bool peek) {
     if (entry->d_name[0] == '.' || fd == dirfd(listing)) continue;
     if (fd >= PRIVATE_DESCRIPTOR_FLOOR && fcntl(fd, F_GETFD) & FD_CLOEXEC) continue;
     whole = table->count < MOST_DESCRIPTORS && fd < PRIVATE_DESCRIPTOR_FLOOR && inspect(fd, &table->items[table->count]);
-    if (whole) find_leader(table, table->count++);
+    whole = whole && find_leader(table, table->count++);
   }
   if (listing) closedir(listing);
   for (size_t i = 0; whole && peek && i < table->count; i++) {
