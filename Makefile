@@ -30,7 +30,7 @@ all: $(OUT)/hs
 $(OUT)/hs: $(LAUNCHER) $(PROTOCOL) | $(OUT)/hs-sandbox $(OUT)/hs-job $(OUT)/runtime.so $(OUT)/xargs-shim.so $(OUT)/syntax.node
 	$(call link)
 
-$(OUT)/hs-sandbox: $(call objects,overlay-sandbox/main.c overlay-sandbox/scratch.c tracer/trial.c) $(SANDBOX) $(PROTOCOL)
+$(OUT)/hs-sandbox: $(call objects,overlay-sandbox/main.c overlay-sandbox/probe.c overlay-sandbox/scratch.c tracer/trial.c) $(SANDBOX) $(PROTOCOL)
 	$(call link)
 
 # The code that every fork of bash runs comes first, so that it takes few page faults.

@@ -61,7 +61,7 @@ export class Footprint {
   record(access: Access): string {
     if (access.kind === 'open') this.checkBytecode(access.path);
     const place = this.view.resolve(access.path, access.follows, (path) => this.useOf(access, path));
-    if (place.outcome === 'kernel') checkKernelAccess(place.path, access);
+    if (place.outcome === 'kernel') checkKernelAccess(place.path, access, this.around.layout);
     else if (place.outcome === 'failed') this.checkUnreachable(access, place);
     else this.recordAt(access, place);
     return place.path;

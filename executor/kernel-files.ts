@@ -1,4 +1,5 @@
 /** The files under /proc, /sys and /dev that are the same in a sandbox as outside. */
+import type { Layout } from '../overlay-sandbox/layout';
 import type { Access } from './access';
 import { barrier } from './discard';
 
@@ -10,7 +11,10 @@ const HARMLESS_DEVICES = new Set(['/dev/null', '/dev/zero', '/dev/full', '/dev/r
 export const isKernelFolder = (path: string): boolean => path === '/proc' || path === '/sys';
 export const isHarmlessDevice = (path: string): boolean => HARMLESS_DEVICES.has(path);
 
-export function checkKernelAccess(path: string, access: Access): void {
+export function checkKernelAccess(path: string, access: Access, layout: Layout): void {
+  // A container may mount its own /proc/meminfo or /proc/cpuinfo, and a sandbox has a fresh /proc.
+  const mountedType = path.startsWith('/proc/') ? layout.uncoveredMountAt(path) : undefined;
+  if (mountedType !== undefined && mountedType !== 'proc') throw barrier(`reads ${path}, which is replaced here`);
   const isDescriptor = /\/fd\/\d+$/.test(path);
   const isKnown = OWN_PROCESS.test(path) || MACHINE_FACTS.test(path) || HARDWARE_FACTS.test(path);
   if (!isKnown || (access.kind === 'list' && path === '/proc')) throw barrier(/^\/proc(\/\d|$)/.test(path) ? 'looks at other processes' : `reads ${path}`);

@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "launcher/bundle.h"
+#include "launcher/sandbox_remedy.h"
 #include "protocol/system.h"
 #include "tracer/trial.h"
 
@@ -17,30 +18,6 @@ static bool check(bool fine, const char *subject, const char *detail, const char
   printf("%-4s  %s: %s\n", fine ? "ok" : "FAIL", subject, detail);
   if (!fine) printf("      %s\n", remedy);
   return fine;
-}
-
-static bool setting_is(const char *path, const char *value) {
-  Bytes text = {0};
-  return bytes_read_file(&text, path) && strncmp(text.data, value, strlen(value)) == 0;
-}
-
-static const char *sandbox_remedy(const char *fault) {
-  bool rootless = geteuid() != 0;
-  if (strstr(fault, "folder in") || strncmp(fault, "find ", 5) == 0) return "Set HS_SCRATCH to a writable folder with a short path.";
-  if (rootless && setting_is("/proc/sys/kernel/apparmor_restrict_unprivileged_userns", "1")) {
-    return "AppArmor restricts user namespaces. As root: sysctl kernel.apparmor_restrict_unprivileged_userns=0";
-  }
-  if (rootless && setting_is("/proc/sys/kernel/unprivileged_userns_clone", "0")) {
-    return "User namespaces are off. As root: sysctl kernel.unprivileged_userns_clone=1";
-  }
-  if (rootless && setting_is("/proc/sys/user/max_user_namespaces", "0\n")) {
-    return "User namespaces are off. As root: sysctl user.max_user_namespaces=15000";
-  }
-  if (strstr(fault, "an overlay")) {
-    return "hs needs overlayfs (modprobe overlay) on Linux 5.12 or later, and HS_SCRATCH on ext4, xfs, btrfs or tmpfs.";
-  }
-  if (strstr(fault, "seccomp")) return "Another seccomp supervisor is in charge of this process. Run hs outside it.";
-  return "The kernel refuses namespaces or mounts. In Docker or Podman, start the container with --privileged.";
 }
 
 static bool check_runtime(const Installation *installation) {
@@ -87,7 +64,7 @@ static bool check_sandbox_and_tracer(const Installation *installation) {
   if (!installation->strace) return check(false, "strace", "not found", "Use hs's own tracer, or install it: apt-get install strace");
   bool works = probe_sandbox(installation, &fault);
   bool is_tracer_to_blame = !works && strstr(fault.data, TRACER_FAULT);
-  if (!works && !is_tracer_to_blame) return check(false, "sandbox", fault.data, sandbox_remedy(fault.data));
+  if (!works && !is_tracer_to_blame) return check(false, "sandbox", fault.data, sandbox_remedy(installation, fault.data));
   check(true, "sandbox", "namespaces and overlayfs work", "");
   if (!works) return check(false, "tracer", fault.data + strlen(TRACER_FAULT), tracer_remedy(installation));
   return check(true, "tracer", *installation->strace ? installation->strace : "built-in", "");
@@ -108,6 +85,7 @@ int doctor_run(const Installation *installation) {
   struct statfs here;
   bool fine = check_runtime(installation);
   fine &= check_sandbox_and_tracer(installation);
+  if (getpid() == 1) fine = check(false, "process", "hs is process 1", "Start the container with --init.");
   fine = fine && check_whole_run(installation);
   if (installation->node) describe_history(installation);
   if (statfs(".", &here) == 0 && (here.f_type == NFS_MAGIC || here.f_type == FUSE_MAGIC)) {

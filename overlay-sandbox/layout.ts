@@ -35,6 +35,12 @@ function parseMounts(mountinfo: string): Mount[] {
     const options = (fields[5] ?? '').split(',');
     byPoint.set(point, { point, type: fields[fields.indexOf('-') + 1] ?? '', writable: options.includes('rw'), noexec: options.includes('noexec') });
   }
+  // A container's /dev is a tmpfs, in which single devices may be mounted. An overlay there would disable them all.
+  const devices = byPoint.get('/dev');
+  if (devices) devices.type = 'devtmpfs';
+  for (const point of byPoint.keys()) {
+    if (parentOf(point) === '/dev' && inspect(point)?.kind === 'device') byPoint.delete(point);
+  }
   return [...byPoint.values()].sort((a, b) => a.point.length - b.point.length);
 }
 

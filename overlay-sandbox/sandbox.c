@@ -17,6 +17,9 @@
 
 #include "protocol/system.h"
 
+#define PID_COUNTER "/proc/sys/kernel/ns_last_pid"
+#define PROC_FLAGS (MS_NOSUID | MS_NODEV | MS_NOEXEC)
+
 static const char *const HARMLESS_DEVICES[] = {"/dev/null",   "/dev/zero",    "/dev/full",
                                                "/dev/random", "/dev/urandom", "/dev/tty"};
 
@@ -31,15 +34,16 @@ int sandbox_connect_to_daemon(void) {
   return connect_to_daemon(path);
 }
 
-static void set_capabilities(bool effective, bool permitted) {
+static bool set_capabilities(bool effective, bool permitted) {
   struct __user_cap_header_struct header = {_LINUX_CAPABILITY_VERSION_3, 0};
   struct __user_cap_data_struct sets[2];
-  if (!rootless || syscall(SYS_capget, &header, sets) < 0) return;
+  if (!rootless) return true;
+  if (syscall(SYS_capget, &header, sets) < 0) return false;
   for (size_t i = 0; i < COUNT(sets); i++) {
     if (!permitted) sets[i].permitted = 0;
     sets[i].effective = effective ? sets[i].permitted : 0;
   }
-  syscall(SYS_capset, &header, sets);
+  return syscall(SYS_capset, &header, sets) == 0;
 }
 
 void sandbox_suspend_privileges(void) { set_capabilities(false, true); }
@@ -54,10 +58,25 @@ static bool map_own_id(const char *file, unsigned id, Bytes *why) {
   return write_text_file(file, line) || failure(why, "write", file);
 }
 
+/* A command would lose its capabilities in a user namespace. Some serve only calls that are barriers anyway, and
+ * desktop sessions give CAP_WAKE_ALARM to every process. */
+static bool has_capabilities_to_lose(void) {
+  static const int DISPENSABLE[] = {CAP_NET_BIND_SERVICE, CAP_NET_RAW, CAP_SYS_CHROOT, CAP_WAKE_ALARM};
+  struct __user_cap_header_struct header = {_LINUX_CAPABILITY_VERSION_3, 0};
+  struct __user_cap_data_struct sets[2];
+  if (syscall(SYS_capget, &header, sets) < 0) return true;
+  for (size_t i = 0; i < COUNT(DISPENSABLE); i++) {
+    sets[CAP_TO_INDEX(DISPENSABLE[i])].permitted &= ~CAP_TO_MASK(DISPENSABLE[i]);
+  }
+  return sets[0].permitted || sets[1].permitted;
+}
+
 static bool enter_user_namespace(Bytes *why) {
   uid_t uid = geteuid();
   gid_t gid = getegid();
+  if (has_capabilities_to_lose()) return bytes_format(why, CAPABILITIES_FAULT), false;
   if (unshare(CLONE_NEWUSER) < 0) return failure(why, "unshare", "user namespace");
+  if (!set_capabilities(true, true)) return failure(why, "set", "capabilities");
   prctl(PR_SET_DUMPABLE, 1);
   if (!write_text_file("/proc/self/setgroups", "deny")) return failure(why, "write", "/proc/self/setgroups");
   return map_own_id("/proc/self/uid_map", uid, why) && map_own_id("/proc/self/gid_map", gid, why);
@@ -95,12 +114,19 @@ static bool build_template(Bytes *why) {
   return mount("hs", "empty", "tmpfs", 0, "size=4k,mode=755") == 0 || failure(why, "mount", "tmpfs");
 }
 
+/* Containers make /proc/sys read-only. Only the family sees this mount, and the template does not have it. */
+static bool expose_pid_counter(Bytes *why) {
+  if (access(PID_COUNTER, W_OK) == 0) return true;
+  if (errno != EROFS) return failure(why, "write", PID_COUNTER);
+  return mount("proc", "/proc", "proc", PROC_FLAGS, NULL) == 0 || failure(why, "mount", "/proc");
+}
+
 bool sandbox_found_family(const char *run_dir, Bytes *why) {
   rootless = geteuid() != 0;
   if (rootless && !enter_user_namespace(why)) return false;
   if (unshare(CLONE_NEWNS | CLONE_NEWNET | CLONE_NEWPID) < 0) return failure(why, "unshare", "namespaces");
   if (chdir(run_dir) < 0) return failure(why, "enter", run_dir);
-  if (!build_template(why)) return false;
+  if (!build_template(why) || !expose_pid_counter(why)) return false;
   family_mounts = make_private(open("/proc/self/ns/mnt", O_RDONLY | O_CLOEXEC));
   family_run_dir = make_private(open(".", O_PATH | O_CLOEXEC));
   return (family_mounts >= 0 && family_run_dir >= 0) || failure(why, "keep a descriptor for", "the mount namespace");
@@ -144,8 +170,7 @@ static bool apply(Span operation, Bytes *why) {
 }
 
 static bool mount_proc(Bytes *why) {
-  const unsigned long flags = MS_NOSUID | MS_NODEV | MS_NOEXEC;
-  if (mount("proc", "root/proc", "proc", flags, NULL) < 0) return failure(why, "mount", "/proc");
+  if (mount("proc", "root/proc", "proc", PROC_FLAGS, NULL) < 0) return failure(why, "mount", "/proc");
   return restrict_mount("root/proc", 0, READ_ONLY) || failure(why, "make read-only", "/proc");
 }
 
@@ -162,7 +187,7 @@ bool sandbox_enter(Span operations, Bytes *why) {
   return (chroot("root") == 0 && chdir("/") == 0) || failure(why, "change root to", "the sandbox");
 }
 
-int sandbox_open_pid_counter(void) { return open("/proc/sys/kernel/ns_last_pid", O_WRONLY | O_CLOEXEC); }
+int sandbox_open_pid_counter(void) { return open(PID_COUNTER, O_WRONLY | O_CLOEXEC); }
 
 bool sandbox_choose_next_pid(int counter, int pid) {
   char text[16];

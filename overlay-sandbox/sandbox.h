@@ -5,6 +5,8 @@
 
 #include "protocol/wire.h"
 
+#define CAPABILITIES_FAULT "this user holds capabilities that commands would lack in a user namespace"
+
 /* Leaves the machine's mount and network namespaces and builds the template.
  * The caller's next child is the first process of a new pid namespace. */
 bool sandbox_found_family(const char *run_dir, Bytes *why);

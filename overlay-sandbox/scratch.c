@@ -4,16 +4,15 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <libgen.h>
-#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/file.h>
 #include <sys/stat.h>
-#include <sys/wait.h>
+#include <sys/statvfs.h>
 #include <unistd.h>
 
-#include "overlay-sandbox/sandbox.h"
+#include "overlay-sandbox/probe.h"
 #include "protocol/system.h"
 #include "tracer/trial.h"
 
@@ -22,6 +21,7 @@
 #define RUN_PREFIX "hs-run-"
 /* A folder this young may be between its creation and its lock. */
 #define UNLOCKED_GRACE_S 10
+#define SMALLEST_DEFAULT_PLACE (1ULL << 30)
 
 static void remove_tree(int parent, const char *name) {
   if (unlinkat(parent, name, 0) == 0 || errno != EISDIR || unlinkat(parent, name, AT_REMOVEDIR) == 0) return;
@@ -81,53 +81,6 @@ void scratch_sweep(const char *run_dir) {
   free(copy);
 }
 
-static void add_operation(Bytes *operations, const char *kind, const char *path, const char *detail) {
-  Bytes operation = {0};
-  put_text(&operation, kind);
-  put_text(&operation, path);
-  put_text(&operation, detail);
-  put_list(operations, &operation);
-}
-
-/* Everything that an attempt will need from the kernel. Runs as the first process of a pid namespace. */
-static bool try_sandbox(const char *run_dir, const char *strace, Bytes *why) {
-  Bytes operations = {0}, place = {0};
-  /* The overlay must hide nothing that the tracer needs. */
-  bytes_format(&place, "%s/trash", run_dir);
-  add_operation(&operations, "folder", "probe", "");
-  add_operation(&operations, "upper", "probe/upper", place.data);
-  add_operation(&operations, "folder", "probe/work", "");
-  add_operation(&operations, "overlay", place.data, "lowerdir=empty,upperdir=probe/upper,workdir=probe/work,userxattr,volatile");
-  if (!sandbox_leave(why)) return false;
-  if (!sandbox_choose_next_pid(sandbox_open_pid_counter(), 100)) return failure(why, "write", "ns_last_pid");
-  if (!sandbox_enter(span_of(&operations), why)) return false;
-  if (chdir(place.data) < 0 || mkdir("probe", 0700) < 0) return failure(why, "write to", "an overlay");
-  return tracer_try(strace, why);
-}
-
-static bool probe(const char *run_dir, const char *strace, Bytes *why) {
-  int channel[2], status;
-  if (pipe2(channel, O_CLOEXEC) < 0) return failure(why, "make", "a pipe");
-  pid_t founder = fork();
-  if (founder == 0) {
-    Bytes answer = {0};
-    if (sandbox_found_family(run_dir, &answer)) {
-      if (fork() != 0) _exit(wait(NULL) < 0);
-      if (try_sandbox(run_dir, strace, &answer)) bytes_add(&answer, "ok", 2);
-    }
-    _exit(!write_all(channel[1], answer.data, answer.len));
-  }
-  close(channel[1]);
-  Bytes answer = {0};
-  bytes_read_all(&answer, channel[0]);
-  close(channel[0]);
-  waitpid(founder, &status, 0);
-  bool works = strcmp(answer.data, "ok") == 0;
-  if (!works) bytes_format(why, "%s", answer.len ? answer.data : "the sandbox died");
-  bytes_free(&answer);
-  return works;
-}
-
 static bool furnish(const char *run_dir, Bytes *why) {
   if (chmod(run_dir, 0700) < 0 || chdir(run_dir) < 0) return failure(why, "enter", run_dir);
   /* Locked before it has its name, so that a sweep never finds it unlocked. */
@@ -144,9 +97,18 @@ static char *create_in(const char *place, const char *strace, Bytes *why) {
   free(real_place);
   errno = ENAMETOOLONG;
   if (path.len > LONGEST_RUN_DIR || !mkdtemp(path.data)) return failure(why, "make a folder in", place), NULL;
-  if (furnish(path.data, why) && probe(path.data, strace, why)) return path.data;
+  if (furnish(path.data, why) && probe_run_dir(path.data, strace, why)) return path.data;
   scratch_remove(path.data);
   return NULL;
+}
+
+/* A command can fill a small place, such as a container's /dev/shm, fail, and clean up before the daemon looks. */
+static char *create_in_default(const char *place, const char *strace, Bytes *why) {
+  struct statvfs disk;
+  uint64_t size = statvfs(place, &disk) == 0 ? (uint64_t)disk.f_blocks * disk.f_frsize : 0;
+  bool is_small = size > 0 && size < SMALLEST_DEFAULT_PLACE;
+  if (is_small) return bytes_format(why, "%s " SMALL_SCRATCH_FAULT, place), NULL;
+  return create_in(place, strace, why);
 }
 
 char *scratch_create(const char *strace, Bytes *why) {
@@ -154,10 +116,15 @@ char *scratch_create(const char *strace, Bytes *why) {
   umask(077);
   if (chosen && *chosen) return create_in(chosen, strace, why);
   /* Scripts seldom look into /var/tmp, and it is often on the same disk as their files. */
-  char *run_dir = create_in("/var/tmp", strace, why);
+  char *run_dir = create_in_default("/var/tmp", strace, why);
   Bytes later_fault = {0};
   bool may_be_place = !run_dir && !strstr(why->data, TRACER_FAULT);
-  if (may_be_place) run_dir = create_in("/dev/shm", strace, &later_fault);
+  if (may_be_place) run_dir = create_in_default("/dev/shm", strace, &later_fault);
+  /* The second place may have got as far as the tracer, which no other place would mend. */
+  if (strstr(span_of(&later_fault).data, TRACER_FAULT)) {
+    why->len = 0;
+    bytes_format(why, "%s", later_fault.data);
+  }
   bytes_free(&later_fault);
   return run_dir;
 }
