@@ -3,7 +3,7 @@ const assert = require('node:assert/strict');
 const { execFile } = require('node:child_process');
 const fs = require('node:fs');
 const { tmpdir } = require('node:os');
-const { join } = require('node:path');
+const { basename, join } = require('node:path');
 const { after, before, describe, test } = require('node:test');
 const { promisify } = require('node:util');
 
@@ -12,6 +12,7 @@ const { withSandbox } = require('./support/sandbox');
 
 const ROOT = join(__dirname, '..');
 const NOT_IN_A_CLONE = ['.git', 'build', 'dist', 'node_modules'];
+const ENOUGH_TO_INSTALL = ['node', 'npm', 'cc', 'as', 'ld', 'make', 'bash', 'sh', 'cmp', 'mkdir', 'mv'];
 
 describe('installing', { concurrency: 2 }, () => {
   let scratch, repository, tarball;
@@ -81,9 +82,20 @@ describe('installing', { concurrency: 2 }, () => {
     await assertSpeculates(join(prefix, 'bin/hs'));
   });
 
-  test('from the tarball, into a project', async () => {
+  test('npm ci in a new checkout', async () => {
+    const checkout = join(scratch, 'checkout');
+    await run(scratch, ['git', 'clone', repository, checkout]);
+    await run(checkout, ['npm', 'ci']);
+    await assertSpeculates(join(checkout, 'hs'));
+  });
+
+  test('from the tarball, into a project, with no tools but a C compiler, make and Node', async () => {
     const project = emptyProject('local');
-    await run(project, ['npm', 'install', tarball]);
+    const bin = join(scratch, 'few-tools');
+    fs.mkdirSync(bin);
+    const { stdout } = await run(scratch, ['bash', '-c', 'type -P "$@"', 'bash', ...ENOUGH_TO_INSTALL]);
+    for (const path of stdout.trim().split('\n')) fs.symlinkSync(path, join(bin, basename(path)));
+    await run(project, ['npm', 'install', tarball], { PATH: bin });
     await assertSpeculates(join(project, 'node_modules/.bin/hs'));
   });
 

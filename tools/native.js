@@ -4,6 +4,7 @@ const { availableParallelism } = require('node:os');
 const { join } = require('node:path');
 
 const { version } = require('../package.json');
+const { fetchParserSources } = require('./parser-sources');
 const { Failure, outputOf, run } = require('./run');
 const { BASH_HEADERS, TO_BUILD, ensurePackages } = require('./system-packages');
 
@@ -25,6 +26,8 @@ function checkHeaders() {
 }
 
 function make(...settings) {
+  // In a new checkout, npm runs the install script before anything has filled dist/.
+  fetchParserSources();
   run('make', ['--silent', `--jobs=${availableParallelism()}`, `NODE=${process.execPath}`, `VERSION=${version}`, ...settings]);
 }
 

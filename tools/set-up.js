@@ -15,10 +15,12 @@ function modulesMatchLockFile() {
   });
 }
 
-function setUp(morePackages = {}) {
+/** `moreModules` are optional ones that an earlier install may have left out, for want of `morePackages`. */
+function setUp(morePackages = {}, moreModules = []) {
   checkMachine();
   ensurePackages({ ...TO_BUILD, ...morePackages });
-  if (!modulesMatchLockFile()) {
+  const hasMoreModules = moreModules.every((name) => existsSync(join(ROOT, 'node_modules', name)));
+  if (!modulesMatchLockFile() || !hasMoreModules) {
     console.error('hs: running npm ci, which takes a few minutes if better-sqlite3 must be compiled');
     run('npm', ['ci', '--include=dev']);
   }

@@ -17,7 +17,7 @@ function allSteps() {
 main(() => {
   const chosen = process.argv.slice(2).map((file) => relative(ROOT, resolve(file)));
   const packages = { ...TO_TEST, ...TO_BUILD_SQLITE, ...(chosen.length === 0 && TO_LINT) };
-  runSteps({ 'set-up': () => setUp(packages) });
+  runSteps({ 'set-up': () => setUp(packages, ['better-sqlite3']) });
   requireSpeculation();
   runSteps(chosen.length > 0 ? testSteps(chosen) : allSteps());
 });
