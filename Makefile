@@ -1,13 +1,11 @@
 # The compiled parts of hs. tools/native.js runs this, with NODE and VERSION set.
 NODE ?= $(shell command -v node)
 VERSION ?= $(shell "$(NODE)" -p "require('./package.json').version")
-BASH_HEADERS ?= /usr/include/bash
 OUT = build
 
 CFLAGS ?= -O2
 # On arm64 a plain char is unsigned. -fsigned-char gives it the meaning that the tests run with.
 ALL_CFLAGS = -std=gnu11 -Wall -Wextra -D_GNU_SOURCE -fsigned-char -fPIC -fdata-sections -fvisibility=hidden -I. -MD -MP $(CFLAGS)
-BASH_CFLAGS = -DHAVE_CONFIG_H -DSHELL $(addprefix -isystem ,$(BASH_HEADERS) $(BASH_HEADERS)/include $(BASH_HEADERS)/builtins)
 
 objects = $(patsubst %.c,$(OUT)/objects/%.o,$(1))
 LAUNCHER = $(call objects,$(wildcard launcher/*.c))
@@ -34,8 +32,9 @@ $(OUT)/hs-sandbox: $(call objects,overlay-sandbox/main.c overlay-sandbox/probe.c
 	$(call link)
 
 # The code that every fork of bash runs comes first, so that it takes few page faults.
+# With -z defs, a symbol of bash that is not declared weak fails here, and not in a bash that lacks it.
 $(OUT)/runtime.so: $(PROTOCOL) $(call objects,jobs/xargs_command.c $(wildcard jit_runtime/*.c executor/*.c splitting/*.c) jobs/job_record.c) $(SANDBOX) | jit_runtime/runtime.ld
-	$(call link,-shared -z now -z norelro -z noseparate-code -T jit_runtime/runtime.ld -ldl)
+	$(call link,-shared -z defs -z now -z norelro -z noseparate-code -T jit_runtime/runtime.ld -ldl)
 
 $(OUT)/syntax.node: $(PARSER) $(call objects,preprocessor/syntax_addon.c)
 	$(call link,-shared)
@@ -46,7 +45,6 @@ $(OUT)/hs-job: $(call objects,jobs/job_runner.c jobs/job_record.c) $(PROTOCOL)
 $(OUT)/xargs-shim.so: $(call objects,jobs/xargs_shim.c jobs/job_record.c) $(PROTOCOL)
 	$(call link,-shared -ldl)
 
-$(OUT)/objects/jit_runtime/%.o: ALL_CFLAGS += $(BASH_CFLAGS)
 $(OUT)/objects/preprocessor/%.o: ALL_CFLAGS += -isystem $(TREE_SITTER)/include -isystem $(SOURCES)/node-api-headers/include
 $(LAUNCHER): ALL_CFLAGS += -DBUILD_NODE='"$(NODE)"' -DHS_VERSION='"$(VERSION)"'
 $(LAUNCHER): $(OUT)/objects/launcher-settings

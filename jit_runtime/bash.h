@@ -1,8 +1,8 @@
-/* Bash's own headers, and what they leave out. hs relies on the behaviour of bash 5.2. */
+/* The runtime's view of the inside of bash. It needs none of bash's headers. */
 #ifndef HS_BASH_H
 #define HS_BASH_H
 
-#include <config.h>
+#include <limits.h>
 #include <signal.h>
 #include <stdbool.h>
 #include <stdio.h>
@@ -10,20 +10,14 @@
 #include <string.h>
 #include <unistd.h>
 
-#include <shell.h>
+#include "jit_runtime/bash_types.h"
 
-#include <alias.h>
-#include <builtins.h>
-#include <builtins/builtext.h>
-#include <builtins/common.h>
-#include <execute_cmd.h>
-#include <jobs.h>
-#include <version.h>
-
+/* Bash installs no header for these. bash_fit.c checks them in the running bash. */
 #define DEBUG_TRAP NSIG
 #define ERROR_TRAP (NSIG + 1)
 #define RETURN_TRAP (NSIG + 2)
 #define TRAP_COUNT (NSIG + 3)
+#define HASH_CHECKS_DOT 0x02
 
 typedef struct {
   enum { INPUT_NONE, INPUT_STDIN, INPUT_STREAM, INPUT_STRING, INPUT_BUFFERED } type;
@@ -41,29 +35,30 @@ typedef struct {
   int flags;
 } HashedCommand;
 
-extern BashInput bash_input;
-extern HASH_TABLE *hashed_filenames;
-extern REDIRECT *redirection_undo_list;
-extern char *trap_list[];
-extern int default_buffered_input, echo_input_at_read, echo_command_at_execute, exit_immediately_on_error;
-extern int disallow_filename_globbing, unbound_vars_is_error;
-extern int expand_aliases, extended_glob, running_trap, expanding_redir, line_number, EOF_Reached;
+/* Weak, so that the runtime loads into any program. It touches none of them until it knows the program. */
+#define IN_BASH extern __attribute__((weak, visibility("default")))
+#define CONST_SINCE_53 const
+typedef void *ValueCopier(void *);
+#define VARIABLE(type, name) IN_BASH type name;
+#define LIST(type, name, length) IN_BASH type name[length];
+#define FUNCTION(result, name, parameters) IN_BASH result name parameters;
+#include "jit_runtime/bash_symbols.h"
 
-int buffered_getchar(void);
-int sync_buffered_stream(int fd);
-int signal_is_trapped(int signal);
-int signal_is_ignored(int signal);
-int signal_is_hard_ignored(int signal);
-char *which_set_flags(void);
-char *find_user_command(const char *name);
-void phash_insert(char *name, char *path, int check_dot, int found);
-void initialize_traps(void);
+static inline bool exported_p(const SHELL_VAR *variable) { return variable->attributes & att_exported; }
+static inline bool integer_p(const SHELL_VAR *variable) { return variable->attributes & att_integer; }
+static inline bool nameref_p(const SHELL_VAR *variable) { return variable->attributes & att_nameref; }
+static inline bool array_p(const SHELL_VAR *variable) { return variable->attributes & att_array; }
+static inline bool assoc_p(const SHELL_VAR *variable) { return variable->attributes & att_assoc; }
+
+static inline ARRAY *array_cell(const SHELL_VAR *variable) { return (ARRAY *)variable->value; }
+static inline HASH_TABLE *assoc_cell(const SHELL_VAR *variable) { return (HASH_TABLE *)variable->value; }
+static inline COMMAND *function_cell(const SHELL_VAR *function) { return (COMMAND *)function->value; }
+static inline void set_cell(SHELL_VAR *variable, void *value) { variable->value = value; }
+
+static inline int entry_count(const HASH_TABLE *table) { return table ? table->nentries : 0; }
 
 #define FOR_EACH_ENTRY(entry, table)                                                 \
   for (int bucket_ = 0; (table) && bucket_ < (table)->nbuckets; bucket_++)           \
     for (BUCKET_CONTENTS *entry = (table)->bucket_array[bucket_]; entry; entry = entry->next)
-
-#define FOR_EACH_ELEMENT(element, array) \
-  for (ARRAY_ELEMENT *element = (array)->head->next; element != (array)->head; element = element->next)
 
 #endif

@@ -8,6 +8,7 @@
 #include <sys/time.h>
 #include <sys/wait.h>
 
+#include "jit_runtime/bash_fit.h"
 #include "jit_runtime/concealment.h"
 #include "jit_runtime/daemon_link.h"
 #include "jit_runtime/descriptors.h"
@@ -41,7 +42,7 @@ WRAPPED(DEFINE_ORIGINAL)
 
 Runtime runtime = {.role = ROLE_PLAIN, .report_fd = -1};
 
-static enum { STAGE_OFF, STAGE_CHECKING, STAGE_LOADED, STAGE_SHELL_READY, STAGE_RUNNING } stage;
+static enum { STAGE_OFF, STAGE_TO_CHECK, STAGE_CHECKING, STAGE_LOADED, STAGE_SHELL_READY, STAGE_RUNNING } stage;
 
 static void read_settings(Span fields) {
   Settings *settings = &runtime.settings;
@@ -66,6 +67,7 @@ static void read_settings(Span fields) {
   settings->insertions = take_span(&bundle);
   nodes_load(take_span(&bundle));
   settings->partial_order = take_span(&bundle);
+  settings->bash_stamp = take_number(&bundle);
 }
 
 /* A fork pays for each mapping, and for the heap's size. So the shared memory is added to the settings' own file. */
@@ -78,6 +80,12 @@ static Span map_settings(int fd) {
   return (Span){data, (size_t)size};
 }
 
+static void tell_of_replaced_bash(void) {
+  const char *reason = "bash was replaced while hs was starting";
+  if (runtime.settings.explain) dprintf(STDERR_FILENO, "hs: plain bash runs this script because %s\n", reason);
+  else if (isatty(STDERR_FILENO)) dprintf(STDERR_FILENO, "hs: running plain bash because %s\n", reason);
+}
+
 __attribute__((constructor)) static void load(int argc, char **argv, char **environment) {
   int descriptors[2];
   if (!take_handover(environment, SETTINGS_VARIABLE, descriptors, COUNT(descriptors))) return;
@@ -88,16 +96,20 @@ __attribute__((constructor)) static void load(int argc, char **argv, char **envi
   int settings_fd = descriptors[1];
   Span settings = map_settings(settings_fd);
   close(settings_fd);
-  if (strcmp(dist_version, DISTVERSION) != 0 || strcmp(DISTVERSION, "5.2") != 0) return;
-  if (settings_fd < 0) stage = STAGE_CHECKING;
+  if (settings_fd < 0) {
+    parse_check_admit();
+    stage = STAGE_TO_CHECK;
+  }
   if (!settings.len) return;
   read_settings(settings);
+  if (runtime.settings.bash_stamp != fit_program_stamp()) return tell_of_replaced_bash();
   snapshot_remember_arguments(argc, argv);
   stage = STAGE_LOADED;
 }
 
 /* Bash asks for its process group just after it has set up its variables. */
 WRAPPER pid_t getpgrp(void) {
+  if (stage == STAGE_TO_CHECK && global_variables) stage = STAGE_CHECKING;
   if (stage == STAGE_LOADED && global_variables) {
     const Settings *settings = &runtime.settings;
     stage = settings->script_is_argument ? STAGE_RUNNING : STAGE_SHELL_READY;
@@ -113,7 +125,9 @@ WRAPPER pid_t getpgrp(void) {
 }
 
 WRAPPER ssize_t read(int fd, void *into, size_t len) {
+  if (stage == STAGE_OFF) return ORIGINAL(read)(fd, into, len);
   bool reads_script = stage != STAGE_RUNNING && bash_input.type == INPUT_BUFFERED && fd == bash_input.location.buffered_fd;
+  if (reads_script && stage == STAGE_TO_CHECK) parse_check_refuse("starts in an order that hs does not know");
   if (reads_script && stage == STAGE_CHECKING) {
     stage = STAGE_OFF;
     parse_check_run();

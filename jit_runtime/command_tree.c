@@ -90,6 +90,18 @@ const char *tree_command_word(const COMMAND *command) {
   return "";
 }
 
+static bool opens_for_writing(const REDIRECT *redirect) {
+  switch (redirect->instruction) {
+    case r_output_direction:
+    case r_output_force:
+    case r_appending_to:
+    case r_input_output:
+    case r_err_and_out:
+    case r_append_err_and_out: return true;
+    default: return false;
+  }
+}
+
 static bool is_worth_a_hook(const COMMAND *command) {
   const SIMPLE_COM *simple = command->value.Simple;
   static const char *const MAY_RUN_PROGRAMS[] = {"", "local", "export", "declare", "readonly", "echo", "printf"};
@@ -103,7 +115,7 @@ static bool is_worth_a_hook(const COMMAND *command) {
       if ((substitution && substitution[2] != '(') || strchr(word->word->word, '`')) return true;
     }
     for (const REDIRECT *redirect = simple->redirects; redirect; redirect = redirect->next) {
-      if (WRITE_REDIRECT(redirect->instruction)) return true;
+      if (opens_for_writing(redirect)) return true;
     }
   }
   return false;

@@ -41,7 +41,7 @@ static int run_without_hooks(sh_builtin_func_t *builtin, WORD_LIST *arguments) {
     hidden = saved;
     COMMAND *plain = copy_command(saved->body);
     tree_remove_hooks(&plain);
-    var_setfunc(function, plain);
+    set_cell(function, plain);
   }
   SHELL_VAR **hook = NULL, *hook_variable = NULL;
   BUCKET_CONTENTS *hook_entry = hash_search(HOOK_VARIABLE, global_variables->table, 0);
@@ -58,7 +58,7 @@ static int run_without_hooks(sh_builtin_func_t *builtin, WORD_LIST *arguments) {
   while (hidden) {
     Hidden *saved = hidden;
     dispose_command(function_cell(saved->function));
-    var_setfunc(saved->function, saved->body);
+    set_cell(saved->function, saved->body);
     hidden = saved->next;
     free(saved);
   }
@@ -104,15 +104,10 @@ static sh_var_value_func_t *bash_command_value;
 static SHELL_VAR *concealing_bash_command(SHELL_VAR *variable) {
   char *text = the_printed_command_except_trap;
   if (text && strstr(text, HOOK_WORD_START)) {
-    sh_parser_state_t parser;
-    int line = line_number;
-    save_parser_state(&parser);
-    COMMAND *command = parse_string_to_command(text, SX_NOLONGJMP | SX_NOERROR);
-    restore_parser_state(&parser);
-    line_number = line;
+    COMMAND *command = parse_printed_command(text);
     if (command) {
       tree_remove_hooks(&command);
-      the_printed_command_except_trap = savestring(make_command_string(command));
+      the_printed_command_except_trap = strdup(make_command_string(command));
       dispose_command(command);
       free(text);
     }

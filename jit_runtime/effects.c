@@ -1,7 +1,5 @@
 #include "jit_runtime/effects.h"
 
-#define HASH_CHECKS_DOT 0x02
-
 static Bytes hashed_before;
 
 static void put_heading(Bytes *change, const SHELL_VAR *variable, const char *form) {
@@ -34,7 +32,7 @@ void effects_put_variable(Bytes *changes, const SHELL_VAR *variable) {
     FOR_EACH_ELEMENT(element, array) put_number(&change, element->ind), put_text(&change, element->value);
   } else if (assoc_p(variable)) {
     put_heading(&change, variable, "table");
-    put_number(&change, (assoc_cell(variable))->nbuckets);
+    put_number(&change, assoc_cell(variable)->nbuckets);
     put_keys(&change, assoc_cell(variable), NULL);
   } else {
     put_heading(&change, variable, "text");
@@ -51,7 +49,7 @@ void effects_put_suffix(Bytes *changes, const SHELL_VAR *variable, size_t old_le
 }
 
 static bool put_new_indices(Bytes *change, ARRAY *array, ARRAY *old, bool appended) {
-  arrayind_t end = array_max_index(old) + 1, added = 0;
+  arrayind_t end = array_end(old), added = 0;
   FOR_EACH_ELEMENT(element, array) {
     const char *before = array_reference(old, element->ind);
     if (before && strcmp(before, element->value) != 0) return false;
@@ -73,7 +71,7 @@ bool effects_put_new_elements(Bytes *changes, const SHELL_VAR *variable, void *o
   if (array_p(variable)) {
     only_grew = put_new_indices(&change, array_cell(variable), old_elements, appended);
   } else {
-    only_grew = HASH_ENTRIES((assoc_cell(variable))) == HASH_ENTRIES((HASH_TABLE *)old_elements) + 1;
+    only_grew = entry_count(assoc_cell(variable)) == entry_count((HASH_TABLE *)old_elements) + 1;
     put_keys(&change, assoc_cell(variable), old_elements);
   }
   if (only_grew) put_list(changes, &change);
@@ -194,7 +192,8 @@ static void apply_variable(Span change) {
   if (!keeps_old) drop_value(variable);
   if ((variable->attributes | attributes) & att_exported) array_needs_making = 1;
   variable->attributes = attributes;
-  INVALIDATE_EXPORTSTR(variable);
+  free(variable->exportstr);
+  variable->exportstr = NULL;
 
   if (strcmp(form, "text") == 0 || strcmp(form, "suffix") == 0) {
     Bytes text = {0};
@@ -202,9 +201,9 @@ static void apply_variable(Span change) {
     free(variable->value);
     variable->value = text.data;
   }
-  if (strcmp(form, "array") == 0) var_setarray(variable, array_create());
-  if (strcmp(form, "table") == 0) var_setassoc(variable, assoc_create((int)take_number(&change)));
-  insert_elements(variable, change, strcmp(form, "appended") == 0 ? array_max_index((array_cell(variable))) + 1 : 0);
+  if (strcmp(form, "array") == 0) set_cell(variable, array_create());
+  if (strcmp(form, "table") == 0) set_cell(variable, hash_create((int)take_number(&change)));
+  insert_elements(variable, change, strcmp(form, "appended") == 0 ? array_end(array_cell(variable)) : 0);
   stupidly_hack_special_variables((char *)name);
 }
 

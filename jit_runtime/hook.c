@@ -15,9 +15,6 @@
 #include "jit_runtime/worker.h"
 
 #define DEEPEST_FRAME 256
-/* Bash reaches a normal end through one small function more than the start. When an error unwinds
- * the node instead, it does so from deep inside an expansion. */
-#define NORMAL_END_STACK_BYTES 128
 
 static Frame frames[DEEPEST_FRAME];
 static int depth;
@@ -28,8 +25,10 @@ uint64_t hook_path_digest(void) {
   return digest;
 }
 
-/* Whether set -e applies inside eval or source depends on text that has no hooks. */
+/* Whether set -e applies inside eval or source depends on text that has no hooks.
+ * Inside ${ ...; } the shell is in the middle of another command. */
 static bool is_context_known(void) {
+  if (is_in_unforked_substitution()) return false;
   int script_level = runtime.settings.script_is_argument ? 1 : 0;
   return parse_and_execute_level <= script_level || !(exit_immediately_on_error || signal_is_trapped(ERROR_TRAP));
 }
@@ -40,7 +39,7 @@ static void offer(Frame *frame) {
   if (runtime.role == ROLE_SCOUT) scout_enter(frame);
 }
 
-static void enter(int64_t id, uintptr_t stack_depth) {
+static void enter(int64_t id) {
   const Node *node = nodes_find(id);
   job_input_restore();
   if (array_needs_making) conceal_exported_functions();
@@ -48,7 +47,7 @@ static void enter(int64_t id, uintptr_t stack_depth) {
   if (!node || running_trap || depth == DEEPEST_FRAME) return;
 
   Frame *frame = &frames[depth++];
-  *frame = (Frame){.node = node, .stack_depth = stack_depth};
+  *frame = (Frame){.node = node};
   SHELL_VAR *function = *node->command ? find_function(node->command) : NULL;
   if (function) {
     tree_hook_function(function);
@@ -62,15 +61,27 @@ static void enter(int64_t id, uintptr_t stack_depth) {
   redirection_undo_list = tree_hook_redirection(-depth);
 }
 
-static void leave(int level, uintptr_t stack_depth) {
+static void leave(int level) {
   if (level > depth) return;
   Frame *frame = &frames[level - 1];
   if (frame->skipped) breaking = 0;
   if (frame->awaits_leaving && runtime.role == ROLE_LEADER) leader_leave(frame);
-  if (frame->awaits_leaving && runtime.role == ROLE_WORKER) {
-    worker_leave(frame->stack_depth - stack_depth <= NORMAL_END_STACK_BYTES);
-  }
+  if (frame->awaits_leaving && runtime.role == ROLE_WORKER) worker_leave(true);
   depth = level - 1;
+}
+
+/* Bash also undoes a group's redirections when an error or `return` unwinds it. It has then taken that task off
+ * its stack of clean-ups, while at a normal end the task is still there. A worker is about to exit, so it can
+ * find out by having bash run the group's clean-ups: only after a normal end does the hook fire once more. */
+static void on_undoing(int level) {
+  static bool is_asking;
+  bool ends_attempt = runtime.role == ROLE_WORKER && level <= depth && frames[level - 1].awaits_leaving;
+  if (ends_attempt && !is_asking) {
+    is_asking = true;
+    run_unwind_frame("loop_redirections");
+    worker_leave(false);
+  }
+  leave(level);
 }
 
 int hook_run(const Node *node, int (*body)(void *), void *context) {
@@ -79,7 +90,7 @@ int hook_run(const Node *node, int (*body)(void *), void *context) {
   *frame = (Frame){.node = node};
   offer(frame);
   if (!frame->skipped) last_command_exit_value = body(context);
-  leave(depth, 0);
+  leave(depth);
   return last_command_exit_value;
 }
 
@@ -88,11 +99,10 @@ static SHELL_VAR *on_assignment(SHELL_VAR *self, char *value, arrayind_t index, 
   static SHELL_VAR decoy = {.name = HOOK_VARIABLE};
   (void)self, (void)index, (void)key;
   int saved_errno = errno;
-  uintptr_t stack_depth = (uintptr_t)__builtin_frame_address(0);
   int64_t id = value && expanding_redir ? strtoll(value, NULL, 10) : INT64_MAX;
-  if (id < 0) leave((int)-id, stack_depth);
+  if (id < 0) on_undoing((int)-id);
   else if (id == SPLIT_FUNCTION_HOOK) width_enter_function();
-  else enter(id, stack_depth);
+  else enter(id);
   errno = saved_errno;
   return &decoy;
 }

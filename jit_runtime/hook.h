@@ -11,7 +11,6 @@ typedef struct {
   bool fails_shell;    /* its commit broke off under set -e */
   bool awaits_leaving; /* whoever entered it wants to know when it ends */
   int64_t arrival, started_ns, snapshot_cost_ns, cpu_before_us;
-  uintptr_t stack_depth;
 } Frame;
 
 void hook_install(void);

@@ -78,9 +78,11 @@ static pid_t start_xargs(const List *list, char *const arguments[], int list_fd,
 /* Has the real xargs meet the same end with this one job, so that the message and the status are its own. */
 static int let_xargs_complain(const List *list, int pretended_status) {
   char **job = list->record.arguments;
-  char **arguments = calloc((size_t)strvec_len(job) + 5, sizeof *arguments);
+  size_t count = 0;
+  while (job[count]) count++;
+  char **arguments = calloc(count + 5, sizeof *arguments);
   memcpy(arguments, (char *[]){list->name, "-a", "/dev/null", "--"}, 4 * sizeof *arguments);
-  memcpy(arguments + 4, job, (pretended_status ? 1 : (size_t)strvec_len(job)) * sizeof *arguments);
+  memcpy(arguments + 4, job, (pretended_status ? 1 : count) * sizeof *arguments);
   int status = wait_for_child(start_xargs(list, arguments, -1, pretended_status));
   return WIFEXITED(status) ? WEXITSTATUS(status) : XARGS_JOB_KILLED;
 }

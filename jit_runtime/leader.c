@@ -2,6 +2,7 @@
 
 #include <poll.h>
 #include <sys/resource.h>
+#include <sys/wait.h>
 
 #include "executor/commit.h"
 #include "jit_runtime/daemon_link.h"
@@ -35,7 +36,9 @@ static bool may_be_slow(const Node *node) {
 
 static bool has_job_to_report(void) {
   for (int i = 0; i < js.j_jobslots; i++) {
-    if (jobs[i] && DEADJOB(i) && !IS_NOTIFIED(i) && WIFSIGNALED(jobs[i]->pipe->status)) return true;
+    const JOB *job = jobs[i];
+    bool is_unreported = job && job->state == JDEAD && !(job->flags & J_NOTIFIED);
+    if (is_unreported && WIFSIGNALED(job->pipe->status)) return true;
   }
   return false;
 }

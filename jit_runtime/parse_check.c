@@ -1,5 +1,9 @@
 #include "jit_runtime/parse_check.h"
 
+#include <inttypes.h>
+#include <sys/wait.h>
+
+#include "jit_runtime/bash_fit.h"
 #include "jit_runtime/command_tree.h"
 
 typedef struct {
@@ -92,16 +96,49 @@ static Span unread;
 
 static int next_character(void) { return unread.len ? (unread.len--, (unsigned char)*unread.data++) : EOF; }
 
+static void greet(const char *word, const char *detail) {
+  Bytes greeting = {0};
+  put_text(&greeting, word);
+  put_text(&greeting, detail);
+  if (!write_all(STDOUT_FILENO, greeting.data, greeting.len)) _exit(1);
+}
+
+void parse_check_refuse(const char *why) {
+  greet("misfit", why);
+  _exit(0);
+}
+
+void parse_check_admit(void) {
+  Bytes why = {0};
+  if (!fit_check_symbols(&why)) parse_check_refuse(why.data);
+}
+
+/* In a child, because the check disturbs the parser, and may crash in a bash that does not fit. */
+static void check_layouts(void) {
+  Bytes why = {0};
+  pid_t child = plain_fork();
+  if (child == 0) {
+    if (!fit_check_layouts(&why)) greet("misfit", why.data);
+    _exit(why.len > 0);
+  }
+  int status = child < 0 ? -1 : wait_for_child(child);
+  if (child > 0 && WIFSIGNALED(status)) parse_check_refuse("does not have the layouts of its release");
+  if (status != 0) _exit(1);
+}
+
 void parse_check_run(void) {
+  /* Bash's handler would collect the child. */
+  signal(SIGCHLD, SIG_DFL);
+  check_layouts();
   /* Bash would read a pipe one byte at a time. It has counted the line that it was about to read. */
   Bytes text = {0};
   if (!bytes_read_all(&text, STDIN_FILENO)) _exit(1);
   unread = span_of(&text);
   bash_input.getter = next_character;
   line_number = 0;
-  Bytes greeting = {0};
-  put_text(&greeting, "parsed");
-  if (!write_all(STDOUT_FILENO, greeting.data, greeting.len)) _exit(1);
+  Bytes stamp = {0};
+  bytes_format(&stamp, "%" PRId64, fit_program_stamp());
+  greet("parsed", stamp.data);
   while (!EOF_Reached && parse_command() == 0) {
     COMMAND *command = global_command;
     global_command = NULL;

@@ -4,7 +4,7 @@
 
 #include <stdatomic.h>
 
-#include "jit_runtime/bash.h"
+#include "jit_runtime/bash_release.h"
 #include "protocol/system.h"
 #include "protocol/wire.h"
 
@@ -32,6 +32,7 @@ typedef struct {
   bool script_is_argument, immediately, explain, logging;
   int width;          /* into how many parts a command may be split */
   Span annotations;
+  int64_t bash_stamp; /* of the bash that the skeleton and the runtime were checked against */
   bool runs_job_list; /* for hs-parallel */
   bool records_all; /* for a report or a status line: the daemon hears of quick nodes too */
 } Settings;

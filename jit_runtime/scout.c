@@ -171,7 +171,7 @@ void scout_enter(Frame *frame) {
   put_node(&message, frame->node);
   put_shell_state(&message);
   send_or_end(&message);
-  *frame = (Frame){.node = frame->node, .stack_depth = frame->stack_depth};
+  *frame = (Frame){.node = frame->node};
   serve_as_seed(frame, folder, &descriptors);
   descriptors_free(&descriptors);
   sigprocmask(SIG_SETMASK, &origin.mask, NULL);

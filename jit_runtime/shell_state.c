@@ -17,6 +17,7 @@
 static const char *const CACHED_VARIABLES[] = {
     "IFS",        "PATH",       "LANG",     "TZ",          "GLOBIGNORE",    "EXECIGNORE", "OPTIND",        "OPTERR",
     "SHELLOPTS",  "BASHOPTS",   "FUNCNEST", "BASH_COMPAT", "BASH_XTRACEFD", "TEXTDOMAIN", "TEXTDOMAINDIR", "POSIXLY_CORRECT",
+    "GLOBSORT",
 };
 
 static void put_digest(Bytes *items, const char *key, uint64_t digest) {
@@ -207,7 +208,7 @@ void put_shell_state(Bytes *message) {
   put_digest(&items, "?status", (uint64_t)last_command_exit_value);
   put_digest(&items, "?jobs", digest_number(digest_number(DIGEST_START, js.j_njobs), last_asynchronous_pid));
   int running = 0;
-  for (int i = 0; i < js.j_jobslots; i++) running += jobs[i] && RUNNING(i);
+  for (int i = 0; i < js.j_jobslots; i++) running += jobs[i] && jobs[i]->state == JRUNNING;
   put_digest(&items, "!running", (uint64_t)running);
   put_list(message, &items);
 }

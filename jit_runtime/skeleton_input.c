@@ -56,7 +56,7 @@ static bool is_same_script(void) {
 /* Aliases change how text parses, and set -v prints it. */
 static bool may_hook(void) {
   diverged = diverged || !is_same_script();
-  return !diverged && !echo_input_at_read && !(expand_aliases && aliases && HASH_ENTRIES(aliases) > 0);
+  return !diverged && !echo_input_at_read && !(expand_aliases && aliases && entry_count(aliases) > 0);
 }
 
 static int next_character(void) {

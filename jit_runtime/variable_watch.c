@@ -102,7 +102,7 @@ static void watch(SHELL_VAR *variable, Span blind_writes) {
 
 void watch_begin(Span blind_writes) {
   size_t total = 0;
-  for (VAR_CONTEXT *context = shell_variables; context; context = context->down) total += (size_t)HASH_ENTRIES(context->table);
+  for (VAR_CONTEXT *context = shell_variables; context; context = context->down) total += (size_t)entry_count(context->table);
   watched = calloc(total + 1, sizeof *watched);
   reads = mmap(NULL, total + 1, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
   if (!watched || reads == MAP_FAILED) _exit(1);
@@ -134,7 +134,7 @@ void watch_each_text_read(void (*take)(Span text)) {
         continue;
       }
       ARRAY *array = array_cell(variable);
-      FOR_EACH_ELEMENT(element, array) take((Span){element->value, STRLEN(element->value)});
+      FOR_EACH_ELEMENT(element, array) take((Span){element->value, element->value ? strlen(element->value) : 0});
     }
   }
 }

@@ -51,7 +51,7 @@ void width_after_fork(void) {
     if (!body || tree_hook_id(body) == SPLIT_FUNCTION_HOOK) continue;
     COMMAND *hook = make_group_command(body);
     hook->redirects = tree_hook_redirection(SPLIT_FUNCTION_HOOK);
-    var_setfunc(function, hook);
+    set_cell(function, hook);
   }
 }
 

@@ -27,7 +27,7 @@ static bool check_runtime(const Installation *installation) {
   if (!check(ran, "node", installation->node ? installation->node : "not found", "Install Node.js 20, then run: npm rebuild")) return false;
   Span fields = span_of(&answer);
   const char *fault = take_text(&fields);
-  return check(!*fault, "bash", *fault ? fault : installation->bash, "Put bash 5.2 first on PATH, then run: npm rebuild");
+  return check(!*fault, "bash", *fault ? fault : installation->bash, "Put an ordinary build of bash 5.1, 5.2 or 5.3 first on PATH.");
 }
 
 static bool commits_during(const Installation *installation, const char *script) {

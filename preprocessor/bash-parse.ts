@@ -2,7 +2,7 @@
 import { spawnSync } from 'node:child_process';
 import { closeSync, openSync } from 'node:fs';
 
-import { decode, toBuffer } from '../protocol/wire';
+import { decode, encode, toBuffer } from '../protocol/wire';
 
 export interface ParsedHook {
   id: number;
@@ -24,6 +24,9 @@ export type BashParser = (text: string) => ParsedCommand[];
 
 export class RuntimeLoadError extends Error {}
 
+const GREETINGS = [encode(['parsed']), encode(['misfit'])];
+const IGNORES_RUNTIME = 'cannot load the runtime: it is not bash, is linked statically, or has another C library';
+
 function parsedCommand(record: string): ParsedCommand {
   const [lastLine, form = '', hookList = '', misplaced = ''] = decode(record);
   const fields = decode(hookList);
@@ -32,19 +35,30 @@ function parsedCommand(record: string): ParsedCommand {
   return { lastLine: Number(lastLine), form, hooks, misplaced: decode(misplaced).map(Number) };
 }
 
-export function bashParser(bash: string, runtimeLibrary: string, extglob: boolean): BashParser {
-  return (text) => {
-    const library = openSync(runtimeLibrary, 'r');
-    // With -n, a bash that failed to load the runtime still runs nothing.
-    const { stdout } = spawnSync(bash, ['--norc', '-n', extglob ? '-O' : '+O', 'extglob'], {
-      input: toBuffer(text),
-      stdio: ['pipe', 'pipe', 'ignore', library],
-      env: { LC_CTYPE: process.env.LC_CTYPE ?? '', LD_PRELOAD: '/proc/self/fd/3', __HS_SETTINGS: '3,-1' },
-      maxBuffer: Infinity,
-    }) as { stdout: Buffer | null };
-    closeSync(library);
-    const [greeting, ...records] = decode(stdout?.toString('latin1') ?? '');
-    if (greeting !== 'parsed') throw new RuntimeLoadError(`${bash} cannot load the runtime`);
+/** Throws unless the runtime fits this bash. The stamp stands for the very file that was found to fit. */
+function askBash(bash: string, runtimeLibrary: string, extglob: boolean, text: string): { stamp: string; records: string[] } {
+  const library = openSync(runtimeLibrary, 'r');
+  // With -n, a bash that failed to load the runtime still runs nothing.
+  const { stdout } = spawnSync(bash, ['--norc', '-n', extglob ? '-O' : '+O', 'extglob'], {
+    input: toBuffer(text),
+    stdio: ['pipe', 'pipe', 'ignore', library],
+    env: { LC_CTYPE: process.env.LC_CTYPE ?? '', LD_PRELOAD: '/proc/self/fd/3', __HS_SETTINGS: '3,-1' },
+    maxBuffer: Infinity,
+  }) as { stdout: Buffer | null };
+  closeSync(library);
+  const answer = stdout?.toString('latin1') ?? '';
+  // Another program may print anything.
+  const [greeting, detail = '', ...records] = GREETINGS.some((start) => answer.startsWith(start)) ? decode(answer) : [];
+  if (greeting === 'parsed') return { stamp: detail, records };
+  throw new RuntimeLoadError(`${bash} ${greeting ? detail : IGNORES_RUNTIME}`);
+}
+
+export function bashParser(bash: string, runtimeLibrary: string, extglob: boolean): BashParser & { stamp: () => string } {
+  let firstStamp: string | undefined;
+  const parse = (text: string): ParsedCommand[] => {
+    const { stamp, records } = askBash(bash, runtimeLibrary, extglob, text);
+    firstStamp ??= stamp;
     return records.map(parsedCommand);
   };
+  return Object.assign(parse, { stamp: () => firstStamp ?? askBash(bash, runtimeLibrary, extglob, '').stamp });
 }

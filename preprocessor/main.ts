@@ -21,9 +21,10 @@ function nodeTable({ order, hooks }: Preprocessed): Field[] {
   return table;
 }
 
-function answerFor(result: Preprocessed): Field[] {
+function answerFor(result: Preprocessed, bashStamp: string): Field[] {
   const insertions = result.insertions.flatMap(({ offset, text, opens }) => [offset, text.length, opens]);
-  return [result.plainBecause ?? '', false, [result.skeleton, insertions, nodeTable(result), JSON.stringify(result.order)]];
+  const bundle = [result.skeleton, insertions, nodeTable(result), JSON.stringify(result.order), bashStamp];
+  return [result.plainBecause ?? '', false, bundle];
 }
 
 function emit(folder: string, { skeleton, order }: Preprocessed): void {
@@ -38,7 +39,7 @@ function main([bash = 'bash', mode, emitFolder]: string[]): void {
   try {
     const result = preprocess(script, mode === 'argument' ? mode : 'file', parser);
     if (emitFolder) emit(emitFolder, result);
-    else writeFileSync(1, toBuffer(encode(answerFor(result))));
+    else writeFileSync(1, toBuffer(encode(answerFor(result, parser.stamp()))));
   } catch (error) {
     const { message } = error as Error;
     const isAnswer = error instanceof RuntimeLoadError && !emitFolder;

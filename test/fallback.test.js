@@ -38,14 +38,13 @@ const MACHINES = {
     notice: /npm rebuild/,
     remedy: /npm rebuild/,
   },
-  'a bash that cannot load the runtime': {
+  'a script named bash': {
     arrange(sandbox) {
-      // Like a statically linked bash, this one ignores LD_PRELOAD.
       writeProgram(sandbox, 'bash', 'unset LD_PRELOAD', 'exec /bin/bash "$@"');
       return `env PATH=${sandbox.home}:${sandbox.env.PATH} ${HS}`;
     },
-    notice: /cannot load the runtime/,
-    remedy: /^FAIL +bash: .*cannot load the runtime\n.*bash 5\.2/m,
+    notice: /bash is a script, not bash itself/,
+    remedy: /^FAIL +bash: .*is a script.*\n.*bash 5\.1, 5\.2 or 5\.3/m,
   },
   'namespaces refused': {
     skip: !canNestNamespaces && 'needs a user namespace',

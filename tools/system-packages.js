@@ -10,7 +10,6 @@ const TO_BUILD = {
   gcc: 'cc',
   'libc6-dev': '/usr/include/stdio.h',
   make: 'make',
-  'bash-builtins': join(BASH_HEADERS, 'builtins.h'),
 };
 
 // npm compiles the optional better-sqlite3 where it can download no binary. Only the tests insist on it.
@@ -18,6 +17,7 @@ const TO_BUILD_SQLITE = { 'g++': 'g++', python3: 'python3' };
 
 const TO_TEST = {
   attr: 'getfattr',
+  'bash-builtins': join(BASH_HEADERS, 'builtins.h'),
   bsdutils: 'script',
   bzip2: 'bzip2',
   chromium: 'chromium',
