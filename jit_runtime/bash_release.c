@@ -43,8 +43,10 @@ static COMMAND *parse_by_hand(char *text) {
   push_stream(0);
   if (is_in_alias) parser_save_alias();
   with_input_from_string(text, "hs");
-  reset_parser();
-  COMMAND *command = parse_command() == 0 ? global_command : NULL;
+  global_command = NULL;
+  /* A newline that the parser has pending counts as an empty command. */
+  while (!global_command && *bash_input.location.string && parse_command() == 0) continue;
+  COMMAND *command = global_command;
   reset_parser();
   if (is_in_alias) parser_restore_alias();
   pop_stream();

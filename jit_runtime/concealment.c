@@ -102,14 +102,16 @@ static sh_var_value_func_t *bash_command_value;
 
 /* Only a subshell or a pipeline with hooks inside puts one into BASH_COMMAND. */
 static SHELL_VAR *concealing_bash_command(SHELL_VAR *variable) {
-  char *text = the_printed_command_except_trap;
-  if (text && strstr(text, HOOK_WORD_START)) {
+  if (the_printed_command_except_trap && strstr(the_printed_command_except_trap, HOOK_WORD_START)) {
+    /* Parsing may replace the original by a copy. */
+    char *text = strdup(the_printed_command_except_trap);
     COMMAND *command = parse_printed_command(text);
+    free(text);
     if (command) {
       tree_remove_hooks(&command);
+      free(the_printed_command_except_trap);
       the_printed_command_except_trap = strdup(make_command_string(command));
       dispose_command(command);
-      free(text);
     }
   }
   return bash_command_value(variable);
