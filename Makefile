@@ -10,7 +10,7 @@ ALL_CFLAGS = -std=gnu11 -Wall -Wextra -D_GNU_SOURCE -fsigned-char -fPIC -fdata-s
 objects = $(patsubst %.c,$(OUT)/objects/%.o,$(1))
 LAUNCHER = $(call objects,$(wildcard launcher/*.c))
 PROTOCOL = $(call objects,$(wildcard protocol/*.c))
-SANDBOX = $(call objects,overlay-sandbox/sandbox.c overlay-sandbox/syscall_filter.c $(filter-out tracer/trial.c,$(wildcard tracer/*.c)))
+SANDBOX = $(call objects,overlay-sandbox/sandbox.c overlay-sandbox/mirror.c overlay-sandbox/refresh.c overlay-sandbox/syscall_filter.c $(filter-out tracer/trial.c,$(wildcard tracer/*.c)))
 
 # tools/parser-sources.js puts these there.
 SOURCES = dist/sources

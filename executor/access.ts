@@ -42,7 +42,9 @@ interface Subject {
 
 export type Access = Subject &
   (
-    | { kind: 'look' | 'read-attributes' | 'exec' | 'lock' | 'unlink' | 'rmdir' }
+    /** `asks` is the mode given to `access`. */
+    | { kind: 'look'; asks?: number }
+    | { kind: 'read-attributes' | 'exec' | 'lock' | 'unlink' | 'rmdir' }
     | { kind: 'stat'; sight: Sight }
     | { kind: 'list'; sight: Sight; only?: NameFilter }
     | { kind: 'open'; opening: Opening; sight: Sight }

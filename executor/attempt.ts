@@ -2,6 +2,7 @@
 import { closeSync, fstatSync, mkdirSync, openSync, readFileSync, readSync, statSync } from 'node:fs';
 
 import type { Layout } from '../overlay-sandbox/layout';
+import { Mirror } from '../overlay-sandbox/mirror';
 import { inspect, isWithin, nativePath, parentOf, startOf } from '../overlay-sandbox/real-files';
 import { decode, decodePairs, type Field } from '../protocol/wire';
 import type { Access } from './access';
@@ -12,12 +13,14 @@ import { barrier, Discard } from './discard';
 import { Footprint, type Surroundings } from './footprint';
 import { correctGzipHeader } from './gzip-header';
 import { type Layer, LayerStack } from './layer';
+import type { NetworkEvidence } from './network-evidence';
 import { type Outcome, outcomeOf } from './outcome';
 import { BYTE_ORDER_MARK } from './positions';
+import { Preview } from './preview';
 import { checkAgainstSandbox } from './sandbox-check';
-import { TraceReader } from './trace-reader';
+import { PLAIN_READING, TraceReader } from './trace-reader';
 import { validate } from './validation';
-import { View } from './view';
+import { UnforeseenLook, View } from './view';
 
 const MOST_CALLS = 300_000;
 /** A path that comes up in this many readings of the trace is being polled. */
@@ -74,12 +77,15 @@ export class Attempt {
   readonly path: string;
   readonly surroundings: Surroundings;
   /** Set once the keeper has introduced itself. */
-  live: { pid: number; startedNs: bigint; footprint: Footprint; reader: TraceReader } | undefined;
+  live: { pid: number; startedNs: bigint; footprint: Footprint; reader: TraceReader; preview: Preview } | undefined;
   ended: { ending: Ending; outcome: Outcome; endedNs: bigint } | undefined;
   isTracingHard = false;
   private readsAfterSleep = false;
   private trace: number | undefined;
   private readonly overlayRoots: ReturnType<Layout['overlayRoots']>;
+  private readonly mirror: Mirror;
+  private readonly gatedCount: number;
+  private hasPassedGate = false;
   private bytesRead = 0;
   private readings = 0;
   private readonly sightings = new Map<string, { count: number; reading: number }>();
@@ -88,16 +94,19 @@ export class Attempt {
   constructor(
     readonly spec: AttemptSpec,
     private readonly layout: Layout,
+    private readonly evidence: NetworkEvidence,
   ) {
     const folder = String(spec.id);
     const rootCount = layout.writableRoots.length;
     this.path = `${layout.runDir}/${folder}`;
+    this.mirror = new Mirror(layout, folder);
     const upperPathOf = (path: string): string => {
       const root = layout.rootOf(path, rootCount) ?? '';
       return `${layout.runDir}/${layout.upperOf(folder, root)}${path.slice(root.length)}`;
     };
-    this.surroundings = { layout, folder: spec.folder, rootCount, appendTargets: new Set(spec.appendTargets), upperPathOf };
+    this.surroundings = { layout, mirror: this.mirror, folder: spec.folder, rootCount, appendTargets: new Set(spec.appendTargets), upperPathOf };
     this.overlayRoots = layout.overlayRoots();
+    this.gatedCount = layout.gatedFolders.length;
     mkdirSync(this.path);
     this.trace = openSync(`${this.path}/trace`, 'w+');
   }
@@ -111,17 +120,64 @@ export class Attempt {
     return this.readings - this.lastPollReading < POLLING_READINGS;
   }
 
+  /** The operations that make its sandbox. */
+  mounts(): Field[] {
+    const { layers, folder, inputs, appendTargets } = this.spec;
+    const isReal = (path: string): boolean => this.layout.isOnNetwork(path) && !layers.some(({ changes }) => changes.has(path));
+    return this.mirror.plan(layers, () => {
+      for (const path of [folder, ...inputs, ...appendTargets]) if (this.layout.isOnNetwork(path)) this.mirror.look(path);
+      for (const path of inputs.filter(isReal)) this.mirror.setMounted(path, true);
+    });
+  }
+
   begin(pid: number, startedNs: bigint): void {
     const { layers, realSinceNs, folder, inputs } = this.spec;
     const sinceNs = realSinceNs !== undefined && realSinceNs < startedNs ? realSinceNs : startedNs;
-    const footprint = new Footprint(new View(new LayerStack(layers), this.layout, sinceNs, this.overlayRoots), this.surroundings);
-    this.live = { pid, startedNs, footprint, reader: new TraceReader(this.spec, (access) => this.take(footprint, access)) };
+    const stack = new LayerStack(layers, (path) => (this.layout.isOnNetwork(path) ? this.mirror.look(path) : inspect(path)));
+    const footprint = new Footprint(new View(stack, this.layout, sinceNs, this.overlayRoots), this.surroundings);
+    const preview = new Preview(footprint, this.layout, this.mirror, this.evidence);
+    const reader = new TraceReader(this.spec, (access) => this.take(footprint, preview, access));
+    this.live = { pid, startedNs, footprint, reader, preview };
     // The keeper opens these before the tracer is there.
-    for (const path of [folder, ...inputs]) footprint.view.resolve(path, true);
+    for (const path of [folder, ...inputs]) footprint.view.foresee(path, true);
   }
 
-  private take(footprint: Footprint, access: Access): string {
-    const path = footprint.record(access);
+  /** Its folder or an input is on a network mount, so even its first call has to wait for `admit`. */
+  get beginsOnNetwork(): boolean {
+    return [this.spec.folder, ...this.spec.inputs].some((path) => this.layout.isOnNetwork(path));
+  }
+
+  get usesNetwork(): boolean {
+    return this.hasPassedGate;
+  }
+
+  /** The operations that prepare for a call which the tracer holds. The trace has been read up to it. Throws a Discard. */
+  async admit(pid: number, call: string): Promise<Field[]> {
+    if (!this.live) throw new Discard({ kind: 'fault', detail: 'the keeper never started' });
+    const { reader, preview } = this.live;
+    for (const path of this.hasPassedGate ? [] : this.spec.inputs) {
+      await preview.take({ kind: 'open', path, follows: true, error: undefined, opening: PLAIN_READING, sight: {} });
+    }
+    this.hasPassedGate = true;
+    const access = reader.foresee(pid, call);
+    if (access) await preview.take(access);
+    return this.mirror.takeOperations();
+  }
+
+  private record(footprint: Footprint, preview: Preview, access: Access): string {
+    try {
+      const path = footprint.record(access);
+      preview.confirm(access, path);
+      return path;
+    } catch (error) {
+      if (!(error instanceof UnforeseenLook)) throw error;
+      const isNewWay = this.layout.gate(access.path) || this.layout.gatedFolders.length > this.gatedCount;
+      throw new Discard({ kind: isNewWay ? 'setup' : 'barrier', detail: `reaches ${error.path} before hs can check it` });
+    }
+  }
+
+  private take(footprint: Footprint, preview: Preview, access: Access): string {
+    const path = this.record(footprint, preview, access);
     if (access.kind === 'lock' && this.spec.inputs.includes(path)) throw barrier("locks one of the shell's descriptors");
     this.noticeWaiting(access, path);
     return path;

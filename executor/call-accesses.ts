@@ -1,4 +1,6 @@
 /** What each traced system call does to files. */
+import { constants } from 'node:fs';
+
 import type { Access, Opening } from './access';
 import { barrier } from './discard';
 import type { TracedProcess } from './process-table';
@@ -14,8 +16,8 @@ const SYNONYMS: Record<string, ((...args: string[]) => string[]) | undefined> = 
   creat: (path, mode) => ['openat', '_', path, 'O_WRONLY|O_CREAT|O_TRUNC', mode],
   stat: (path) => ['newfstatat', '_', path, '', ''],
   lstat: (path) => ['newfstatat', '_', path, '', 'AT_SYMLINK_NOFOLLOW'],
-  access: (path) => ['faccessat2', '_', path, '', ''],
-  faccessat: (folder, path) => ['faccessat2', folder, path, '', ''],
+  access: (path, mode) => ['faccessat2', '_', path, mode, ''],
+  faccessat: (folder, path, mode) => ['faccessat2', folder, path, mode, ''],
   statfs: (path) => ['faccessat2', '_', path, '', ''],
   readlink: (...args) => ['readlinkat', '_', ...args],
   execve: (path) => ['execveat', '_', path, '', '', ''],
@@ -41,6 +43,10 @@ const SYNONYMS: Record<string, ((...args: string[]) => string[]) | undefined> = 
   ftruncate: (file) => ['lseek', file],
   pwrite64: (file) => ['lseek', file],
 };
+
+function permissionsOf(mode: string): number {
+  return (['R_OK', 'W_OK', 'X_OK'] as const).reduce((sum, name) => (mode.includes(name) ? sum | constants[name] : sum), 0);
+}
 
 function openingOf(flags: string, mode: string): Opening {
   const has = (flag: string): boolean => flags.includes(flag);
@@ -140,7 +146,7 @@ export function accessOf(call: Syscall, process: TracedProcess): Access | undefi
     case 'statx':
       return { kind: 'stat', sight: sightOfMask(process.program, args[3] ?? '') ?? process.sight, ...subject(args[2]) };
     case 'faccessat2':
-      return { kind: 'look', ...subject(args[3]) };
+      return { kind: 'look', asks: permissionsOf(args[2] ?? ''), ...subject(args[3]) };
     case 'readlinkat':
       return { kind: 'look', ...itself };
     case 'chdir':

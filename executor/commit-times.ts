@@ -1,16 +1,11 @@
 /** An attempt wrote its files early. The commit stamps them with the present, unless the command chose their times. */
-import { modifiedNsOf, SECOND_NS } from '../overlay-sandbox/real-files';
+import { modifiedNsOf, SECOND_NS, timespecOf } from '../overlay-sandbox/real-files';
 import type { Field } from '../protocol/wire';
 import { barrier } from './discard';
 import type { FinalEntry } from './outcome';
 import type { Observation } from './view';
 
 const wholeSeconds = (ns: bigint): bigint => ns - (ns % SECOND_NS);
-
-function timespec(ns: bigint): string[] {
-  const fraction = ((ns % SECOND_NS) + SECOND_NS) % SECOND_NS;
-  return [String((ns - fraction) / SECOND_NS), String(fraction)];
-}
 
 /** For each time that the attempt could copy from a file: that file's time now. */
 function copyableTimes(observations: ReadonlyMap<string, Observation>): Map<bigint, bigint> {
@@ -38,7 +33,7 @@ export function timeSteps(
     const earliest = modifiedNs === wholeSeconds(modifiedNs) ? wholeSeconds(startedNs) : startedNs;
     const kept = isChosen ? (copyable?.get(modifiedNs) ?? (modifiedNs < earliest || modifiedNs > endedNs ? modifiedNs : undefined)) : undefined;
     if (kept !== undefined) {
-      steps.push(['times', path, ...timespec(accessedNs), ...timespec(kept)]);
+      steps.push(['times', path, ...timespecOf(accessedNs), ...timespecOf(kept)]);
     } else if (inode.timeStored) {
       throw barrier(`takes the time of ${path}, which its commit would change`);
     } else if (inode.kind === 'folder') {

@@ -10,6 +10,7 @@
 #include <sys/xattr.h>
 #include <unistd.h>
 
+#include "protocol/copy.h"
 #include "protocol/system.h"
 
 #define OVERLAY_ATTRIBUTE "user.overlay."
@@ -21,34 +22,6 @@ typedef struct {
   struct timespec last_touch;
   int clock_waits;
 } Progress;
-
-static bool close_both(int from, int to, bool succeeded) {
-  int error = errno;
-  if (from >= 0) close(from);
-  if (to >= 0 && close(to) < 0 && succeeded) return false;
-  errno = error;
-  return succeeded;
-}
-
-static bool copy_bytes(int from, int to, off_t len) {
-  static char buffer[1 << 17];
-  for (ssize_t copied; len > 0 && (copied = copy_file_range(from, NULL, to, NULL, (size_t)len, 0)) > 0;) len -= copied;
-  while (len > 0) {
-    ssize_t got = read(from, buffer, (size_t)len < sizeof buffer ? (size_t)len : sizeof buffer);
-    if (got <= 0 || !write_all(to, buffer, (size_t)got)) return false;
-    len -= got;
-  }
-  return true;
-}
-
-static bool copy_keeping_holes(int from, int to) {
-  off_t size = lseek(from, 0, SEEK_END);
-  for (off_t start = 0, end; (start = lseek(from, start, SEEK_DATA)) >= 0; start = end) {
-    end = lseek(from, start, SEEK_HOLE);
-    if (lseek(from, start, SEEK_SET) < 0 || lseek(to, start, SEEK_SET) < 0 || !copy_bytes(from, to, end - start)) return false;
-  }
-  return errno == ENXIO && ftruncate(to, size) == 0;
-}
 
 static bool copy_content(const char *source, const char *path, int flags) {
   int from = open(source, O_RDONLY | O_CLOEXEC);
@@ -112,12 +85,6 @@ static bool touch(const char *path, Progress *progress) {
   }
   progress->last_touch = info.st_mtim;
   return true;
-}
-
-static struct timespec take_time(Span *step) {
-  struct timespec time = {take_number(step), 0};
-  time.tv_nsec = take_number(step);
-  return time;
 }
 
 static bool set_times(const char *path, struct timespec accessed, struct timespec modified) {

@@ -1,5 +1,6 @@
 /** Replays an attempt's accesses on its view, to learn what it relies on and what it changed. */
 import type { Layout } from '../overlay-sandbox/layout';
+import type { Mirror } from '../overlay-sandbox/mirror';
 import { inspect, isWithin, parentOf, stampOf } from '../overlay-sandbox/real-files';
 import type { Access, NameFilter, Opening, Sight } from './access';
 import { barrier, Discard, stale } from './discard';
@@ -25,6 +26,7 @@ export type NameChange =
 
 export interface Surroundings {
   layout: Layout;
+  mirror: Mirror;
   /** The shell's current folder. */
   folder: string;
   /** How many of the layout's writable roots this sandbox has. */
@@ -75,7 +77,7 @@ export class Footprint {
     if (place && change) throw this.uncommitted(place.path, change);
   }
 
-  private useOf(access: Access, path: string): Observation['use'] {
+  useOf(access: Access, path: string): Observation['use'] {
     const opening = access.kind === 'open' && !access.error && access.opening.creates ? access.opening : undefined;
     if (opening?.appends && this.around.appendTargets.has(path)) return 'append';
     // Now, because looking at a log that has just grown ends the attempt.
@@ -126,10 +128,16 @@ export class Footprint {
         this.syncs = true;
         return;
       case 'look':
+        return this.notePermitted(inode, access.asks ?? 0);
       case 'read-attributes':
       case 'seek':
         return;
     }
+  }
+
+  /** A server may refuse what a file's mode allows, so it is asked at the attempt's turn. */
+  private notePermitted({ observation }: Inode, permissions: number): void {
+    if (observation?.network && permissions) observation.network.permitted = (observation.network.permitted ?? 0) | permissions;
   }
 
   private rejectStandIn(path: string): never {
@@ -144,6 +152,8 @@ export class Footprint {
 
   private checkError(access: Access, ...paths: string[]): void {
     const { error = '', kind } = access;
+    // The sandbox goes by a file's mode, and a server by its own rules.
+    if (error === 'EACCES' && paths.some((path) => this.around.layout.isOnNetwork(path))) throw barrier(`is denied access to ${paths[0]}`);
     const onlyLooks = kind === 'look' || kind === 'read-attributes' || kind === 'seek';
     if (ORDINARY_ERRORS.has(error) || (onlyLooks && ORDINARY_ERRORS_OF_LOOKS.has(error)) || (error === 'ENODATA' && kind === 'change')) return;
     const { layout, rootCount } = this.around;
@@ -205,9 +215,11 @@ export class Footprint {
     this.markDirty(place);
   }
 
-  private isOthers({ observation }: Inode): boolean {
+  /** The likeness of a network file has the user's own group, so that alone does not keep it from being changed. */
+  private isOthers({ observation }: Inode, seesGroup = false): boolean {
     const { uid, gid } = this.around.layout;
-    return uid !== 0 && observation?.info !== undefined && (observation.info.uid !== uid || observation.info.gid !== gid);
+    if (uid === 0 || !observation?.info) return false;
+    return observation.info.uid !== uid || (observation.info.gid !== gid && (seesGroup || !observation.network));
   }
 
   private uncommitted(path: string, change: Change): Discard {
@@ -217,7 +229,7 @@ export class Footprint {
   private recordSight(sight: Sight, inode: Inode, path: string, byName: boolean): void {
     const { observation } = inode;
     if (sight.identity && byName) throw barrier(`shows details of ${path} that are the sandbox's own`);
-    if (this.isOthers(inode) && byName) {
+    if (this.isOthers(inode, true) && byName) {
       // git asks who owns a repository, but not who owns the system's files.
       if (sight.owners && !(sight.indexes && /^\/(usr|etc)\//.test(path))) throw barrier(`shows the owner of ${path}, which a user namespace hides`);
       this.sawOtherOwner = true;
@@ -232,7 +244,9 @@ export class Footprint {
     else if (observation?.change) throw this.uncommitted(path, observation.change);
     const isOwn = inode.origin === undefined || inode.changed !== undefined || inode.dirty !== undefined;
     const keepsExactly = sight.prints === true || (sight.indexes === true && inode.kind === 'file' && !path.includes('.git/'));
-    if (isOwn && keepsExactly) throw barrier(`takes the time of ${path}, which its commit would change`);
+    // On the server it would have got another clock's time, and perhaps a coarser one.
+    const isOnServer = inode.kind === 'file' && !sight.storesInHeader && this.around.layout.isOnNetwork(path);
+    if (isOwn && (keepsExactly || isOnServer)) throw barrier(`takes the time of ${path}, which its commit would change`);
     if (isOwn && byName && sight.stores && inode.kind === 'file') inode.timeStored = true;
     if (inode.kind === 'folder' && byName) this.view.observeListing(inode);
   }
@@ -243,6 +257,8 @@ export class Footprint {
     }
     const addition = this.view.observeListing(folder);
     if (sight.sorts) return;
+    const hasOrder = (folder.observation?.network?.names?.length ?? 0) > 1;
+    if (hasOrder && this.around.mirror.standsInFor(path)) throw barrier(`lists ${path}, whose order depends on its file system`);
     // An overlay lists new names in another order than the real folder would.
     if (addition) throw this.uncommitted(path, addition);
     if (folder.gainedEntries && folder.origin !== undefined) throw barrier(`lists ${path} after adding to it`);

@@ -214,6 +214,8 @@ Report *keeper_spawn(const KeeperJob *job) {
   Span mounts = take_span(&order), append_targets = take_span(&order);
   int first_pid = (int)take_number(&order);
   int64_t output_limit = take_number(&order);
+  Gate gate = {.folders = take_span(&order), .sandbox = number};
+  gate.holds_start = take_number(&order);
   Bytes why = {0}, trace_path = {0};
   StandIns stand_ins;
 
@@ -255,7 +257,7 @@ Report *keeper_spawn(const KeeperJob *job) {
   int listener = tracer ? take_listener(channel[0]) : -1;
   /* The worker must have dropped its capabilities before a tracer without any may attach. */
   while (!tracer && !shared_report->is_filtered) sleep_us(HANDSHAKE_POLL_US);
-  if (tracer == 0) tracer_become(job->strace_program, worker, trace_file);
+  if (tracer == 0) tracer_become(job->strace_program, worker, trace_file, &gate);
 
   keep(&stand_ins, listener, worker_process, open_process(tracer), output_limit);
   report_end(&stand_ins, worker, tracer);

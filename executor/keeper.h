@@ -21,7 +21,7 @@ typedef struct {
 } Report;
 
 typedef struct {
-  Span order; /* the daemon's: number, mounts, append targets, first pid, output limit */
+  Span order; /* the daemon's: number, mounts, append targets, first pid, output limit, gate */
   pid_t shell_pid;
   const char *folder, *strace_program;
   const Descriptors *descriptors;

@@ -43,7 +43,10 @@ export const REAL = -1;
 
 /** What overlayfs shows of a stack of layers, oldest first, on the real files. */
 export class LayerStack {
-  constructor(readonly layers: readonly Layer[]) {}
+  constructor(
+    readonly layers: readonly Layer[],
+    readonly lookAtReal: (path: string) => FileInfo | undefined = inspect,
+  ) {}
 
   find(path: string, floor: number): Found {
     let top: Change | undefined;
@@ -54,7 +57,7 @@ export class LayerStack {
       if (change.info?.kind !== 'folder') return { info: top.info, change: top, floor: index + 1 };
       if (change.opaque) return { info: top.info, change: top, floor: index };
     }
-    return top ? { info: top.info, change: top, floor } : { info: floor === REAL ? inspect(path) : undefined, floor };
+    return top ? { info: top.info, change: top, floor } : { info: floor === REAL ? this.lookAtReal(path) : undefined, floor };
   }
 
   /**
@@ -73,10 +76,10 @@ export class LayerStack {
   }
 
   /** A folder's names, and the last change that added one; undefined if no layer touches its entries. */
-  list(folder: string, floor: number): { names: string[]; touched: string[]; addition: Change | undefined } | undefined {
+  list(folder: string, floor: number, realNames?: readonly string[]): { names: string[]; touched: string[]; addition: Change | undefined } | undefined {
     const changes = this.layers.slice(Math.max(floor, 0)).flatMap((layer) => [...layer.changes].filter(([path, change]) => parentOf(path) === folder && !change.incidental));
     if (changes.length === 0 && floor === REAL && inspect(folder)?.kind === 'folder') return undefined;
-    const names = new Set(floor === REAL ? namesIn(folder) : []);
+    const names = new Set(floor === REAL ? (realNames ?? namesIn(folder)) : []);
     let addition: Change | undefined;
     for (const [path, change] of changes) {
       const name = path.slice(path.lastIndexOf('/') + 1);

@@ -47,10 +47,16 @@ export class ProcessTable {
   get(pid: number): TracedProcess | undefined {
     if (this.workerPid === undefined) {
       this.workerPid = pid;
-      const place = { folder: this.folder };
-      this.processes.set(pid, { place, program: undefined, args: [], sight: sightOf(undefined, [this.text]), parent: undefined, handles: new Map(), oddTargets: new Set(), seeksKernelMount: false, positions: new Positions() });
+      this.processes.set(pid, this.stranger());
     }
     return this.processes.get(pid);
+  }
+
+  /** A process of which nothing is known but where the attempt began. */
+  stranger(): TracedProcess {
+    const sight = sightOf(undefined, [this.text]);
+    const untouched = { handles: new Map<string, string>(), oddTargets: new Set<string>(), seeksKernelMount: false, positions: new Positions() };
+    return { place: { folder: this.folder }, program: undefined, args: [], sight, parent: undefined, ...untouched };
   }
 
   isOwnChild(pid: number): boolean {

@@ -18,8 +18,8 @@ export function checkAgainstSandbox(view: View, own: Layer, sandboxRoot: string,
   const hasChanged = (folder: string): boolean => changed.get(folder) ?? changed.set(folder, view.hasChanged(folder)).get(folder) ?? true;
   const mayBeReplaced = (folder: string): boolean => folder !== '/' && ((hasChanged(folder) && hasChanged(parentOf(folder))) || mayBeReplaced(parentOf(folder)));
 
-  for (const [path, { settled, use, info, change }] of view.observations) {
-    if (use !== 'read' || change || path === '/') continue;
+  for (const [path, { settled, use, info, change, network }] of view.observations) {
+    if (use !== 'read' || change || network || path === '/') continue;
     const mayBeOther = (info ? !settled : hasChanged(parentOf(path))) || mayBeReplaced(parentOf(path));
     const ownChange = own.changes.get(path);
     if (ownChange && !ownChange.incidental) {

@@ -107,6 +107,8 @@ const char *stand_ins_open_inputs(StandIns *stand_ins) {
     if (item->kind == KIND_NULL) *given = make_private(open("/dev/null", item->flags));
     if (item->kind != KIND_INPUT_FILE || item->leader != (int)i) continue;
     *given = make_private(open(item->path, O_RDONLY | O_NONBLOCK));
+    /* No node reads bash's own descriptors, such as the script, so the likeness of a network folder lacks their files. */
+    if (*given < 0 && item->close_on_exec) *given = make_private(open("/dev/null", O_RDONLY));
     if (*given < 0 || fcntl(*given, F_SETFL, 0) < 0 || lseek(*given, item->offset, SEEK_SET) < 0) return item->path;
   }
   return NULL;

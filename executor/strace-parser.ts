@@ -69,7 +69,7 @@ function splitArguments(text: string, start: number): { args: string[]; end: num
   return { args: [...args, text.slice(start).trim()], end: -1 };
 }
 
-function callOf(pid: number, text: string): Syscall | undefined {
+export function callOf(pid: number, text: string): Syscall | undefined {
   const name = /^\w+(?=\()/.exec(text)?.[0];
   if (name === undefined) return undefined;
   const { args, end } = splitArguments(text, name.length + 1);

@@ -6,7 +6,7 @@ import { barrier, Discard } from './discard';
 import { Positions } from './positions';
 import { ProcessTable, type TracedProcess } from './process-table';
 import { PythonImports } from './python-imports';
-import { StraceParser, stringsOf, type Syscall, type TraceRecord } from './strace-parser';
+import { callOf, StraceParser, stringsOf, type Syscall, type TraceRecord } from './strace-parser';
 import { gzipOperands, isGzip, objectionTo, sightOf } from './unseen';
 
 const FORKS = new Set(['clone', 'fork', 'vfork']);
@@ -15,7 +15,7 @@ const MOUNT_TABLE = /^\/proc\/(self\/)?mount(s|info)$|^\/etc\/mtab$/;
 const KERNEL_MOUNT_SEARCH = /^\/proc\/(filesystems|cgroups|self\/cgroup)$/;
 
 const MAY_PIPE = /\||>\(|\b(eval|source|coproc)\b|^\. /;
-const PLAIN_READING = { writes: false, creates: false, truncates: false, exclusive: false, appends: false, reads: true, mode: 0 };
+export const PLAIN_READING = { writes: false, creates: false, truncates: false, exclusive: false, appends: false, reads: true, mode: 0 };
 
 const fault = (detail: string): Discard => new Discard({ kind: 'fault', detail });
 
@@ -73,6 +73,14 @@ export class TraceReader {
       const process = call.name.startsWith('open') ? this.processes.get(call.pid) : undefined;
       return (process && accessOf(call, process)?.path) ?? [];
     });
+  }
+
+  /** What a call that the tracer holds is going to do. */
+  foresee(pid: number, text: string): Access | undefined {
+    const [call, known] = [callOf(pid, text), this.hasBegun ? this.processes.get(pid) : undefined];
+    // A copy, since the call has not been made. A process that is not known yet still shows its folder in most calls.
+    const process = known ? { ...known, handles: new Map(known.handles), positions: new Positions() } : this.processes.stranger();
+    return call && accessOf(call, process);
   }
 
   end(): void {

@@ -1,7 +1,7 @@
 /** Checks that the real files are still as an attempt saw them. */
 import { readFileSync } from 'node:fs';
 
-import { mayWrite } from '../overlay-sandbox/layout';
+import { mayAccess, mayWrite } from '../overlay-sandbox/layout';
 import { childOf, type FileInfo, inspect, namesIn, stampOf } from '../overlay-sandbox/real-files';
 import { barrier, stale } from './discard';
 import type { Footprint } from './footprint';
@@ -12,6 +12,8 @@ function isSameListing(path: string, listing: Observation['listing'], now: FileI
   return 'stamp' in listing ? listing.stamp === stampOf(now) : listing.names === namesIn(path).sort().join('/');
 }
 
+const hasSameRights = (a: FileInfo, b: FileInfo): boolean => a.mode === b.mode && a.uid === b.uid && a.gid === b.gid;
+
 function holds(path: string, { use, info, change, listing }: Observation, now: FileInfo | undefined): boolean {
   if (use !== 'read') return !now || (now.kind === 'file' && mayWrite(path));
   if (!info || info.kind !== now?.kind) return !info && !now;
@@ -19,11 +21,12 @@ function holds(path: string, { use, info, change, listing }: Observation, now: F
     case 'folder':
       // Something other than its entries has changed last, such as its ACL.
       if (!change && now.changedNs !== info.changedNs && now.changedNs !== now.modifiedNs) return false;
-      return info.mode === now.mode && info.uid === now.uid && info.gid === now.gid && isSameListing(path, listing, now);
+      return hasSameRights(info, now) && isSameListing(path, listing, now);
     case 'symlink':
       return info.target === now.target;
     case 'file':
-      return stampOf(now) === (change ? change.stamp : stampOf(info));
+      // Not every file system has a change time that would show the rest.
+      return change ? stampOf(now) === change.stamp : stampOf(now) === stampOf(info) && hasSameRights(info, now);
     case 'fifo':
     case 'device':
     case 'socket':
@@ -85,6 +88,8 @@ export function validate(footprint: Footprint): void {
   for (const [path, observation] of footprint.view.observations) {
     const now = inspect(path);
     if (!holds(path, observation, now) || !isSameSelection(path, observation)) throw stale(path);
+    const permitted = observation.network?.permitted;
+    if (permitted && !mayAccess(path, permitted)) throw barrier(`asks for access to ${path}, which the server does not give`);
     if (!observation.timeSeen || observation.use !== 'read' || !observation.info || !now) continue;
     (now.kind === 'folder' ? folders : files).push({ path, then: observation.info.modifiedNs, now: now.modifiedNs });
   }

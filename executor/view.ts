@@ -5,6 +5,7 @@ import type { NameFilter } from './access';
 import { barrier, Discard, stale } from './discard';
 import { isKernelFolder } from './kernel-files';
 import { type Change, type Found, isProvisional, type LayerStack, REAL } from './layer';
+import type { Content } from './network-evidence';
 
 const MOST_SYMLINKS = 40;
 
@@ -23,6 +24,15 @@ export interface Observation {
   wasRead?: boolean;
   /** Its modification time was there for the program to compare. */
   timeSeen?: boolean;
+  /** For a file on a network file system: what was there just before the attempt's calls, and what `access` granted. */
+  network?: { content?: Content; names?: readonly string[]; permitted?: number };
+}
+
+/** An attempt has used a network file before hs could look at it. */
+export class UnforeseenLook extends Error {
+  constructor(readonly path: string) {
+    super(path);
+  }
 }
 
 export interface Inode {
@@ -71,6 +81,7 @@ export class View {
   /** Reads that the scheduler has not heard of. A listing is the folder's path with a slash after it. */
   readonly news: { path: string; provider: number | undefined; only?: NameFilter }[] = [];
   readonly root: Inode = { ...newInode('folder'), origin: '/' };
+  private isForeseeing = false;
 
   constructor(
     private readonly stack: LayerStack,
@@ -95,6 +106,16 @@ export class View {
   hasChanged(folder: string): boolean {
     const info = inspect(folder);
     return !info || !this.isSettled(info, this.layout.rootOf(folder) === undefined);
+  }
+
+  /** Resolves a path before the attempt does. Only so may a network file be seen first. */
+  foresee(...args: Parameters<View['resolve']>): Resolution {
+    this.isForeseeing = true;
+    try {
+      return this.resolve(...args);
+    } finally {
+      this.isForeseeing = false;
+    }
   }
 
   /** `use` applies to the last name, if this is the first that the attempt sees of it. */
@@ -131,6 +152,7 @@ export class View {
   observeListing(folder: Inode): Change | undefined {
     const { origin, observation } = folder;
     if (origin === undefined || !observation) return undefined;
+    if (observation.network) return this.observeNetworkListing(origin, observation, folder.floor);
     const layered = this.listLayers(origin, folder.floor);
     const real = folder.floor === REAL && !observation.listing ? inspect(origin) : undefined;
     if (real && !this.isSettled(real, folder.isShared)) throw stale(origin);
@@ -140,13 +162,25 @@ export class View {
     return layered?.addition;
   }
 
+  /** The names are known only if the attempt listed the folder. Else it has seen no more than the folder's stamp. */
+  private observeNetworkListing(path: string, observation: Observation, floor: number): Change | undefined {
+    const names = observation.network?.names;
+    const layered = this.listLayers(path, floor, names);
+    if (!observation.listing) this.news.push({ path: childOf(path, ''), provider: undefined });
+    if (names) observation.listing = { names: (layered?.names ?? names.toSorted()).join('/') };
+    else if (layered) throw stale(path);
+    else observation.listing ??= { stamp: stampOf(observation.info as FileInfo) };
+    return layered?.addition;
+  }
+
   /** Like observeListing, for a folder whose other names may come and go. */
   observeSelection(folder: Inode, only: NameFilter): void {
     const { origin, observation, floor, isShared } = folder;
     if (origin === undefined || !observation || observation.selection) return;
     const find = (name: string): Found => this.stack.find(childOf(origin, name), floor);
-    const names = (this.listLayers(origin, floor)?.names ?? namesIn(origin).sort()).filter((name) => only(name, () => find(name).info?.kind === 'file'));
-    const real = floor === REAL ? inspect(origin) : undefined;
+    const realNames = observation.network?.names;
+    const names = (this.listLayers(origin, floor, realNames)?.names ?? (realNames ?? namesIn(origin)).toSorted()).filter((name) => only(name, () => find(name).info?.kind === 'file'));
+    const real = floor === REAL && !realNames ? inspect(origin) : undefined;
     // A name that has come since the attempt began may have come after it looked.
     const wasThere = ({ info, change }: Found): boolean =>
       change !== undefined || (info !== undefined && this.isSettled(info.changedNs === info.modifiedNs && info.bornNs > 0n ? { ...info, changedNs: info.bornNs } : info, isShared));
@@ -156,8 +190,8 @@ export class View {
     this.news.push({ path: childOf(origin, ''), provider: undefined, only });
   }
 
-  private listLayers(folder: string, floor: number): ReturnType<LayerStack['list']> {
-    const layered = this.stack.list(folder, floor);
+  private listLayers(folder: string, floor: number, realNames?: readonly string[]): ReturnType<LayerStack['list']> {
+    const layered = this.stack.list(folder, floor, realNames);
     // On some kernels a layer's new folder goes on hiding the real one that its commit has made.
     const mayHideReal = floor === REAL && this.stack.makes(folder) && inspect(folder) !== undefined;
     if (mayHideReal || layered?.touched.some((path) => this.stack.isLost(path, floor))) throw stale(folder);
@@ -188,15 +222,19 @@ export class View {
 
   private observe(folder: Inode, path: string, wanted?: (path: string) => Observation['use']): Inode | null {
     this.checkMount(path);
+    const isOnNetwork = this.layout.isOnNetwork(path);
+    if (isOnNetwork && !this.isForeseeing) throw new UnforeseenLook(path);
+    // Also under a layer's folder, since overlayfs decides at the first lookup which folders it merges.
+    if (isOnNetwork) this.stack.lookAtReal(path);
     const found = this.stack.find(path, folder.floor);
     const { info, change, floor } = found;
     const use = !info || info.kind === 'file' ? (wanted?.(path) ?? 'read') : 'read';
     const isShared = (this.overlayRoots.get(path) ?? (folder.isShared ? 'shared' : 'own')) === 'shared';
-    if ((use === 'read' && !this.isReliable(found, isShared)) || (change && this.stack.isLost(path, folder.floor))) throw stale(path);
+    if ((use === 'read' && !isOnNetwork && !this.isReliable(found, isShared)) || (change && this.stack.isLost(path, folder.floor))) throw stale(path);
     if (use === 'read' && change && isProvisional(change)) throw new Discard({ kind: 'uncommitted', path, attempt: change.layer.attempt });
     const witness = info ?? (use === 'read' ? undefined : inspect(parentOf(path)));
-    const settled = !change && (witness ? this.isSettled(witness, isShared) : use === 'read');
-    const observation: Observation = { use, info, change, settled };
+    const settled = !change && !isOnNetwork && (witness ? this.isSettled(witness, isShared) : use === 'read');
+    const observation: Observation = { use, info, change, settled, network: isOnNetwork ? {} : undefined };
     this.observations.set(path, observation);
     if (use === 'read') this.news.push({ path, provider: change?.incidental ? undefined : change?.layer.attempt });
     if (!info) return null;

@@ -56,6 +56,7 @@ static void read_settings(Span fields) {
   settings->explain = take_number(&fields);
   settings->logging = take_number(&fields);
   settings->records_all = take_number(&fields);
+  settings->awaits_daemon = take_number(&fields);
   settings->runs_job_list = take_number(&fields);
   settings->width = (int)take_number(&fields);
   settings->annotations = take_span(&fields);

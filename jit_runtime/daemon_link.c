@@ -199,13 +199,14 @@ void daemon_finish(void) {
   Bytes message = {0}, explanation = {0}, complaints = {0};
   if (settings->records_all) daemon_start_aside();
   bool answered = false;
-  if (reports ? await_daemon() : link_connect()) {
+  bool waits = reports || settings->awaits_daemon;
+  if (waits ? await_daemon() : link_connect()) {
     put_text(&message, "finish");
     put_number(&message, runtime.shared->native_count);
     put_number(&message, ended_ns / 1000);
     link_send(&message);
     struct pollfd reply = {connection, POLLIN, 0};
-    while (reports && connection >= 0 && poll(&reply, 1, FINISH_PATIENCE_MS) < 0 && errno == EINTR) continue;
+    while (waits && connection >= 0 && poll(&reply, 1, FINISH_PATIENCE_MS) < 0 && errno == EINTR) continue;
     answered = reply.revents && link_receive(&message);
   }
   if (answered) {

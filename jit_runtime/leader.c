@@ -11,6 +11,7 @@
 #include "jit_runtime/shell_state.h"
 #include "jit_runtime/signals.h"
 #include "jit_runtime/snapshot.h"
+#include "overlay-sandbox/refresh.h"
 
 /* A node that takes less than this cannot repay a sandbox. */
 #define SLOW_NS 40000000LL
@@ -171,6 +172,7 @@ void leader_leave(const Frame *frame) {
   runtime.split_width = NULL;
   if (!frame->skipped) {
     int64_t took_ns = clock_ns(CLOCK_MONOTONIC) - frame->started_ns;
+    if (runtime.shared->daemon == DAEMON_STARTED) refresh_early_looks(runtime.shared->run_dir, took_ns);
     atomic_int *runs = cheap_runs(frame->node);
     bool slow = took_ns >= SLOW_NS;
     *runs = slow ? KNOWN_SLOW : 1;

@@ -34,6 +34,7 @@ typedef struct {
   Span annotations;
   int64_t bash_stamp; /* of the bash that the skeleton and the runtime were checked against */
   bool runs_job_list; /* for hs-parallel */
+  bool awaits_daemon; /* at the end: its history is on a network file system, where an open file cannot be removed */
   bool records_all; /* for a report or a status line: the daemon hears of quick nodes too */
 } Settings;
 

@@ -10,6 +10,7 @@
 #include "jit_runtime/worker.h"
 #include "overlay-sandbox/sandbox.h"
 #include "overlay-sandbox/syscall_filter.h"
+#include "tracer/scout_gate.h"
 
 /* Deeper than any honest command nests its subshells, and too shallow for a fork bomb. */
 #define DEEPEST_FORK 8
@@ -60,6 +61,7 @@ void scout_begin(const ScoutOrigin *from, Descriptors *descriptors, int fd) {
   Bytes why = {0};
   if (!sandbox_extend_template(take_span(&admission), &why)) _exit(1);
   enter_sandbox(take_span(&admission), origin.folder);
+  scout_gate_begin(take_span(&admission));
   bytes_free(&message);
   descriptors_reopen_inputs(descriptors);
   descriptors_free(descriptors);
@@ -95,8 +97,9 @@ static void guess(const char *code, int status, int stages) {
 }
 
 static void proceed(Frame *frame, Span order, const char *folder, Descriptors *descriptors) {
-  Span mounts = take_span(&order);
+  Span mounts = take_span(&order), gate = take_span(&order);
   if (mounts.len) enter_sandbox(mounts, folder);
+  scout_gate_begin(gate);
   descriptors_reopen_inputs(descriptors);
   die_with_connection(true);
   const char *how = take_text(&order);
@@ -165,6 +168,7 @@ void scout_enter(Frame *frame) {
   sigprocmask(SIG_SETMASK, &all, NULL);
   die_with_connection(false);
   descriptors_settle_pipes();
+  scout_gate_end();
   if (!getcwd(folder, sizeof folder) || !descriptors_capture(&descriptors, false)) _exit(0);
 
   put_text(&message, "announce");

@@ -6,12 +6,15 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <sys/statfs.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
 #include "protocol/system.h"
 
 #define SAVED_PREFIX "__hs_saved_"
+#define CIFS_MAGIC 0xff534d42
+#define SMB2_MAGIC 0xfe534d42
 
 static char *find_absolute(const char *name, const char *path) {
   char *found = find_program(name, path);
@@ -34,6 +37,17 @@ char *installed_path(const Installation *installation, const char *path) {
   Bytes whole = {0};
   bytes_format(&whole, "%s/%s", installation->folder, path);
   return whole.data;
+}
+
+bool is_on_network(const char *path) {
+  enum { NFS = 0x6969, FUSE = 0x65735546, PLAN_9 = 0x01021997, LUSTRE = 0x0bd00bd0, GPFS = 0x47504653, CEPH = 0x00c36400, BEEGFS = 0x19830326 };
+  const unsigned types[] = {NFS, FUSE, PLAN_9, LUSTRE, GPFS, CEPH, BEEGFS, CIFS_MAGIC, SMB2_MAGIC};
+  struct statfs system;
+  if (statfs(path, &system) < 0) return false;
+  for (size_t i = 0; i < COUNT(types); i++) {
+    if ((unsigned)system.f_type == types[i]) return true;
+  }
+  return false;
 }
 
 int memory_file(Span content) {

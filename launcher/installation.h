@@ -23,6 +23,7 @@ char **original_environment(void);
 bool probe_sandbox(const Installation *installation, Bytes *why);
 /* HS_SCRATCH=... as an entry for an environment. */
 char *scratch_setting(void);
+bool is_on_network(const char *path);
 int memory_file(Span content);
 
 #endif

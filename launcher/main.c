@@ -127,6 +127,7 @@ static Bytes daemon_arguments(Span script) {
   bytes_format(&started, "%" PRId64, started_ns / 1000);
   put_text(&arguments, scratch_setting());
   bytes_add(&arguments, options.daemon_arguments.data, options.daemon_arguments.len);
+  if (options.uses_strace) put_text(&arguments, "--strace");
   if (width > 1) put_text(&arguments, "--width"), put_number(&arguments, width);
   const char *pairs[][2] = {{"--stats", stats_path}, {"--log-file", log_path}, {"--history", span_of(&history).data},
                             {"--script", script_name(script)}, {"--started-at", started.data},
@@ -149,6 +150,7 @@ static void run_speculating(Span script, Span bundle) {
   put_number(&settings, options.explain);
   put_number(&settings, options.logging || options.log_path || options.job_list);
   put_number(&settings, records_all());
+  put_number(&settings, installation.cache && is_on_network(installation.cache));
   put_number(&settings, options.job_list);
   put_number(&settings, width);
   put_list(&settings, &annotations);

@@ -5,21 +5,13 @@
 import { accessSync, constants, readFileSync } from 'node:fs';
 
 import type { Field } from '../protocol/wire';
+import { type Mount, parseMounts, readMountinfo } from './mounts';
 import { childOf, inspect, isWithin, namesIn, nativePath, parentOf } from './real-files';
 
-/** Local file systems: a change to a file shows in its time stamps at once. */
-const LOCAL_TYPES = new Set(['ext2', 'ext3', 'ext4', 'xfs', 'btrfs', 'f2fs', 'zfs', 'bcachefs', 'tmpfs', 'overlay', 'squashfs', 'erofs']);
 /** Further mounts are covered when a command turns out to use them. */
 const MOST_EAGER_MOUNTS = 12;
 const CLOCK_TICK_MS = 10;
 const KERNEL_FOLDERS = ['/proc', '/sys'];
-
-interface Mount {
-  point: string;
-  type: string;
-  writable: boolean;
-  noexec: boolean;
-}
 
 /** An earlier attempt's changes: its folder, and the roots under which it has any. */
 export interface StackedLayer {
@@ -27,29 +19,14 @@ export interface StackedLayer {
   roots: ReadonlySet<string>;
 }
 
-function parseMounts(mountinfo: string): Mount[] {
-  const byPoint = new Map<string, Mount>();
-  for (const line of mountinfo.split('\n').filter(Boolean)) {
-    const fields = line.split(' ');
-    const point = (fields[4] ?? '').replace(/\\([0-7]{3})/g, (_, code: string) => String.fromCharCode(parseInt(code, 8)));
-    const options = (fields[5] ?? '').split(',');
-    byPoint.set(point, { point, type: fields[fields.indexOf('-') + 1] ?? '', writable: options.includes('rw'), noexec: options.includes('noexec') });
-  }
-  // A container's /dev is a tmpfs, in which single devices may be mounted. An overlay there would disable them all.
-  const devices = byPoint.get('/dev');
-  if (devices) devices.type = 'devtmpfs';
-  for (const point of byPoint.keys()) {
-    if (parentOf(point) === '/dev' && inspect(point)?.kind === 'device') byPoint.delete(point);
-  }
-  return [...byPoint.values()].sort((a, b) => a.point.length - b.point.length);
-}
-
+const isKernels = (path: string): boolean => KERNEL_FOLDERS.some((folder) => isWithin(path, folder));
 const escapeOption = (path: string): string => path.replace(/[\\:,]/g, '\\$&');
-const readMountinfo = (): string => readFileSync('/proc/self/mountinfo', 'latin1');
 
-export function mayWrite(path: string): boolean {
+export const mayWrite = (path: string): boolean => mayAccess(path, constants.W_OK);
+
+export function mayAccess(path: string, permissions: number): boolean {
   try {
-    accessSync(nativePath(path), constants.W_OK);
+    accessSync(nativePath(path), permissions);
     return true;
   } catch {
     return false;
@@ -73,8 +50,18 @@ export class Layout {
   /** Nothing that a shared overlay has seen is older than this. */
   readonly sharedSinceNs = BigInt(Date.now() - CLOCK_TICK_MS) * 1_000_000n;
 
-  constructor(readonly runDir: string) {
-    const local = this.mounts.filter((mount) => LOCAL_TYPES.has(mount.type) && !KERNEL_FOLDERS.some((folder) => isWithin(mount.point, folder)));
+  /** The network mounts, and local folders with links into them. A tracer holds the calls that name anything in these. */
+  readonly gatedFolders: string[];
+  /** The script, or an attempt, has named a file on a network mount. */
+  usesNetwork = false;
+
+  /** Without a tracer that has a gate, commands that use a network mount run in order. */
+  constructor(
+    readonly runDir: string,
+    hasGate = true,
+  ) {
+    this.gatedFolders = this.mounts.filter(({ kind, point }) => hasGate && kind === 'network' && point !== '/' && !isKernels(point)).map(({ point }) => point);
+    const local = this.mounts.filter((mount) => mount.kind === 'local' && !isKernels(mount.point));
     for (const mount of local.slice(0, MOST_EAGER_MOUNTS)) this.coverMount(mount);
     this.sharedRoots = new Set(this.readOnlyRoots);
   }
@@ -108,13 +95,36 @@ export class Layout {
   /** The file system type of a mount point that sandboxes do not show as it is; else undefined. */
   uncoveredMountAt(path: string): string | undefined {
     const mount = path === '/dev' ? undefined : this.mounts.find((candidate) => candidate.point === path);
-    return mount && !this.coveredMounts.has(mount) ? mount.type : undefined;
+    // An automounter's folder is only a way to the mounts that it has made.
+    const isUnmounted = !mount && this.mountOf(path).type === 'autofs';
+    if (isUnmounted) return 'autofs';
+    return mount && mount.type !== 'autofs' && !this.coveredMounts.has(mount) ? mount.type : undefined;
+  }
+
+  isGated(path: string): boolean {
+    return this.gatedFolders.some((folder) => isWithin(path, folder));
+  }
+
+  isOnNetwork(path: string): boolean {
+    return this.isGated(path) && this.mountOf(path).kind === 'network';
+  }
+
+  /** For a local path that has led to a network mount. False if calls that name it are held already. */
+  gate(path: string): boolean {
+    const folder = /^\/[^/]+/.exec(path)?.[0];
+    if (folder === undefined || this.gatedFolders.includes(folder)) return false;
+    this.gatedFolders.push(folder);
+    return true;
+  }
+
+  private canShow({ kind, point }: Mount): boolean {
+    return kind === 'local' || this.isOnNetwork(point);
   }
 
   /** Makes later sandboxes show a mount. False if that cannot be done. */
   show(point: string): boolean {
     const mount = this.mountOf(point);
-    return LOCAL_TYPES.has(mount.type) && !this.coveredMounts.has(mount) && this.coverMount(mount);
+    return this.canShow(mount) && !this.coveredMounts.has(mount) && this.coverMount(mount);
   }
 
   /** Makes `path` writable in later sandboxes. False if it was already, or cannot be. */
@@ -146,6 +156,16 @@ export class Layout {
     return `${folder}/upper${this.writableRoots.indexOf(root)}`;
   }
 
+  /** The likeness of a root on a network file system: see mirror.ts. */
+  lowerOf(folder: string, root: string): string {
+    return `${folder}/lower${this.writableRoots.indexOf(root)}`;
+  }
+
+  /** Where a sandbox may have something mounted. */
+  mountPoints(): string[] {
+    return [...this.writableRoots, ...[...this.coveredMounts].map(({ point }) => point)];
+  }
+
   /** The mount operations for a sandbox in `folder`, which is relative to the run folder. `layers` are oldest first. */
   plan(folder: string, layers: readonly StackedLayer[]): Field[] {
     const folders: Field[] = [];
@@ -154,13 +174,16 @@ export class Layout {
       if (inspect(root)?.kind !== 'folder') continue;
       const [upper, work] = [this.upperOf(folder, root), `${folder}/work${index}`];
       const stacked = layers.filter((layer) => layer.roots.has(root)).map((layer) => this.upperOf(layer.folder, root));
-      const lower = [...stacked.reverse(), escapeOption(root)].join(':');
+      const lower = [...stacked.reverse(), this.isOnNetwork(root) ? this.lowerOf(folder, root) : escapeOption(root)].join(':');
       folders.push(['upper', upper, root], ['folder', work]);
       const options = `lowerdir=${lower},upperdir=${upper},workdir=${work},userxattr,index=off,xino=auto,volatile`;
       overlays.push([root, ['overlay', root, options, this.mountOf(root).noexec]]);
     }
     for (const root of this.readOnlyRoots) {
       if (this.rootOf(root) === undefined && !this.isShared(root)) overlays.push([root, this.coverOperation(root)]);
+    }
+    for (const { point, kind } of this.coveredMounts) {
+      if (kind === 'network' && !this.writableRoots.includes(point)) overlays.push([point, ['bind', point]]);
     }
     return [...folders, ...overlays.sort(([a], [b]) => a.length - b.length).map(([, operation]) => operation)];
   }
@@ -171,7 +194,8 @@ export class Layout {
 
   private hiddenByOwnOverlay(root: string): boolean {
     const isOwn = (other: string): boolean => this.writableRoots.includes(other) || !this.sharedRoots.has(other);
-    return [...this.writableRoots, ...this.readOnlyRoots].some((other) => isWithin(root, other) && isOwn(other));
+    const bound = [...this.coveredMounts].flatMap(({ kind, point }) => (kind === 'network' ? point : []));
+    return [...this.writableRoots, ...this.readOnlyRoots, ...bound].some((other) => isWithin(root, other) && isOwn(other));
   }
 
   /** The shared overlays, and the sandbox's own ones, as they are now. A sandbox keeps these while the layout changes. */
@@ -179,19 +203,20 @@ export class Layout {
     return new Map([...this.readOnlyRoots, ...this.writableRoots].map((root) => [root, this.isShared(root) ? 'shared' : 'own']));
   }
 
-  private mountOf(path: string): Mount {
-    return this.mounts.findLast((mount) => isWithin(path, mount.point)) ?? { point: '/', type: '', writable: false, noexec: false };
+  mountOf(path: string): Mount {
+    return this.mounts.findLast((mount) => isWithin(path, mount.point)) ?? { point: '/', type: '', kind: undefined, writable: false, noexec: false };
   }
 
   private canBeLower(folder: string): boolean {
     const hasMountBelow = (): boolean => this.mounts.some(({ point }) => point !== folder && isWithin(point, folder));
     // An overlay would hide a mounted file, such as a container's /etc/hosts, and nothing could put it back.
-    const hasFileMounted = (): boolean => this.mounts.some(({ point }) => isWithin(point, folder) && inspect(point)?.kind === 'file');
+    const hasFileMounted = (): boolean => this.mounts.some(({ point, kind }) => isWithin(point, folder) && kind !== 'network' && inspect(point)?.kind === 'file');
     return folder !== '/' && !(hasMountBelow() && (this.splitsAroundMounts || hasFileMounted()));
   }
 
   private coverMount(mount: Mount): true {
-    if (!this.coveredMounts.has(mount)) this.cover(mount.point);
+    if (mount.kind === 'network') this.usesNetwork = true;
+    else if (!this.coveredMounts.has(mount)) this.cover(mount.point);
     this.coveredMounts.add(mount);
     return true;
   }
@@ -212,7 +237,7 @@ export class Layout {
   private rootFor(path: string): string | undefined {
     let root: string | undefined;
     const mount = this.mountOf(path);
-    if (!mount.writable || !LOCAL_TYPES.has(mount.type) || isWithin(path, this.runDir) || isWithin(path, '/sys')) return undefined;
+    if (!mount.writable || !this.canShow(mount) || isWithin(path, this.runDir) || isWithin(path, '/sys')) return undefined;
     for (let folder = path; folder !== '/' && isWithin(folder, mount.point); folder = parentOf(folder)) {
       const info = inspect(folder);
       if (info?.kind !== 'folder') {
@@ -220,10 +245,11 @@ export class Layout {
         continue;
       }
       // Earlier attempts' layers lie in the run folder, and one lower layer must not hold another.
-      if (!this.canBeLower(folder) || isWithin(this.runDir, folder) || !mayWrite(folder)) break;
+      const isFit = mount.kind === 'network' || this.canBeLower(folder);
+      if (!isFit || isWithin(this.runDir, folder) || !mayWrite(folder)) break;
       root = folder;
       // Without root, overlayfs cannot copy up a folder that belongs to someone else.
-      if (this.uid !== 0 && (info.uid !== this.uid || info.gid !== this.gid)) break;
+      if (this.uid !== 0 && mount.kind === 'local' && (info.uid !== this.uid || info.gid !== this.gid)) break;
     }
     return root;
   }

@@ -4,6 +4,8 @@
  *   hs-sandbox supervise PID STRACE COMMAND... saves stdin as the partial-order file of a new run folder, prints
  *                                              the folder, and runs COMMAND there until process PID has ended
  *   hs-sandbox remove RUN_DIR
+ *   hs-sandbox refresh                         asks their servers about the paths on stdin, each ended by a NUL,
+ *                                              and prints the first that is gone but still shows
  *
  * STRACE is empty for the built-in tracer.
  */
@@ -16,6 +18,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "overlay-sandbox/refresh.h"
 #include "overlay-sandbox/scratch.h"
 #include "protocol/system.h"
 
@@ -79,8 +82,18 @@ static int supervise(pid_t shell_pid, const char *strace, char **command) {
   return !ready;
 }
 
+static int refresh(void) {
+  Bytes paths = {0};
+  if (!bytes_read_all(&paths, STDIN_FILENO)) return 1;
+  for (const char *path = paths.data; path < paths.data + paths.len; path += strlen(path) + 1) {
+    if (!refresh_name(path)) return fputs(path, stdout) < 0;
+  }
+  return 0;
+}
+
 int main(int argc, char **argv) {
   if (argc == 3 && strcmp(argv[1], "probe") == 0) return probe(argv[2]);
+  if (argc == 2 && strcmp(argv[1], "refresh") == 0) return refresh();
   if (argc == 3 && strcmp(argv[1], "remove") == 0) return scratch_remove(argv[2]), 0;
   if (argc > 4 && strcmp(argv[1], "supervise") == 0) return supervise(atoi(argv[2]), argv[3], argv + 4);
   fputs("hs-sandbox is started by hs\n", stderr);

@@ -68,6 +68,12 @@ export function stampOf(info: FileInfo): string {
 
 export const modifiedNsOf = (stamp: string): bigint => BigInt(stamp.split(':')[2] ?? '');
 
+/** Seconds and nanoseconds, as two fields. */
+export function timespecOf(ns: bigint): string[] {
+  const fraction = ((ns % SECOND_NS) + SECOND_NS) % SECOND_NS;
+  return [String((ns - fraction) / SECOND_NS), String(fraction)];
+}
+
 export function namesIn(folder: string): string[] {
   try {
     return readdirSync(nativePath(folder), 'latin1');

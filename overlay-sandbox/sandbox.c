@@ -15,6 +15,7 @@
 #include <sys/xattr.h>
 #include <unistd.h>
 
+#include "overlay-sandbox/mirror.h"
 #include "protocol/system.h"
 
 #define PID_COUNTER "/proc/sys/kernel/ns_last_pid"
@@ -25,7 +26,7 @@ static const char *const HARMLESS_DEVICES[] = {"/dev/null",   "/dev/zero",    "/
 
 enum { READ_ONLY = 0x1, NO_DEVICES = 0x4 };
 
-static int family_mounts = -1, family_run_dir = -1;
+static int family_mounts = -1, family_run_dir = -1, own_run_dir = -1;
 static bool rootless;
 
 int sandbox_connect_to_daemon(void) {
@@ -33,6 +34,8 @@ int sandbox_connect_to_daemon(void) {
   snprintf(path, sizeof path, "/proc/self/fd/%d", family_run_dir);
   return connect_to_daemon(path);
 }
+
+int sandbox_run_dir(void) { return own_run_dir; }
 
 static bool set_capabilities(bool effective, bool permitted) {
   struct __user_cap_header_struct header = {_LINUX_CAPABILITY_VERSION_3, 0};
@@ -88,6 +91,22 @@ static const char *in_template(const char *path) {
   return whole;
 }
 
+/* A real path, by a way that also works from inside a sandbox if the current folder is the run folder. */
+static const char *outside(const char *path) {
+  static char whole[PATH_MAX + 8];
+  snprintf(whole, sizeof whole, "real%s", path);
+  return whole;
+}
+
+/* A link to the root that climbs there. An absolute one would stop at the sandbox's root. */
+static bool link_real_root(const char *run_dir, Bytes *why) {
+  Bytes target = {0};
+  for (const char *slash = run_dir; (slash = strchr(slash, '/')); slash++) bytes_add(&target, "../", 3);
+  bool is_there = symlink(target.data, "real") == 0 || errno == EEXIST || failure(why, "fill", run_dir);
+  bytes_free(&target);
+  return is_there;
+}
+
 /* mount_setattr, which C libraries have only since 2.36. */
 static bool restrict_mount(const char *path, unsigned flags, uint64_t restrictions) {
   const struct {
@@ -126,7 +145,7 @@ bool sandbox_found_family(const char *run_dir, Bytes *why) {
   if (rootless && !enter_user_namespace(why)) return false;
   if (unshare(CLONE_NEWNS | CLONE_NEWNET | CLONE_NEWPID) < 0) return failure(why, "unshare", "namespaces");
   if (chdir(run_dir) < 0) return failure(why, "enter", run_dir);
-  if (!build_template(why) || !expose_pid_counter(why)) return false;
+  if (!link_real_root(run_dir, why) || !build_template(why) || !expose_pid_counter(why)) return false;
   family_mounts = make_private(open("/proc/self/ns/mnt", O_RDONLY | O_CLOEXEC));
   family_run_dir = make_private(open(".", O_PATH | O_CLOEXEC));
   return (family_mounts >= 0 && family_run_dir >= 0) || failure(why, "keep a descriptor for", "the mount namespace");
@@ -134,6 +153,8 @@ bool sandbox_found_family(const char *run_dir, Bytes *why) {
 
 bool sandbox_leave(Bytes *why) {
   sandbox_resume_privileges();
+  if (own_run_dir >= 0) close(own_run_dir);
+  own_run_dir = -1;
   if (setns(family_mounts, CLONE_NEWNS) < 0) return failure(why, "rejoin", "mount namespace");
   return fchdir(family_run_dir) == 0 || failure(why, "enter", "the run folder");
 }
@@ -154,11 +175,20 @@ static bool make_upper(const char *upper, const char *real, Bytes *why) {
          failure(why, "set times of", upper);
 }
 
+static bool bind_read_only(const char *path, Bytes *why) {
+  bool is_bound = mount(outside(path), in_template(path), NULL, MS_BIND | MS_REC, NULL) == 0;
+  return (is_bound && restrict_mount(in_template(path), AT_RECURSIVE, READ_ONLY | NO_DEVICES)) || failure(why, "bind", path);
+}
+
 static bool apply(Span operation, Bytes *why) {
   const char *kind = take_text(&operation);
   const char *path = take_text(&operation);
   if (strcmp(kind, "folder") == 0) return (mkdir(path, 0700) == 0 && chmod(path, 0700) == 0) || failure(why, "make", path);
   if (strcmp(kind, "upper") == 0) return make_upper(path, take_text(&operation), why);
+  if (strcmp(kind, "bind") == 0) return bind_read_only(path, why);
+  if (strcmp(kind, "unbind") == 0) return umount2(in_template(path), MNT_DETACH) == 0 || failure(why, "unmount", path);
+  if (strcmp(kind, "mirror") == 0) return mirror_entry(path, operation, outside(""), why);
+  if (strcmp(kind, "mirror-content") == 0) return mirror_content(path, outside(take_text(&operation)), why);
   const char *options = take_text(&operation);
   unsigned long flags = MS_NODEV | (take_number(&operation) ? MS_NOEXEC : 0);
   if (strcmp(kind, "overlay") == 0) {
@@ -184,6 +214,7 @@ bool sandbox_extend_template(Span operations, Bytes *why) {
 bool sandbox_enter(Span operations, Bytes *why) {
   if (unshare(CLONE_NEWNS) < 0) return failure(why, "unshare", "mount namespace");
   if (!sandbox_extend_template(operations, why) || !mount_proc(why)) return false;
+  own_run_dir = make_private(open(".", O_PATH | O_CLOEXEC));
   return (chroot("root") == 0 && chdir("/") == 0) || failure(why, "change root to", "the sandbox");
 }
 

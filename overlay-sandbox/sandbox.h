@@ -33,4 +33,8 @@ void sandbox_drop_privileges(void);
 /* The daemon's socket cannot be reached through an overlay. This connects past it. */
 int sandbox_connect_to_daemon(void);
 
+/* A descriptor for the real run folder, from inside. With that as the current folder, and the right to mount,
+ * sandbox_extend_template changes the sandbox that has been entered. */
+int sandbox_run_dir(void);
+
 #endif

@@ -26,6 +26,12 @@ int64_t clock_ns(clockid_t clock) {
   return now.tv_sec * 1000000000LL + now.tv_nsec;
 }
 
+struct timespec take_time(Span *list) {
+  struct timespec time = {take_number(list), 0};
+  time.tv_nsec = take_number(list);
+  return time;
+}
+
 int64_t cpu_us(const struct rusage *usage) {
   return (usage->ru_utime.tv_sec + usage->ru_stime.tv_sec) * 1000000LL + usage->ru_utime.tv_usec + usage->ru_stime.tv_usec;
 }

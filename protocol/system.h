@@ -19,6 +19,8 @@
 /* Moves a descriptor above the floor; -1 if it cannot. */
 int make_private(int fd);
 int64_t clock_ns(clockid_t clock);
+/* Takes two fields: seconds and nanoseconds. */
+struct timespec take_time(Span *list);
 int64_t cpu_us(const struct rusage *usage);
 void sleep_us(long microseconds);
 bool write_text_file(const char *path, const char *text);

@@ -76,13 +76,13 @@ static bool ask_about_call(pid_t pid, struct __ptrace_syscall_info *info) {
   return false;
 }
 
-static void on_call_start(pid_t pid) {
+static void on_call_start(pid_t pid, const Gate *gate) {
   struct __ptrace_syscall_info info;
   if (!ask_about_call(pid, &info)) return;
   /* A program's own filter can ask for a tracer too, and counts on there being none. */
   const TracedCall *call = traced_call((int)info.seccomp.nr);
   Pending *pending = call && !pending_of(pid) ? malloc(sizeof *pending) : NULL;
-  if (!pending) _exit(1);
+  if (!pending || !gate_pass(gate, pid, call, info.seccomp.args)) _exit(1);
   *pending = (Pending){.pid = pid, .call = call};
   bytes_format(&pending->line, "%d ", pid);
   add_call(&pending->line, pid, call, info.seccomp.args);
@@ -133,10 +133,10 @@ static void on_end(pid_t pid, int status) {
   write_line(&line);
 }
 
-static void on_stop(pid_t pid, int status) {
+static void on_stop(pid_t pid, int status, const Gate *gate) {
   int signal = WSTOPSIG(status), event = status >> 16, passed_signal = 0;
   switch (event) {
-    case PTRACE_EVENT_SECCOMP: on_call_start(pid); break;
+    case PTRACE_EVENT_SECCOMP: on_call_start(pid, gate); break;
     case PTRACE_EVENT_FORK:
     case PTRACE_EVENT_VFORK:
     case PTRACE_EVENT_CLONE: on_new_process(pid); break;
@@ -163,7 +163,7 @@ static void start_ticking(void) {
   setitimer(ITIMER_REAL, &(struct itimerval){{0, TICK_US}, {0, TICK_US}}, NULL);
 }
 
-int trace_built_in(pid_t worker) {
+int trace_built_in(pid_t worker, const Gate *gate) {
   if (ptrace(PTRACE_SEIZE, worker, 0, (long)OPTIONS) < 0) {
     Bytes complaint = {0};
     failure(&complaint, "ptrace", "a child process");
@@ -175,7 +175,7 @@ int trace_built_in(pid_t worker) {
     int status;
     pid_t pid = wait4(-1, &status, __WALL, NULL);
     if (pid < 0 && errno != EINTR) return errno != ECHILD;
-    if (pid > 0 && WIFSTOPPED(status)) on_stop(pid, status);
+    if (pid > 0 && WIFSTOPPED(status)) on_stop(pid, status, gate);
     else if (pid > 0) on_end(pid, status);
     if (has_ticked) twalk(pending_by_pid, write_unfinished);
     has_ticked = false;

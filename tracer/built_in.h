@@ -2,9 +2,9 @@
 #ifndef HS_BUILT_IN_TRACER_H
 #define HS_BUILT_IN_TRACER_H
 
-#include <sys/types.h>
+#include "tracer/gate.h"
 
 /* Writes the trace to stdout until the worker and all its descendants have ended. Returns an exit status. */
-int trace_built_in(pid_t worker);
+int trace_built_in(pid_t worker, const Gate *gate);
 
 #endif

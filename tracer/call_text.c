@@ -2,15 +2,11 @@
 
 #include <fcntl.h>
 #include <inttypes.h>
-#include <limits.h>
-#include <stdio.h>
 #include <string.h>
-#include <sys/uio.h>
-#include <unistd.h>
 
 #include "tracer/constant_names.h"
+#include "tracer/tracee.h"
 
-#define SMALLEST_PAGE 4096
 #define MOST_LIST_ITEMS 4096
 /* The kernel's own errors, with which it starts an interrupted call again. */
 #define FIRST_RESTART_ERROR 512
@@ -29,32 +25,21 @@ static void add_escaped(Bytes *text, const char *bytes, size_t len) {
   }
 }
 
-static bool read_memory(pid_t pid, uint64_t address, void *into, size_t len) {
-  struct iovec local = {into, len}, remote = {(void *)address, len};
-  return process_vm_readv(pid, &local, 1, &remote, 1, 0) == (ssize_t)len;
-}
-
-/* Reads a page at a time, since the one after the string's end may not be there. */
 static void add_string(Bytes *text, pid_t pid, uint64_t address) {
-  char string[PATH_MAX + SMALLEST_PAGE], *end = NULL;
-  size_t len = 0;
+  TraceeString string;
   if (!address) return add_literal(text, "NULL");
-  while (!end && len < PATH_MAX) {
-    size_t rest_of_page = SMALLEST_PAGE - (address + len) % SMALLEST_PAGE;
-    if (!read_memory(pid, address + len, string + len, rest_of_page)) return add_literal(text, "???");
-    end = memchr(string + len, '\0', rest_of_page);
-    len += rest_of_page;
-  }
+  StringOutcome outcome = tracee_string(pid, address, &string);
+  if (outcome == STRING_UNREADABLE) return add_literal(text, "???");
   add_literal(text, "\"");
-  add_escaped(text, string, end ? (size_t)(end - string) : len);
-  add_literal(text, end ? "\"" : "\"...");
+  add_escaped(text, string.bytes, string.len);
+  add_literal(text, outcome == STRING_WHOLE ? "\"" : "\"...");
 }
 
 static void add_strings(Bytes *text, pid_t pid, uint64_t address) {
   add_literal(text, "[");
   for (size_t i = 0; i < MOST_LIST_ITEMS; i++) {
     uint64_t item;
-    if (!read_memory(pid, address + i * sizeof item, &item, sizeof item) || !item) break;
+    if (!tracee_memory(pid, address + i * sizeof item, &item, sizeof item) || !item) break;
     if (i > 0) add_literal(text, ", ");
     add_string(text, pid, item);
   }
@@ -62,24 +47,19 @@ static void add_strings(Bytes *text, pid_t pid, uint64_t address) {
 }
 
 static void add_descriptor(Bytes *text, pid_t pid, int fd) {
-  char link[48], target[PATH_MAX];
-  if (fd == AT_FDCWD) {
-    add_literal(text, "AT_FDCWD");
-    snprintf(link, sizeof link, "/proc/%d/cwd", pid);
-  } else {
-    bytes_format(text, "%d", fd);
-    snprintf(link, sizeof link, "/proc/%d/fd/%d", pid, fd);
-  }
-  ssize_t len = readlink(link, target, sizeof target);
-  if (len <= 0 || len == sizeof target) return;
+  TraceeString target;
+  if (fd == AT_FDCWD) add_literal(text, "AT_FDCWD");
+  else bytes_format(text, "%d", fd);
+  if (!tracee_descriptor(pid, fd, &target)) return;
   add_literal(text, "<");
-  add_escaped(text, target, (size_t)len);
+  add_escaped(text, target.bytes, target.len);
   add_literal(text, ">");
 }
 
 static void add_argument(Bytes *text, pid_t pid, char letter, uint64_t value) {
   switch (letter) {
     case 'd': return add_descriptor(text, pid, (int)value);
+    case 'p':
     case 's': return add_string(text, pid, value);
     case 'v': return add_strings(text, pid, value);
     case 'i': return bytes_format(text, "%d", (int)value);

@@ -20,6 +20,7 @@ static const Name OPEN_FLAGS[] = {NAME(O_CREAT),    NAME(O_EXCL),    NAME(O_NOCT
                                   NAME(O_NOFOLLOW), NAME(O_CLOEXEC), NAME(O_PATH),   NAME(O_TMPFILE)};
 static const Name AT_FLAGS[] = {NAME(AT_SYMLINK_NOFOLLOW), NAME(AT_REMOVEDIR), NAME(AT_SYMLINK_FOLLOW)};
 static const Name RENAME_FLAGS[] = {NAME(RENAME_NOREPLACE), NAME(RENAME_EXCHANGE), NAME(RENAME_WHITEOUT)};
+static const Name PERMISSIONS[] = {NAME(R_OK), NAME(W_OK), NAME(X_OK)};
 static const Name CLONE_FLAGS[] = {NAME(CLONE_FS)};
 static const Name STATX_FIELDS[] = {NAME(STATX_TYPE), NAME(STATX_MODE),  NAME(STATX_NLINK),  NAME(STATX_UID),
                                     NAME(STATX_GID),  NAME(STATX_ATIME), NAME(STATX_MTIME),  NAME(STATX_CTIME),
@@ -69,6 +70,7 @@ void add_constant(Bytes *text, char letter, unsigned value) {
       return add_flags(text, OPEN_FLAGS, COUNT(OPEN_FLAGS), value, true);
     case 'A': return ADD_FLAGS(AT_FLAGS, value);
     case 'R': return ADD_FLAGS(RENAME_FLAGS, value);
+    case 'P': return ADD_FLAGS(PERMISSIONS, value);
     case 'C': return ADD_FLAGS(CLONE_FLAGS, value);
     case 'X': return ADD_FLAGS(STATX_FIELDS, value);
     case 'T': return ADD_ONE_OF(FILE_TYPES, value & S_IFMT, "");

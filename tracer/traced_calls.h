@@ -11,11 +11,12 @@ typedef enum { STOPS_ALWAYS, STOPS_AS_SIGNAL, STOPS_AS_SEEK, STOPS_BY_ARGUMENT }
  * `shape` has a letter for each argument, up to the last one that is read:
  *
  *   d  a descriptor, or AT_FDCWD    O  flags of open      G  a signal
- *   s  a string                     A  AT_ flags          W  where a seek counts from
+ *   p  a path                       A  AT_ flags          W  where a seek counts from
  *   v  a list of strings            R  flags of rename    L  a command of fcntl
  *   i  an int                       C  flags of clone     X  a mask of statx
  *   l  a long                       T  a type of file     _  not shown
- *   m  a mode
+ *   m  a mode                       P  what access asks for
+ *   s  another string
  */
 typedef struct {
   int number;

@@ -46,13 +46,14 @@ static void lift_limits(void) {
   }
 }
 
-void tracer_become(const char *strace, pid_t worker, int trace_file) {
+void tracer_become(const char *strace, pid_t worker, int trace_file, const Gate *gate) {
+  if (!gate_open(gate)) _exit(1);
   dup2(trace_file, STDOUT_FILENO);
   dup2(trace_file, STDERR_FILENO);
   close_from(3);
   lift_limits();
   setpgid(0, 0);
-  if (!*strace) _exit(trace_built_in(worker));
+  if (!*strace) _exit(trace_built_in(worker, gate));
   become_strace(strace, worker);
   _exit(127);
 }

@@ -3,12 +3,11 @@
 #ifndef HS_TRACER_H
 #define HS_TRACER_H
 
-#include <sys/types.h>
+#include "tracer/gate.h"
 
-#include "protocol/wire.h"
-
-/* In a sibling of the worker. Ends with status 0 when the worker and all its descendants have. */
-_Noreturn void tracer_become(const char *strace, pid_t worker, int trace_file);
+/* In a sibling of the worker. Ends with status 0 when the worker and all its descendants have.
+ * strace has no gate. */
+_Noreturn void tracer_become(const char *strace, pid_t worker, int trace_file, const Gate *gate);
 
 /* In the worker. Waits until it is traced, and marks where the trace begins. False if that takes too long. */
 bool tracer_await(int patience_ms);

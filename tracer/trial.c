@@ -76,7 +76,7 @@ static const char *run_trial(const char *strace, pid_t worker, int trace_file, i
   int tracer_status, worker_status;
   pid_t tracer = fork();
   if (tracer < 0) return "cannot be started";
-  if (tracer == 0) tracer_become(strace, worker, trace_file);
+  if (tracer == 0) tracer_become(strace, worker, trace_file, &(Gate){0});
   if (!ends_within(tracer, patience_ms, &tracer_status)) return "does not follow the seccomp filter in time";
   if (tracer_status != 0) return "ends with an error";
   if (!ends_within(worker, 0, &worker_status) || worker_status != 0) return "ends without tracing";

@@ -1,9 +1,11 @@
 /** Carries out the scheduler's orders for attempts, and turns what their keepers say into events. */
 import { renameSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
 
 import { Attempt, parseEnding } from '../../executor/attempt';
 import { Discard, type DiscardCause } from '../../executor/discard';
 import { isProvisional, type Layer } from '../../executor/layer';
+import { NetworkEvidence } from '../../executor/network-evidence';
 import { checkSoFar } from '../../executor/validation';
 import type { Layout } from '../../overlay-sandbox/layout';
 import { type FileInfo, inspect } from '../../overlay-sandbox/real-files';
@@ -12,6 +14,7 @@ import type { Action, AttemptId, LeaderId, NamedPaths } from '../messages';
 import type { ShellState } from '../shell-state';
 import { Appends } from './appends';
 import type { Post } from './daemon';
+import type { Judge } from './gates';
 import type { DaemonOptions } from './options';
 import type { Pacing } from './pacing';
 import type { Peer } from './transport';
@@ -37,8 +40,11 @@ export interface Tracked {
   plan?: Field[];
 }
 
+const causeOf = (error: unknown): DiscardCause => (error instanceof Discard ? error.cause : { kind: 'fault', detail: String(error) });
+
 export class Attempts {
   readonly tracked = new Map<AttemptId, Tracked>();
+  private readonly evidence = new NetworkEvidence();
   private readonly appendsByNode = new Map<number, Appends>();
 
   constructor(
@@ -75,12 +81,12 @@ export class Attempts {
     const inputs = decode(state.get('!inputs') ?? '');
     const appendTargets = this.appendsOf(node.source.node).standIns(paths, inputs, this.layout);
     const realSinceNs = realSince === undefined ? undefined : BigInt(Math.floor(realSince * 1000)) * 1000n;
-    const attempt = new Attempt({ id, text: node.source.text, folder: state.get('directory') ?? '/', inputs, layers, appendTargets, realSinceNs, overlapSleep: this.options.overlapSleep || node.isJob === true }, this.layout);
+    const attempt = new Attempt({ id, text: node.source.text, folder: state.get('directory') ?? '/', inputs, layers, appendTargets, realSinceNs, overlapSleep: this.options.overlapSleep || node.isJob === true }, this.layout, this.evidence);
     const untouched = { keeper: undefined, hasOutput: false, paused: false, writesReported: 0, released: false, keeperGone: false };
     this.tracked.set(id, { attempt, leader, node: node.source.node, paths, orderedAt: performance.now(), ...untouched });
     const blindWrites = node.writes.flatMap(({ name, how }) => [name, how]);
     const firstPid = LOWEST_PID + ((process.pid + id * PID_STRIDE) % PID_RANGE);
-    return ['attempt', blindWrites, id, this.layout.plan(String(id), layers), appendTargets, firstPid, this.options.limits.output];
+    return ['attempt', blindWrites, id, attempt.mounts(), appendTargets, firstPid, this.options.limits.output, this.layout.gatedFolders, attempt.beginsOnNetwork];
   }
 
   greet(peer: Peer, [id, pid, startedNs]: readonly string[]): void {
@@ -110,9 +116,33 @@ export class Attempts {
     try {
       if (!tracked.released) work();
     } catch (error) {
-      this.fail(tracked, error instanceof Discard ? error.cause : { kind: 'fault', detail: String(error) });
+      this.fail(tracked, causeOf(error));
     }
   }
+
+  /** Resolves to whether the attempt is still good. */
+  private async guardAsync(tracked: Tracked, work: () => Promise<void>): Promise<boolean> {
+    try {
+      if (!tracked.released) await work();
+      return !tracked.released;
+    } catch (error) {
+      if (!tracked.released) this.fail(tracked, causeOf(error));
+      return false;
+    }
+  }
+
+  readonly admit: Judge = async (id, pid, call) => {
+    const tracked = this.tracked.get(id);
+    if (!tracked) return undefined;
+    let operations: Field[] = [];
+    const isGood = await this.guardAsync(tracked, async () => {
+      // The keeper has introduced itself by now, but on another connection.
+      while (!tracked.keeper && !tracked.keeperGone) await sleep(1);
+      tracked.attempt.follow(true);
+      operations = await tracked.attempt.admit(pid, call);
+    });
+    return isGood ? operations : undefined;
+  };
 
   private hear(tracked: Tracked, [word, ...fields]: string[]): void {
     const { attempt, leader, paths } = tracked;
@@ -181,8 +211,17 @@ export class Attempts {
     const tracked = this.tracked.get(id);
     const { live, ended } = tracked?.attempt ?? {};
     const delayMs = live && ended ? this.pacing.delayMs(ended.outcome.layer.changes.keys(), Number(ended.endedNs - live.startedNs) / 1e6) : 0;
-    if (tracked && delayMs > 0) setTimeout(() => this.plan(tracked, state), delayMs);
+    if (tracked && (delayMs > 0 || tracked.attempt.usesNetwork)) void this.planLater(tracked, state, delayMs);
     else if (tracked) this.plan(tracked, state);
+  }
+
+  private async planLater(tracked: Tracked, state: ShellState, delayMs: number): Promise<void> {
+    const { usesNetwork, live } = tracked.attempt;
+    const isGood = await this.guardAsync(tracked, async () => {
+      if (delayMs > 0) await sleep(delayMs);
+      if (usesNetwork && live) await this.evidence.check(live.footprint.view.observations);
+    });
+    if (isGood) this.plan(tracked, state);
   }
 
   private plan(tracked: Tracked, state: ShellState): void {

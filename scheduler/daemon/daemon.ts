@@ -6,6 +6,7 @@ import { catalogOf, describeJob, describeNode, type NodeInfo } from '../catalog'
 import type { Action, AttemptId, Event, LeaderId } from '../messages';
 import { Scheduler } from '../scheduler';
 import { Attempts } from './attempts';
+import { Gates } from './gates';
 import { isIdle, Load } from './load';
 import type { Log } from './log';
 import { readKernelFile, usableCores } from './machine';
@@ -37,6 +38,7 @@ export class Daemon {
   private readonly catalog: Map<number, NodeInfo>;
   private readonly attempts: Attempts;
   private readonly scouts: Scouts;
+  private readonly gates: Gates;
   private readonly load: Load;
   private readonly watchdog: Watchdog;
   private readonly memory: Memory;
@@ -66,10 +68,11 @@ export class Daemon {
     this.memory = new Memory(options.history, { script: options.script, startedAt: options.startedAt, slots: this.slots }, this.scheduler.profiles, log);
     this.outputs = new Outputs(options, this.memory, this.slots);
     this.memory.recall([...this.catalog.values()]);
-    const layout = new Layout(runDir);
+    const layout = new Layout(runDir, !options.usesStrace);
     this.load = new Load(cores);
     this.attempts = new Attempts(layout, options, new Pacing(order.nodes.some(({ commands }) => commands.includes('rsync'))), this.post, (pid) => isIdle(this.load.jobs.get(pid)));
-    this.scouts = new Scouts(layout, this.attempts, this.post, this.nodeOf);
+    this.gates = new Gates(layout, this.attempts.admit);
+    this.scouts = new Scouts(layout, this.attempts, this.gates, this.post, this.nodeOf);
     this.watchdog = new Watchdog(runDir, options.limits, this.attempts, this.load);
   }
 
@@ -77,6 +80,7 @@ export class Daemon {
     if (word === 'snapshot') this.scouts.greetSnapshot(peer, fields);
     else if (word === 'scout') this.scouts.greetFork(peer, fields);
     else if (word === 'keeper') this.attempts.greet(peer, fields);
+    else if (word === 'gate') this.gates.greet(peer, fields);
     else if (word === 'leader') this.greetLeader(peer, Number(fields[0]), Number(fields[1]));
     else peer.close();
   }

@@ -24,6 +24,7 @@ export class Memory {
   private history: History | undefined;
   private run: number | undefined;
   private batch: RunEvent[] = [];
+  private readonly opening: NodeJS.Timeout;
   private eventCount = 0;
   private remembered: Record<string, NodeHistory> = {};
   /** A node keeps its key when the lines around it change. */
@@ -37,7 +38,7 @@ export class Memory {
     private readonly log: Log,
   ) {
     if (path !== undefined && existsSync(path)) this.attempt(() => (this.remembered = this.open()?.nodesOf(facts.script) ?? {}));
-    setTimeout(() => this.attempt(() => this.begin()), OPENING_DELAY_MS);
+    this.opening = setTimeout(() => this.attempt(() => this.begin()), OPENING_DELAY_MS);
   }
 
   private attempt(work: () => unknown): void {
@@ -86,6 +87,7 @@ export class Memory {
 
   /** Unless `isWanted`, a run that ended before the history was open leaves no trace: its folder may be going away. */
   conclude(endedAt: number, isWanted: boolean): void {
+    clearTimeout(this.opening);
     if (!this.history && !isWanted) return;
     this.flush();
     this.attempt(() => {
@@ -97,5 +99,6 @@ export class Memory {
       this.history?.saveNodes(this.facts.script, nodes, endedAt);
       if (this.run !== undefined) this.history?.endRun(this.run, endedAt, Math.max(this.eventCount - MOST_EVENTS_PER_RUN, 0));
     });
+    this.attempt(() => this.history?.close());
   }
 }

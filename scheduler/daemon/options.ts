@@ -25,6 +25,7 @@ export interface DaemonOptions {
   sandboxKilling: boolean;
   checkAllOnArrival: boolean;
   overlapSleep: boolean;
+  usesStrace: boolean;
   /** The run is hs-parallel's. */
   isJobList: boolean;
   limits: Limits;
@@ -56,6 +57,7 @@ export function parseOptions(args: string[]): DaemonOptions {
       'env-check-all-nodes-on-wait': SWITCH,
       'overlap-sleep': SWITCH,
       'job-list': SWITCH,
+      strace: SWITCH,
     },
   });
   const number = (text: string | undefined): number | undefined => (text === undefined ? undefined : Number(text));
@@ -74,6 +76,7 @@ export function parseOptions(args: string[]): DaemonOptions {
     sandboxKilling: values['sandbox-killing'],
     checkAllOnArrival: values['env-check-all-nodes-on-wait'],
     overlapSleep: values['overlap-sleep'],
+    usesStrace: values.strace,
     isJobList: values['job-list'],
     limits: {
       output: number(values['limit-output']) ?? 2 ** 30,

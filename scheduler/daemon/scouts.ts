@@ -2,6 +2,7 @@
 import { posix } from 'node:path';
 
 import type { Layout } from '../../overlay-sandbox/layout';
+import { Mirror } from '../../overlay-sandbox/mirror';
 import { inspect, parentOf } from '../../overlay-sandbox/real-files';
 import type { FileWord } from '../../preprocessor/partial-order';
 import { decode, decodePairs, type Field } from '../../protocol/wire';
@@ -11,17 +12,21 @@ import type { ShellState } from '../shell-state';
 import type { Attempts } from './attempts';
 import { Crowds } from './crowds';
 import type { Post } from './daemon';
+import type { Gates } from './gates';
 import type { Peer } from './transport';
 
 /** Scouts that come from a snapshot are numbered apart from the scheduler's own numbers. */
 const FIRST_SNAPSHOT_ID = 2 ** 40;
+const MOST_VIEWS = 8;
 
 interface Scout {
   leader: LeaderId;
   /** Undefined until a fork has connected. */
   peer: Peer | undefined;
-  /** Where a snapshot was taken. */
-  folder?: string;
+  /** Where it was last known to be. */
+  folder: string;
+  /** The name of its sandbox's folder. */
+  view?: string;
   /** Set while it is at a node. */
   announced?: { node: NodeInfo; state: ShellState };
 }
@@ -51,11 +56,12 @@ export class Scouts {
   constructor(
     private readonly layout: Layout,
     private readonly attempts: Attempts,
+    private readonly gates: Gates,
     private readonly post: Post,
     private readonly nodeOf: (fields: readonly string[]) => NodeInfo,
   ) {}
 
-  greetSnapshot(peer: Peer, [leader, parent, arrival, startedUs, folder]: readonly string[]): void {
+  greetSnapshot(peer: Peer, [leader, parent, arrival, startedUs, folder = '/']: readonly string[]): void {
     const scout = FIRST_SNAPSHOT_ID + ++this.lastNumber;
     this.scouts.set(scout, { leader: Number(leader), peer, folder });
     this.listen(scout, peer);
@@ -87,13 +93,20 @@ export class Scouts {
     if (!scout.announced) return;
     const { node, state } = scout.announced;
     if (word === 'announce' && node.files.length > 0) return scout.peer?.send(['expand', ...node.files.map((file) => file.word)]);
-    const folder = state.get('directory') ?? '/';
+    const folder = (scout.folder = state.get('directory') ?? '/');
     const paths = namedPaths(node.files, fields, folder);
+    this.showNetworkMounts([folder, ...paths.reads, ...paths.outputs, ...paths.appends]);
     this.attempts.pacing.note([...paths.reads, ...paths.outputs]);
     this.allowWrites([folder, ...[...paths.outputs, ...paths.appends].map(parentOf)], state);
     // The last word of a copy is where it goes.
     const sources = node.commands.includes('cp') ? paths.reads.slice(0, -1) : paths.reads;
-    this.post({ type: 'announce', leader: scout.leader, scout: id, node, state, paths, files: this.crowds.filesOf(node.source, sources) });
+    this.post({ type: 'announce', leader: scout.leader, scout: id, node, state, paths, files: this.crowds.filesOf(node.source, sources.filter((path) => !this.layout.isOnNetwork(path))) });
+  }
+
+  private showNetworkMounts(paths: readonly string[]): void {
+    const onNetwork = paths.filter((path) => this.layout.isOnNetwork(path));
+    for (const path of onNetwork) this.layout.show(path);
+    this.gates.noteLooks('script', onNetwork);
   }
 
   /** Saves the attempt that would fail to show where the script writes. */
@@ -106,23 +119,41 @@ export class Scouts {
     }
   }
 
-  private newView(layers: readonly number[]): Field[] {
-    const folder = `view${++this.lastNumber}`;
-    this.views.push(folder);
+  private newView(scout: Scout, layers: readonly number[]): Field[] {
+    const view = (scout.view = `view${++this.lastNumber}`);
+    const mirror = new Mirror(this.layout, view);
+    this.views.push(view);
+    if (this.layout.usesNetwork) this.gates.mirrors.set(view, mirror);
     // A scout this far back has long been replaced, and an empty overlay harms no seed.
-    if (this.views.length > 8) this.attempts.trash(this.views.shift() ?? '');
-    return [['folder', folder], ...this.layout.plan(folder, this.attempts.layers(layers))];
+    for (const old of this.views.splice(0, this.views.length - MOST_VIEWS)) {
+      this.attempts.trash(old);
+      this.gates.mirrors.delete(old);
+    }
+    const enterFolder = (): unknown => this.layout.isOnNetwork(scout.folder) && mirror.look(scout.folder);
+    return [['folder', view], ...mirror.plan(this.attempts.layers(layers), enterFolder)];
+  }
+
+  /** For tracer/scout_gate.h. */
+  private gateOf({ view = '' }: Scout): Field[] {
+    return this.layout.usesNetwork ? [this.layout.gatedFolders, view] : [];
   }
 
   admit(id: ScoutId): void {
-    this.allowWrites([this.scouts.get(id)?.folder ?? '/', '/tmp']);
-    this.scouts.get(id)?.peer?.send([this.layout.template(), this.newView([])]);
+    const scout = this.scouts.get(id);
+    if (!scout) return;
+    this.showNetworkMounts([scout.folder]);
+    this.allowWrites([scout.folder, '/tmp']);
+    scout.peer?.send([this.layout.template(), this.newView(scout, []), this.gateOf(scout)]);
   }
 
-  proceed({ leader, scout, heir, advice, layers }: Extract<Action, { type: 'proceed' }>): void {
-    if (heir === undefined) delete this.scouts.get(scout)?.announced;
-    else this.scouts.set(heir, { leader, peer: undefined });
-    this.send(scout, ['proceed', heir ?? '', layers ? this.newView(layers) : '', ...adviceFields(advice)]);
+  proceed({ leader, scout: id, heir, advice, layers }: Extract<Action, { type: 'proceed' }>): void {
+    const seed = this.scouts.get(id);
+    const scout = seed && heir === undefined ? seed : { leader, peer: undefined, folder: seed?.folder ?? '/', view: seed?.view };
+    if (heir === undefined) delete seed?.announced;
+    else this.scouts.set(heir, scout);
+    const lacksMirror = this.layout.usesNetwork && !this.gates.mirrors.has(scout.view ?? '');
+    const mounts = layers || lacksMirror ? this.newView(scout, layers ?? []) : '';
+    this.send(id, ['proceed', heir ?? '', mounts, this.gateOf(scout), ...adviceFields(advice)]);
   }
 
   send(id: ScoutId, order: readonly Field[]): void {

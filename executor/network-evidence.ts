@@ -1,0 +1,108 @@
+/**
+ * What shows that a file on a network file system still holds what an attempt read. Its stamp alone does not: it may be
+ * coarse, cached or set by another clock. So a file's content is compared, unless it is large and its stamp has proved still.
+ */
+import { execFile } from 'node:child_process';
+import { createHash } from 'node:crypto';
+import { constants } from 'node:fs';
+import { open } from 'node:fs/promises';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+
+import { LARGEST_COPIED } from '../overlay-sandbox/mirror';
+import { isFuse, type Mount } from '../overlay-sandbox/mounts';
+import { type FileInfo, inspect, nativePath, SECOND_NS, stampOf } from '../overlay-sandbox/real-files';
+import { toBuffer } from '../protocol/wire';
+import { barrier, stale } from './discard';
+import type { Observation } from './view';
+
+const LARGEST_COMPARED = 256n << 20n;
+const PIECE_BYTES = 1 << 20;
+const FILES_AT_ONCE = 4;
+const MOST_REMEMBERED = 20_000;
+/** After this long, a write gets another stamp than the one before it. FAT and SMB count in twos of seconds. */
+const TICK_MS = { coarse: 2100, fine: 50 };
+
+/** `copy` is the local file that the attempt read in place of the real one. */
+export type Content = { digest: string } | { copy: string } | 'stamp';
+
+async function digestOf(path: string): Promise<string> {
+  const file = await open(nativePath(path), constants.O_RDONLY | constants.O_NONBLOCK | constants.O_NOFOLLOW);
+  try {
+    const hash = createHash('sha256');
+    const piece = Buffer.allocUnsafe(Math.min((await file.stat()).size + 4096, PIECE_BYTES));
+    for (let read = await file.read(piece); read.bytesRead > 0; read = await file.read(piece)) {
+      hash.update(piece.subarray(0, read.bytesRead));
+    }
+    return hash.digest('hex');
+  } finally {
+    await file.close();
+  }
+}
+
+/** Resolves to a path that the cache goes on showing although the server has none, if there is one. */
+function refresh(paths: readonly string[]): Promise<string | undefined> {
+  return new Promise((resolve, reject) => {
+    const child = execFile(join(__dirname, '../build/hs-sandbox'), ['refresh'], { encoding: 'latin1' }, (error, stdout) => {
+      if (error) reject(barrier('uses files that could not be checked with their server'));
+      else resolve(stdout || undefined);
+    });
+    child.stdin?.on('error', () => undefined).end(toBuffer(paths.map((path) => `${path}\0`).join('')));
+  });
+}
+
+/** One for the whole run, so that attempts share the work. */
+export class NetworkEvidence {
+  private readonly known = new Map<string, { stamp: string; content: Promise<Content> }>();
+
+  /** Before an attempt may read the file. */
+  contentOf(path: string, info: FileInfo, mount: Mount): Promise<Content> {
+    const stamp = stampOf(info);
+    const known = this.known.get(path);
+    if (known?.stamp === stamp) return known.content;
+    if (this.known.size >= MOST_REMEMBERED) this.known.clear();
+    const content = this.examine(path, info, mount);
+    this.known.set(path, { stamp, content });
+    content.catch(() => this.known.delete(path));
+    return content;
+  }
+
+  private async examine(path: string, info: FileInfo, mount: Mount): Promise<Content> {
+    const hasChangeTime = !isFuse(mount) || info.changedNs !== info.modifiedNs;
+    if (info.size > LARGEST_COPIED && hasChangeTime) return this.awaitTick(path, info);
+    if (info.size > LARGEST_COMPARED) throw barrier(`reads ${path}, which is too large to compare on ${mount.type}`);
+    const digest = await digestOf(path).catch(() => undefined);
+    if (digest === undefined) throw barrier(`uses ${path}, which hs cannot read`);
+    return { digest };
+  }
+
+  /** The file may have been written a moment ago, and be written again under the same stamp. That moment has to pass. */
+  private async awaitTick(path: string, info: FileInfo): Promise<Content> {
+    await sleep(info.changedNs % SECOND_NS === 0n ? TICK_MS.coarse : TICK_MS.fine);
+    const isGone = (await refresh([path])) !== undefined;
+    const now = inspect(path);
+    if (isGone || !now || stampOf(now) !== stampOf(info)) throw stale(path);
+    return 'stamp';
+  }
+
+  /** At an attempt's turn. Afterwards the cached attributes of these files are the server's. Throws a Discard. */
+  async check(observations: ReadonlyMap<string, Observation>): Promise<void> {
+    const onNetwork = [...observations].filter(([, { network }]) => network);
+    const gone = await refresh(onNetwork.map(([path]) => path));
+    if (gone !== undefined) throw stale(gone);
+    const compareRest = async (): Promise<void> => {
+      for (let next = onNetwork.pop(); next; next = onNetwork.pop()) await this.compare(...next);
+    };
+    await Promise.all(Array.from({ length: FILES_AT_ONCE }, compareRest));
+  }
+
+  private async compare(path: string, { network, info }: Observation): Promise<void> {
+    const content = network?.content;
+    if (content === undefined || content === 'stamp') return;
+    const digest = 'copy' in content ? await digestOf(content.copy).catch(() => 'unreadable') : content.digest;
+    const isSame = inspect(path)?.size === info?.size && digest === (await digestOf(path).catch(() => undefined));
+    if (isSame) return;
+    this.known.delete(path);
+    throw stale(path);
+  }
+}

@@ -1,0 +1,107 @@
+/** Looks at the network files that a call is about to use, while the tracer holds the call. See tracer/gate.h. */
+import type { Layout } from '../overlay-sandbox/layout';
+import type { Mirror } from '../overlay-sandbox/mirror';
+import { mayCacheListings } from '../overlay-sandbox/mounts';
+import { inspect } from '../overlay-sandbox/real-files';
+import type { Access } from './access';
+import { barrier, stale } from './discard';
+import type { Footprint } from './footprint';
+import { interpreterOf } from './interpreters';
+import type { NetworkEvidence } from './network-evidence';
+import { sourceOfBytecode } from './python-imports';
+import { type Inode, UnforeseenLook } from './view';
+
+const DEEPEST_INTERPRETER = 5;
+
+/** What a call does with the content of the file that it names. To change a file, overlayfs first copies it. */
+function treatmentOf(access: Access): 'reads' | 'copies' | 'drops' | 'none' {
+  if (access.kind === 'open' && access.opening.exclusive) return 'none';
+  if (access.kind === 'open') return access.opening.truncates ? 'drops' : access.opening.writes ? 'copies' : 'reads';
+  if (access.kind === 'change' || access.kind === 'rename' || access.kind === 'link') return 'copies';
+  return access.kind === 'exec' ? 'reads' : access.kind === 'unlink' ? 'drops' : 'none';
+}
+
+/** The kernel opens this without a call of the program's. */
+function interpreterAt({ origin, observation }: Inode): string | undefined {
+  try {
+    return origin === undefined ? undefined : interpreterOf(observation?.change?.source ?? origin);
+  } catch {
+    return undefined;
+  }
+}
+
+export class Preview {
+  private readonly passed = new Set<string>();
+
+  constructor(
+    private readonly footprint: Footprint,
+    private readonly layout: Layout,
+    private readonly mirror: Mirror,
+    private readonly evidence: NetworkEvidence,
+  ) {}
+
+  /** Throws a Discard if the call must not be made. */
+  async take(access: Access, depth = 0): Promise<void> {
+    const source = access.kind === 'open' && access.path.endsWith('.pyc') ? sourceOfBytecode(access.path) : undefined;
+    if (source !== undefined) this.footprint.view.foresee(source, true);
+    if ('to' in access) this.prepareDestination(access.to, access.kind === 'rename');
+    const place = this.footprint.view.foresee(access.path, access.follows, (path) => this.footprint.useOf(access, path));
+    if (place.outcome !== 'reached') return;
+    const { inode, path } = place;
+    this.passed.add(`${access.kind} ${path}`);
+    if (inode && this.layout.isOnNetwork(path)) await this.prepare(access, inode, path);
+    const interpreter = access.kind === 'exec' && inode?.kind === 'file' ? interpreterAt(inode) : undefined;
+    if (interpreter?.startsWith('/') && depth < DEEPEST_INTERPRETER) await this.take({ ...access, path: interpreter }, depth + 1);
+  }
+
+  /** For an access that has been made. A link from a local folder can lead past the gate. */
+  confirm({ kind }: Access, reached: string): void {
+    if (kind !== 'seek' && this.layout.isOnNetwork(reached) && !this.passed.has(`${kind} ${reached}`)) throw new UnforeseenLook(reached);
+  }
+
+  private async prepare(access: Access, inode: Inode, path: string): Promise<void> {
+    if (access.kind === 'lock') throw barrier(`locks ${path}, which another host may have locked`);
+    if (inode.kind === 'socket' || inode.kind === 'device') throw barrier(`uses the special file ${path}`);
+    if (access.kind === 'open' && inode.kind === 'fifo') throw barrier(`uses the FIFO ${path}`);
+    if (access.kind === 'list' || access.kind === 'rmdir') this.list(inode);
+    if (inode.kind === 'file') await this.prepareFile(access, inode, path);
+  }
+
+  private async prepareFile(access: Access, { origin, observation, changed }: Inode, path: string): Promise<void> {
+    const { network, info, change, use } = observation ?? {};
+    if (origin === undefined || !network || !info || use !== 'read' || changed?.has('content')) return;
+    const [treatment, mount] = [treatmentOf(access), this.layout.mountOf(path)];
+    const keepsAttributes = access.kind === 'open' && access.sight.owners === true && !access.sight.stores;
+    if (keepsAttributes && mount.type === 'nfs4') throw barrier(`would copy the NFS access list of ${path}`);
+    if ('sight' in access && access.sight.owners && info.links > 1) throw barrier(`may look for the other names of ${path}`);
+    if (!change && this.mirror.isHollow(origin)) {
+      if (treatment === 'copies') throw barrier(`changes ${path}, which is too large to copy from ${mount.type}`);
+      // From the first look on, because programs check that the file which they open is the one that they looked at.
+      this.mirror.setMounted(origin, treatment !== 'drops');
+    }
+    if (treatment === 'none' || treatment === 'drops') return;
+    const copy = change ? undefined : this.mirror.copy(origin);
+    const source = change && inspect(change.source) ? change.source : origin;
+    network.content ??= copy === undefined ? await this.evidence.contentOf(source, info, mount) : { copy };
+  }
+
+  private prepareDestination(path: string, replaces: boolean): void {
+    const place = this.footprint.view.foresee(path, false);
+    if (!replaces || place.outcome !== 'reached' || !place.inode?.observation?.network) return;
+    this.list(place.inode);
+    this.mirror.setMounted(place.path, false);
+  }
+
+  private list({ kind, origin, observation }: Inode): void {
+    if (kind !== 'folder' || origin === undefined || !observation?.network || this.mirror.namesIn(origin)) return;
+    const mount = this.layout.mountOf(origin);
+    if (mayCacheListings(mount)) throw barrier(`lists ${origin}, and ${mount.type} would remember an early listing`);
+    try {
+      this.mirror.list(origin);
+    } catch {
+      throw barrier(`lists ${origin}, which hs cannot read`);
+    }
+    if (this.mirror.namesIn(origin) && !this.mirror.isConsistent(origin)) throw stale(origin);
+    observation.network.names = this.mirror.namesIn(origin) ?? [];
+  }
+}

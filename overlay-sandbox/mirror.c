@@ -1,0 +1,72 @@
+#include "overlay-sandbox/mirror.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <linux/limits.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <sys/xattr.h>
+#include <unistd.h>
+
+#include "protocol/copy.h"
+#include "protocol/system.h"
+
+static bool set_times(const char *path, struct timespec accessed, struct timespec modified) {
+  return utimensat(AT_FDCWD, path, (struct timespec[]){accessed, modified}, AT_SYMLINK_NOFOLLOW) == 0;
+}
+
+/* A listing may have made the entry already, knowing only its kind. */
+static bool make(const char *path, const char *kind, const char *target, off_t size) {
+  if (strcmp(kind, "folder") == 0) return mkdir(path, 0700) == 0 || errno == EEXIST;
+  unlink(path);
+  if (strcmp(kind, "symlink") == 0) return symlink(target, path) == 0;
+  if (strcmp(kind, "fifo") == 0) return mkfifo(path, 0600) == 0;
+  int file = open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
+  return close_both(-1, file, file >= 0 && ftruncate(file, size) == 0);
+}
+
+/* Those that a local disk knows. A user namespace refuses some, as it would in a copy-up. */
+static void copy_attributes(const char *real, const char *path) {
+  static char names[XATTR_LIST_MAX], value[XATTR_SIZE_MAX];
+  ssize_t len = llistxattr(real, names, sizeof names);
+  for (const char *name = names; name < names + len; name += strlen(name) + 1) {
+    if (strstr(name, ".overlay.") || (strncmp(name, "user.", 5) != 0 && !strstr(name, "posix_acl"))) continue;
+    ssize_t size = lgetxattr(real, name, value, sizeof value);
+    if (size >= 0) lsetxattr(path, name, value, (size_t)size, 0);
+  }
+}
+
+static bool describe(const char *path, bool is_link, const char *real_root, Span details) {
+  Bytes real = {0};
+  bytes_format(&real, "%s%s", real_root, take_text(&details));
+  mode_t mode = (mode_t)take_number(&details);
+  uid_t owner = (uid_t)take_number(&details);
+  gid_t group = (gid_t)take_number(&details);
+  struct timespec accessed = take_time(&details), modified = take_time(&details);
+  /* An ordinary user's sandbox has no other owner to give it. */
+  bool is_owned = lchown(path, owner, group) == 0 || errno == EINVAL || errno == EPERM;
+  if (!is_link) copy_attributes(real.data, path);
+  bytes_free(&real);
+  return is_owned && (is_link || chmod(path, mode) == 0) && set_times(path, accessed, modified);
+}
+
+bool mirror_entry(const char *path, Span description, const char *real_root, Bytes *why) {
+  const char *kind = take_text(&description), *target = take_text(&description);
+  off_t size = take_number(&description);
+  Bytes folder = {0};
+  struct stat before;
+  bytes_add(&folder, path, (size_t)(strrchr(path, '/') - path));
+  bool is_made = stat(folder.data, &before) == 0 && make(path, kind, target, size) &&
+                 (!description.len || describe(path, strcmp(kind, "symlink") == 0, real_root, description)) &&
+                 set_times(folder.data, before.st_atim, before.st_mtim);
+  bytes_free(&folder);
+  return is_made || failure(why, "make", path);
+}
+
+bool mirror_content(const char *path, const char *real, Bytes *why) {
+  struct stat before;
+  int from = open(real, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
+  int to = from < 0 ? -1 : open(path, O_WRONLY | O_NOFOLLOW | O_CLOEXEC);
+  bool is_copied = to >= 0 && fstat(to, &before) == 0 && copy_bytes(from, to, before.st_size);
+  return (close_both(from, to, is_copied) && set_times(path, before.st_atim, before.st_mtim)) || failure(why, "copy", real);
+}

@@ -1,0 +1,143 @@
+/**
+ * What one sandbox knows of the network file systems: each name as it was just before the sandbox first used it.
+ *
+ * Where the sandbox may write, its overlay stands on a local likeness of these names, not on the real folder. Overlayfs
+ * refuses some network file systems. And it keeps hold of every file that it has looked up, so that NFS would leave a
+ * .nfs file behind when the real shell removes one, and `rm -r` would fail.
+ */
+import { readdirSync } from 'node:fs';
+import { posix } from 'node:path';
+
+import type { Field } from '../protocol/wire';
+import type { Layout, StackedLayer } from './layout';
+import { childOf, type FileInfo, inspect, nativePath, parentOf, timespecOf } from './real-files';
+
+/** A larger file is not copied. The real one is mounted in its place. */
+export const LARGEST_COPIED = 16n << 20n;
+const MOST_SYMLINKS = 40;
+
+interface Entry {
+  info: FileInfo | undefined;
+  names?: string[];
+  content?: 'copied' | 'mounted';
+}
+
+export class Mirror {
+  private readonly entries = new Map<string, Entry>();
+  /** For overlay-sandbox/sandbox.c, and not yet sent. */
+  private operations: Field[] = [];
+  private readonly rootCount: number;
+
+  /** `folder` is the sandbox's, relative to the run folder. */
+  constructor(
+    private readonly layout: Layout,
+    private readonly folder: string,
+  ) {
+    this.rootCount = layout.writableRoots.length;
+  }
+
+  /** The operations that make the sandbox. `prepare` looks at what is used before there is a tracer. */
+  plan(layers: readonly StackedLayer[], prepare: () => void): Field[] {
+    for (const root of this.layout.writableRoots) {
+      if (this.layout.isOnNetwork(root)) this.operations.push(['folder', this.layout.lowerOf(this.folder, root)]);
+    }
+    for (const point of this.layout.mountPoints()) if (this.likenessOf(point) !== undefined) this.look(point);
+    this.operations.push(...this.layout.plan(this.folder, layers));
+    prepare();
+    return this.takeOperations();
+  }
+
+  takeOperations(): Field[] {
+    const { operations } = this;
+    this.operations = [];
+    return operations;
+  }
+
+  /** Whether the sandbox lists this folder's likeness, whose order is not the real one's. */
+  standsInFor(folder: string): boolean {
+    return this.likenessOf(childOf(folder, '.')) !== undefined;
+  }
+
+  /** `path` has no links in it. */
+  look(path: string): FileInfo | undefined {
+    return this.entryAt(path).info;
+  }
+
+  /** Looks at every name on the way to a path, and returns where it leads. */
+  walk(path: string, links = 0): string {
+    if (path === '/' || links > MOST_SYMLINKS) return path;
+    const here = posix.join(this.walk(parentOf(path), links), posix.basename(path));
+    const target = (this.layout.isOnNetwork(here) ? this.look(here) : inspect(here))?.target;
+    return target === undefined ? here : this.walk(posix.resolve(parentOf(here), target), links + 1);
+  }
+
+  /** Undefined unless `list` has been called. */
+  namesIn(folder: string): readonly string[] | undefined {
+    return this.entries.get(folder)?.names;
+  }
+
+  /** Throws if the folder cannot be read. */
+  list(folder: string): void {
+    const entry = this.entryAt(folder);
+    if (entry.names || entry.info?.kind !== 'folder') return;
+    const children = readdirSync(nativePath(folder), { withFileTypes: true, encoding: 'latin1' });
+    entry.names = children.map(({ name }) => name);
+    for (const child of children) {
+      const path = childOf(folder, child.name);
+      const likeness = this.entries.has(path) ? undefined : this.likenessOf(path);
+      const kind = child.isDirectory() ? 'folder' : child.isSymbolicLink() ? 'symlink' : child.isFIFO() ? 'fifo' : 'file';
+      if (likeness !== undefined) this.operations.push(['mirror', likeness, kind, '.', 0]);
+    }
+  }
+
+  /** Whether the listing, and each name that has been looked at, can have been true at once. */
+  isConsistent(folder: string): boolean {
+    const names = new Set(this.namesIn(folder));
+    const children = [...this.entries].filter(([path]) => path !== folder && parentOf(path) === folder);
+    return children.every(([path, { info }]) => names.has(posix.basename(path)) === (info !== undefined));
+  }
+
+  /** Has a small file's content copied. Returns where the copy will be; undefined if the sandbox reads the real file. */
+  copy(path: string): string | undefined {
+    const [entry, likeness] = [this.entryAt(path), this.likenessOf(path)];
+    if (likeness === undefined || entry.info?.kind !== 'file' || entry.info.size > LARGEST_COPIED) return undefined;
+    if (!entry.content) this.operations.push(['mirror-content', likeness, path]);
+    entry.content = 'copied';
+    return `${this.layout.runDir}/${likeness}`;
+  }
+
+  /** Whether the likeness is too large to get the file's content. */
+  isHollow(path: string): boolean {
+    const info = this.look(path);
+    return info?.kind === 'file' && info.size > LARGEST_COPIED && this.likenessOf(path) !== undefined;
+  }
+
+  /** A hollow file can be read only while the real one is mounted on it, and replaced only while it is not. */
+  setMounted(path: string, isMounted: boolean): void {
+    const entry = this.entryAt(path);
+    if (!this.isHollow(path) || isMounted === (entry.content === 'mounted')) return;
+    entry.content = isMounted ? 'mounted' : undefined;
+    this.operations.push([isMounted ? 'bind' : 'unbind', path]);
+  }
+
+  private likenessOf(path: string): string | undefined {
+    const root = this.layout.rootOf(parentOf(path), this.rootCount);
+    if (root === undefined || !this.layout.isOnNetwork(root)) return undefined;
+    return this.layout.lowerOf(this.folder, root) + path.slice(root.length);
+  }
+
+  private entryAt(path: string): Entry {
+    const known = this.entries.get(path);
+    if (known) return known;
+    const likeness = this.likenessOf(path);
+    const isReachable = likeness === undefined || this.look(parentOf(path))?.kind === 'folder';
+    const info = isReachable ? inspect(path) : undefined;
+    if (info && likeness !== undefined) {
+      const details = [path, info.mode, info.uid, info.gid, ...timespecOf(info.accessedNs), ...timespecOf(info.modifiedNs)];
+      this.operations.push(['mirror', likeness, info.kind, info.target ?? '', String(info.size), ...details]);
+    }
+    const entry = { info };
+    this.entries.set(path, entry);
+    return entry;
+  }
+}

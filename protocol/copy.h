@@ -1,0 +1,16 @@
+/* Copies between open files, from their positions. */
+#ifndef HS_COPY_H
+#define HS_COPY_H
+
+#include <stdbool.h>
+#include <sys/types.h>
+
+bool copy_bytes(int from, int to, off_t len);
+
+/* All of `from`, into an empty file. */
+bool copy_keeping_holes(int from, int to);
+
+/* Closes those that are open. Returns whether the work and the closing of `to` succeeded, with errno from the first failure. */
+bool close_both(int from, int to, bool succeeded);
+
+#endif

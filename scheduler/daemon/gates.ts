@@ -1,0 +1,74 @@
+/** Answers the tracers that hold a call on a network file system. See tracer/gate.h. */
+import { appendFileSync } from 'node:fs';
+import { lstat } from 'node:fs/promises';
+import { posix } from 'node:path';
+
+import type { Layout } from '../../overlay-sandbox/layout';
+import type { Mirror } from '../../overlay-sandbox/mirror';
+import { mayCacheListings } from '../../overlay-sandbox/mounts';
+import { nativePath, parentOf } from '../../overlay-sandbox/real-files';
+import { decode, type Field, toBuffer } from '../../protocol/wire';
+import type { Peer } from './transport';
+
+const MOST_LOOKS = 50_000;
+
+/** The operations that make a sandbox ready for a call; undefined if the call must not be made. */
+type Verdict = Field[] | undefined;
+export type Judge = (attempt: number, pid: number, call: string) => Promise<Verdict>;
+
+export class Gates {
+  /** Those of scouts, by the name of their sandbox's folder. */
+  readonly mirrors = new Map<string, Mirror>();
+  private readonly looks = { script: new Set<string>(), program: new Set<string>() };
+
+  constructor(
+    private readonly layout: Layout,
+    private readonly judge: Judge,
+  ) {}
+
+  greet(peer: Peer, [sandbox = '']: readonly string[]): void {
+    const isAttempt = /^\d+$/.test(sandbox);
+    const answer = async ([pid, call = '', list = '']: string[]): Promise<void> => {
+      const paths = decode(list).map((path) => posix.resolve(path));
+      this.noteLooks(isAttempt ? 'program' : 'script', paths);
+      // A server that is slow or gone then holds up this call alone, not the daemon.
+      await Promise.all(paths.map((path) => lstat(nativePath(path)).catch(() => undefined)));
+      const verdict = isAttempt ? await this.judge(Number(sandbox), Number(pid), call) : this.judgeScout(sandbox, call, paths);
+      if (verdict) peer.send(verdict);
+      else peer.close();
+    };
+    peer.listener = { message: (fields) => void answer(fields).catch(() => peer.close()), closed: () => undefined };
+  }
+
+  /** Lists the paths for overlay-sandbox/refresh.c. Those that the script itself names are refreshed first. */
+  noteLooks(by: 'script' | 'program', paths: readonly string[]): void {
+    const known = this.looks[by];
+    const isNew = (path: string): boolean => !known.has(path) && known.size < MOST_LOOKS && this.layout.isGated(path);
+    let added = '';
+    for (const start of paths) {
+      for (let path = start; isNew(path); path = parentOf(path)) {
+        known.add(path);
+        added += `${path}\0`;
+      }
+    }
+    if (added) appendFileSync(`${this.layout.runDir}/${by}.looks`, toBuffer(added));
+  }
+
+  /** What a scout gets wrong costs only time, so this is rough: to a scout, a large file is all zeros. */
+  private judgeScout(view: string, call: string, named: readonly string[]): Verdict {
+    const mirror = this.mirrors.get(view);
+    if (!mirror) return undefined;
+    const paths = named.map((path) => mirror.walk(path)).filter((path) => this.layout.isOnNetwork(path));
+    this.noteLooks('script', paths);
+    for (const path of paths) {
+      const lists = call.startsWith('getdents');
+      const reads = /^(open|exec)/.test(call) && !call.includes('O_TRUNC');
+      // Outside an overlay, a lock would be a real one.
+      const locks = /^flock|^fcntl.*LK/.test(call);
+      if (locks || (lists && mayCacheListings(this.layout.mountOf(path)))) return undefined;
+      if (lists) mirror.list(path);
+      if (reads) mirror.copy(path);
+    }
+    return mirror.takeOperations();
+  }
+}
