@@ -46,9 +46,9 @@ export class Preview {
     if (source !== undefined) this.footprint.view.foresee(source, true);
     if ('to' in access) this.prepareDestination(access.to, access.kind === 'rename');
     const place = this.footprint.view.foresee(access.path, access.follows, (path) => this.footprint.useOf(access, path));
+    this.passed.add(`${access.kind} ${place.path}`);
     if (place.outcome !== 'reached') return;
     const { inode, path } = place;
-    this.passed.add(`${access.kind} ${path}`);
     if (inode && this.layout.isOnNetwork(path)) await this.prepare(access, inode, path);
     const interpreter = access.kind === 'exec' && inode?.kind === 'file' ? interpreterAt(inode) : undefined;
     if (interpreter?.startsWith('/') && depth < DEEPEST_INTERPRETER) await this.take({ ...access, path: interpreter }, depth + 1);

@@ -3,16 +3,12 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/statfs.h>
 #include <unistd.h>
 
 #include "launcher/bundle.h"
 #include "launcher/sandbox_remedy.h"
 #include "protocol/system.h"
 #include "tracer/trial.h"
-
-#define NFS_MAGIC 0x6969
-#define FUSE_MAGIC 0x65735546
 
 static bool check(bool fine, const char *subject, const char *detail, const char *remedy) {
   printf("%-4s  %s: %s\n", fine ? "ok" : "FAIL", subject, detail);
@@ -82,14 +78,13 @@ static void describe_history(const Installation *installation) {
 }
 
 int doctor_run(const Installation *installation) {
-  struct statfs here;
   bool fine = check_runtime(installation);
   fine &= check_sandbox_and_tracer(installation);
   if (getpid() == 1) fine = check(false, "process", "hs is process 1", "Start the container with --init.");
   fine = fine && check_whole_run(installation);
   if (installation->node) describe_history(installation);
-  if (statfs(".", &here) == 0 && (here.f_type == NFS_MAGIC || here.f_type == FUSE_MAGIC)) {
-    puts("note  this folder is on NFS or FUSE: commands that use it run in order. Work on a local disk to gain.");
+  if (is_on_network(".") && installation->strace && *installation->strace) {
+    puts("note  this folder is on a network or FUSE file system: with strace, commands that use it run in order.");
   }
   puts(fine ? "This machine can speculate." : "This machine cannot speculate. Scripts still run, through plain bash.");
   return !fine;
