@@ -3,7 +3,6 @@
 #include <ctype.h>
 #include <errno.h>
 #include <inttypes.h>
-#include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
@@ -19,9 +18,10 @@ bool setting_is(const char *path, const char *value) {
   return bytes_read_file(&text, path) && strncmp(span_of(&text).data, value, strlen(value)) == 0;
 }
 
+/* Docker, Podman and Kubernetes mount this file. /.dockerenv also stays in machines that were made from an image. */
 static bool is_in_container(void) {
-  return access("/.dockerenv", F_OK) == 0 || access("/run/.containerenv", F_OK) == 0 ||
-         getenv("KUBERNETES_SERVICE_HOST");
+  Bytes mounts = {0};
+  return bytes_read_file(&mounts, "/proc/self/mountinfo") && strstr(span_of(&mounts).data, " /etc/hosts ");
 }
 
 static bool apparmor_restricts_user(void) {

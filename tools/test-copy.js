@@ -1,4 +1,6 @@
 // What runs in a copy of the project, on another system or another Node. Its dist/ is built already.
+const { resolve } = require('node:path');
+
 const { buildNative } = require('./native');
 const { main, run, runSteps } = require('./run');
 const { TO_TEST, ensurePackages } = require('./system-packages');
@@ -6,6 +8,13 @@ const { allTestFiles, runTests, testSteps } = require('./test-steps');
 
 const pathsOf = (...names) => names.map((name) => `test/${name}.test.js`);
 const COMMIT_TESTS = pathsOf('basics');
+
+/** Unpacked, not installed: the package's scripts would load its profiles into this machine's kernel. */
+function unpackAppArmor() {
+  const unpack = 'apt-get -qq download apparmor && dpkg-deb --extract apparmor_*.deb apparmor';
+  run('sh', ['-c', `apt-get -qq update; cd build && ${unpack}`]);
+  return { HS_TEST_APPARMOR: resolve('build/apparmor') };
+}
 
 const FORMS = {
   build() {
@@ -19,11 +28,12 @@ const FORMS = {
     runSteps({
       ...testSteps(COMMIT_TESTS, 'commits with the built-in tracer', { HS_TRACER: 'built-in' }),
       ...testSteps(COMMIT_TESTS, 'commits with strace', { HS_TRACER: 'strace' }),
+      'the AppArmor profile': () => runTests(pathsOf('apparmor'), unpackAppArmor()),
     });
   },
   whole() {
     ensurePackages(TO_TEST);
-    runSteps(testSteps(allTestFiles(), 'tests', { HS_TEST_COPY: '1' }));
+    runSteps(testSteps(allTestFiles(), 'tests', { HS_TEST_COPY: '1', ...unpackAppArmor() }));
   },
 };
 
