@@ -108,15 +108,16 @@ describe('installing', { concurrency: 2 }, () => {
   });
 
   test('where nothing can be compiled, the install succeeds and says why, but the demo and the tests fail', async () => {
-    const project = emptyProject('old bash');
-    fs.writeFileSync(join(project, 'bash'), lines('#!/bin/sh', 'echo 5.1'), { mode: 0o755 });
-    const oldBash = { PATH: `${project}:${process.env.PATH}` };
+    const project = emptyProject('other processor');
+    const disguise = join(scratch, 'other-processor.js');
+    fs.writeFileSync(disguise, "Object.defineProperty(process, 'arch', { value: 'riscv64' });");
+    const elsewhere = { NODE_OPTIONS: `--require ${disguise}` };
     await run(project, ['npm', 'install', '--ignore-scripts', tarball]);
-    const { stderr } = await run(project, ['npm', 'rebuild', '--foreground-scripts', 'hs-shell'], oldBash);
-    assert.match(stderr, /needs bash 5\.2.* is 5\.1\n.*plain bash/);
+    const { stderr } = await run(project, ['npm', 'rebuild', '--foreground-scripts', 'hs-shell'], elsewhere);
+    assert.match(stderr, /needs Linux on x86-64 or arm64.* riscv64\n.*plain bash/);
     await assertRunsPlainBash(join(project, 'node_modules/.bin/hs'));
     for (const command of [['npm', 'run', 'demo'], ['npm', 'test', 'test/basics.test.js']]) {
-      await assert.rejects(run(repository, command, oldBash), { code: 1, stderr: /needs bash 5\.2/ });
+      await assert.rejects(run(repository, command, elsewhere), { code: 1, stderr: /needs Linux on/ });
     }
   });
 
