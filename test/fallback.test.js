@@ -6,6 +6,7 @@ const { join } = require('node:path');
 const { describe, test } = require('node:test');
 
 const { lines } = require('./support/cases');
+const { writeBashWithout, writeImitation, writeLateUpgrade } = require('./support/other-bashes');
 const { HS, withSandbox } = require('./support/sandbox');
 
 // The first command is slow enough for hs to try to speculate.
@@ -18,6 +19,20 @@ function writeProgram(sandbox, name, ...text) {
   fs.writeFileSync(path, lines('#!/bin/sh', ...text), { mode: 0o755 });
   return path;
 }
+
+/** A machine whose first bash on PATH is what `write` makes. */
+function withBash(write, reason) {
+  return {
+    arrange(sandbox) {
+      write(join(sandbox.home, 'bash'));
+      return `env PATH=${sandbox.home}:${sandbox.env.PATH} ${HS}`;
+    },
+    notice: reason,
+    remedy: new RegExp(`^FAIL +bash: .*${reason.source}.*\\n.*bash 5\\.1, 5\\.2 or 5\\.3`, 'm'),
+  };
+}
+
+const release = (version, status) => `char *dist_version = "${version}", *release_status = "${status}";`;
 
 /** `arrange` returns the command that starts hs on such a machine. */
 const MACHINES = {
@@ -46,6 +61,11 @@ const MACHINES = {
     notice: /bash is a script, not bash itself/,
     remedy: /^FAIL +bash: .*is a script.*\n.*bash 5\.1, 5\.2 or 5\.3/m,
   },
+  'another program named bash': withBash((path) => writeImitation(path, ''), /is not GNU bash/),
+  'a static bash': withBash((path) => writeImitation(path, '', '-static'), /cannot load the runtime/),
+  'a later bash': withBash((path) => writeImitation(path, release('6.0', 'release'), '-rdynamic'), /is bash 6\.0/),
+  'a bash before its release': withBash((path) => writeImitation(path, release('5.3', 'beta'), '-rdynamic'), /5\.3-beta/),
+  'a bash without a part': withBash((path) => writeBashWithout(path, 'get_directory_stack'), /without get_directory_stack/),
   'namespaces refused': {
     skip: !canNestNamespaces && 'needs a user namespace',
     arrange(sandbox) {
@@ -91,6 +111,44 @@ for (const [name, { arrange, notice, remedy, skip }] of Object.entries(MACHINES)
     }));
   });
 }
+
+describe('a bash that is replaced', () => {
+  const script = lines('hold', 'work echo second');
+
+  /** Runs the script with a copy of bash, and returns what runs it again. */
+  async function runOnCopy(sandbox) {
+    fs.copyFileSync('/bin/bash', join(sandbox.home, 'bash'));
+    const run = async (settings = '') => {
+      sandbox.reset(script);
+      // Past the stub, which would itself be run by the copy.
+      const launcher = sandbox.hs('-j 4 --explain').replace(HS, join(fs.realpathSync(HS), '../build/hs'));
+      const command = `PATH=${sandbox.home}:$PATH ${settings} ${launcher} script.sh`;
+      return { ...(await sandbox.start(command).result), committed: sandbox.stats().committed };
+    };
+    assert.equal((await run()).committed, 1);
+    return run;
+  }
+
+  test('between two runs is checked anew', () => withSandbox(async (sandbox) => {
+    const run = await runOnCopy(sandbox);
+    fs.rmSync(join(sandbox.home, 'bash'));
+    writeBashWithout(join(sandbox.home, 'bash'), 'get_directory_stack');
+    const { stdout, stderr, committed } = await run();
+    assert.match(stderr, /^hs: plain bash runs this script because .* without get_directory_stack/);
+    assert.deepEqual({ stdout, committed }, { stdout: 'second\n', committed: 0 });
+  }));
+
+  test('after its check runs without the runtime', () => withSandbox(async (sandbox) => {
+    const run = await runOnCopy(sandbox);
+    writeBashWithout(join(sandbox.home, 'bash.new'), 'get_directory_stack');
+    assert.deepEqual(await run(`LD_PRELOAD=${writeLateUpgrade(sandbox.home)}`), {
+      status: 0,
+      stdout: 'second\n',
+      stderr: 'hs: plain bash runs this script because bash was replaced while hs was starting\n',
+      committed: 0,
+    });
+  }));
+});
 
 describe('this machine', () => {
   test('a terminal gets no notice', () => withSandbox(async (sandbox) => {
