@@ -3,6 +3,7 @@ import { LONGEST_TEXT } from '../preprocessor/partial-order';
 import type { Access } from './access';
 import { accessOf } from './call-accesses';
 import { barrier, Discard } from './discard';
+import { alwaysSortsGlobs } from './glob-order';
 import { Positions } from './positions';
 import { ProcessTable, type TracedProcess } from './process-table';
 import { PythonImports } from './python-imports';
@@ -163,6 +164,7 @@ export class TraceReader {
     if (program === 'date') this.dates.count++;
     const isAlone = process.parent?.parent === undefined && text.length < LONGEST_TEXT && !MAY_PIPE.test(text);
     const sight = sightOf(program, args, isAlone);
+    if (program === 'bash' || program === 'sh') sight.sorts = alwaysSortsGlobs(path);
     Object.assign(process, { program, args, sight, seeksKernelMount: false, positions: new Positions(), imports: new PythonImports(path, args, process.place.folder ?? '/') });
     // It takes the time of its stdin through the descriptor, which no trace shows.
     const input = isGzip(program) && gzipOperands(args).length === 0 ? process.input : undefined;

@@ -19,6 +19,8 @@ static bool is_known_version(void) {
   return false;
 }
 
+static bool is_at_least(const char *version) { return strcmp(dist_version, version) >= 0; }
+
 bool release_is_supported(Bytes *why) {
   if (!&dist_version || !&release_status) {
     bytes_format(why, "is not GNU bash, or was built without support for loadable builtins");
@@ -27,7 +29,7 @@ bool release_is_supported(Bytes *why) {
     bytes_format(why, "is bash %s, and hs knows %s to %s", dist_version, oldest, newest);
   } else if (strcmp(release_status, "release") != 0) {
     bytes_format(why, "is bash %s-%s, and hs knows only releases", dist_version, release_status);
-  } else if (strcmp(dist_version, "5.3") >= 0 && (!&executing_funsub || !sv_globsort)) {
+  } else if (is_at_least("5.3") && (!&executing_funsub || !sv_globsort)) {
     bytes_format(why, "lacks parts of bash 5.3 that hs needs");
   }
   return !why->len;
@@ -70,10 +72,14 @@ COMMAND *parse_printed_command(char *text) {
 
 bool is_in_unforked_substitution(void) { return &executing_funsub && executing_funsub; }
 
-bool sorts_globs_unusually(void) {
-  const SHELL_VAR *order = sv_globsort ? var_lookup("GLOBSORT", shell_variables) : NULL;
-  return order && order->value && *order->value;
+bool starts_unforked_substitution(const char *text) {
+  return &executing_funsub && text[0] == '$' && text[1] == '{' && text[2] && strchr(" \t\n|", text[2]);
 }
+
+bool background_functions_end_in_exec(void) { return is_at_least("5.3"); }
+
+/* The value does not tell: bash keeps the order to itself, and misses assignments through a name reference. */
+bool may_reorder_globs(void) { return sv_globsort && find_variable("GLOBSORT"); }
 
 /* 5.1 lays arrays out in one way, and later releases in either of two. Bash's own walk suits them all. */
 static int collect_element(ARRAY_ELEMENT *element, void *list) {

@@ -13,9 +13,13 @@ COMMAND *parse_printed_command(char *text);
 
 /* Whether the shell is inside ${ ...; } or ${| ...; }, which do not fork. */
 bool is_in_unforked_substitution(void);
+bool starts_unforked_substitution(const char *text);
 
-/* Whether globs come out in another order than by name. */
-bool sorts_globs_unusually(void);
+/* Whether `f &` runs the function's last command in place of the background shell. */
+bool background_functions_end_in_exec(void);
+
+/* Whether globs may come out in another order than by name. */
+bool may_reorder_globs(void);
 
 /* A list that ends in NULL, to be freed. */
 ARRAY_ELEMENT **array_elements(ARRAY *array);

@@ -290,7 +290,7 @@ enum {
 };
 
 typedef enum { JRUNNING = 1, JDEAD = 4 } JOB_STATE;
-enum { J_NOTIFIED = 0x2 };
+enum { J_NOTIFIED = 0x2, J_ASYNC = 0x20 };
 
 typedef struct process {
   struct process *next;

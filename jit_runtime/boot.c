@@ -1,4 +1,5 @@
 /* The runtime's way into bash: wrappers around the C library calls that mark the moments it needs. */
+#include <dirent.h>
 #include <dlfcn.h>
 #include <fcntl.h>
 #include <stddef.h>
@@ -9,6 +10,7 @@
 #include <sys/wait.h>
 
 #include "jit_runtime/bash_fit.h"
+#include "jit_runtime/command_tree.h"
 #include "jit_runtime/concealment.h"
 #include "jit_runtime/daemon_link.h"
 #include "jit_runtime/descriptors.h"
@@ -27,7 +29,8 @@
 #include "protocol/launch.h"
 
 #define WRAPPER __attribute__((visibility("default")))
-#define WRAPPED(each) each(read) each(fork) each(dup2) each(execve) each(kill) each(isatty) each(gettimeofday) each(time) each(getrusage)
+#define WRAPPED(each) each(read) each(fork) each(dup2) each(execve) each(kill) each(isatty) \
+  each(opendir) each(sigaction) each(gettimeofday) each(time) each(getrusage)
 /* Looks up on demand too, because another library's constructor may call a wrapper before `load` has run. */
 #define DEFINE_ORIGINAL(name)                          \
   static __typeof__(name) *original_##name(void) {     \
@@ -207,6 +210,21 @@ WRAPPER int killpg(pid_t group, int signal) { return kill(-group, signal); }
 
 WRAPPER int isatty(int fd) {
   return ORIGINAL(isatty)(fd) || (runtime.role == ROLE_SCOUT && descriptor_pretends_terminal(fd));
+}
+
+/* Bash sets a handler just before it calls a function in the background. If it would then become the
+ * function's last program, a hook must not prevent that: `kill $!` is meant to reach the program. */
+WRAPPER int sigaction(int signal, const struct sigaction *action, struct sigaction *before) {
+  bool is_in_background = stage == STAGE_RUNNING && subshell_environment & SUBSHELL_ASYNC;
+  if (signal == SIGCHLD && is_in_background && background_functions_end_in_exec()) tree_unhook_function_ends();
+  return ORIGINAL(sigaction)(signal, action, before);
+}
+
+/* Behind every glob. The executor takes it that bash sorts them by name. */
+WRAPPER DIR *opendir(const char *path) {
+  bool is_attempt = runtime.role == ROLE_WORKER || runtime.role == ROLE_WORKER_CHILD;
+  if (is_attempt && may_reorder_globs()) worker_give_up("sorts a glob by $GLOBSORT");
+  return ORIGINAL(opendir)(path);
 }
 
 /* Behind SECONDS, EPOCHREALTIME, printf %(...)T, the time keyword and the times builtin. */

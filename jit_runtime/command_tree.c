@@ -102,6 +102,13 @@ static bool opens_for_writing(const REDIRECT *redirect) {
   }
 }
 
+static bool has_substitution(const char *word) {
+  for (const char *at = word; (at = strchr(at, '$')); at++) {
+    if ((at[1] == '(' && at[2] != '(') || starts_unforked_substitution(at)) return true;
+  }
+  return strchr(word, '`');
+}
+
 static bool is_worth_a_hook(const COMMAND *command) {
   const SIMPLE_COM *simple = command->value.Simple;
   static const char *const MAY_RUN_PROGRAMS[] = {"", "local", "export", "declare", "readonly", "echo", "printf"};
@@ -111,8 +118,7 @@ static bool is_worth_a_hook(const COMMAND *command) {
   for (size_t i = 0; i < COUNT(MAY_RUN_PROGRAMS); i++) {
     if (strcmp(name, MAY_RUN_PROGRAMS[i]) != 0) continue;
     for (const WORD_LIST *word = simple->words; word; word = word->next) {
-      const char *substitution = strstr(word->word->word, "$(");
-      if ((substitution && substitution[2] != '(') || strchr(word->word->word, '`')) return true;
+      if (has_substitution(word->word->word)) return true;
     }
     for (const REDIRECT *redirect = simple->redirects; redirect; redirect = redirect->next) {
       if (opens_for_writing(redirect)) return true;
@@ -156,4 +162,14 @@ void tree_hook_function(SHELL_VAR *function) {
   FUNCTION_DEF *definition = find_function_def(function->name);
   char *file = definition && definition->source_file ? definition->source_file : function->name;
   tree_visit_children(body, add_hooks, file);
+}
+
+void tree_unhook_function_ends(void) {
+  FOR_EACH_ENTRY(entry, shell_functions) {
+    COMMAND *body = function_cell(entry->data);
+    if (!body || body->type != cm_group) continue;
+    COMMAND **last = &body->value.Group->command;
+    if ((*last)->type == cm_connection) last = &(*last)->value.Connection->second;
+    if (*last && tree_hook_id(*last) >= 0) tree_remove_hooks(last);
+  }
 }

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "jit_runtime/bash_release.h"
 #include "protocol/system.h"
 
 static const struct {
@@ -42,6 +43,7 @@ static bool blank_single_quotes(char *code) {
     else if (*at == '\\' && at[1]) at++;
     else if (*at == quote) quote = 0;
     else if (*at == '`' || (quote && at[0] == '$' && at[1] == '(') || (at[0] == '<' && at[1] == '<') || (at[0] == '$' && at[1] == '\'')) return false;
+    else if (starts_unforked_substitution(at)) return false;
     else if (at[0] == '$' && at[1] == '{' && at[strcspn(at, "}\"'")] != '}') return false;
     else if (!quote && (*at == '\'' || *at == '"')) quote = *at;
   }

@@ -32,6 +32,7 @@ static Watched *watched;
 static size_t count;
 /* Shared with subshells. One mark per variable, then one for "all of them". */
 static atomic_char *reads;
+static bool watches_pipe_status, ran_unforked_commands;
 
 static int by_address(const void *left, const void *right) {
   uintptr_t a = (uintptr_t)((const Watched *)left)->variable, b = (uintptr_t)((const Watched *)right)->variable;
@@ -50,7 +51,25 @@ static bool is_reproducible(const char *name) {
   return false;
 }
 
+static bool is_harmless(sh_builtin_func_t *builtin) {
+  static const char HARMLESS[][8] = {"echo", "printf", "test", "true", "false", "pwd", "return"};
+  for (size_t i = 0; i < COUNT(HARMLESS); i++) {
+    if (builtin == find_shell_builtin(HARMLESS[i])) return true;
+  }
+  return !builtin;
+}
+
+/* Commands in ${ ...; } run in the worker itself, and a commit carries only what they do to variables.
+ * Bash looks PIPESTATUS up after each of them, and OPTIND after the last. */
+static void note_unforked_command(void) {
+  ran_unforked_commands = true;
+  if (!watches_pipe_status || !is_harmless(this_shell_builtin)) {
+    worker_give_up("runs a builtin in ${ ...; }, which may change the shell");
+  }
+}
+
 static SHELL_VAR *on_lookup(SHELL_VAR *variable) {
+  if (runtime.role == ROLE_WORKER && is_in_unforked_substitution()) note_unforked_command();
   Watched *entry = find(variable);
   if (!entry) return variable;
   reads[entry - watched] |= runtime.role == ROLE_WORKER && !running_trap ? READ_BY_SHELL : READ_FOR_VALUE;
@@ -109,6 +128,7 @@ void watch_begin(Span blind_writes) {
   for (VAR_CONTEXT *context = shell_variables; context; context = context->down) {
     FOR_EACH_ENTRY(entry, context->table) watch(entry->data, blind_writes);
   }
+  watches_pipe_status = var_lookup("PIPESTATUS", shell_variables);
   qsort(watched, count, sizeof *watched, by_address);
 }
 
@@ -155,6 +175,7 @@ static bool read_a_reference(void) {
 /* Records the change so that it can be made to another old value. False if it is not of the expected form. */
 static bool put_blind_change(Bytes *changes, const Watched *entry) {
   SHELL_VAR *variable = entry->variable;
+  if (ran_unforked_commands) return false;
   if (read_a_reference() || reads[entry - watched] & READ_FOR_VALUE || (variable->attributes ^ entry->attributes) & (att_array | att_assoc)) return false;
   switch (entry->blindness) {
     case BLIND_SET: return effects_put_variable(changes, variable), true;

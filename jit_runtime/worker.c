@@ -45,6 +45,16 @@ static uint64_t open_files_digest(void) {
   return digest;
 }
 
+/* The commands in ${ ...; } stay in bash's table of jobs until it starts the next. */
+static int count_jobs(void) {
+  int count = 0;
+  for (int i = 0; i < js.j_jobslots; i++) {
+    const JOB *job = jobs[i];
+    if (job) count += job->state != JDEAD || (job->flags & (J_NOTIFIED | J_ASYNC)) != J_NOTIFIED;
+  }
+  return count;
+}
+
 void worker_begin(Frame *frame, Report *shared_report, Span blind_writes, const Descriptors *table) {
   node = frame->node;
   this_shell_builtin = NULL;
@@ -52,7 +62,7 @@ void worker_begin(Frame *frame, Report *shared_report, Span blind_writes, const 
   descriptors = *table;
   descriptors.items = memcpy(malloc(sizeof(Descriptor) * MOST_DESCRIPTORS), table->items, sizeof(Descriptor) * table->count);
   last_job_before = last_asynchronous_pid;
-  jobs_before = js.j_njobs;
+  jobs_before = count_jobs();
   substitutions_before = copy_fifo_list(&substitutions_size);
   open_files_before = open_files_digest();
   put_fixed_state(&fixed_before);
@@ -107,7 +117,7 @@ static void check_nothing_else_changed(void) {
   }
   close_new_fifos(substitutions_before, substitutions_size);
   if (open_files_digest() != open_files_before) worker_give_up("changes the shell's descriptors");
-  if (js.j_njobs > jobs_before || (last_asynchronous_pid != last_job_before && script_reads_last_job())) {
+  if (count_jobs() > jobs_before || (last_asynchronous_pid != last_job_before && script_reads_last_job())) {
     worker_give_up("starts a background job");
   }
   if (report->mentions & JOBS && jobs_before) worker_give_up("uses the shell's jobs");

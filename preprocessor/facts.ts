@@ -9,7 +9,7 @@ const MOST_FILE_WORDS = 32;
 const SUBSTITUTIONS = new Set(['command_substitution', 'process_substitution']);
 const NOT_A_FILE = /^["']?\/dev\/(null|stdout|stderr|tty|fd\/\d+)["']?$/;
 /** Substitutions, arithmetic, expansions that assign or abort, and brace ranges, which can be huge. */
-const HAS_SIDE_EFFECTS = /[`\n]|[$<>]\(|\$\[|\$\{[^}]*([=?]|\+\+|--|@P)|\{[^}]*\.\.|RANDOM/;
+const HAS_SIDE_EFFECTS = /[`\n]|[$<>]\(|\$\[|\$\{[\s|]|\$\{[^}]*([=?]|\+\+|--|@P)|\{[^}]*\.\.|RANDOM/;
 
 const textOf = (script: string, node: Syntax): string => script.slice(node.start, node.end);
 const partsOf = (stage: Stage): Syntax[] => [stage.command, ...stage.attachments];

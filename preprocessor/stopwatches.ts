@@ -1,6 +1,6 @@
 /** Finds where a script starts to time its own commands. Work that had run ahead would seem to take no time. */
 
-const CLOCK_ASSIGNMENT = /\b(\w+)=["']?(?:\$\(|`)\s*(?:\S*\/)?date\b|\b(\w+)=["']?\$\{?(?:SECONDS|EPOCH)|printf -v (\w+) .*\)T|\b(SECONDS)=/g;
+const CLOCK_ASSIGNMENT = /\b(\w+)=["']?(?:\$\(|\$\{\s|`)\s*(?:\S*\/)?date\b|\b(\w+)=["']?\$\{?(?:SECONDS|EPOCH|BASH_MONOSECONDS)|printf -v (\w+) .*\)T|\b(SECONDS)=/g;
 const ARITHMETIC = /\(\(.*\)\)|\$\[.*\]|^.*\b(?:expr|let|bc|awk)\b.*$/gm;
 
 export class Stopwatches {

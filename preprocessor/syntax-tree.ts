@@ -1,6 +1,8 @@
 /** Parses shell text with tree-sitter into a plain tree. The tree may be wrong: bash checks what is built on it. */
 import { join } from 'node:path';
 
+import { asCommandSubstitutions } from './unforked-substitutions';
+
 export interface Syntax {
   type: string;
   field: string | undefined;
@@ -83,10 +85,18 @@ function endJoinedLines(text: string, tree: Syntax): string {
   return repaired;
 }
 
+function isGroup(text: string): boolean {
+  const tree = treeOf(text, 0);
+  const [group, more] = tree.children;
+  // The grammar makes up a token that is missing, with no length.
+  const isSound = (node: Syntax): boolean => node.type !== 'ERROR' && node.end > node.start;
+  return group?.type === 'compound_statement' && !more && [...descendants(tree)].every(isSound);
+}
+
 /** Parses `script` from `start` to `end`. Positions are byte offsets into `script`. */
 export function parse(script: string, start = 0, end = script.length): Syntax {
   // To bash these bytes are parts of words. The grammar takes some of them for spaces.
-  let text = script.slice(start, end).replace(/[^\t\n -~]/g, '%');
+  let text = asCommandSubstitutions(script.slice(start, end).replace(/[^\t\n -~]/g, '%'), isGroup);
   for (let repairs = 0; ; repairs++) {
     const tree = treeOf(text, start);
     tree.start = start;
