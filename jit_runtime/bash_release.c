@@ -1,5 +1,7 @@
 #include "jit_runtime/bash_release.h"
 
+#include <dlfcn.h>
+
 #include "protocol/system.h"
 
 IN_BASH const char *const dist_version, *const release_status;
@@ -77,6 +79,12 @@ bool starts_unforked_substitution(const char *text) {
 }
 
 bool background_functions_end_in_exec(void) { return is_at_least("5.3"); }
+
+bool is_terminal_library(const void *code) {
+  Dl_info place;
+  if (!dladdr(code, &place) || !place.dli_fname) return false;
+  return strstr(place.dli_fname, "/libtinfo") || strstr(place.dli_fname, "/libncurses");
+}
 
 /* The value does not tell: bash keeps the order to itself, and misses assignments through a name reference. */
 bool may_reorder_globs(void) { return sv_globsort && find_variable("GLOBSORT"); }

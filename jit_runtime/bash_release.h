@@ -18,6 +18,10 @@ bool starts_unforked_substitution(const char *text);
 /* Whether `f &` runs the function's last command in place of the background shell. */
 bool background_functions_end_in_exec(void);
 
+/* After its first program on a terminal, 5.1 loads the terminal's description. The library that does so
+ * reads the clock, only to date its own cache. */
+bool is_terminal_library(const void *code);
+
 /* Whether globs may come out in another order than by name. */
 bool may_reorder_globs(void);
 

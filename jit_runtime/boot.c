@@ -220,10 +220,11 @@ WRAPPER int sigaction(int signal, const struct sigaction *action, struct sigacti
   return ORIGINAL(sigaction)(signal, action, before);
 }
 
+static bool is_in_attempt(void) { return runtime.role == ROLE_WORKER || runtime.role == ROLE_WORKER_CHILD; }
+
 /* Behind every glob. The executor takes it that bash sorts them by name. */
 WRAPPER DIR *opendir(const char *path) {
-  bool is_attempt = runtime.role == ROLE_WORKER || runtime.role == ROLE_WORKER_CHILD;
-  if (is_attempt && may_reorder_globs()) worker_give_up("sorts a glob by $GLOBSORT");
+  if (is_in_attempt() && may_reorder_globs()) worker_give_up("sorts a glob by $GLOBSORT");
   return ORIGINAL(opendir)(path);
 }
 
@@ -234,7 +235,7 @@ WRAPPER int gettimeofday(struct timeval *now, void *zone) {
 }
 
 WRAPPER time_t time(time_t *now) {
-  worker_give_up("reads the clock");
+  if (is_in_attempt() && !is_terminal_library(__builtin_return_address(0))) worker_give_up("reads the clock");
   return ORIGINAL(time)(now);
 }
 
