@@ -18,15 +18,18 @@ const TO_BUILD_SQLITE = { 'g++': 'g++', python3: 'python3' };
 const TO_TEST = {
   attr: 'getfattr',
   'bash-builtins': join(BASH_HEADERS, 'builtins.h'),
+  bindfs: 'bindfs',
   bsdutils: 'script',
   bzip2: 'bzip2',
   chromium: 'chromium',
   git: 'git',
   'groff-base': 'groff',
+  'openssh-sftp-server': '/usr/lib/openssh/sftp-server',
   parallel: 'parallel',
   procps: 'ps',
   // The tests' PATH has only the system's folders.
   python3: '/usr/bin/python3',
+  sshfs: 'sshfs',
   strace: 'strace',
   'util-linux': 'setpriv',
   'xz-utils': 'xz',
