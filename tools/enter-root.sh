@@ -8,6 +8,8 @@ mount --bind "$root" "$root"
 cd "$root"
 mount --rbind /dev dev
 mount --rbind /sys sys
+# A package that is installed inside must not load its AppArmor profile into this machine's kernel.
+[[ ! -d sys/kernel/security ]] || mount -t tmpfs tmpfs sys/kernel/security
 mount -t proc proc proc
 [[ -z $hidden ]] || mount -t tmpfs tmpfs ".$hidden"
 # Under chroot, the kernel would refuse user namespaces.

@@ -19,6 +19,7 @@ const TO_TEST = {
   attr: 'getfattr',
   'bash-builtins': join(BASH_HEADERS, 'builtins.h'),
   bindfs: 'bindfs',
+  bsdextrautils: 'rev',
   bsdutils: 'script',
   bzip2: 'bzip2',
   chromium: 'chromium',

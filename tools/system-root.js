@@ -7,7 +7,7 @@ const { ensurePackages } = require('./system-packages');
 
 const ROOTS = resolve(process.env.HS_TEST_ROOTS || '/var/cache/hs-test-roots');
 /** No C++ compiler and no Python, since an install must do without them. Node needs libstdc++6. */
-const PACKAGES = ['bash-builtins', 'gcc', 'libc6-dev', 'libstdc++6', 'make', 'procps', 'strace'];
+const PACKAGES = ['apparmor', 'bash-builtins', 'gcc', 'libc6-dev', 'libstdc++6', 'make', 'procps', 'strace'];
 const CERTIFICATES = '/etc/node-extra-certificates.pem';
 const APT_SETTINGS = /^Acquire::(Check-Valid-Until|Check-Date|https?::Proxy) /i;
 
