@@ -9,6 +9,7 @@
 #include <linux/sched.h>
 #include <linux/seccomp.h>
 #include <sys/ioctl.h>
+#include <sys/mtio.h>
 #include <sys/prctl.h>
 #include <sys/socket.h>
 #include <sys/syscall.h>
@@ -66,6 +67,7 @@ static const int ABSENT[] = {SYS_clone3, SYS_io_uring_setup, SYS_fchmodat2};
 static const unsigned HARMLESS_IOCTLS[] = {
   TCGETS, IOCTL_TCGETS2, TIOCGWINSZ, TIOCGPGRP, FIONREAD, FIOCLEX, FIONCLEX, FIONBIO, FICLONE, FICLONERANGE,
   FS_IOC_FIEMAP, FS_IOC_GETFLAGS,
+  MTIOCGET, /* Before coreutils 9, dd asks whether a file is a tape before it seeks. */
 };
 static const unsigned LOCKING_COMMANDS[] = {F_GETLK, F_SETLK, F_SETLKW, F_OFD_GETLK, F_OFD_SETLK, F_OFD_SETLKW};
 static const unsigned WATCHING_COMMANDS[] = {F_SETLEASE, F_NOTIFY};
