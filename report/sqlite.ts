@@ -19,6 +19,8 @@ export interface Sqlite {
   Database: new (path: string) => Database;
 }
 
+export class NoSqliteError extends Error {}
+
 const SQLITE_CORRUPT = 11;
 const SQLITE_NOTADB = 26;
 const PRIMARY_CODE_MASK = 0xff;
@@ -59,7 +61,8 @@ export function loadSqlite(): Sqlite {
     try {
       return nodeSqlite();
     } catch {
-      throw new Error(`better-sqlite3 ${faultOfAddon(error)}, and Node ${process.versions.node} has no SQLite`);
+      const fault = `better-sqlite3 ${faultOfAddon(error)}`;
+      throw new NoSqliteError(`${fault}, and Node ${process.versions.node} has no SQLite`);
     }
   }
 }

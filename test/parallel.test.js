@@ -41,7 +41,8 @@ const SAME_AS_GNU = [
   '$P --retries 3 \'echo try >> {}; wc -l < {}; [ $(wc -l < {}) = {} ]\' ::: 2 5',
   `$P --timeout 2 --joblog log 'echo a; exec sleep' ::: 0 30${LOG}`,
   `$P --joblog log 'echo ab; exit' ::: 0 3${LOG}`,
-  `$P --joblog log 'kill -9 $$ #' ::: 1${LOG}`,
+  // Without Exitval, which is 0 here in GNU parallel 20221122 and 137 in 20240222.
+  `$P --joblog log 'kill -9 $$ #' ::: 1; cut -f 1,2,5,6,8- log; rm log`,
   `$P --joblog log echo ::: a b; $P --resume --joblog log echo ::: a b c d${LOG}`,
   'seq 10 | $P --pipe --block 8 "cat; echo -"; seq 5 | $P --pipe -N2 "echo {#}; cat"; $P --pipe wc < /dev/null',
   'seq 100000 | $P --pipe --block 100k wc -c',

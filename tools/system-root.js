@@ -72,7 +72,11 @@ function lendNode(root) {
     [CERTIFICATES]: process.env.NODE_EXTRA_CA_CERTS ?? '',
   };
   for (const [to, from] of Object.entries(files)) {
-    if (fs.existsSync(from)) run('cp', ['--remove-destination', from, join(root, to)]);
+    if (!fs.existsSync(from)) continue;
+    // Another run may be using this root.
+    const copy = join(root, `${to}.${process.pid}`);
+    fs.copyFileSync(from, copy);
+    fs.renameSync(copy, join(root, to));
   }
 }
 

@@ -3,6 +3,7 @@ import { existsSync } from 'node:fs';
 
 import type { RunEvent } from '../../report/events';
 import { History, type NodeHistory } from '../../report/history';
+import { NoSqliteError } from '../../report/sqlite';
 import type { NodeInfo } from '../catalog';
 import { digest, type Profiles } from '../profiles';
 import type { Log } from './log';
@@ -32,7 +33,7 @@ export class Memory {
   private readonly nodesByKey = new Map<string, number>();
 
   constructor(
-    private readonly path: string | undefined,
+    private path: string | undefined,
     private readonly facts: RunFacts,
     private readonly profiles: Profiles,
     private readonly log: Log,
@@ -45,7 +46,9 @@ export class Memory {
     try {
       work();
     } catch (error) {
-      this.log.error(error);
+      const isForGood = error instanceof NoSqliteError;
+      if (isForGood) this.path = undefined;
+      this.log.error(isForGood ? `no history: ${error.message}` : error);
     }
   }
 
