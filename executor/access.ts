@@ -1,4 +1,5 @@
 /** The vocabulary of file accesses. Nothing past the trace reader knows about system calls. */
+import type { TimeSetting } from './commit-steps';
 
 /** What a program takes from a file's metadata, as far as can be told. */
 export interface Sight {
@@ -29,7 +30,27 @@ export interface Opening {
   /** Opened so that nothing but appending is possible. */
   appends: boolean;
   reads: boolean;
+  /** Each write reaches the disk before it returns. */
+  syncs: boolean;
   mode: number;
+}
+
+export const PLAIN_READING: Opening = { writes: false, creates: false, truncates: false, exclusive: false, appends: false, reads: true, syncs: false, mode: 0 };
+
+export type MetadataChange =
+  | { what: 'mode'; mode: number }
+  /** -1 leaves one as it is. */
+  | { what: 'owner'; uid: number; gid: number }
+  | { what: 'times'; accessed: TimeSetting; modified: TimeSetting }
+  | { what: 'attribute'; name: string; removes: boolean };
+
+/** The process that makes an access, as far as a commit has to know it. */
+export interface Actor {
+  atUs: number;
+  /** Undefined if it is the shell's. */
+  umask: number | undefined;
+  /** The paths of its stdout and stderr, where the command has redirected them to files. */
+  streams: readonly string[];
 }
 
 interface Subject {
@@ -38,22 +59,26 @@ interface Subject {
   /** Follows a symbolic link in the last place. */
   follows: boolean;
   error: string | undefined;
+  actor?: Actor;
 }
 
 export type Access = Subject &
   (
     /** `asks` is the mode given to `access`. */
     | { kind: 'look'; asks?: number }
-    | { kind: 'read-attributes' | 'exec' | 'lock' | 'unlink' | 'rmdir' }
+    | { kind: 'read-attributes' | 'exec' | 'unlink' | 'rmdir' }
+    | { kind: 'lock'; family: 'flock' | 'fcntl' }
     | { kind: 'stat'; sight: Sight }
     | { kind: 'list'; sight: Sight; only?: NameFilter }
     | { kind: 'open'; opening: Opening; sight: Sight }
-    | { kind: 'make'; made: 'folder' | 'file' | 'fifo' | 'symlink'; target?: string }
+    | { kind: 'make'; made: 'folder' | 'fifo' | 'symlink'; mode: number; target?: string }
     | { kind: 'link'; to: string }
     /** `copiesAcrossDevices`: on EXDEV the program reaches the same result by copying. */
     | { kind: 'rename'; to: string; copiesAcrossDevices: boolean }
-    | { kind: 'change'; what: 'mode' | 'owner' | 'times' | 'size' | 'attributes' }
-    /** A seek in what may be a stand-in. */
-    | { kind: 'seek' }
+    | { kind: 'change'; change: MetadataChange }
+    /** A request whose answer belongs to the disk: to reserve space, or to share blocks with another file. */
+    | { kind: 'allocate' | 'clone' }
+    /** A question about the size of what may be a stand-in, or a move in it. */
+    | { kind: 'seek' | 'measure'; isRoutine: boolean }
     | { kind: 'sync' }
   );

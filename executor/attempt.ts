@@ -1,24 +1,26 @@
 /** One attempt, from its folder to its commit plan: text, state and layers in; status, output, changes and accesses out. */
-import { closeSync, fstatSync, mkdirSync, openSync, readFileSync, readSync, statSync } from 'node:fs';
+import { closeSync, fstatSync, mkdirSync, openSync, readSync, statSync } from 'node:fs';
 
 import type { Layout } from '../overlay-sandbox/layout';
-import { Mirror } from '../overlay-sandbox/mirror';
-import { inspect, isWithin, nativePath, parentOf, startOf } from '../overlay-sandbox/real-files';
+import { LARGEST_COPIED, Mirror } from '../overlay-sandbox/mirror';
+import { hidesMappedWrites } from '../overlay-sandbox/mounts';
+import { freeBytesAt, inspect, isWithin, nativePath, parentOf } from '../overlay-sandbox/real-files';
 import { decode, decodePairs, type Field } from '../protocol/wire';
-import type { Access } from './access';
+import { type Access, PLAIN_READING } from './access';
 import { repeatReads } from './access-times';
 import { isSameDay } from './calendar';
 import { planCommit } from './commit-plan';
+import { fieldsOf } from './commit-steps';
+import type { ContentEvidence } from './content-evidence';
 import { barrier, Discard } from './discard';
 import { Footprint, type Surroundings } from './footprint';
 import { correctGzipHeader } from './gzip-header';
 import { type Layer, LayerStack } from './layer';
-import type { NetworkEvidence } from './network-evidence';
 import { type Outcome, outcomeOf } from './outcome';
-import { BYTE_ORDER_MARK } from './positions';
+import { checkEmptiness, checkOutputs } from './output-checks';
 import { Preview } from './preview';
 import { checkAgainstSandbox } from './sandbox-check';
-import { PLAIN_READING, TraceReader } from './trace-reader';
+import { TraceReader } from './trace-reader';
 import { validate } from './validation';
 import { UnforeseenLook, View } from './view';
 
@@ -28,9 +30,10 @@ const POLLING_READINGS = 4;
 const BYTES_PER_CALL = 130;
 /** A leader that arrives meanwhile has to wait this long. */
 const READING_TURN_MS = 6;
-const SCANNED_BYTES = 1 << 20;
-const HIDDEN_OWNER = /\b(65534|nobody|nogroup)\b/;
-const FULL_DISK = /No space left on device|Disk quota exceeded/;
+/** On a larger disk, the watchdog stops an attempt before it can fill it. */
+const SMALL_DISK_BYTES = 4 * 2 ** 30;
+const DISK_MARGIN = 1 << 20;
+const COMPARED_BYTES_PER_MS = 500_000;
 
 export interface AttemptSpec {
   id: number;
@@ -39,10 +42,13 @@ export interface AttemptSpec {
   /** Files that the shell has open for reading. */
   inputs: readonly string[];
   layers: readonly Layer[];
-  appendTargets: readonly string[];
+  /** The files that get a stand-in, with its size. */
+  appendTargets: ReadonlyMap<string, number>;
   /** When the real shell began the command that it is running, if any. That command may be in the middle of a write. */
   realSinceNs: bigint | undefined;
   overlapSleep: boolean;
+  /** A sleep of the script's comes before its turn, so it must not read the time of day. */
+  watchesClock: boolean;
 }
 
 /** What the worker and the keeper report. */
@@ -55,11 +61,13 @@ export interface Ending {
   chunks: string;
   cpuMs: number;
   peakBytes: number;
+  bytesWritten: number;
 }
 
-export function parseEnding([result = '', chunks = '', cpuUs, peakKb]: readonly string[]): Ending {
+export function parseEnding([result = '', chunks = '', cpuUs, peakKb, written]: readonly string[]): Ending {
   const [status, changed, uses = '', effects = ''] = decode(result);
-  return { status: Number(status), changesVariables: changed !== '0', uses: decode(uses), effects, chunks, cpuMs: Number(cpuUs) / 1000, peakBytes: Number(peakKb) * 1024 };
+  const usage = { cpuMs: Number(cpuUs) / 1000, peakBytes: Number(peakKb) * 1024, bytesWritten: Number(written) };
+  return { status: Number(status), changesVariables: changed !== '0', uses: decode(uses), effects, chunks, ...usage };
 }
 
 const traceBuffer = Buffer.allocUnsafe(1 << 14);
@@ -85,7 +93,10 @@ export class Attempt {
   private readonly overlayRoots: ReturnType<Layout['overlayRoots']>;
   private readonly mirror: Mirror;
   private readonly gatedCount: number;
+  private readonly freeAtStart: number;
   private hasPassedGate = false;
+  private readsTmpfs = false;
+  private bytesToCompare = 0;
   private bytesRead = 0;
   private readings = 0;
   private readonly sightings = new Map<string, { count: number; reading: number }>();
@@ -94,7 +105,7 @@ export class Attempt {
   constructor(
     readonly spec: AttemptSpec,
     private readonly layout: Layout,
-    private readonly evidence: NetworkEvidence,
+    private readonly evidence: ContentEvidence,
   ) {
     const folder = String(spec.id);
     const rootCount = layout.writableRoots.length;
@@ -104,10 +115,11 @@ export class Attempt {
       const root = layout.rootOf(path, rootCount) ?? '';
       return `${layout.runDir}/${layout.upperOf(folder, root)}${path.slice(root.length)}`;
     };
-    this.surroundings = { layout, mirror: this.mirror, folder: spec.folder, rootCount, appendTargets: new Set(spec.appendTargets), upperPathOf };
+    this.surroundings = { layout, mirror: this.mirror, folder: spec.folder, rootCount, appendTargets: spec.appendTargets, upperPathOf };
     this.overlayRoots = layout.overlayRoots();
     this.gatedCount = layout.gatedFolders.length;
     mkdirSync(this.path);
+    this.freeAtStart = freeBytesAt(this.path);
     this.trace = openSync(`${this.path}/trace`, 'w+');
   }
 
@@ -125,7 +137,7 @@ export class Attempt {
     const { layers, folder, inputs, appendTargets } = this.spec;
     const isReal = (path: string): boolean => this.layout.isOnNetwork(path) && !layers.some(({ changes }) => changes.has(path));
     return this.mirror.plan(layers, () => {
-      for (const path of [folder, ...inputs, ...appendTargets]) if (this.layout.isOnNetwork(path)) this.mirror.look(path);
+      for (const path of [folder, ...inputs, ...appendTargets.keys()]) if (this.layout.isOnNetwork(path)) this.mirror.look(path);
       for (const path of inputs.filter(isReal)) this.mirror.setMounted(path, true);
     });
   }
@@ -140,6 +152,7 @@ export class Attempt {
     this.live = { pid, startedNs, footprint, reader, preview };
     // The keeper opens these before the tracer is there.
     for (const path of [folder, ...inputs]) footprint.view.foresee(path, true);
+    for (const path of inputs) this.noticeTmpfs(footprint, path);
   }
 
   /** Its folder or an input is on a network mount, so even its first call has to wait for `admit`. */
@@ -147,8 +160,9 @@ export class Attempt {
     return [this.spec.folder, ...this.spec.inputs].some((path) => this.layout.isOnNetwork(path));
   }
 
-  get usesNetwork(): boolean {
-    return this.hasPassedGate;
+  /** Its validation needs more than stamps: see content-evidence.ts. */
+  get needsEvidence(): boolean {
+    return this.hasPassedGate || this.readsTmpfs;
   }
 
   /** The operations that prepare for a call which the tracer holds. The trace has been read up to it. Throws a Discard. */
@@ -179,8 +193,20 @@ export class Attempt {
   private take(footprint: Footprint, preview: Preview, access: Access): string {
     const path = this.record(footprint, preview, access);
     if (access.kind === 'lock' && this.spec.inputs.includes(path)) throw barrier("locks one of the shell's descriptors");
-    this.noticeWaiting(access, path);
+    if (access.kind === 'open' && access.opening.reads && !access.error) this.noticeTmpfs(footprint, path);
+    if (access.kind !== 'measure' && access.kind !== 'seek') this.noticeWaiting(access, path);
     return path;
+  }
+
+  private noticeTmpfs({ view }: Footprint, path: string): void {
+    const observation = view.observations.get(path);
+    if (observation?.info?.kind !== 'file' || observation.use !== 'read' || observation.content) return;
+    const mount = this.layout.mountOf(path);
+    if (!hidesMappedWrites(mount)) return;
+    const { info, change } = observation;
+    observation.content = this.evidence.contentOf(change && inspect(change.source) ? change.source : path, info, mount);
+    this.readsTmpfs = true;
+    if (info.size > LARGEST_COPIED) this.bytesToCompare += Number(info.size);
   }
 
   private noticeWaiting(access: Access, path: string): void {
@@ -197,9 +223,9 @@ export class Attempt {
   /** Reads on in the trace: unless `toTheEnd`, so little that no leader has to wait. Throws a Discard. */
   follow(toTheEnd: boolean): void {
     if (!this.live || this.trace === undefined) return;
-    const { reader, pid } = this.live;
+    const { reader, footprint, pid } = this.live;
     let length = readSync(this.trace, traceBuffer);
-    const wasQuiet = length === 0 || this.readings % 8 === 7;
+    const isDueForLook = length < traceBuffer.length || this.readings % 8 === 7;
     if (length > 0) this.readings++;
     this.isTracingHard = length === traceBuffer.length;
     const deadline = toTheEnd ? Infinity : performance.now() + READING_TURN_MS;
@@ -208,8 +234,10 @@ export class Attempt {
       reader.feed(traceBuffer.toString('latin1', 0, length));
       if (reader.callCount > MOST_CALLS) throw new Discard({ kind: 'limit', detail: 'uses too many files to trace' });
     }
-    for (const path of wasQuiet ? reader.blockedOpens() : []) {
-      if (isFifo(`/proc/${pid}/root${path}`)) throw barrier(`uses the FIFO ${path}`);
+    footprint.checkLockedFiles();
+    for (const access of isDueForLook ? reader.accessesInProgress() : []) {
+      if (access.kind === 'open' && isFifo(`/proc/${pid}/root${access.path}`)) throw barrier(`uses the FIFO ${access.path}`);
+      footprint.checkCallInProgress(access);
     }
   }
 
@@ -222,23 +250,19 @@ export class Attempt {
     const outcome = outcomeOf(footprint, this.surroundings, this.spec.id);
     checkAgainstSandbox(footprint.view, outcome.layer, `/proc/${pid}/root`, startedNs);
     this.ended = { ending, outcome, endedNs: nowNs() };
-    if (footprint.sawOtherOwner && this.produced(HIDDEN_OWNER)) throw barrier("shows a file's owner, which a user namespace hides");
-    if (ending.status !== 0 && this.produced(FULL_DISK)) throw new Discard({ kind: 'limit', detail: 'met a full disk' });
-    const appended = outcome.entries.flatMap(({ change }) => (change.partial ? change.source : []));
-    if (reader.hasAskedPosition && [...this.streams(), ...appended].some((path) => BYTE_ORDER_MARK.test(startOf(path, 3).toString('latin1')))) {
-      throw barrier('begins its output with a byte order mark');
-    }
+    const streams = [...new Set(decodePairs(ending.chunks).map(([fd]) => `${this.path}/stream.${fd}`))];
+    checkOutputs(footprint, { status: ending.status, streams, entries: outcome.entries }, reader.hasAskedPosition);
+    if (this.mayHaveFilledDisk(ending)) throw new Discard({ kind: 'limit', detail: 'may have met a full disk' });
+    const tookMs = Number(this.ended.endedNs - startedNs) / 1e6;
+    if (this.bytesToCompare > tookMs * COMPARED_BYTES_PER_MS) throw barrier('reads large files on tmpfs, which take longer to check than to read');
     return outcome;
   }
 
-  private streams(): Set<string> {
-    return new Set(decodePairs(this.ended?.ending.chunks ?? '').map(([fd]) => `${this.path}/stream.${fd}`));
-  }
-
-  /** Whether the pattern is in a small output or file. The trace does not show what a program makes of a call's result. */
-  private produced(pattern: RegExp): boolean {
-    const files = this.ended?.outcome.entries.filter(({ inode }) => inode.kind === 'file').map(({ change }) => change.source) ?? [];
-    return [...this.streams(), ...files].some((path) => (inspect(path)?.size ?? 0n) < SCANNED_BYTES && pattern.test(readFileSync(nativePath(path), 'latin1')));
+  /** Writes are not traced, and a program that meets a full disk may remove its file and carry on. */
+  private mayHaveFilledDisk({ bytesWritten }: Ending): boolean {
+    const free = Math.min(this.freeAtStart, freeBytesAt(this.path));
+    const hasRemoved = this.live?.footprint.journal.some(({ kind, inode }) => kind === 'unlink' && inode.changed?.has('content')) === true;
+    return free < DISK_MARGIN || (hasRemoved && free < SMALL_DISK_BYTES && bytesWritten + DISK_MARGIN > free);
   }
 
   /** Absent files that its failure may be due to. */
@@ -264,10 +288,11 @@ export class Attempt {
       const info = inspect(path);
       if (info?.kind === 'file' && written.has(String(info.inode))) throw barrier(`uses ${path}, which is also its output`);
     }
-    const steps = planCommit(footprint, outcome, { layout: this.layout, umask, startedNs, endedNs });
+    checkEmptiness(footprint, outcome.entries);
     for (const { change } of outcome.entries) correctGzipHeader(change);
+    const steps = planCommit(footprint.journal, outcome.entries, { layout: this.layout, umask, startedNs, endedNs, observations: footprint.view.observations });
     repeatReads(footprint.view.observations);
-    return [this.path, ending.chunks, steps];
+    return [this.path, ending.chunks, steps.map(fieldsOf)];
   }
 
   /** Bytes on disk in the files that it has written. */

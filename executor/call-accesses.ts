@@ -1,14 +1,17 @@
 /** What each traced system call does to files. */
 import { constants } from 'node:fs';
 
-import type { Access, Opening } from './access';
+import { SECOND_NS } from '../overlay-sandbox/real-files';
+import type { Access, MetadataChange, Opening } from './access';
+import type { TimeSetting } from './commit-steps';
 import { barrier } from './discard';
 import type { TracedProcess } from './process-table';
 import { seemsDeleted, stringOf, type Syscall, targetOf } from './strace-parser';
-import { sightOfMask } from './unseen';
+import { routineStatsOf, sightOfMask } from './unseen';
 
-/** The size of an access ACL that says no more than a mode does. */
-const PLAIN_ACL_BYTES = '28';
+const [UTIME_NOW, UTIME_OMIT] = [2n ** 30n - 1n, 2n ** 30n - 2n];
+const SPECIAL_BITS = [['S_ISUID', 0o4000], ['S_ISGID', 0o2000], ['S_ISVTX', 0o1000]] as const;
+const BY_DESCRIPTOR = new Set(['getdents64', 'flock', 'fcntl', 'fsync', 'lseek', 'fchdir', 'fallocate', 'ioctl']);
 
 /** Older calls, rewritten as the newer call that does the same. `_` is the current folder. */
 const SYNONYMS: Record<string, ((...args: string[]) => string[]) | undefined> = {
@@ -22,7 +25,7 @@ const SYNONYMS: Record<string, ((...args: string[]) => string[]) | undefined> = 
   readlink: (...args) => ['readlinkat', '_', ...args],
   execve: (path) => ['execveat', '_', path, '', '', ''],
   getdents: (folder) => ['getdents64', folder],
-  mkdir: (path) => ['mkdirat', '_', path],
+  mkdir: (...args) => ['mkdirat', '_', ...args],
   mknod: (...args) => ['mknodat', '_', ...args],
   symlink: (target, path) => ['symlinkat', target, '_', path],
   link: (from, to) => ['linkat', '_', from, '_', to, ''],
@@ -30,15 +33,16 @@ const SYNONYMS: Record<string, ((...args: string[]) => string[]) | undefined> = 
   rmdir: (path) => ['unlinkat', '_', path, 'AT_REMOVEDIR'],
   rename: (from, to) => ['renameat2', '_', from, '_', to, ''],
   renameat: (...args) => ['renameat2', ...args, ''],
-  chmod: (path) => ['fchmodat', '_', path],
-  fchmod: (file) => ['fchmodat', file, 'NULL'],
-  chown: (path) => ['fchownat', '_', path, '', '', ''],
-  lchown: (path) => ['fchownat', '_', path, '', '', 'AT_SYMLINK_NOFOLLOW'],
-  fchown: (file) => ['fchownat', file, 'NULL', '', '', ''],
-  utime: (path) => ['utimensat', '_', path, '', ''],
-  utimes: (path) => ['utimensat', '_', path, '', ''],
-  futimesat: (folder, path) => ['utimensat', folder, path, '', ''],
-  fcntl: (file) => ['flock', file],
+  truncate: (path) => ['openat', '_', path, 'O_WRONLY', ''],
+  chmod: (...args) => ['fchmodat', '_', ...args],
+  fchmod: (file, mode) => ['fchmodat', file, 'NULL', mode],
+  chown: (...args) => ['fchownat', '_', ...args, ''],
+  lchown: (...args) => ['fchownat', '_', ...args, 'AT_SYMLINK_NOFOLLOW'],
+  fchown: (file, owner, group) => ['fchownat', file, 'NULL', owner, group, ''],
+  utime: (...args) => ['utimensat', '_', ...args, ''],
+  utimes: (...args) => ['utimensat', '_', ...args, ''],
+  futimesat: (...args) => ['utimensat', ...args, ''],
+  fstat: (file) => ['newfstatat', file, '""', '', ''],
   fdatasync: (file) => ['fsync', file],
   ftruncate: (file) => ['lseek', file],
   pwrite64: (file) => ['lseek', file],
@@ -48,11 +52,29 @@ function permissionsOf(mode: string): number {
   return (['R_OK', 'W_OK', 'X_OK'] as const).reduce((sum, name) => (mode.includes(name) ? sum | constants[name] : sum), 0);
 }
 
+function timeOf(text: string): TimeSetting {
+  const [seconds = 0n, fraction = 0n] = [...text.matchAll(/=(-?\d+)/g)].map(([, digits = '']) => BigInt(digits));
+  if (text === 'UTIME_NOW' || fraction === UTIME_NOW) return 'now';
+  if (text === 'UTIME_OMIT' || fraction === UTIME_OMIT) return 'omit';
+  return seconds * SECOND_NS + fraction * (text.includes('tv_usec') ? 1000n : 1n);
+}
+
+function timesOf(list: string): MetadataChange {
+  if (list === 'NULL') return { what: 'times', accessed: 'now', modified: 'now' };
+  const [accessed, modified] = list.match(/UTIME_\w+|\{tv_sec[^}]*\}|\w+time=-?\d+/g)?.map(timeOf) ?? [];
+  // A call that failed may have had no times to show.
+  return { what: 'times', accessed: accessed ?? 'omit', modified: modified ?? 'omit' };
+}
+
+/** strace has a name for -1 in some versions, and shows it without its sign in others. */
+const idOf = (text = ''): number => (/^\d+$/.test(text) && text !== '4294967295' ? Number(text) : -1);
+const modeOf = (text = ''): number => SPECIAL_BITS.reduce((mode, [name, bit]) => (text.includes(name) ? mode | bit : mode), parseInt(/\d+$/.exec(text)?.[0] ?? '0', 8));
+
 function openingOf(flags: string, mode: string): Opening {
   const has = (flag: string): boolean => flags.includes(flag);
   const [truncates, exclusive] = [has('O_TRUNC'), has('O_EXCL') && has('O_CREAT')];
   const appends = has('O_APPEND') && has('O_WRONLY') && !truncates && !exclusive;
-  return { writes: has('O_WRONLY') || has('O_RDWR') || truncates, creates: has('O_CREAT'), truncates, exclusive, appends, reads: !has('O_WRONLY') && !truncates && !exclusive, mode: parseInt(mode, 8) || 0 };
+  return { writes: has('O_WRONLY') || has('O_RDWR') || truncates, creates: has('O_CREAT'), truncates, exclusive, appends, reads: !has('O_WRONLY') && !truncates && !exclusive, syncs: /O_D?SYNC/.test(flags), mode: parseInt(mode, 8) || 0 };
 }
 
 /** What a name is relative to. strace shows the current folder only since 5.15, and only for calls that could take another. */
@@ -83,13 +105,12 @@ function checkLegible({ name, args, result, error }: Syscall): void {
 }
 
 function attributeAccess(call: Syscall, process: TracedProcess): Access | undefined {
-  const [file, name = '', , size] = call.args;
+  const [file, name = ''] = call.args;
   const path = call.name.startsWith('f') ? pathOf(process, file, 'NULL') : pathOf(process, '_', file);
   if (path !== undefined && /get|list/.test(call.name)) return { kind: 'read-attributes', path, follows: !/^l[gl]/.test(call.name), error: call.error };
   if (name.includes('.overlay.')) throw barrier("uses overlayfs's own attributes");
-  // cp and mv set a mode through an ACL, and clear a new folder's default ACL.
-  const isMode = name.includes('posix_acl') && (size === PLAIN_ACL_BYTES || call.name.includes('remove'));
-  return path === undefined ? undefined : { kind: 'change', what: isMode ? 'mode' : 'attributes', path, follows: call.name[0] === 's' || call.name[0] === 'r', error: call.error };
+  const change = { what: 'attribute' as const, name: stringOf(name) ?? '', removes: call.name.includes('remove') };
+  return path === undefined ? undefined : { kind: 'change', change, path, follows: call.name[0] === 's' || call.name[0] === 'r', error: call.error };
 }
 
 function open(call: Syscall, process: TracedProcess, path: string, flags: string, mode: string): Access {
@@ -110,6 +131,11 @@ function open(call: Syscall, process: TracedProcess, path: string, flags: string
   return { kind: 'open', opening, sight: process.sight, path: isAlias ? reached : path, follows: !flags.includes('O_NOFOLLOW') && !opening.exclusive, error };
 }
 
+function measuring(call: Syscall, process: TracedProcess, path: string): Access {
+  const isRoutine = process.positions.isRoutineStat(call, routineStatsOf(process.program, process.imports?.isPython === true));
+  return { kind: 'measure', isRoutine, path, follows: false, error: call.error };
+}
+
 function twoNames(name: string, args: readonly string[], process: TracedProcess, error: string | undefined): Access | undefined {
   const [path, to, flags = ''] = [pathOf(process, args[0], args[1]), pathOf(process, args[2], args[3]), args[4]];
   if (/EXCHANGE|WHITEOUT/.test(flags)) throw barrier('swaps two names');
@@ -124,15 +150,15 @@ export function accessOf(call: Syscall, process: TracedProcess): Access | undefi
   const { error } = call;
   // Until a new process first meets the filter, strace shows its calls whatever their arguments.
   if (call.name === 'fcntl' && !call.args[1]?.includes('LK')) return undefined;
+  if (call.name === 'ioctl' && !call.args[1]?.includes('FICLONE')) return undefined;
   checkLegible(call);
   if (call.name.endsWith('xattr')) return attributeAccess(call, process);
   const [name = '', ...args] = SYNONYMS[call.name]?.(...call.args) ?? [call.name, ...call.args];
   if (name === 'linkat' || name === 'renameat2') return twoNames(name, args, process, error);
 
-  const isByDescriptor = name === 'getdents64' || name === 'flock' || name === 'fsync' || name === 'lseek' || name === 'fchdir';
-  const [folder, file] = isByDescriptor ? [args[0], 'NULL'] : name === 'chdir' || name === 'truncate' ? ['_', args[0]] : name === 'symlinkat' ? args.slice(1) : args;
+  const [folder, file] = BY_DESCRIPTOR.has(name) ? [args[0], 'NULL'] : name === 'chdir' ? ['_', args[0]] : name === 'symlinkat' ? args.slice(1) : args;
   const path = pathOf(process, folder, file);
-  if (path === undefined && name === 'flock' && !error && /^(socket|pipe):/.test(targetOf(folder) ?? '')) throw barrier("locks one of the shell's descriptors");
+  if (path === undefined && (name === 'flock' || name === 'fcntl') && !error && /^(socket|pipe):/.test(targetOf(folder) ?? '')) throw barrier("locks one of the shell's descriptors");
   if (path === undefined) return undefined;
   const namesDescriptor = file === 'NULL' || file === '""';
   const subject = (flags: string | undefined) => ({ path, follows: !namesDescriptor && !flags?.includes('AT_SYMLINK_NOFOLLOW'), error });
@@ -140,10 +166,12 @@ export function accessOf(call: Syscall, process: TracedProcess): Access | undefi
 
   switch (name) {
     case 'openat':
+      if (call.name === 'truncate') return { kind: 'open', opening: openingOf('O_WRONLY', ''), sight: {}, ...subject('') };
       return open(call, process, path, args[2] ?? '', args[3] ?? '');
     case 'newfstatat':
-      return namesDescriptor ? undefined : { kind: 'stat', sight: process.sight, ...subject(args[3]) };
+      return namesDescriptor ? measuring(call, process, path) : { kind: 'stat', sight: process.sight, ...subject(args[3]) };
     case 'statx':
+      if (namesDescriptor && !sightOfMask(process.program, '')) return measuring(call, process, path);
       return { kind: 'stat', sight: sightOfMask(process.program, args[3] ?? '') ?? process.sight, ...subject(args[2]) };
     case 'faccessat2':
       return { kind: 'look', asks: permissionsOf(args[2] ?? ''), ...subject(args[3]) };
@@ -157,28 +185,32 @@ export function accessOf(call: Syscall, process: TracedProcess): Access | undefi
     case 'getdents64':
       return { kind: 'list', sight: process.sight, ...itself };
     case 'mkdirat':
-      return { kind: 'make', made: 'folder', ...itself };
+      return { kind: 'make', made: 'folder', mode: modeOf(args[2]), ...itself };
     case 'mknodat':
       if (/S_IF(CHR|BLK|SOCK)/.test(args[2] ?? '')) throw barrier('makes a device');
-      return { kind: 'make', made: args[2]?.includes('S_IFIFO') ? 'fifo' : 'file', ...itself };
+      if (args[2]?.includes('S_IFIFO')) return { kind: 'make', made: 'fifo', mode: modeOf(args[2]), ...itself };
+      return { kind: 'open', opening: { ...openingOf('O_WRONLY|O_CREAT|O_EXCL', ''), mode: modeOf(args[2]) }, sight: {}, ...itself };
     case 'symlinkat':
-      return { kind: 'make', made: 'symlink', target: stringOf(args[0]), ...itself };
+      return { kind: 'make', made: 'symlink', mode: 0o777, target: stringOf(args[0]), ...itself };
     case 'unlinkat':
       return { kind: args[2]?.includes('AT_REMOVEDIR') ? 'rmdir' : 'unlink', ...itself };
-    case 'truncate':
-      return { kind: 'change', what: 'size', ...subject('') };
+    case 'fallocate':
+      return { kind: 'allocate', ...itself };
+    case 'ioctl':
+      return { kind: 'clone', ...itself };
     case 'fchmodat':
-      return { kind: 'change', what: 'mode', ...subject('') };
+      return { kind: 'change', change: { what: 'mode', mode: modeOf(args[2]) }, ...subject('') };
     case 'fchownat':
-      return { kind: 'change', what: 'owner', ...subject(args[4]) };
+      return { kind: 'change', change: { what: 'owner', uid: idOf(args[2]), gid: idOf(args[3]) }, ...subject(args[4]) };
     case 'utimensat':
-      return { kind: 'change', what: 'times', ...subject(args[3]) };
+      return { kind: 'change', change: timesOf(args[2] ?? ''), ...subject(args[3]) };
     case 'flock':
-      return { kind: 'lock', ...itself };
+    case 'fcntl':
+      return { kind: 'lock', family: name, ...itself };
     case 'fsync':
       return { kind: 'sync', ...itself };
     case 'lseek':
-      return { kind: 'seek', ...itself };
+      return { kind: 'seek', isRoutine: call.name === 'lseek' && (error !== undefined || process.positions.isRoutine(call)), ...itself };
     default:
       throw barrier(`makes the system call ${name}`);
   }

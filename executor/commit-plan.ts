@@ -1,168 +1,243 @@
-/** Turns a valid attempt's changes into the steps of executor/file_steps.c. */
-import { statfsSync } from 'node:fs';
-
+/**
+ * Turns a valid attempt's journal into the steps of its commit: the command's own operations, with its own arguments
+ * and in its order, so that the kernel derives groups, ACLs and events from them as it would have.
+ */
 import { type Layout, mayWrite } from '../overlay-sandbox/layout';
-import { type FileInfo, inspect, isWithin, nativePath, parentOf } from '../overlay-sandbox/real-files';
-import type { Field } from '../protocol/wire';
-import { timeSteps } from './commit-times';
-import { barrier, stale } from './discard';
-import type { Footprint, NameChange } from './footprint';
-import type { FinalEntry, Outcome } from './outcome';
-import type { Inode } from './view';
+import { type FileInfo, inspect, parentOf } from '../overlay-sandbox/real-files';
+import { checkBlindWrite, checkChosenGroup, checkFolderRights, checkHardLinks, checkSameDevice, checkSpace } from './commit-checks';
+import { Content } from './commit-content';
+import type { CommitStep, PlannedStep } from './commit-steps';
+import { ChosenTimes } from './commit-times';
+import { barrier } from './discard';
+import type { Operation, OperationOf } from './journal';
+import type { FinalEntry } from './outcome';
+import type { Inode, Observation } from './view';
 
-const SET_GROUP_BIT = 0o2000;
-const DISK_MARGIN = 1 << 20;
+const SET_ID_BITS = 0o6000;
+const MOST_LOCKS = 32;
+const ACCESS_ACL = 'system.posix_acl_access';
 
 export interface Circumstances {
   layout: Layout;
   umask: number;
   startedNs: bigint;
   endedNs: bigint;
+  observations: ReadonlyMap<string, Observation>;
+}
+
+const nameOf = (path: string): string => path.slice(path.lastIndexOf('/') + 1);
+
+/** Whether an operation needs the file to be complete, or changes the way to it. */
+function concerns(operation: Operation, { first }: Content): boolean {
+  const subjects = 'from' in operation ? [operation.inode, operation.replaced] : [operation.inode];
+  const isOwnOpen = operation.kind === 'write' && operation.inode === first.inode;
+  return !isOwnOpen && subjects.some((inode) => inode === first.inode || (inode !== undefined && first.above.includes(inode)));
 }
 
 class Planner {
-  /** Before any name changes, while files are still where they came from. */
-  readonly inPlace: Field[] = [];
-  readonly names: Field[] = [];
-  readonly attributes: Field[] = [];
-  /** Real files that a new file replaces at the end. */
-  private readonly displaced = new Set<string>();
+  readonly steps: PlannedStep[] = [];
+  private readonly finals = new Map<Inode, FinalEntry>();
+  private readonly histories = new Map<Inode, Operation[]>();
   private readonly originals = new Map<Inode, FileInfo | undefined>();
-  private readonly placedAt = new Map<Inode, string>();
-  private readonly bytesToCopy = new Map<string, number>();
+  private readonly contents = new Map<Inode, Content>();
+  /** Files that have been opened and whose content is still to be written. True once the last open has passed. */
+  private readonly unwritten = new Map<Content, boolean>();
+  /** Real names that a short-lived file has replaced. They stay until something happens to that name. */
+  private readonly replacedNames = new Map<Inode, Set<string>>();
+  private readonly touchedFolders = new Set<Inode>();
+  private readonly locked = new Set<Inode>();
+  private times: ChosenTimes | undefined;
+  private lastWrittenUs = 0;
 
-  constructor(private readonly around: Circumstances) {}
+  constructor(
+    private readonly journal: readonly Operation[],
+    entries: readonly FinalEntry[],
+    private readonly around: Circumstances,
+  ) {
+    for (const entry of entries.toReversed()) this.finals.set(entry.inode, entry);
+    for (const operation of journal) {
+      const history = this.histories.get(operation.inode) ?? [];
+      this.histories.set(operation.inode, history);
+      history.push(operation);
+    }
+    for (const [inode, final] of this.finals) {
+      const [operations, original] = [this.histories.get(inode) ?? [], this.originalOf(inode)];
+      checkBlindWrite(final, original, { uid: around.layout.uid, umask: around.umask });
+      if (operations.some(({ kind }) => kind === 'write')) this.contents.set(inode, new Content({ operations, final, original }));
+    }
+  }
+
+  plan(): void {
+    const changesFiles = this.finals.size > 0 || this.journal.some(({ kind }) => kind === 'unlink' || kind === 'rmdir');
+    // Taken first, so that a lock which is not free finds nothing done.
+    for (const operation of changesFiles ? this.journal : []) {
+      if (operation.kind === 'lock' && this.originalOf(operation.inode)) this.lock(operation, operation.inode.origin);
+    }
+    for (const operation of this.journal) {
+      this.writeContents((content, isComplete) => concerns(operation, content) || (isComplete && content.precedes(operation)));
+      this.check(operation);
+      if (this.isShortLived(operation.inode)) this.passOver(operation);
+      else this.repeat(operation);
+    }
+    this.writeContents(() => true);
+  }
 
   /** The real file that an inode is; undefined if the commit has to create it. */
-  original(inode: Inode): FileInfo | undefined {
+  private originalOf(inode: Inode): FileInfo | undefined {
     if (!this.originals.has(inode)) this.originals.set(inode, inode.origin === undefined ? undefined : inspect(inode.origin));
     return this.originals.get(inode);
   }
 
-  repeat(change: NameChange, finalModes: ReadonlyMap<Inode, number>): void {
-    const { path, inode } = change;
-    const isReal = inode.kind === 'folder' || this.original(inode) !== undefined;
-    const lost = 'from' in change ? change.replaced : inode;
-    for (const involved of lost ? [inode, lost] : [inode]) {
-      // The sandbox would have shown the other names with their old link count.
-      if (involved.kind !== 'folder' && (this.original(involved)?.links ?? 1) > 1) throw barrier(`changes ${path}, which has other hard links`);
-    }
-    if (lost && this.original(lost)) this.checkFolderMode(lost, path);
+  /** The command made it and removed it again, and its content has gone with it. */
+  private isShortLived(inode: Inode): boolean {
+    return inode.kind !== 'folder' && !this.finals.has(inode) && !this.originalOf(inode);
+  }
+
+  private add(step: CommitStep, { inode }: Operation): void {
+    const isHarmless = step.kind === 'lock' || step.kind === 'sync' || (step.kind === 'touch' && inode.kind === 'folder');
+    this.steps.push({ ...step, canUndo: isHarmless || (!this.originalOf(inode) && step.kind !== 'unlink' && step.kind !== 'rmdir') });
+  }
+
+  private check(operation: Operation): void {
+    const lost = 'from' in operation ? operation.replaced : operation.kind === 'unlink' ? operation.inode : undefined;
+    const isUnwritten = operation.kind === 'write' && !this.finals.has(operation.inode);
+    if (!isUnwritten) checkHardLinks(operation, this.originalOf(operation.inode));
+    if (lost) checkHardLinks(operation, this.originalOf(lost));
+    checkSameDevice(operation);
     // The new content is gone with the name, but whoever has the real file open would have seen it.
-    if (lost?.changed?.has('content') && this.original(lost) && !finalModes.has(lost)) throw barrier(`writes to ${path} and then removes it`);
-    if (change.kind === 'mkdir') this.names.push(['mkdir', path, (finalModes.get(inode) ?? 0) | 0o700]);
-    else if (change.kind === 'rmdir' || (change.kind === 'unlink' && isReal)) this.names.push([change.kind, path]);
-    else if (change.kind === 'unlink') this.vacate(path);
-    if (!('from' in change)) return;
-    if (inode.kind === 'folder') [...this.displaced].filter((inner) => isWithin(inner, change.from)).forEach((inner) => this.vacate(inner));
-    if (isReal) {
-      this.names.push([change.kind, path, change.from]);
-      this.displaced.delete(path);
-      return;
-    }
-    if (change.kind === 'rename') this.vacate(change.from);
-    if (change.replaced && this.original(change.replaced)) this.displaced.add(path);
+    if (lost?.changed?.has('content') && this.originalOf(lost) && !this.finals.has(lost)) throw barrier(`writes to ${operation.path} and then removes it`);
   }
 
-  /** Modes are set last, so a folder that the command had to open first would still be closed. */
-  private checkFolderMode({ kind, dirty, changed }: Inode, path: string): void {
-    if (kind === 'folder' && dirty && changed?.has('mode') && this.around.layout.uid !== 0) throw barrier(`changes both the mode and the contents of ${path}`);
-  }
-
-  private vacate(path: string): void {
-    if (this.displaced.delete(path)) this.names.push(['unlink', path]);
-  }
-
-  /** Returns whether the entry's time has to be set. */
-  settle(entry: FinalEntry): boolean {
-    const { path, inode, change } = entry;
-    const original = this.original(inode);
-    const earlierName = this.placedAt.get(inode);
-    if (earlierName === undefined) this.placedAt.set(inode, path);
-    if (inode.creationMode !== undefined) this.checkBlindWrite(entry, original);
-    if (original) return earlierName === undefined && this.update(entry, original);
-    this.checkGroup(entry);
-    if (inode.kind === 'folder') {
-      const isAsMade = (change.info.mode & (this.around.umask | 0o700)) === 0o700;
-      this.setAttributes(entry, !isAsMade);
-      return true;
-    }
-    if (!mayWrite(parentOf(change.source))) throw barrier(`leaves ${parentOf(path)} closed to writing`);
-    if (earlierName === undefined) {
-      this.names.push([this.displaced.has(path) ? 'replace' : 'create', path, change.source, change.isNew === true]);
-      if (!this.around.layout.sharesDiskWithRunDir(path)) this.needSpace(path, change.info.size);
-      return true;
-    }
-    this.vacate(path);
-    this.names.push(['link', path, earlierName], ['unlink', change.source]);
-    return false;
-  }
-
-  private update(entry: FinalEntry, original: FileInfo): boolean {
-    const { path, inode, change } = entry;
-    const { origin = path, changed, observation } = inode;
-    const hasNewEntries = inode.kind === 'folder' && change.info.modifiedNs >= this.around.startedNs && change.info.modifiedNs !== observation?.info?.modifiedNs;
-    if (!changed) return hasNewEntries && mayWrite(origin);
-    this.checkFolderMode(inode, path);
-    // The copy-up has split the file from its other names, so the attempt may have read old content through them.
-    if (inode.kind !== 'folder' && original.links > 1) throw barrier(`changes ${path}, which has other hard links`);
-    const isUntouched = observation?.use === 'read' && !changed.has('times') && change.info.modifiedNs === observation.info?.modifiedNs;
-    const writes = changed.has('content') && !isUntouched && !(change.partial && change.info.size === 0n);
-    if (writes) this.inPlace.push([change.partial ? 'append' : 'write', origin, change.source]);
-    if (writes) this.needSpace(origin, change.info.size);
-    this.setAttributes(entry, false);
-    return hasNewEntries || (writes && !change.partial) || changed.has('times');
-  }
-
-  private setAttributes({ path, inode, change: { info } }: FinalEntry, needsMode: boolean): void {
-    // Innermost first, since a folder may end up closed.
-    if (needsMode || inode.changed?.has('mode')) this.attributes.unshift(['chmod', path, info.mode]);
-    if (inode.changed?.has('owner')) this.attributes.unshift(['chown', path, info.uid, info.gid]);
-  }
-
-  /** The attempt wrote without looking. The file that it got must be like the one that it would get now. */
-  private checkBlindWrite({ path, inode, change: { info } }: FinalEntry, original: FileInfo | undefined): void {
-    const { observation, creationMode = 0, changed } = inode;
-    const [mode, uid] = original ? [original.mode, original.uid] : [creationMode & ~this.around.umask, this.around.layout.uid];
-    const isAsSeen = observation?.settled === true && observation.info?.changedNs === original?.changedNs;
-    const hasRightMode = changed?.has('mode') ? !observation?.info && !original : info.mode === mode;
-    if (!isAsSeen && !(hasRightMode && info.uid === uid)) throw stale(inode.origin ?? path);
-  }
-
-  /** A user namespace cannot give an overlay's root the real folder's group. */
-  private checkGroup({ path, inode, change }: FinalEntry): void {
-    const parent = inspect(parentOf(path));
-    if (parent && parent.mode & SET_GROUP_BIT && parent.gid !== change.info.gid && !inode.changed?.has('owner') && this.around.layout.uid !== 0) {
-      throw barrier(`creates ${path} in a folder of another group`);
+  private writeContents(isDue: (content: Content, isComplete: boolean) => boolean): void {
+    const due = [...this.unwritten].flatMap(([content, isComplete]) => (isDue(content, isComplete) ? content : []));
+    const redirections = new Set(due.flatMap(({ first }) => first.streams.filter((stream) => stream !== first.inode)));
+    const endOf = (content: Content): number => content.endUs(redirections.has(content.first.inode));
+    due.sort((a, b) => endOf(a) - endOf(b));
+    for (const content of due) {
+      const { layout, umask } = this.around;
+      const isLater = content.writtenUs !== this.lastWrittenUs && !layout.isOnNetwork(content.first.path);
+      for (const step of content.steps(layout, umask, isLater)) {
+        const last = this.steps.at(-1);
+        if (step.kind === 'overwrite' && last?.kind === 'truncate' && last.path === step.path) this.steps.pop();
+        this.add(step, content.first);
+      }
+      this.lastWrittenUs = content.writtenUs;
+      this.unwritten.delete(content);
     }
   }
 
-  private needSpace(path: string, bytes: bigint): void {
-    const root = this.around.layout.rootOf(path) ?? '/';
-    this.bytesToCopy.set(root, (this.bytesToCopy.get(root) ?? 0) + Number(bytes));
+  private repeat(operation: Operation): void {
+    const { path, inode } = operation;
+    const making = { umask: operation.umask ?? this.around.umask };
+    switch (operation.kind) {
+      case 'write':
+        return this.open(operation);
+      case 'make':
+        if (inode.kind === 'symlink') return this.add({ kind: 'symlink', path, target: inode.target ?? '' }, operation);
+        return this.add({ kind: inode.kind === 'folder' ? 'mkdir' : 'mkfifo', path, mode: operation.mode, ...making }, operation);
+      case 'unlink':
+      case 'rmdir':
+        return this.add({ kind: operation.kind, path }, operation);
+      case 'sync':
+        return this.sync(operation);
+      case 'rename':
+      case 'link':
+        return this.move(operation);
+      case 'change':
+        return this.change(operation);
+      case 'lock':
+        return this.originalOf(inode) ? undefined : this.lock(operation);
+    }
   }
 
-  checkSpace(): void {
-    for (const [root, bytes] of this.bytesToCopy) {
-      const { bavail, bsize, ffree, files } = statfsSync(nativePath(root));
-      if (bavail * bsize < bytes + DISK_MARGIN || (files > 0 && ffree < this.names.length)) throw barrier(`may not find room in ${root}`);
+  private open(operation: OperationOf<'write'>): void {
+    const content = this.contents.get(operation.inode);
+    if (content?.first === operation) this.unwritten.set(content, false);
+    if (content?.last === operation && this.unwritten.has(content)) this.unwritten.set(content, true);
+    // The old content must not outlast what the command did next.
+    const empties = content?.first === operation && operation.opening.truncates && this.originalOf(operation.inode);
+    if (empties) this.add({ kind: 'truncate', path: operation.path, size: 0 }, operation);
+  }
+
+  private sync(operation: Operation): void {
+    const last = this.steps.at(-1);
+    if (last?.kind !== 'sync' || last.path !== operation.path) this.add({ kind: 'sync', path: operation.path }, operation);
+  }
+
+  private move(operation: OperationOf<'rename' | 'link'>): void {
+    const { kind, path, from, replaced, above } = operation;
+    const wasReplaced = this.replacedNames.get(above.at(-1) as Inode)?.delete(nameOf(path)) === true;
+    const destroys = wasReplaced || (replaced !== undefined && !this.isShortLived(replaced));
+    this.steps.push({ kind, path, from, canUndo: !destroys });
+  }
+
+  private lock(operation: OperationOf<'lock'>, path = operation.path): void {
+    const { inode, family } = operation;
+    if (this.locked.has(inode)) return;
+    if (this.locked.add(inode).size > MOST_LOCKS) throw barrier('takes too many locks');
+    const isWritable = this.histories.get(inode)?.some(({ kind }) => kind === 'write') === true;
+    this.add({ kind: 'lock', path, how: family === 'flock' ? family : isWritable ? 'write' : 'read' }, operation);
+  }
+
+  private change(operation: OperationOf<'change'>): void {
+    const { path, inode, change } = operation;
+    const final = this.finals.get(inode)?.change;
+    const history = this.histories.get(inode) ?? [];
+    const later = history.slice(history.indexOf(operation) + 1).flatMap((next) => (next.kind === 'change' ? next.change : []));
+    const isLast = !later.some(({ what }) => what === change.what);
+    if (change.what === 'mode') {
+      // A write that followed may have cleared these bits.
+      const kept = isLast && final && inode.kind === 'file' && !later.length ? final.info.mode | ~SET_ID_BITS : ~0;
+      this.add({ kind: 'chmod', path, mode: change.mode & kept }, operation);
+    } else if (change.what === 'owner') {
+      checkChosenGroup(operation, this.around.observations, this.around.layout);
+      this.add({ kind: 'chown', path, uid: change.uid, gid: change.gid }, operation);
+    } else if (change.what === 'times') {
+      this.times ??= new ChosenTimes(this.around.observations, this.around);
+      const finalNs = final?.info.modifiedNs ?? 0n;
+      const isOwnTime = finalNs >= this.around.startedNs && finalNs <= this.around.endedNs;
+      const wasWrittenSince = isLast && inode.kind === 'file' && typeof change.modified === 'bigint' && finalNs !== change.modified && isOwnTime;
+      const [accessed, modified] = [this.times.translate(change.accessed), wasWrittenSince ? 'omit' : this.times.translate(change.modified)];
+      if (modified === 'now' && inode.timeStored) throw barrier(`takes the time of ${path}, which its commit would change`);
+      this.add(accessed === 'now' && modified === 'now' ? { kind: 'touch', path } : { kind: 'times', path, accessed, modified }, operation);
+    } else if (final) {
+      // Only the last value of an attribute is known, and files that were made in between inherit a default ACL.
+      const isSetAgain = later.some((next) => next.what === 'attribute' && next.name === change.name);
+      if (isSetAgain && change.name.endsWith('_default') && !change.removes && inode.gainedEntries) throw barrier(`changes the default ACL of ${path} twice`);
+      this.add({ kind: 'attribute', path, name: change.name, source: change.removes ? '' : final.source }, operation);
+      // An ACL that says no more than a mode does is kept as that mode.
+      if (change.name === ACCESS_ACL && !change.removes) this.add({ kind: 'chmod', path, mode: final.info.mode }, operation);
     }
+  }
+
+  /** All that remains of a short-lived file is the time of its folder, and the end of the files that it replaced. */
+  private passOver(operation: Operation): void {
+    const folder = operation.above.at(-1) as Inode;
+    if (operation.kind === 'unlink') this.vacate(operation.path, folder);
+    if (operation.kind === 'rename') this.vacate(operation.from, operation.fromAbove.at(-1) as Inode);
+    if (operation.kind === 'rename' && operation.replaced && !this.isShortLived(operation.replaced)) {
+      this.replacedNames.set(folder, (this.replacedNames.get(folder) ?? new Set<string>()).add(nameOf(operation.path)));
+    }
+    const isAsItWas = folder.origin === parentOf(operation.path) && !this.touchedFolders.has(folder);
+    if (operation.kind !== 'unlink' || !isAsItWas || !mayWrite(parentOf(operation.path)) || this.around.layout.isOnNetwork(operation.path)) return;
+    this.touchedFolders.add(folder);
+    const isRoot = this.around.layout.rootOf(parentOf(operation.path)) === parentOf(operation.path);
+    if (!isRoot) this.steps.push({ kind: 'touch', path: parentOf(operation.path), canUndo: true });
+  }
+
+  private vacate(path: string, folder: Inode): void {
+    if (this.replacedNames.get(folder)?.delete(nameOf(path))) this.steps.push({ kind: 'unlink', path, canUndo: false });
   }
 }
 
-export function planCommit(footprint: Footprint, { entries }: Outcome, around: Circumstances): Field[] {
-  const planner = new Planner(around);
-  const finalModes = new Map(entries.map(({ inode, change }) => [inode, change.info.mode]));
-  for (const change of footprint.nameChanges) planner.repeat(change, finalModes);
-  const timed = entries.filter((entry) => planner.settle(entry));
-  planner.checkSpace();
+/** `entries` are the names that the attempt left changed. Throws a Discard if no commit would be like the command. */
+export function planCommit(journal: readonly Operation[], entries: readonly FinalEntry[], around: Circumstances): PlannedStep[] {
+  const planner = new Planner(journal, entries, around);
+  const dated = entries.find(({ inode }) => inode.timeStored && !inode.changed?.has('times'));
+  if (dated) throw barrier(`takes the time of ${dated.path}, which its commit would change`);
+  checkFolderRights(journal);
+  planner.plan();
+  checkSpace(planner.steps, around.layout);
   const files = entries.filter(({ inode }) => inode.kind === 'file');
-  return [
-    ...planner.inPlace,
-    ...planner.names,
-    ...timeSteps(timed, footprint.view.observations, around),
-    ...(footprint.syncs ? entries.filter(({ inode }) => inode.kind === 'file' || inode.kind === 'folder').map(({ path }) => ['sync', path]) : []),
-    ...planner.attributes,
-    ...files.map(({ path }) => ['stamp', path]),
-  ];
+  return [...planner.steps, ...files.map(({ path }) => ({ kind: 'stamp' as const, path, canUndo: true }))];
 }

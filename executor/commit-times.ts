@@ -1,48 +1,42 @@
-/** An attempt wrote its files early. The commit stamps them with the present, unless the command chose their times. */
-import { modifiedNsOf, SECOND_NS, timespecOf } from '../overlay-sandbox/real-files';
-import type { Field } from '../protocol/wire';
-import { barrier } from './discard';
-import type { FinalEntry } from './outcome';
+/** An attempt ran early, so a time that it gave a file may be one that the real command would not have given. */
+import { modifiedNsOf, SECOND_NS } from '../overlay-sandbox/real-files';
+import type { TimeSetting } from './commit-steps';
+import { Discard } from './discard';
 import type { Observation } from './view';
 
 const wholeSeconds = (ns: bigint): bigint => ns - (ns % SECOND_NS);
+const wholeMicroseconds = (ns: bigint): bigint => ns - (ns % 1000n);
 
-/** For each time that the attempt could copy from a file: that file's time now. */
-function copyableTimes(observations: ReadonlyMap<string, Observation>): Map<bigint, bigint> {
-  const times = new Map<bigint, bigint>();
-  for (const { info, change, use } of observations.values()) {
-    if (!info || use !== 'read' || (change && !change.stamp)) continue;
-    const now = change?.stamp ? modifiedNsOf(change.stamp) : info.modifiedNs;
-    if (change || !times.has(wholeSeconds(info.modifiedNs))) times.set(wholeSeconds(info.modifiedNs), wholeSeconds(now));
-    times.set(info.modifiedNs, now);
-  }
-  return times;
-}
+export class ChosenTimes {
+  private readonly real = new Set<bigint>();
+  /** Those of files from layers, which their own commits have changed since. */
+  private readonly layered = new Map<bigint, bigint>();
+  private readonly layeredSeconds = new Map<bigint, { path: string; now: bigint }>();
 
-export function timeSteps(
-  entries: readonly FinalEntry[],
-  observations: ReadonlyMap<string, Observation>,
-  { startedNs, endedNs }: { startedNs: bigint; endedNs: bigint },
-): Field[] {
-  const copyable = entries.some(({ inode }) => inode.changed?.has('times')) ? copyableTimes(observations) : undefined;
-  const steps: Field[] = [];
-  let lastTouched: bigint | undefined;
-  for (const { path, inode, change } of entries.toSorted((a, b) => Number(a.change.info.modifiedNs - b.change.info.modifiedNs) || Number(b.inode.kind === 'folder') - Number(a.inode.kind === 'folder'))) {
-    const { modifiedNs, accessedNs } = change.info;
-    const isChosen = inode.changed?.has('times') === true;
-    const earliest = modifiedNs === wholeSeconds(modifiedNs) ? wholeSeconds(startedNs) : startedNs;
-    const kept = isChosen ? (copyable?.get(modifiedNs) ?? (modifiedNs < earliest || modifiedNs > endedNs ? modifiedNs : undefined)) : undefined;
-    if (kept !== undefined) {
-      steps.push(['times', path, ...timespecOf(accessedNs), ...timespecOf(kept)]);
-    } else if (inode.timeStored) {
-      throw barrier(`takes the time of ${path}, which its commit would change`);
-    } else if (inode.kind === 'folder') {
-      // Giving a folder a chosen time would make it look renamed to the attempts that use it.
-      steps.push(['touch', path]);
-    } else {
-      steps.push([modifiedNs === lastTouched ? 'touch-alike' : 'touch', path]);
-      lastTouched = modifiedNs;
+  constructor(
+    observations: ReadonlyMap<string, Observation>,
+    private readonly run: { startedNs: bigint; endedNs: bigint },
+  ) {
+    for (const [path, { info, change, use }] of observations) {
+      if (!info || use !== 'read') continue;
+      if (!change) this.real.add(info.modifiedNs).add(info.accessedNs).add(wholeMicroseconds(info.modifiedNs));
+      if (!change?.stamp) continue;
+      const now = modifiedNsOf(change.stamp);
+      this.layered.set(wholeMicroseconds(info.modifiedNs), wholeMicroseconds(now)).set(info.modifiedNs, now);
+      this.layeredSeconds.set(wholeSeconds(info.modifiedNs), { path, now: wholeSeconds(now) });
     }
   }
-  return steps;
+
+  /** What the command would choose now. Throws a Discard if that cannot be told. */
+  translate(time: TimeSetting): TimeSetting {
+    if (typeof time === 'string') return time;
+    const copied = this.layered.get(time);
+    if (copied !== undefined) return copied;
+    // A whole second may be copied from that file, or be given by the script.
+    const rounded = this.layeredSeconds.get(time);
+    if (rounded && rounded.now !== time) throw new Discard({ kind: 'barrier', detail: `may copy the time of ${rounded.path}, which has changed` });
+    if (this.real.has(time) || time === wholeSeconds(time)) return time;
+    // It has come from the clock, or from a file that the attempt had just written.
+    return time >= this.run.startedNs && time <= this.run.endedNs ? 'now' : time;
+  }
 }

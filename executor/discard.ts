@@ -9,6 +9,8 @@ export type DiscardCause =
   | { kind: 'uncommitted'; path: string; attempt: number }
   /** It failed so badly that the script would end, perhaps because these files are not there yet. */
   | { kind: 'missing'; paths: readonly string[] }
+  /** It would read the time of day before a sleep of the script's has passed. */
+  | { kind: 'clock' }
   /** The sandbox lacked something that the next one can have. */
   | { kind: 'setup'; detail: string }
   | { kind: 'limit'; detail: string }

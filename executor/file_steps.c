@@ -2,96 +2,110 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <limits.h>
+#include <linux/limits.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/file.h>
 #include <sys/stat.h>
 #include <sys/xattr.h>
 #include <unistd.h>
 
+#include "executor/file_content.h"
 #include "protocol/copy.h"
 #include "protocol/system.h"
 
-#define OVERLAY_ATTRIBUTE "user.overlay."
-/* On a kernel with coarse time stamps, a commit waits this often for the clock to move on. */
-#define MOST_CLOCK_WAITS 20
+#define MOST_LOCKS 32
+/* NFS keeps a removed file under a hidden name until an attempt that had it open has died. */
+#define RMDIR_TRIES 50
+#define RMDIR_PAUSE_US 10000
+#define IS(name) (strcmp(step->kind, name) == 0)
+
+typedef struct {
+  const char *kind, *path;
+  bool can_undo;
+  Span details;
+} Step;
 
 typedef struct {
   Bytes *stamps;
-  struct timespec last_touch;
-  int clock_waits;
+  Stamping stamping;
+  bool is_final;  /* something has been done that cannot be taken back */
+  bool has_begun; /* the step in progress has had an effect */
+  int locks[MOST_LOCKS];
+  size_t lock_count;
 } Progress;
 
-static bool copy_content(const char *source, const char *path, int flags) {
-  int from = open(source, O_RDONLY | O_CLOEXEC);
-  int to = from < 0 ? -1 : open(path, O_WRONLY | O_CLOEXEC | O_NOFOLLOW | flags, 0600);
-  off_t size = to < 0 ? -1 : lseek(from, 0, SEEK_END);
-  bool copied = size >= 0 && lseek(from, 0, SEEK_SET) == 0 && (flags & O_APPEND ? copy_bytes(from, to, size) : copy_keeping_holes(from, to));
-  return close_both(from, to, copied);
+static Step take_step(Span *steps) {
+  Step step = {.details = take_span(steps)};
+  step.kind = take_text(&step.details);
+  step.path = take_text(&step.details);
+  step.can_undo = take_number(&step.details);
+  return step;
 }
 
-/* With `path`, copies a file's extended attributes there. Without, removes those that overlayfs added. */
-static void pass_on_attributes(const char *source, const char *path) {
-  static char names[XATTR_LIST_MAX], value[XATTR_SIZE_MAX];
-  ssize_t len = llistxattr(source, names, sizeof names);
-  for (const char *name = names; name < names + len; name += strlen(name) + 1) {
-    bool overlays_own = strncmp(name, OVERLAY_ATTRIBUTE, strlen(OVERLAY_ATTRIBUTE)) == 0;
-    if (overlays_own && !path) lremovexattr(source, name);
-    ssize_t size = !overlays_own && path ? lgetxattr(source, name, value, sizeof value) : -1;
-    if (size >= 0) lsetxattr(path, name, value, (size_t)size, 0);
+static bool writes_content(const Step *step) { return IS("create") || IS("overwrite") || IS("append") || IS("patch"); }
+
+static bool make_node(const Step *step) {
+  Span details = step->details;
+  mode_t mode = (mode_t)take_number(&details), own_mask = umask((mode_t)take_number(&details));
+  bool is_made = (IS("mkdir") ? mkdir(step->path, mode) : mkfifo(step->path, mode)) == 0;
+  umask(own_mask);
+  return is_made;
+}
+
+static bool remove_folder(const char *path) {
+  for (int tries = 1; rmdir(path) < 0; tries++) {
+    if ((errno != ENOTEMPTY && errno != EBUSY) || tries == RMDIR_TRIES) return false;
+    sleep_us(RMDIR_PAUSE_US);
   }
-}
-
-static bool copy_entry(const char *source, const char *path) {
-  struct stat info;
-  char target[PATH_MAX] = "";
-  if (lstat(source, &info) < 0) return false;
-  if (S_ISLNK(info.st_mode) && (readlink(source, target, sizeof target - 1) < 0 || symlink(target, path) < 0)) return false;
-  if (S_ISFIFO(info.st_mode) && mkfifo(path, 0600) < 0) return false;
-  if (S_ISREG(info.st_mode) && !copy_content(source, path, O_CREAT | O_EXCL)) return false;
-  pass_on_attributes(source, path);
-  /* A file system without owners or modes ignores them for the command too. */
-  if (lchown(path, info.st_uid, info.st_gid) < 0 && errno == ENOENT) return false;
-  if (!S_ISLNK(info.st_mode)) chmod(path, info.st_mode & 07777);
-  utimensat(AT_FDCWD, path, (struct timespec[]){info.st_atim, info.st_mtim}, AT_SYMLINK_NOFOLLOW);
   return true;
 }
 
-static bool place(const char *source, const char *path, bool replaces) {
-  pass_on_attributes(source, NULL);
-  if (renameat2(AT_FDCWD, source, AT_FDCWD, path, replaces ? 0 : RENAME_NOREPLACE) == 0) return true;
-  if (errno != EXDEV && errno != EINVAL) return false;
-  if (!replaces) return copy_entry(source, path);
-  Bytes beside = {0};
-  bytes_format(&beside, "%.*s/.hs-%d", (int)(strrchr(path, '/') - path), path, getpid());
-  bool placed = copy_entry(source, beside.data) && rename(beside.data, path) == 0;
+/* Programs pass on the owner that a file has already, and a server may refuse even that. */
+static bool change_owner(const char *path, Span details) {
+  struct stat info;
+  uid_t owner = (uid_t)take_number(&details);
+  gid_t group = (gid_t)take_number(&details);
+  if (lchown(path, owner, group) == 0) return true;
   int error = errno;
-  if (!placed) unlink(beside.data);
-  bytes_free(&beside);
+  bool is_same = lstat(path, &info) == 0 && (owner == (uid_t)-1 || owner == info.st_uid) && (group == (gid_t)-1 || group == info.st_gid);
   errno = error;
-  return placed;
+  return is_same;
 }
 
-static bool is_after(struct timespec a, struct timespec b) { return a.tv_sec > b.tv_sec || (a.tv_sec == b.tv_sec && a.tv_nsec > b.tv_nsec); }
-
-/* Stamps a file with the present, later than the one before. Asking for its times first makes newer kernels exact. */
-static bool touch(const char *path, Progress *progress) {
-  struct stat info;
-  for (;;) {
-    if (lstat(path, &info) < 0 || utimensat(AT_FDCWD, path, NULL, AT_SYMLINK_NOFOLLOW) < 0 || lstat(path, &info) < 0) return false;
-    if (is_after(info.st_mtim, progress->last_touch) || progress->clock_waits++ >= MOST_CLOCK_WAITS) break;
-    sleep_us(500);
-  }
-  progress->last_touch = info.st_mtim;
-  return true;
-}
-
-static bool set_times(const char *path, struct timespec accessed, struct timespec modified) {
+static bool set_times(const char *path, Span details) {
+  struct timespec accessed = take_time(&details), modified = take_time(&details);
   return utimensat(AT_FDCWD, path, (struct timespec[]){accessed, modified}, AT_SYMLINK_NOFOLLOW) == 0;
 }
 
-static bool stamp(const char *path, Bytes *stamps) {
+static bool set_attribute(const char *path, Span details) {
+  static char value[XATTR_SIZE_MAX];
+  const char *name = take_text(&details), *source = take_text(&details);
+  ssize_t size = *source ? lgetxattr(source, name, value, sizeof value) : -1;
+  if (size >= 0) return lsetxattr(path, name, value, (size_t)size, 0) == 0;
+  /* A source that has been moved into place has brought its attributes along. */
+  if (*source && errno != ENODATA) return errno == ENOENT;
+  return lremovexattr(path, name) == 0 || errno == ENODATA || errno == EOPNOTSUPP;
+}
+
+static bool sync_file(const char *path) {
+  int file = open(path, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
+  if (file < 0) file = open(path, O_WRONLY | O_NONBLOCK | O_CLOEXEC);
+  return close_both(file, -1, file >= 0 && (fsync(file) == 0 || errno == EINVAL));
+}
+
+/* Held until the commit ends. It waits only if the command can no longer run for real, and wait itself. */
+static bool take_lock(const char *path, const char *how, Progress *progress) {
+  bool writes = strcmp(how, "write") == 0, waits = progress->is_final;
+  int file = make_private(open(path, (writes ? O_RDWR : O_RDONLY) | O_NONBLOCK | O_CLOEXEC));
+  if (file < 0) return false;
+  progress->locks[progress->lock_count++] = file;
+  if (strcmp(how, "flock") == 0) return flock(file, LOCK_EX | (waits ? 0 : LOCK_NB)) == 0;
+  return fcntl(file, waits ? F_OFD_SETLKW : F_OFD_SETLK, &(struct flock){.l_type = writes ? F_WRLCK : F_RDLCK}) == 0;
+}
+
+static bool report_stamp(const char *path, Bytes *stamps) {
   struct stat info = {0};
   Bytes text = {0};
   lstat(path, &info);
@@ -102,69 +116,73 @@ static bool stamp(const char *path, Bytes *stamps) {
   return true;
 }
 
-static bool apply(const char *kind, const char *path, Span step, Progress *progress) {
-#define IS(name) (strcmp(kind, name) == 0)
-  if (IS("write")) return copy_content(take_text(&step), path, O_TRUNC);
-  if (IS("append")) return copy_content(take_text(&step), path, O_APPEND);
-  if (IS("mkdir")) return mkdir(path, (mode_t)take_number(&step)) == 0;
+static bool apply(const Step *step, Progress *progress) {
+  const char *path = step->path;
+  Span details = step->details;
+  if (writes_content(step)) return file_content_write(step->kind, path, details, &progress->stamping, &progress->has_begun);
+  if (IS("mkdir") || IS("mkfifo")) return make_node(step);
+  if (IS("symlink")) return symlink(take_text(&details), path) == 0;
+  if (IS("link")) return link(take_text(&details), path) == 0;
+  if (IS("rename")) return rename(take_text(&details), path) == 0;
   if (IS("unlink")) return unlink(path) == 0;
-  if (IS("rmdir")) return rmdir(path) == 0;
-  if (IS("rename")) return rename(take_text(&step), path) == 0;
-  if (IS("link")) return link(take_text(&step), path) == 0;
-  if (IS("chmod")) return chmod(path, (mode_t)take_number(&step)) == 0;
-  if (IS("touch")) return touch(path, progress);
-  if (IS("touch-alike")) return set_times(path, progress->last_touch, progress->last_touch);
-  if (IS("stamp")) return stamp(path, progress->stamps);
-  if (IS("create") || IS("replace")) return place(take_text(&step), path, IS("replace"));
-  if (IS("chown")) {
-    uid_t owner = (uid_t)take_number(&step);
-    return lchown(path, owner, (gid_t)take_number(&step)) == 0;
-  }
-  if (IS("times")) {
-    struct timespec accessed = take_time(&step);
-    return set_times(path, accessed, take_time(&step));
-  }
-  if (IS("sync")) {
-    int fd = open(path, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
-    return close_both(fd, -1, fd < 0 || fsync(fd) == 0 || errno == EINVAL);
-  }
-#undef IS
+  if (IS("rmdir")) return remove_folder(path);
+  if (IS("truncate")) return truncate(path, take_number(&details)) == 0;
+  if (IS("chmod")) return chmod(path, (mode_t)take_number(&details)) == 0;
+  if (IS("chown")) return change_owner(path, details);
+  if (IS("touch")) return stamp_later(path, &progress->stamping);
+  if (IS("times")) return set_times(path, details);
+  if (IS("attribute")) return set_attribute(path, details);
+  if (IS("sync")) return sync_file(path);
+  if (IS("lock")) return progress->lock_count < MOST_LOCKS && take_lock(path, take_text(&details), progress);
+  if (IS("stamp")) return report_stamp(path, progress->stamps);
   errno = ENOSYS;
   return false;
 }
 
-static bool can_open(const char *path, int flags, Bytes *why) {
-  int fd = open(path, flags | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
-  return fd >= 0 ? close(fd) == 0 : failure(why, "open", path);
+static bool undo(const Step *step) {
+  Span details = step->details;
+  if (IS("rename")) return rename(step->path, take_text(&details)) == 0;
+  if (IS("mkdir")) return rmdir(step->path) == 0;
+  bool made_a_name = IS("create") || IS("mkfifo") || IS("symlink") || IS("link");
+  return !made_a_name || unlink(step->path) == 0;
+}
+
+static bool undo_first(Span steps, size_t count) {
+  Step *done = calloc(count + 1, sizeof *done);
+  bool is_undone = done != NULL;
+  for (size_t i = 0; is_undone && i < count; i++) done[i] = take_step(&steps);
+  while (is_undone && count > 0) is_undone = undo(&done[--count]);
+  free(done);
+  return is_undone;
 }
 
 bool file_steps_check(Span steps, Bytes *why) {
   while (steps.len) {
-    Span step = take_span(&steps);
-    const char *kind = take_text(&step), *path = take_text(&step), *source = take_text(&step);
-    struct stat info;
-    bool in_place = strcmp(kind, "write") == 0 || strcmp(kind, "append") == 0;
-    if (!in_place && strcmp(kind, "create") != 0 && strcmp(kind, "replace") != 0) continue;
-    if (lstat(source, &info) < 0) return failure(why, "find", source);
-    if (S_ISREG(info.st_mode) && !can_open(source, O_RDONLY, why)) return false;
-    /* The daemon took it for new, but it began as a copy of a file that had gone by the time the trace was read. */
-    if (take_number(&step) && lgetxattr(source, OVERLAY_ATTRIBUTE "origin", NULL, 0) >= 0) return bytes_format(why, "%s was removed meanwhile", path), false;
-    if (in_place && !can_open(path, O_WRONLY | (strcmp(kind, "append") == 0 ? O_APPEND : 0), why)) return false;
+    Step step = take_step(&steps);
+    if (writes_content(&step) && !file_content_check(step.kind, step.path, step.details, why)) return false;
   }
   return true;
 }
 
-CommitOutcome file_steps_apply(Span steps, Bytes *stamps, Bytes *why) {
-  Progress progress = {.stamps = stamps};
-  if (steps.len) clock_gettime(CLOCK_REALTIME, &progress.last_touch);
-  for (bool first = true; steps.len; first = false) {
-    Span step = take_span(&steps);
-    const char *kind = take_text(&step), *path = take_text(&step);
-    if (apply(kind, path, step, &progress)) continue;
-    /* Another process got there first, as with a lock. Other errors may come in the middle of a step. */
-    bool lost_race = errno == EEXIST || errno == ENOENT || errno == EACCES || errno == EPERM || errno == EROFS;
-    failure(why, kind, path);
-    return first && lost_race ? COMMIT_REFUSED : COMMIT_BROKEN;
+static CommitOutcome apply_all(Span steps, Progress *progress, Bytes *why) {
+  size_t count = 0;
+  for (Span rest = steps; rest.len; count++) {
+    Step step = take_step(&rest);
+    progress->has_begun = false;
+    bool succeeded = apply(&step, progress);
+    if (!step.can_undo && (succeeded || progress->has_begun)) progress->is_final = true;
+    if (succeeded) continue;
+    /* The real command will meet the same error, and say so itself. */
+    failure(why, step.kind, step.path);
+    return !progress->is_final && undo_first(steps, count + progress->has_begun) ? COMMIT_REFUSED : COMMIT_BROKEN;
   }
   return COMMIT_DONE;
+}
+
+CommitOutcome file_steps_apply(Span steps, Bytes *stamps, Bytes *why) {
+  Progress progress = {.stamps = stamps};
+  if (steps.len) clock_gettime(CLOCK_REALTIME, &progress.stamping.last);
+  CommitOutcome outcome = apply_all(steps, &progress, why);
+  while (progress.lock_count > 0) close(progress.locks[--progress.lock_count]);
+  return outcome;
 }

@@ -1,12 +1,14 @@
 /** Replays an attempt's accesses on its view, to learn what it relies on and what it changed. */
 import type { Layout } from '../overlay-sandbox/layout';
-import type { Mirror } from '../overlay-sandbox/mirror';
+import { LARGEST_COPIED, type Mirror } from '../overlay-sandbox/mirror';
+import { mayShareBlocks } from '../overlay-sandbox/mounts';
 import { inspect, isWithin, parentOf, stampOf } from '../overlay-sandbox/real-files';
-import type { Access, NameFilter, Opening, Sight } from './access';
+import type { Access, MetadataChange, NameFilter, Sight } from './access';
 import { barrier, Discard, stale } from './discard';
 import type { GzipInput } from './gzip-header';
 import { interpreterOf } from './interpreters';
 import { checkKernelAccess, isHarmlessDevice } from './kernel-files';
+import type { Deed, Operation } from './journal';
 import type { Change } from './layer';
 import { sourceOfBytecode } from './python-imports';
 import { type Inode, newInode, type Observation, type Place, type Resolution, type View } from './view';
@@ -19,11 +21,6 @@ const ERRORS_OF_NAMES = new Set(['ENOENT', 'EEXIST', 'ENOTDIR', 'EISDIR', 'ENOTE
 const DEEPEST_INTERPRETER = 5;
 const SET_ID_BITS = 0o6000;
 
-/** The changes to names, in order. A commit repeats them. */
-export type NameChange =
-  | { kind: 'mkdir' | 'rmdir' | 'unlink'; path: string; inode: Inode }
-  | { kind: 'rename' | 'link'; from: string; path: string; inode: Inode; replaced: Inode | undefined };
-
 export interface Surroundings {
   layout: Layout;
   mirror: Mirror;
@@ -31,8 +28,8 @@ export interface Surroundings {
   folder: string;
   /** How many of the layout's writable roots this sandbox has. */
   rootCount: number;
-  /** Files for which the sandbox holds an empty stand-in. */
-  appendTargets: ReadonlySet<string>;
+  /** Files for which the sandbox holds a hollow stand-in, with its size. */
+  appendTargets: ReadonlyMap<string, number>;
   /** Where a file that the attempt has written is kept. */
   upperPathOf(path: string): string;
 }
@@ -40,7 +37,9 @@ export interface Surroundings {
 type Reached = Extract<Resolution, { outcome: 'reached' }>;
 
 export class Footprint {
-  readonly nameChanges: NameChange[] = [];
+  readonly journal: Operation[] = [];
+  /** Stand-ins whose size it has asked for, as a matter of routine. */
+  readonly measured = new Set<string>();
   readonly locked = new Set<Inode>();
   /** Absent files that it tried to open. */
   readonly missed = new Set<string>();
@@ -51,8 +50,9 @@ export class Footprint {
   /** A stand-in that it turned out to read. */
   misusedStandIn: string | undefined;
   gzipInput: GzipInput | undefined;
-  syncs = false;
   sawOtherOwner = false;
+  /** By the name under which each was last opened for writing. */
+  private readonly openFiles = new Map<string, Inode>();
 
   constructor(
     readonly view: View,
@@ -61,12 +61,29 @@ export class Footprint {
 
   /** Returns the path that the access reached. */
   record(access: Access): string {
+    if ((access.kind === 'seek' || access.kind === 'measure') && this.recordQuestion(access)) return access.path;
     if (access.kind === 'open') this.checkBytecode(access.path);
     const place = this.view.resolve(access.path, access.follows, (path) => this.useOf(access, path));
     if (place.outcome === 'kernel') checkKernelAccess(place.path, access, this.around.layout);
     else if (place.outcome === 'failed') this.checkUnreachable(access, place);
     else this.recordAt(access, place);
     return place.path;
+  }
+
+  /** False if the question makes the file one that it has used. */
+  private recordQuestion({ kind, path, isRoutine }: Extract<Access, { isRoutine: boolean }>): boolean {
+    const isStream = isWithin(path, this.around.layout.runDir);
+    if (kind === 'seek' && !isRoutine) return false;
+    if (!isStream && !this.around.appendTargets.has(path)) return true;
+    if (!isRoutine && isStream) throw barrier('asks for the size of the file that takes its output');
+    if (!isRoutine) this.rejectStandIn(path);
+    this.measured.add(path);
+    return true;
+  }
+
+  private note(deed: Deed, inode: Inode, { path, above }: Place, { actor }: Access): void {
+    const streams = actor?.streams.flatMap((stream) => this.openFiles.get(stream) ?? []) ?? [];
+    this.journal.push({ ...deed, path, inode, above, atUs: actor?.atUs ?? 0, umask: actor?.umask, streams });
   }
 
   /** Python trusts its cache if the source's time is the same to the second, as that of two layers can be. */
@@ -103,9 +120,13 @@ export class Footprint {
     if (inode?.kind === 'device' && !['look', 'stat', 'read-attributes'].includes(access.kind)) return this.checkDevice(access, path);
     // Only a folder's stamp tells whether its attributes are the same.
     if (access.kind === 'read-attributes' && inode?.kind === 'folder') this.view.observeListing(inode);
+    if (access.kind === 'clone' && access.error) return this.checkRefusedClone(path);
     if (access.error) return this.recordFailure(access, place);
-    if (access.kind === 'open') return this.recordOpen(access.opening, access.sight, place);
-    if (access.kind === 'make') return this.recordMake(newInode(access.made, access.target), place);
+    if (access.kind === 'open') return this.recordOpen(access, place);
+    if (access.kind === 'make') {
+      const made = this.recordMake(newInode(access.made, access.target), place);
+      return this.note({ kind: 'make', mode: access.mode }, made, place, access);
+    }
     if (!inode) throw stale(path);
     switch (access.kind) {
       case 'stat':
@@ -117,20 +138,24 @@ export class Footprint {
       case 'unlink':
       case 'rmdir':
         if (access.kind === 'rmdir') this.view.observeListing(inode);
-        this.nameChanges.push({ kind: access.kind, path, inode });
+        this.note({ kind: access.kind }, inode, place, access);
         return this.setEntry(place, null);
       case 'change':
-        return this.recordChange(access.what, inode, place);
+        this.note({ kind: 'change', change: access.change }, inode, place, access);
+        return this.recordChange(access.change.what, inode, place);
       case 'lock':
         this.locked.add(inode);
-        return;
+        return this.note({ kind: 'lock', family: access.family }, inode, place, access);
       case 'sync':
-        this.syncs = true;
-        return;
+        return this.note({ kind: 'sync' }, inode, place, access);
+      case 'clone':
+        return this.checkClone(path);
       case 'look':
         return this.notePermitted(inode, access.asks ?? 0);
       case 'read-attributes':
       case 'seek':
+      case 'measure':
+      case 'allocate':
         return;
     }
   }
@@ -145,8 +170,17 @@ export class Footprint {
     throw new Discard({ kind: 'setup', detail: `reads ${path} as well as appending to it` });
   }
 
+  private checkClone(path: string): void {
+    if (!this.around.layout.sharesDiskWithRunDir(path)) throw barrier(`shares blocks with ${path}, which depends on its disk`);
+  }
+
+  private checkRefusedClone(path: string): void {
+    const { layout } = this.around;
+    if (mayShareBlocks(layout.mountOf(path)) && !layout.sharesDiskWithRunDir(path)) this.checkClone(path);
+  }
+
   private checkDevice(access: Access, path: string): void {
-    const onlyUses = access.kind === 'open' || access.kind === 'seek' || access.kind === 'sync';
+    const onlyUses = access.kind === 'open' || access.kind === 'seek' || access.kind === 'sync' || access.kind === 'clone';
     if (!isHarmlessDevice(path) || !onlyUses) throw barrier(`uses the device ${path}`);
   }
 
@@ -177,7 +211,8 @@ export class Footprint {
     this.checkError(access, path);
   }
 
-  private recordOpen(opening: Opening, sight: Sight, place: Reached): void {
+  private recordOpen(access: Extract<Access, { kind: 'open' }>, place: Reached): void {
+    const { opening, sight } = access;
     let { inode } = place;
     const observation = this.view.observations.get(place.path);
     const isBlind = observation !== undefined && observation.use !== 'read' && !place.above.at(-1)?.dirty?.has(place.name);
@@ -188,13 +223,48 @@ export class Footprint {
     } else if (inode ? opening.exclusive : !opening.creates) {
       throw stale(place.path);
     } else if (!inode) {
-      this.recordMake((inode = newInode('file')), place);
+      inode = this.recordMake(newInode('file'), place);
     }
     if (opening.reads) this.noteRead(inode);
+    if (opening.reads && inode.changed) inode.wasReadBack = true;
     if (inode.kind === 'file' && !opening.truncates) this.recordSight(sight, inode, place.path, false);
     if (opening.appends && observation?.use === 'read') this.appended.add(place.path);
     if (opening.writes && sight.indexes && !place.path.includes('.git/')) throw barrier(`would note details of ${place.path} that its commit changes`);
-    if (opening.writes) this.recordChange('size', inode, place);
+    if (!opening.writes && place.inode) return;
+    if (this.isCostlyToCopy(inode) && !opening.truncates) throw this.refusalToCopy(place.path);
+    this.openFiles.set(place.path, inode);
+    this.note({ kind: 'write', opening }, inode, place, access);
+    if (opening.writes) this.recordChange('content', inode, place);
+  }
+
+  /** Before a file can be changed, overlayfs copies all of it. */
+  private isCostlyToCopy({ observation, changed }: Inode): boolean {
+    return !changed && observation?.use === 'read' && (observation.info?.size ?? 0n) > LARGEST_COPIED;
+  }
+
+  /** With this cause, a file that was only appended to gets a stand-in next time. */
+  private refusalToCopy(path: string): Discard {
+    return this.appended.has(path) ? stale(path) : barrier(`changes ${path}, which is too large to copy`);
+  }
+
+  /** A database is written in place, under a lock. There is no need to wait for the end to refuse that. */
+  checkLockedFiles(): void {
+    for (const { origin, observation, changed } of this.locked) {
+      const wasEmptied = (): boolean => this.journal.some((step) => step.inode.origin === origin && step.kind === 'write' && (step.opening.truncates || step.opening.appends));
+      const copy = origin !== undefined && changed?.has('content') && !changed.has('times') ? inspect(this.around.upperPathOf(origin)) : undefined;
+      if (copy && observation?.info?.size && copy.modifiedNs !== observation.info.modifiedNs && !wasEmptied()) throw barrier(`changes ${origin} in place`);
+    }
+  }
+
+  /** For a call that has not returned, perhaps because of that copy. */
+  checkCallInProgress(access: Access): void {
+    const copies = access.kind === 'open' ? access.opening.writes && !access.opening.truncates : ['change', 'rename', 'link'].includes(access.kind);
+    if (!copies || this.around.layout.isGated(access.path)) return;
+    const place = this.view.resolve(access.path, access.follows, (path) => this.useOf(access, path));
+    const inode = place.outcome === 'reached' ? place.inode : undefined;
+    // A file from a layer is moved on by one step of a chain, and the steps after it are worth the copy.
+    const isInChain = access.kind !== 'open' && inode?.observation?.change !== undefined;
+    if (inode && this.isCostlyToCopy(inode) && !isInChain) throw this.refusalToCopy(place.path);
   }
 
   private noteRead(inode: Inode): void {
@@ -202,16 +272,15 @@ export class Footprint {
     if (inode.kind === 'file' && inode.observation) inode.observation.wasRead = true;
   }
 
-  private recordMake(inode: Inode, place: Reached): void {
+  private recordMake(inode: Inode, place: Reached): Inode {
     if (place.inode) throw stale(place.path);
-    if (inode.kind === 'folder') this.nameChanges.push({ kind: 'mkdir', path: place.path, inode });
     this.setEntry(place, inode);
+    return inode;
   }
 
-  private recordChange(what: Extract<Access, { kind: 'change' }>['what'], inode: Inode, place: Reached): void {
-    if (what === 'attributes' && (inode.origin !== undefined || inode.kind === 'folder')) throw barrier(`changes extended attributes of ${place.path}`);
-    if (what !== 'attributes') (inode.changed ??= new Set()).add(what === 'size' ? 'content' : what);
-    if (what === 'size') this.written.add(place.path);
+  private recordChange(what: MetadataChange['what'] | 'content', inode: Inode, place: Reached): void {
+    (inode.changed ??= new Set()).add(what);
+    if (what === 'content') this.written.add(place.path);
     this.markDirty(place);
   }
 
@@ -234,6 +303,9 @@ export class Footprint {
       if (sight.owners && !(sight.indexes && /^\/(usr|etc)\//.test(path))) throw barrier(`shows the owner of ${path}, which a user namespace hides`);
       this.sawOtherOwner = true;
     }
+    const mayWantTime = byName && inode.kind === 'file' && !sight.sorts && !sight.storesInHeader;
+    if (mayWantTime && inode.changed) inode.wasAskedAbout = true;
+    if (mayWantTime && observation) observation.timeAsked = true;
     // Every shell looks at its own folder, whose time nearly every command changes.
     if (observation && byName && (inode.kind === 'file' || !isWithin(this.around.folder, path))) observation.timeSeen = true;
     if (!sight.times && !(sight.prints && inode.kind === 'folder')) return;
@@ -252,7 +324,7 @@ export class Footprint {
   }
 
   private recordListing(sight: Sight, folder: Inode, path: string): void {
-    for (const target of this.around.appendTargets) {
+    for (const target of this.around.appendTargets.keys()) {
       if (parentOf(target) === path) this.rejectStandIn(target);
     }
     const addition = this.view.observeListing(folder);
@@ -266,7 +338,7 @@ export class Footprint {
   }
 
   private recordSelection(only: NameFilter, folder: Inode, path: string): void {
-    for (const target of this.around.appendTargets) {
+    for (const target of this.around.appendTargets.keys()) {
       if (parentOf(target) === path && only(target.slice(path.length + 1), () => true) && !inspect(target)) this.rejectStandIn(target);
     }
     this.view.observeSelection(folder, only);
@@ -305,7 +377,7 @@ export class Footprint {
     // Two names of one file: the real rename does nothing, but a copy-up has made them two files.
     if (to.inode?.observation?.info && to.inode.observation.info.inode === from.inode.observation?.info?.inode) throw barrier(`renames ${from.path} onto its own hard link`);
     if (from.inode.kind === 'device' || from.inode.kind === 'socket') throw barrier(`moves ${from.path}`);
-    this.nameChanges.push({ kind: access.kind, from: from.path, path: to.path, inode: from.inode, replaced: to.inode });
+    this.note({ kind: access.kind, from: from.path, fromAbove: from.above, replaced: to.inode }, from.inode, to, access);
     if (access.kind === 'rename') this.setEntry(from, null);
     else this.markDirty(from);
     this.setEntry(to, from.inode);

@@ -28,7 +28,7 @@ function storedTime(path: string): bigint | undefined {
 export function findGzipOutput({ path, change }: GzipInput, entries: readonly FinalEntry[]): void {
   const seconds = (change.info?.modifiedNs ?? 0n) / SECOND_NS;
   const [output, other] = entries.filter((entry) => entry.inode.kind === 'file' && storedTime(entry.change.source) === seconds);
-  if (!output || other || output.change.partial || output.inode.wasRead || !output.inode.changed?.has('content')) {
+  if (!output || other || output.change.appendedFrom !== undefined || output.inode.wasRead || !output.inode.changed?.has('content')) {
     throw new Discard({ kind: 'uncommitted', path, attempt: change.layer.attempt });
   }
   output.change.awaitsTimeOf = change;

@@ -37,7 +37,7 @@
 
 static int daemon_socket = -1;
 static Report *shared_report;
-static bool has_append_targets;
+static bool has_append_targets, watches_clock;
 
 void report_barrier(Report *report, const char *reason) {
   if (!atomic_exchange(&report->has_barrier, true)) snprintf(report->barrier, sizeof report->barrier, "%s", reason);
@@ -69,7 +69,7 @@ void keeper_await_tracer(Report *report, const Descriptors *descriptors) {
   for (size_t i = 0; i < descriptors->count; i++) {
     if (descriptors->items[i].kind == KIND_OUTPUT_FILE) files[file_count++] = descriptors->items[i].fd;
   }
-  int listener = filter_for_attempt(&(WatchedPositions){files, file_count, has_append_targets});
+  int listener = filter_for_attempt(&(Watched){files, file_count, has_append_targets, watches_clock});
   if (listener < 0 || !open_file_send(LISTENER_CHANNEL, listener)) _exit(1);
   close(listener);
   close(LISTENER_CHANNEL);
@@ -171,6 +171,13 @@ static void keep(StandIns *stand_ins, int listener, int worker, int tracer, int6
   collect_output(stand_ins, output_limit);
 }
 
+/* By this process and all that it has waited for, to files and pipes alike. */
+static int64_t bytes_written(void) {
+  Bytes counts = {0};
+  const char *count = bytes_read_file(&counts, "/proc/self/io") ? strstr(counts.data, "wchar:") : NULL;
+  return count ? strtoll(count + strlen("wchar:"), NULL, 10) : 0;
+}
+
 static void report_end(StandIns *stand_ins, pid_t worker, pid_t tracer) {
   int tracer_status, worker_status;
   struct rusage usage;
@@ -185,6 +192,7 @@ static void report_end(StandIns *stand_ins, pid_t worker, pid_t tracer) {
   if (barrier) fail("barrier", barrier);
   put_number(&message, cpu_us(&usage));
   put_number(&message, usage.ru_maxrss);
+  put_number(&message, bytes_written());
   wire_send(daemon_socket, &message);
 }
 
@@ -199,10 +207,15 @@ static void introduce(const char *number, int64_t started_ns) {
   wire_send(daemon_socket, &message);
 }
 
-/* An empty file takes the place of each file that the node only appends to, and collects just the new part. */
-static void empty_append_targets(Span paths) {
-  has_append_targets = paths.len > 0;
-  while (paths.len) close(open(take_text(&paths), O_WRONLY | O_CREAT | O_TRUNC | O_NOFOLLOW | O_NONBLOCK, 0666));
+/* A hollow file of a given size takes the place of each file that the node only appends to, and collects the new part. */
+static void empty_append_targets(Span targets) {
+  has_append_targets = targets.len > 0;
+  while (targets.len) {
+    const char *path = take_text(&targets);
+    int file = open(path, O_WRONLY | O_CREAT | O_TRUNC | O_NOFOLLOW | O_NONBLOCK, 0666);
+    if (ftruncate(file, take_number(&targets)) < 0 && file >= 0) fail("fault", "cannot make a stand-in for a file");
+    close(file);
+  }
 }
 
 Report *keeper_spawn(const KeeperJob *job) {
@@ -216,6 +229,7 @@ Report *keeper_spawn(const KeeperJob *job) {
   int64_t output_limit = take_number(&order);
   Gate gate = {.folders = take_span(&order), .sandbox = number};
   gate.holds_start = take_number(&order);
+  gate.watches_clock = watches_clock = take_number(&order);
   Bytes why = {0}, trace_path = {0};
   StandIns stand_ins;
 

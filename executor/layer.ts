@@ -8,8 +8,8 @@ export interface Change {
   info: FileInfo | undefined;
   /** Where the file is until the commit. */
   source: string;
-  /** Holds only what the attempt appended. */
-  partial?: boolean;
+  /** For a stand-in: where the part begins that the attempt appended. It holds nothing else. */
+  appendedFrom?: number;
   /** A gzip file whose header is to get the time that this input has after its commit. */
   awaitsTimeOf?: Change;
   /** The attempt made it. */
@@ -23,7 +23,7 @@ export interface Change {
 }
 
 /** What the layer holds is not what the commit will leave, so no other attempt may read it. */
-export const isProvisional = ({ partial, awaitsTimeOf }: Change): boolean => partial === true || awaitsTimeOf !== undefined;
+export const isProvisional = ({ appendedFrom, awaitsTimeOf }: Change): boolean => appendedFrom !== undefined || awaitsTimeOf !== undefined;
 
 export interface Layer extends StackedLayer {
   attempt: number;

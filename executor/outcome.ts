@@ -59,7 +59,8 @@ class Collector {
     if (!info && inode.origin === path && inode.observation?.use === 'read') return;
     if (info?.kind !== inode.kind) throw unexplained(path);
     const opaque = inode.kind === 'folder' && inode.origin === undefined && before?.info !== undefined;
-    const change = { layer: this.layer, info, source, incidental, opaque, isNew: inode.origin === undefined, partial: inode.observation?.use === 'append' };
+    const appendedFrom = inode.observation?.use === 'append' ? this.around.appendTargets.get(inode.origin ?? path) : undefined;
+    const change = { layer: this.layer, info, source, incidental, opaque, isNew: inode.origin === undefined, appendedFrom };
     this.layer.changes.set(path, change);
     this.entries.push({ path, inode, change });
   }

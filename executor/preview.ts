@@ -7,7 +7,7 @@ import type { Access } from './access';
 import { barrier, stale } from './discard';
 import type { Footprint } from './footprint';
 import { interpreterOf } from './interpreters';
-import type { NetworkEvidence } from './network-evidence';
+import type { ContentEvidence } from './content-evidence';
 import { sourceOfBytecode } from './python-imports';
 import { type Inode, UnforeseenLook } from './view';
 
@@ -37,7 +37,7 @@ export class Preview {
     private readonly footprint: Footprint,
     private readonly layout: Layout,
     private readonly mirror: Mirror,
-    private readonly evidence: NetworkEvidence,
+    private readonly evidence: ContentEvidence,
   ) {}
 
   /** Throws a Discard if the call must not be made. */
@@ -56,7 +56,7 @@ export class Preview {
 
   /** For an access that has been made. A link from a local folder can lead past the gate. */
   confirm({ kind }: Access, reached: string): void {
-    if (kind !== 'seek' && this.layout.isOnNetwork(reached) && !this.passed.has(`${kind} ${reached}`)) throw new UnforeseenLook(reached);
+    if (kind !== 'seek' && kind !== 'measure' && this.layout.isOnNetwork(reached) && !this.passed.has(`${kind} ${reached}`)) throw new UnforeseenLook(reached);
   }
 
   private async prepare(access: Access, inode: Inode, path: string): Promise<void> {
@@ -69,7 +69,7 @@ export class Preview {
 
   private async prepareFile(access: Access, { origin, observation, changed }: Inode, path: string): Promise<void> {
     const { network, info, change, use } = observation ?? {};
-    if (origin === undefined || !network || !info || use !== 'read' || changed?.has('content')) return;
+    if (origin === undefined || !observation || !network || !info || use !== 'read' || changed?.has('content')) return;
     const [treatment, mount] = [treatmentOf(access), this.layout.mountOf(path)];
     const keepsAttributes = access.kind === 'open' && access.sight.owners === true && !access.sight.stores;
     if (keepsAttributes && mount.type === 'nfs4') throw barrier(`would copy the NFS access list of ${path}`);
@@ -82,7 +82,7 @@ export class Preview {
     if (treatment === 'none' || treatment === 'drops') return;
     const copy = change ? undefined : this.mirror.copy(origin);
     const source = change && inspect(change.source) ? change.source : origin;
-    network.content ??= copy === undefined ? await this.evidence.contentOf(source, info, mount) : { copy };
+    await (observation.content ??= copy === undefined ? this.evidence.contentOf(source, info, mount) : Promise.resolve({ copy }));
   }
 
   private prepareDestination(path: string, replaces: boolean): void {

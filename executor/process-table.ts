@@ -7,7 +7,9 @@ import { sightOf } from './unseen';
 
 export interface TracedProcess {
   /** The current folder, without links; undefined if it has been moved or removed. Shared between threads. */
-  place: { folder: string | undefined };
+  place: { folder: string | undefined; umask?: number };
+  /** The files to which the command has redirected its stdout and stderr. */
+  streams: readonly [string?, string?];
   /** Undefined while the process is still a fork of the script's bash. */
   program: string | undefined;
   args: readonly string[];
@@ -56,7 +58,7 @@ export class ProcessTable {
   stranger(): TracedProcess {
     const sight = sightOf(undefined, [this.text]);
     const untouched = { handles: new Map<string, string>(), oddTargets: new Set<string>(), seeksKernelMount: false, positions: new Positions() };
-    return { place: { folder: this.folder }, program: undefined, args: [], sight, parent: undefined, ...untouched };
+    return { place: { folder: this.folder }, streams: [], program: undefined, args: [], sight, parent: undefined, ...untouched };
   }
 
   isOwnChild(pid: number): boolean {

@@ -8,6 +8,8 @@ export interface Syscall {
   /** The return value as printed; "?" if the call did not return. */
   result: string;
   error: string | undefined;
+  /** When it began, in microseconds since 1970. */
+  atUs?: number;
 }
 
 export type TraceRecord =
@@ -16,6 +18,7 @@ export type TraceRecord =
   | { type: 'exit'; pid: number; signal: string | undefined }
   | { type: 'garbled'; line: string };
 
+const PREFIX = /^(\d+) +(?:(\d+)\.(\d{6}) )?/;
 const UNFINISHED = ' <unfinished ...>';
 const ESCAPES: Record<string, string | undefined> = { n: '\n', t: '\t', r: '\r', v: '\v', f: '\f' };
 
@@ -92,6 +95,7 @@ export class StraceParser {
   private readonly systemLooks = new Set<string>();
   private partialLine = '';
   private companion: number | 'awaited' | 'ended' = 'awaited';
+  private readonly beginnings = new Map<number, number | undefined>();
   private readonly unfinished = new Map<number, string>();
 
   /** Takes the next piece of the trace, which may end in the middle of a line. */
@@ -108,7 +112,7 @@ export class StraceParser {
 
   /** The calls that have begun and not returned. Their `result` is empty. */
   callsInProgress(): Syscall[] {
-    const [, pid, text] = /^(\d+) +(.*)/s.exec(this.partialLine) ?? [];
+    const [, pid, text] = /^(\d+) +(?:[\d.]+ )?(.*)/s.exec(this.partialLine) ?? [];
     const begun: [number, string][] = text && Number(pid) !== this.companion ? [...this.unfinished, [Number(pid), text]] : [...this.unfinished];
     return begun.flatMap(([owner, start]) => callOf(owner, start) ?? []);
   }
@@ -121,7 +125,7 @@ export class StraceParser {
   }
 
   private parseLine(line: string): TraceRecord | undefined {
-    const prefix = /^(\d+) +/.exec(line);
+    const prefix = PREFIX.exec(line);
     // strace warns that it installs no filter itself. The worker has its own.
     if (!prefix) return line.includes('--seccomp-bpf is not enabled') ? undefined : { type: 'garbled', line };
     const pid = Number(prefix[1]);
@@ -130,9 +134,11 @@ export class StraceParser {
     if (text.startsWith('+++') || text.startsWith('---')) return this.parseEvent(pid, text, line);
     const resumed = text.startsWith('<') ? /^<\.\.\. \w+ resumed>/.exec(text) : null;
     if (resumed) text = (this.unfinished.get(pid) ?? '') + text.slice(resumed[0].length);
+    const atUs = resumed ? this.beginnings.get(pid) : prefix[2] === undefined ? undefined : Number(`${prefix[2]}${prefix[3]}`);
     this.unfinished.delete(pid);
     if (text.endsWith(UNFINISHED)) {
       this.unfinished.set(pid, text.slice(0, -UNFINISHED.length));
+      this.beginnings.set(pid, atUs);
       return undefined;
     }
     if (SYSTEM_LOOK.test(text) && this.systemLooks.size === this.systemLooks.add(text.replace(/, 0x\w+/, '')).size) {
@@ -141,6 +147,7 @@ export class StraceParser {
     }
     const call = callOf(pid, text);
     if (call && CHANGES_NAMES.test(call.name)) this.systemLooks.clear();
+    if (call && atUs !== undefined) call.atUs = atUs;
     return call?.result ? call : { type: 'garbled', line };
   }
 

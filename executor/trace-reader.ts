@@ -1,22 +1,25 @@
 /** Follows an attempt's processes through its trace, and passes on their file accesses. */
 import { LONGEST_TEXT } from '../preprocessor/partial-order';
-import type { Access } from './access';
+import { type Access, PLAIN_READING } from './access';
 import { accessOf } from './call-accesses';
 import { barrier, Discard } from './discard';
 import { alwaysSortsGlobs } from './glob-order';
 import { Positions } from './positions';
 import { ProcessTable, type TracedProcess } from './process-table';
 import { PythonImports } from './python-imports';
-import { callOf, StraceParser, stringsOf, type Syscall, type TraceRecord } from './strace-parser';
-import { gzipOperands, isGzip, objectionTo, sightOf } from './unseen';
+import { callOf, StraceParser, stringsOf, type Syscall, targetOf, type TraceRecord } from './strace-parser';
+import { gzipOperands, isGzip, mayUpdateCopy, objectionTo, sightOf } from './unseen';
 
 const FORKS = new Set(['clone', 'fork', 'vfork']);
 const KEEPER_PID = 1;
 const MOUNT_TABLE = /^\/proc\/(self\/)?mount(s|info)$|^\/etc\/mtab$/;
 const KERNEL_MOUNT_SEARCH = /^\/proc\/(filesystems|cgroups|self\/cgroup)$/;
 
+/** Libraries ask what these are. About any other, the answer would be the sandbox's. */
+const KERNEL_FILE_SYSTEM = /^"\/(sys|proc|dev|selinux)\b/;
+
+const MAY_TAKE_LONG = /^(open|rename|link|truncate)|chmod|chown|utime/;
 const MAY_PIPE = /\||>\(|\b(eval|source|coproc)\b|^\. /;
-export const PLAIN_READING = { writes: false, creates: false, truncates: false, exclusive: false, appends: false, reads: true, mode: 0 };
 
 const fault = (detail: string): Discard => new Discard({ kind: 'fault', detail });
 
@@ -26,6 +29,8 @@ export class TraceReader {
   hasSlept = false;
   /** A program in it has asked for a position in its output, as a matter of routine. */
   hasAskedPosition = false;
+  /** A program in it takes a file for unchanged if the second of its time is. */
+  updatesCopy = false;
   /** How often `date` has run, and how often it has read the machine's time zone. */
   readonly dates = { count: 0, inMachinesZone: 0 };
   /** The worker marks the end of its handshake with the tracer. */
@@ -68,11 +73,11 @@ export class TraceReader {
     }
   }
 
-  /** The files that processes are waiting to open. */
-  blockedOpens(): string[] {
+  /** The calls that have begun and may take long: to open a FIFO, or to change a file that has to be copied first. */
+  accessesInProgress(): Access[] {
     return this.parser.callsInProgress().flatMap((call) => {
-      const process = call.name.startsWith('open') ? this.processes.get(call.pid) : undefined;
-      return (process && accessOf(call, process)?.path) ?? [];
+      const process = MAY_TAKE_LONG.test(call.name) ? this.processes.get(call.pid) : undefined;
+      return (process && accessOf(call, process)) ?? [];
     });
   }
 
@@ -123,13 +128,17 @@ export class TraceReader {
     if (call.result === '?') {
       // An interrupted call is made again. Any other may have had its effect or not.
       if (call.name.endsWith('kill')) throw barrier('signals itself');
-      if (!call.error?.startsWith('ERESTART') && !FORKS.has(call.name) && !/stat|access|readlink|getdents/.test(call.name)) throw fault('a process ended during a system call');
+      if (!call.error?.startsWith('ERESTART') && !FORKS.has(call.name) && !/stat|access|readlink|getdents|dup/.test(call.name)) throw fault('a process ended during a system call');
     } else if (FORKS.has(call.name)) {
       if (call.error) throw new Discard({ kind: 'limit', detail: 'cannot start a process' });
       this.processes.add(Number(call.result), process, call.args.join().includes('CLONE_FS'));
     } else if (call.name.endsWith('kill')) {
       if (!this.processes.isOwnChild(Number(call.args[0]))) throw barrier('signals another process');
       this.signalsSent.add(call.args.at(-1) ?? '');
+    } else if (call.name === 'umask') {
+      process.place.umask = parseInt(call.args[0] ?? '', 8) & 0o777;
+    } else if (call.name === 'dup2' || call.name === 'dup3') {
+      this.followRedirection(call, process);
     } else if (/^set\w*id$/.test(call.name)) {
       const own = String(call.name.endsWith('uid') ? globalThis.process.geteuid?.() : globalThis.process.getegid?.());
       if (call.args.some((id) => id !== '-1' && id !== own)) throw barrier('changes its user');
@@ -138,12 +147,22 @@ export class TraceReader {
     }
   }
 
+  private followRedirection({ args: [from, to = ''], error }: Syscall, process: TracedProcess): void {
+    const [target, [output, errors]] = [targetOf(from), process.streams];
+    if (!error && parseInt(to) === 1) process.streams = [target, errors];
+    if (!error && parseInt(to) === 2) process.streams = [output, target];
+  }
+
   private followAccess(call: Syscall, process: TracedProcess): void {
-    if (call.name === 'statfs' && (process.program === 'stat' || process.program === 'df') && !/selinux/.test(call.args[0] ?? '')) throw barrier('describes a file system');
-    const isRoutine = call.name === 'lseek' && (call.error !== undefined || process.positions.isRoutine(call));
-    this.hasAskedPosition ||= isRoutine && call.error === undefined;
-    const access = isRoutine ? undefined : accessOf(call, process);
+    if (call.name === 'statfs' && !call.error && !KERNEL_FILE_SYSTEM.test(call.args[0] ?? '')) throw barrier('describes a file system');
+    const access = accessOf(call, process);
     if (!access) return;
+    access.actor = { atUs: call.atUs ?? 0, umask: process.place.umask, streams: process.streams.flatMap((path) => path ?? []) };
+    if (access.kind === 'seek' || access.kind === 'measure') {
+      this.hasAskedPosition ||= access.kind === 'seek' && access.isRoutine && !access.error;
+      if (!access.error) this.take(access);
+      return;
+    }
     if (access.path.startsWith('/proc/')) access.path = access.path.replace(new RegExp(`^/proc/${call.pid}(?=/|$)`), '/proc/self');
     if (access.kind === 'open' && MOUNT_TABLE.test(access.path) && !process.seeksKernelMount) throw barrier('reads the table of mounts');
     if (access.kind === 'open' && access.path.startsWith('/proc/')) process.seeksKernelMount ||= KERNEL_MOUNT_SEARCH.test(access.path);
@@ -161,6 +180,7 @@ export class TraceReader {
     const objection = objectionTo(program, args, process.program === undefined, overlapSleep);
     if (objection) throw barrier(objection);
     this.hasSlept ||= program === 'sleep';
+    this.updatesCopy ||= mayUpdateCopy([program, ...args.slice(0, 20)].join(' '));
     if (program === 'date') this.dates.count++;
     const isAlone = process.parent?.parent === undefined && text.length < LONGEST_TEXT && !MAY_PIPE.test(text);
     const sight = sightOf(program, args, isAlone);

@@ -71,6 +71,13 @@ export function sightOfMask(program: string | undefined, mask: string): Sight | 
   };
 }
 
+/** Going by a command's text: it updates a copy, and takes a file for unchanged if the second of its time is. */
+export const mayUpdateCopy = (text: string): boolean =>
+  /\brsync\b|\b(bsd)?tar +(-?[a-zA-Z]*[ug]|.* (-[a-zA-Z]*[ugN]|--(update|newer|listed)))|\b(zip|7za?|ar|jar) +-?[a-z]*u/.test(text);
+
+/** How often a program's runtime asks about a stream that it inherits. These two ask no more than a script tells them to. */
+export const routineStatsOf = (program: string | undefined, isPython: boolean): number => (isPython ? 1 : program === 'perl' ? 0 : Infinity);
+
 /** Why a program must run in the real shell although its system calls would allow otherwise. */
 export function objectionTo(program: string, args: readonly string[], isStartedByScript: boolean, overlapSleep: boolean): string | undefined {
   if (CLOCKS.has(program) && !(program === 'date' && showsOnlyTheDay(args))) return `reads the clock (${program})`;

@@ -26,7 +26,7 @@ function holds(path: string, { use, info, change, listing }: Observation, now: F
       return info.target === now.target;
     case 'file':
       // Not every file system has a change time that would show the rest.
-      return change ? stampOf(now) === change.stamp : stampOf(now) === stampOf(info) && hasSameRights(info, now);
+      return change ? stampOf(now) === change.stamp && info.mode === now.mode : stampOf(now) === stampOf(info) && hasSameRights(info, now);
     case 'fifo':
     case 'device':
     case 'socket':

@@ -1,11 +1,11 @@
 /** The file tree as an attempt sees it. Looking a name up for the first time records what the attempt now relies on. */
 import type { Layout } from '../overlay-sandbox/layout';
 import { childOf, type FileInfo, type FileKind, inspect, namesIn, parentOf, SECOND_NS, stampOf } from '../overlay-sandbox/real-files';
-import type { NameFilter } from './access';
+import type { MetadataChange, NameFilter } from './access';
 import { barrier, Discard, stale } from './discard';
 import { isKernelFolder } from './kernel-files';
 import { type Change, type Found, isProvisional, type LayerStack, REAL } from './layer';
-import type { Content } from './network-evidence';
+import type { Content } from './content-evidence';
 
 const MOST_SYMLINKS = 40;
 
@@ -24,8 +24,12 @@ export interface Observation {
   wasRead?: boolean;
   /** Its modification time was there for the program to compare. */
   timeSeen?: boolean;
-  /** For a file on a network file system: what was there just before the attempt's calls, and what `access` granted. */
-  network?: { content?: Content; names?: readonly string[]; permitted?: number };
+  /** A program that is not known to ignore that time has looked the file up by name. */
+  timeAsked?: boolean;
+  /** What shows that a file still holds what was read, where its stamp does not. */
+  content?: Promise<Content>;
+  /** For a file on a network file system: the names that a folder had before the attempt listed it, and what `access` granted. */
+  network?: { names?: readonly string[]; permitted?: number };
 }
 
 /** An attempt has used a network file before hs could look at it. */
@@ -51,9 +55,13 @@ export interface Inode {
   /** Names in this folder that the attempt has changed, or changed something below. */
   dirty?: Set<string>;
   gainedEntries?: boolean;
-  changed?: Set<'content' | 'mode' | 'owner' | 'times'>;
+  changed?: Set<'content' | MetadataChange['what']>;
   /** The attempt wrote it, and then put its time into an archive. */
   timeStored?: boolean;
+  /** The attempt looked at it by name, after it had written it. */
+  wasAskedAbout?: boolean;
+  /** Or opened it for reading then. */
+  wasReadBack?: boolean;
   /** The attempt opened it for reading. */
   wasRead?: boolean;
   /** The mode asked for by the open that may have created it. */

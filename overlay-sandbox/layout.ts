@@ -6,7 +6,7 @@ import { accessSync, constants, readFileSync } from 'node:fs';
 
 import type { Field } from '../protocol/wire';
 import { type Mount, parseMounts, readMountinfo } from './mounts';
-import { childOf, inspect, isWithin, namesIn, nativePath, parentOf } from './real-files';
+import { childOf, entriesIn, inspect, isWithin, namesIn, nativePath, parentOf } from './real-files';
 
 /** Further mounts are covered when a command turns out to use them. */
 const MOST_EAGER_MOUNTS = 12;
@@ -45,6 +45,7 @@ export class Layout {
   private readonly splitsAroundMounts = this.uid !== 0 || !/^\s*0\s+0\s+4294967295/.test(readFileSync('/proc/self/uid_map', 'latin1'));
   private readonly coveredMounts = new Set<Mount>();
   private readonly readOnlyRoots = new Set<string>();
+  private readonly bareFolders = new Set<string>();
   /** Read-only overlays that a family mounts once. They go on showing what they saw first, so they suit folders that do not change. */
   private readonly sharedRoots: Set<string>;
   /** Nothing that a shared overlay has seen is older than this. */
@@ -185,7 +186,13 @@ export class Layout {
     for (const { point, kind } of this.coveredMounts) {
       if (kind === 'network' && !this.writableRoots.includes(point)) overlays.push([point, ['bind', point]]);
     }
+    for (const [index, fifo] of this.bareFifos().entries()) overlays.push([fifo, ['mask', fifo, `${folder}/fifo${index}`]]);
     return [...folders, ...overlays.sort(([a], [b]) => a.length - b.length).map(([, operation]) => operation)];
+  }
+
+  /** Those in the folders that no overlay can cover. Opening one would reach whoever has its other end. */
+  private bareFifos(): string[] {
+    return [...this.bareFolders].flatMap((folder) => entriesIn(folder).flatMap((entry) => (entry.isFIFO() ? childOf(folder, entry.name) : [])));
   }
 
   private coverOperation(root: string): Field {
@@ -228,6 +235,7 @@ export class Layout {
       this.readOnlyRoots.add(folder);
       return;
     }
+    this.bareFolders.add(folder);
     for (const child of namesIn(folder).map((name) => childOf(folder, name))) {
       if (!this.mounts.some(({ point }) => point === child)) this.cover(child);
     }

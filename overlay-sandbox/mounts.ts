@@ -25,6 +25,11 @@ export const isFuse = ({ type }: Mount): boolean => type.startsWith('fuse');
 /** Such a server may answer from a cache that nothing can renew, as sshfs and rclone do. */
 export const mayCacheListings = ({ type }: Mount): boolean => type.startsWith('fuse.');
 
+export const mayShareBlocks = ({ type }: Mount): boolean => /^(btrfs|xfs|zfs|bcachefs)$/.test(type);
+
+/** A write through a mapping leaves no trace in a file's stamp here. */
+export const hidesMappedWrites = ({ type }: Mount): boolean => type === 'tmpfs';
+
 function mountOfLine(line: string): Mount {
   const fields = line.split(' ');
   const point = (fields[4] ?? '').replace(/\\([0-7]{3})/g, (_, code: string) => String.fromCharCode(parseInt(code, 8)));

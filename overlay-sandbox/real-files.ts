@@ -1,5 +1,5 @@
 /** The machine's own files. Paths are bytes, one character each. */
-import { type BigIntStats, closeSync, constants, lstatSync, openSync, readdirSync, readlinkSync, readSync } from 'node:fs';
+import { type BigIntStats, closeSync, constants, type Dirent, lstatSync, openSync, readdirSync, readlinkSync, readSync, statfsSync } from 'node:fs';
 
 import { toBuffer } from '../protocol/wire';
 
@@ -77,6 +77,19 @@ export function timespecOf(ns: bigint): string[] {
 export function namesIn(folder: string): string[] {
   try {
     return readdirSync(nativePath(folder), 'latin1');
+  } catch {
+    return [];
+  }
+}
+
+export function freeBytesAt(path: string): number {
+  const { bavail, bsize } = statfsSync(nativePath(path));
+  return bavail * bsize;
+}
+
+export function entriesIn(folder: string): Dirent[] {
+  try {
+    return readdirSync(nativePath(folder), { withFileTypes: true, encoding: 'latin1' });
   } catch {
     return [];
   }

@@ -180,12 +180,20 @@ static bool bind_read_only(const char *path, Bytes *why) {
   return (is_bound && restrict_mount(in_template(path), AT_RECURSIVE, READ_ONLY | NO_DEVICES)) || failure(why, "bind", path);
 }
 
+/* For a FIFO that no overlay covers. It may be gone by now. */
+static void mask_fifo(const char *path, const char *own) {
+  struct stat info;
+  if (lstat(path, &info) < 0 || mkfifo(own, 0600) < 0 || chmod(own, info.st_mode & 07777) < 0) return;
+  mount(own, in_template(path), NULL, MS_BIND, NULL);
+}
+
 static bool apply(Span operation, Bytes *why) {
   const char *kind = take_text(&operation);
   const char *path = take_text(&operation);
   if (strcmp(kind, "folder") == 0) return (mkdir(path, 0700) == 0 && chmod(path, 0700) == 0) || failure(why, "make", path);
   if (strcmp(kind, "upper") == 0) return make_upper(path, take_text(&operation), why);
   if (strcmp(kind, "bind") == 0) return bind_read_only(path, why);
+  if (strcmp(kind, "mask") == 0) return mask_fifo(path, take_text(&operation)), true;
   if (strcmp(kind, "unbind") == 0) return umount2(in_template(path), MNT_DETACH) == 0 || failure(why, "unmount", path);
   if (strcmp(kind, "mirror") == 0) return mirror_entry(path, operation, outside(""), why);
   if (strcmp(kind, "mirror-content") == 0) return mirror_content(path, outside(take_text(&operation)), why);

@@ -5,17 +5,20 @@
 #include "protocol/wire.h"
 
 typedef struct {
-  const int *files; /* any seek on these descriptors */
+  const int *files; /* any question about the size of these descriptors, or a position in them */
   size_t count;
-  bool all_questions; /* on the others, a seek whose result tells where the file ends or has got to */
-} WatchedPositions;
+  bool all_questions; /* the same of all others, but for seeks whose result tells nothing */
+  bool clock;         /* reading the time of day is a barrier */
+} Watched;
 
 /* Stops at the calls that the tracer must see, and at the watched seeks. Holds every barrier
  * call before it happens and reports it on the descriptor returned; -1 on failure. */
-int filter_for_attempt(const WatchedPositions *watched);
+int filter_for_attempt(const Watched *watched);
 
 /* Nothing is traced, and barrier calls fail. */
 bool filter_for_scout(void);
+
+#define READS_THE_CLOCK "reads the time of day"
 
 /* What a barrier call does, in words; NULL for a call that has no description. */
 const char *filter_describe_barrier(int number);

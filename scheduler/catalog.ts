@@ -13,6 +13,8 @@ export interface NodeInfo extends Facts {
   steers: boolean;
   isFollowed: boolean;
   isJob?: boolean;
+  /** It is a sleep that keeps its time. A clock that is read after it must show that time. */
+  sleeps: boolean;
   /** It is in a loop or a function. */
   repeats: boolean;
   /** What follows it must not start before it, because it would see that or time it. */
@@ -44,6 +46,7 @@ export function describeNode(source: Source, facts: Facts, overlapSleep: boolean
     uses: new Set([...facts.reads.map((name) => `v:${name}`), ...(readsArguments ? ['arguments'] : [])]),
     steers: facts.writes.length > 0,
     isFollowed: true,
+    sleeps: facts.commands.includes('sleep') && !overlapSleep,
     repeats: true,
     isFence: facts.commands.some((name) => PROCESS_VIEWERS.has(name)),
     objection: objectionTo(source.text, facts, overlapSleep),

@@ -95,11 +95,14 @@ export class Forecast {
   start(step: Step, realSince: number | undefined): void {
     if (step.seed === undefined) return;
     const { node, state, paths, seed } = step;
-    const [id, layers] = [this.context.nextId(), this.layersOf(this.before(step))];
+    const earlier = this.before(step);
+    const [id, layers] = [this.context.nextId(), this.layersOf(earlier)];
+    const filled = paths.appends.filter((path) => earlier.some((other) => other.paths.appends.includes(path) || other.paths.outputs.includes(path)));
+    const hasSleep = earlier.some((other) => other.node.sleeps);
     this.context.profiles.of(node).attemptCount++;
     const untraced = { calls: 0, reads: new Map(), selections: new Map(), writes: new Set<string>(), hasOutput: false, idleMs: 0, seenAt: this.context.now, isPolling: false, paused: false };
     step.phase = { tag: 'running', attempt: { id, state, layers: new Set(layers), startedAt: this.context.now, ...untraced } };
-    this.context.emit({ type: 'start', leader: this.leader, attempt: id, seed, node, state, paths, layers, realSince });
+    this.context.emit({ type: 'start', leader: this.leader, attempt: id, seed, node, state, paths, layers, realSince, filled, hasSleep });
   }
 
   recordAttempt(step: Step, attempt: AttemptState, fate: AttemptEvent['fate'], reason?: Reason): void {
@@ -163,6 +166,14 @@ export class Forecast {
     return true;
   }
 
+  private awaitSleep(step: Step): void {
+    const sleep = this.before(step).findLast(({ node }) => node.sleeps);
+    const reason: Reason = { kind: 'barrier', detail: `may read the time of day, and so has to wait for the sleep${sleep ? ` in line ${sleep.node.source.line}` : ''}` };
+    if (!sleep) return this.retryOrLeave(step, reason);
+    step.holds.set(sleep, { until: 'gone', reason });
+    this.discard(step, reason);
+  }
+
   fail(step: Step, cause: DiscardCause): void {
     const real = this.before(step).find(({ phase }) => phase.tag === 'real');
     const owner = cause.kind === 'uncommitted' ? this.stepOf(cause.attempt) : undefined;
@@ -172,6 +183,8 @@ export class Forecast {
       else this.retryOrLeave(step, { kind: 'file', path: cause.path, line: this.lastRealLine });
     } else if (cause.kind === 'missing') {
       if (!this.awaitProducer(step, cause.paths)) this.leave(step, { kind: 'file', path: cause.paths[0] ?? '' });
+    } else if (cause.kind === 'clock') {
+      this.awaitSleep(step);
     } else if (cause.kind === 'setup') {
       this.retryOrLeave(step, cause);
     } else {

@@ -71,6 +71,16 @@ export type Event = { now: number } & (
 
 export type Advice = { how: 'run' } | { how: 'guess'; node: NodeInfo; status: number } | { how: 'result'; effects: string };
 
+/** What comes between now and an attempt's turn. */
+interface Past {
+  layers: AttemptId[];
+  /** When the real shell began the command that it is running. */
+  realSince: number | undefined;
+  /** Those of the files that it appends to which an earlier step writes. */
+  filled: readonly string[];
+  hasSleep: boolean;
+}
+
 export type Action =
   | { type: 'run'; leader: LeaderId; engaged: boolean; snapshot: boolean }
   | { type: 'request-snapshot'; leader: LeaderId }
@@ -80,7 +90,7 @@ export type Action =
   /** With `heir`, the scout stays as a seed and its fork goes on. With `layers`, it gets a new view of the files. */
   | { type: 'proceed'; leader: LeaderId; scout: ScoutId; heir: ScoutId | undefined; advice: Advice; layers: AttemptId[] | undefined }
   | { type: 'stop-scout'; scout: ScoutId }
-  | { type: 'start'; leader: LeaderId; attempt: AttemptId; seed: ScoutId; node: NodeInfo; state: ShellState; paths: NamedPaths; layers: AttemptId[]; realSince: number | undefined }
+  | ({ type: 'start'; leader: LeaderId; attempt: AttemptId; seed: ScoutId; node: NodeInfo; state: ShellState; paths: NamedPaths } & Past)
   | { type: 'pause' | 'resume'; attempt: AttemptId }
   /** Ends it if it runs, and frees it. */
   | { type: 'release'; attempt: AttemptId }

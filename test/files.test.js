@@ -147,7 +147,7 @@ describeCases('commits', {
   'owners and modes of system files': { script: lines('hold', 'work echo', "work stat -c '%u %a' /etc/passwd /tmp .", 'work ls -ld /usr/bin'), ahead: [2] },
   'an extended attribute of a new file': { ...commit('', "-c 'touch f; setfattr -n user.k -v new f'", 'getfattr -d f'), prints: /user.k="new"/, skip: unlessInstalled('setfattr') },
   'a write keeps extended attributes': { ...commit('touch f; setfattr -n user.k -v old f', "-c 'echo x > f'", 'getfattr -d -m - f'), prints: /user.k="old"/, skip: unlessInstalled('setfattr') },
-  'an extended attribute of an old file': { ...refusal('touch f', 'setfattr -n user.k -v new f', /extended attributes/, 'getfattr -d f'), skip: unlessInstalled('setfattr') },
+  'an extended attribute of an old file': { ...commit('touch f', 'setfattr -n user.k -v new f', 'getfattr -d f'), skip: unlessInstalled('setfattr') },
   'files on a separate mount': { ...commit('echo x > old', "-c 'mv old moved; mkdir d; echo y > d/new'"), parent: '/dev/shm' },
   'nothing leaks to a separate mount': {
     parent: '/dev/shm',

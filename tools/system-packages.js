@@ -16,20 +16,26 @@ const TO_BUILD = {
 const TO_BUILD_SQLITE = { 'g++': 'g++', python3: 'python3' };
 
 const TO_TEST = {
+  acl: 'setfacl',
   attr: 'getfattr',
   'bash-builtins': join(BASH_HEADERS, 'builtins.h'),
   bindfs: 'bindfs',
   bsdextrautils: 'rev',
   bsdutils: 'script',
+  'btrfs-progs': 'btrfs',
   bzip2: 'bzip2',
   chromium: 'chromium',
   git: 'git',
   'groff-base': 'groff',
+  'inotify-tools': 'inotifywait',
+  'libcap2-bin': '/sbin/setcap',
+  'ninja-build': 'ninja',
   'openssh-sftp-server': '/usr/lib/openssh/sftp-server',
   parallel: 'parallel',
   procps: 'ps',
   // The tests' PATH has only the system's folders.
   python3: '/usr/bin/python3',
+  sqlite3: 'sqlite3',
   sshfs: 'sshfs',
   strace: 'strace',
   'util-linux': 'setpriv',

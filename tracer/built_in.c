@@ -1,6 +1,7 @@
 #include "tracer/built_in.h"
 
 #include <errno.h>
+#include <inttypes.h>
 #include <search.h>
 #include <signal.h>
 #include <stdlib.h>
@@ -12,6 +13,7 @@
 
 #include "protocol/system.h"
 #include "tracer/call_text.h"
+#include "tracer/clocks.h"
 #include "tracer/constant_names.h"
 
 /* How often the calls that have not returned are written. An open that waits for a FIFO shows that way. */
@@ -84,7 +86,8 @@ static void on_call_start(pid_t pid, const Gate *gate) {
   Pending *pending = call && !pending_of(pid) ? malloc(sizeof *pending) : NULL;
   if (!pending || !gate_pass(gate, pid, call, info.seccomp.args)) _exit(1);
   *pending = (Pending){.pid = pid, .call = call};
-  bytes_format(&pending->line, "%d ", pid);
+  int64_t now_us = clock_ns(CLOCK_REALTIME) / 1000;
+  bytes_format(&pending->line, "%d %" PRId64 ".%06" PRId64 " ", pid, now_us / 1000000, now_us % 1000000);
   add_call(&pending->line, pid, call, info.seccomp.args);
   if (!tsearch(pending, &pending_by_pid, by_pid)) _exit(1);
 }
@@ -101,10 +104,10 @@ static void on_new_process(pid_t parent) {
 }
 
 /* A thread that starts a program takes its process's number, which the trace reader cannot follow. */
-static void on_new_program(pid_t pid) {
+static void on_new_program(pid_t pid, const Gate *gate) {
   unsigned long former_pid;
   if (ptrace(PTRACE_GETEVENTMSG, pid, 0, &former_pid) < 0) return;
-  if ((pid_t)former_pid != pid) _exit(1);
+  if ((pid_t)former_pid != pid || (gate->watches_clock && !clocks_expose(pid))) _exit(1);
   end_call(pid, &(int64_t){0});
 }
 
@@ -140,7 +143,7 @@ static void on_stop(pid_t pid, int status, const Gate *gate) {
     case PTRACE_EVENT_FORK:
     case PTRACE_EVENT_VFORK:
     case PTRACE_EVENT_CLONE: on_new_process(pid); break;
-    case PTRACE_EVENT_EXEC: on_new_program(pid); break;
+    case PTRACE_EVENT_EXEC: on_new_program(pid, gate); break;
     case PTRACE_EVENT_STOP:
       /* With any other signal than SIGTRAP the process has been paused, and has to stay so. */
       if (signal != SIGTRAP) return (void)ptrace(PTRACE_LISTEN, pid, 0, 0);

@@ -56,6 +56,20 @@ static void add_descriptor(Bytes *text, pid_t pid, int fd) {
   add_literal(text, ">");
 }
 
+/* `fraction` names the second number of each time, if they have one. */
+static void add_times(Bytes *text, pid_t pid, uint64_t address, const char *fraction) {
+  int64_t numbers[4];
+  size_t per_time = fraction ? 2 : 1;
+  if (!address) return add_literal(text, "NULL");
+  if (!tracee_memory(pid, address, numbers, 2 * per_time * sizeof *numbers)) return add_literal(text, "???");
+  for (size_t i = 0; i < 2; i++) {
+    bytes_format(text, "%s{tv_sec=%" PRId64, i == 0 ? "[" : ", ", numbers[i * per_time]);
+    if (fraction) bytes_format(text, ", %s=%" PRId64, fraction, numbers[i * per_time + 1]);
+    add_literal(text, "}");
+  }
+  add_literal(text, "]");
+}
+
 static void add_argument(Bytes *text, pid_t pid, char letter, uint64_t value) {
   switch (letter) {
     case 'd': return add_descriptor(text, pid, (int)value);
@@ -65,6 +79,9 @@ static void add_argument(Bytes *text, pid_t pid, char letter, uint64_t value) {
     case 'i': return bytes_format(text, "%d", (int)value);
     case 'l': return bytes_format(text, "%" PRId64, (int64_t)value);
     case 'm': return bytes_format(text, "0%o", (unsigned)value & 07777);
+    case 'n': return add_times(text, pid, value, "tv_nsec");
+    case 'u': return add_times(text, pid, value, "tv_usec");
+    case 'b': return add_times(text, pid, value, NULL);
     case '_': return add_literal(text, "_");
     default: return add_constant(text, letter, (unsigned)value);
   }

@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <linux/fs.h>
 #include <sched.h>
 #include <signal.h>
 #include <stdio.h>
@@ -17,10 +18,12 @@ typedef struct {
 
 static const Name ACCESS_MODES[] = {NAME(O_RDONLY), NAME(O_WRONLY), NAME(O_RDWR), NAME(O_ACCMODE)};
 static const Name OPEN_FLAGS[] = {NAME(O_CREAT),    NAME(O_EXCL),    NAME(O_NOCTTY), NAME(O_TRUNC),  NAME(O_APPEND),
-                                  NAME(O_NOFOLLOW), NAME(O_CLOEXEC), NAME(O_PATH),   NAME(O_TMPFILE)};
+                                  NAME(O_NOFOLLOW), NAME(O_CLOEXEC), NAME(O_PATH),   NAME(O_TMPFILE),
+                                  NAME(O_DSYNC)};
 static const Name AT_FLAGS[] = {NAME(AT_SYMLINK_NOFOLLOW), NAME(AT_REMOVEDIR), NAME(AT_SYMLINK_FOLLOW)};
 static const Name RENAME_FLAGS[] = {NAME(RENAME_NOREPLACE), NAME(RENAME_EXCHANGE), NAME(RENAME_WHITEOUT)};
 static const Name PERMISSIONS[] = {NAME(R_OK), NAME(W_OK), NAME(X_OK)};
+static const Name REQUESTS[] = {NAME(FICLONE), NAME(FICLONERANGE)};
 static const Name CLONE_FLAGS[] = {NAME(CLONE_FS)};
 static const Name STATX_FIELDS[] = {NAME(STATX_TYPE), NAME(STATX_MODE),  NAME(STATX_NLINK),  NAME(STATX_UID),
                                     NAME(STATX_GID),  NAME(STATX_ATIME), NAME(STATX_MTIME),  NAME(STATX_CTIME),
@@ -73,9 +76,12 @@ void add_constant(Bytes *text, char letter, unsigned value) {
     case 'P': return ADD_FLAGS(PERMISSIONS, value);
     case 'C': return ADD_FLAGS(CLONE_FLAGS, value);
     case 'X': return ADD_FLAGS(STATX_FIELDS, value);
-    case 'T': return ADD_ONE_OF(FILE_TYPES, value & S_IFMT, "");
+    case 'T':
+      ADD_ONE_OF(FILE_TYPES, value & S_IFMT, "");
+      return bytes_format(text, "|0%o", value & 07777);
     case 'W': return ADD_ONE_OF(SEEK_ORIGINS, value, "");
     case 'L': return ADD_ONE_OF(LOCK_COMMANDS, value, "");
+    case 'I': return ADD_ONE_OF(REQUESTS, value, "");
     case 'G': return add_signal_name(text, (int)value);
   }
 }

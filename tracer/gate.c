@@ -58,7 +58,7 @@ bool gate_open(const Gate *gate) {
 bool gate_pass(const Gate *gate, pid_t pid, const TracedCall *call, const uint64_t *arguments) {
   static int connection = -1;
   Bytes paths = {0}, text = {0}, message = {0}, why = {0};
-  if (!gate->folders.len || call->stop == STOPS_AS_SEEK) return true;
+  if (!gate->folders.len || call->stop == STOPS_AS_SEEK || call->stop == STOPS_AS_REDIRECTION) return true;
   put_gated_paths(&paths, gate, pid, call->shape, arguments);
   if (!paths.len && !(gate->holds_start && connection < 0)) return true;
 

@@ -12,6 +12,7 @@ typedef struct {
   Span folders;        /* a call waits if it names anything in one of these */
   bool holds_start;    /* the first call waits too, for the files that the worker has open already */
   const char *sandbox; /* the name of its folder */
+  bool watches_clock;  /* its programs must not read the time of day: see clocks.h */
 } Gate;
 
 /* In the tracer, first of all. */

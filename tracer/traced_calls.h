@@ -5,7 +5,7 @@
 #include <stddef.h>
 
 /* When the filter of an attempt stops at a call. */
-typedef enum { STOPS_ALWAYS, STOPS_AS_SIGNAL, STOPS_AS_SEEK, STOPS_BY_ARGUMENT } Stop;
+typedef enum { STOPS_ALWAYS, STOPS_AS_SIGNAL, STOPS_AS_SEEK, STOPS_AS_REDIRECTION, STOPS_BY_ARGUMENT } Stop;
 
 /*
  * `shape` has a letter for each argument, up to the last one that is read:
@@ -16,7 +16,8 @@ typedef enum { STOPS_ALWAYS, STOPS_AS_SIGNAL, STOPS_AS_SEEK, STOPS_BY_ARGUMENT }
  *   i  an int                       C  flags of clone     X  a mask of statx
  *   l  a long                       T  a type of file     _  not shown
  *   m  a mode                       P  what access asks for
- *   s  another string
+ *   s  another string               I  a request of ioctl
+ *   n  two times, to the nanosecond; u to the microsecond; b to the second
  */
 typedef struct {
   int number;

@@ -26,7 +26,7 @@ static const char *const EXPECTED[] = {"fsync(-1", "\"/dev/null\", O_RDONLY", "<
 _Noreturn static void be_worker(int ready, int patience_ms) {
   sandbox_drop_privileges();
   prctl(PR_SET_PTRACER, PR_SET_PTRACER_ANY);
-  int error = filter_for_attempt(&(WatchedPositions){0}) < 0 ? errno : 0;
+  int error = filter_for_attempt(&(Watched){0}) < 0 ? errno : 0;
   if (!write_all(ready, &error, sizeof error) || error) _exit(1);
   if (!tracer_await(patience_ms)) _exit(1);
   open("/dev/null", O_RDONLY);

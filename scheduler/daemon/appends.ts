@@ -1,5 +1,5 @@
 /**
- * Which files an attempt gets an empty stand-in for. A stand-in collects just what is appended, so the attempt
+ * Which files an attempt gets a hollow stand-in for. A stand-in collects just what is appended, so the attempt
  * does not depend on what the file holds by its turn.
  */
 import { realpathSync } from 'node:fs';
@@ -24,10 +24,15 @@ export class Appends {
   /** Whether a stand-in will do. */
   private readonly known = new Map<string, boolean>();
 
-  /** `inputs` are the files that the shell has open for reading. */
-  standIns(paths: NamedPaths, inputs: readonly string[], layout: Layout): string[] {
+  /**
+   * The stand-ins, with their sizes. `inputs` are the files that the shell has open for reading, and `filled` those that
+   * an earlier step is going to write to.
+   */
+  standIns(paths: NamedPaths, inputs: readonly string[], filled: readonly string[], layout: Layout): Map<string, number> {
     const files = new Set([...paths.appends, ...this.known.keys()].flatMap((path) => plainFile(path) ?? []));
-    return [...files].filter((path) => this.allows(path, [...paths.reads, ...inputs]) && layout.rootOf(path) !== undefined);
+    const growing = new Set([...filled.map(plainFile), ...this.known.keys()]);
+    const chosen = [...files].filter((path) => this.allows(path, [...paths.reads, ...inputs]) && layout.rootOf(path) !== undefined);
+    return new Map(chosen.map((path) => [path, Math.max(Number(inspect(path)?.size ?? 0), growing.has(path) ? 1 : 0)]));
   }
 
   allows(path: string, reads: readonly string[] = []): boolean {

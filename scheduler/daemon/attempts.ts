@@ -5,7 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Attempt, parseEnding } from '../../executor/attempt';
 import { Discard, type DiscardCause } from '../../executor/discard';
 import { isProvisional, type Layer } from '../../executor/layer';
-import { NetworkEvidence } from '../../executor/network-evidence';
+import { ContentEvidence } from '../../executor/content-evidence';
 import { checkSoFar } from '../../executor/validation';
 import type { Layout } from '../../overlay-sandbox/layout';
 import { type FileInfo, inspect } from '../../overlay-sandbox/real-files';
@@ -23,6 +23,8 @@ import type { Peer } from './transport';
 const PID_STRIDE = 101;
 const LOWEST_PID = 1000;
 const PID_RANGE = 31000;
+/** As overlay-sandbox/syscall_filter.h has it. */
+const READS_THE_CLOCK = 'reads the time of day';
 
 export interface Tracked {
   attempt: Attempt;
@@ -44,7 +46,9 @@ const causeOf = (error: unknown): DiscardCause => (error instanceof Discard ? er
 
 export class Attempts {
   readonly tracked = new Map<AttemptId, Tracked>();
-  private readonly evidence = new NetworkEvidence();
+  /** When the real shell last finished a sleep. */
+  sleptUntilNs = 0n;
+  private readonly evidence = new ContentEvidence();
   private readonly appendsByNode = new Map<number, Appends>();
 
   constructor(
@@ -76,17 +80,18 @@ export class Attempts {
   }
 
   /** Returns the order for the seed. */
-  start({ attempt: id, leader, node, state, paths, layers: layerIds, realSince }: Extract<Action, { type: 'start' }>): Field[] {
+  start({ attempt: id, leader, node, state, paths, layers: layerIds, realSince, filled, hasSleep }: Extract<Action, { type: 'start' }>): Field[] {
     const layers = this.layers(layerIds);
     const inputs = decode(state.get('!inputs') ?? '');
-    const appendTargets = this.appendsOf(node.source.node).standIns(paths, inputs, this.layout);
+    const appendTargets = this.appendsOf(node.source.node).standIns(paths, inputs, filled, this.layout);
     const realSinceNs = realSince === undefined ? undefined : BigInt(Math.floor(realSince * 1000)) * 1000n;
-    const attempt = new Attempt({ id, text: node.source.text, folder: state.get('directory') ?? '/', inputs, layers, appendTargets, realSinceNs, overlapSleep: this.options.overlapSleep || node.isJob === true }, this.layout, this.evidence);
+    const attempt = new Attempt({ id, text: node.source.text, folder: state.get('directory') ?? '/', inputs, layers, appendTargets, realSinceNs, overlapSleep: this.options.overlapSleep || node.isJob === true, watchesClock: hasSleep }, this.layout, this.evidence);
     const untouched = { keeper: undefined, hasOutput: false, paused: false, writesReported: 0, released: false, keeperGone: false };
     this.tracked.set(id, { attempt, leader, node: node.source.node, paths, orderedAt: performance.now(), ...untouched });
     const blindWrites = node.writes.flatMap(({ name, how }) => [name, how]);
     const firstPid = LOWEST_PID + ((process.pid + id * PID_STRIDE) % PID_RANGE);
-    return ['attempt', blindWrites, id, attempt.mounts(), appendTargets, firstPid, this.options.limits.output, this.layout.gatedFolders, attempt.beginsOnNetwork];
+    const gate = [this.layout.gatedFolders, attempt.beginsOnNetwork, hasSleep];
+    return ['attempt', blindWrites, id, attempt.mounts(), [...appendTargets].flat(), firstPid, this.options.limits.output, ...gate];
   }
 
   greet(peer: Peer, [id, pid, startedNs]: readonly string[]): void {
@@ -96,7 +101,11 @@ export class Attempts {
     peer.listener = { message: (fields) => this.hear(tracked, fields), closed: () => this.onKeeperGone(tracked) };
     if (tracked.released) return peer.send(['end']);
     if (tracked.paused) peer.send(['pause']);
-    this.guard(tracked, () => tracked.attempt.begin(Number(pid), BigInt(startedNs ?? 0)));
+    this.guard(tracked, () => {
+      // Only the built-in tracer can make a program show that it reads the clock.
+      if (tracked.attempt.spec.watchesClock && this.options.usesStrace) throw new Discard({ kind: 'clock' });
+      tracked.attempt.begin(Number(pid), BigInt(startedNs ?? 0));
+    });
   }
 
   fail(tracked: Tracked, cause: DiscardCause): void {
@@ -154,6 +163,7 @@ export class Attempts {
       // The trace may show that it went wrong for a reason that will pass.
       if (word === 'barrier' || word === 'ended') this.follow(tracked, true);
       if (detail === 'ends the script' && missedFiles().length > 0) throw new Discard({ kind: 'missing', paths: missedFiles() });
+      if (word === 'barrier' && detail === READS_THE_CLOCK) throw new Discard({ kind: 'clock' });
       if (word === 'barrier' || word === 'fault') throw new Discard({ kind: word, detail });
       if (word !== 'ended') return;
       const ending = parseEnding(fields);
@@ -161,6 +171,7 @@ export class Attempts {
       tracked.keeper?.send(['end']);
       const changes = new Map([...layer.changes].flatMap(([path, change]) => (change.incidental ? [] : [[path, isProvisional(change)] as const])));
       this.pacing.note(changes.keys());
+      if (attempt.live?.reader.updatesCopy) this.pacing.noteUpdate([]);
       const missed = ending.status === 0 ? [] : missedFiles();
       this.post({ type: 'finished', leader, attempt: attempt.spec.id, result: { ...ending, uses: new Set(ending.uses), changes, missed } });
     });
@@ -211,21 +222,23 @@ export class Attempts {
     const tracked = this.tracked.get(id);
     const { live, ended } = tracked?.attempt ?? {};
     const delayMs = live && ended ? this.pacing.delayMs(ended.outcome.layer.changes.keys(), Number(ended.endedNs - live.startedNs) / 1e6) : 0;
-    if (tracked && (delayMs > 0 || tracked.attempt.usesNetwork)) void this.planLater(tracked, state, delayMs);
+    if (tracked && (delayMs > 0 || tracked.attempt.needsEvidence)) void this.planLater(tracked, state, delayMs);
     else if (tracked) this.plan(tracked, state);
   }
 
   private async planLater(tracked: Tracked, state: ShellState, delayMs: number): Promise<void> {
-    const { usesNetwork, live } = tracked.attempt;
+    const { needsEvidence, live } = tracked.attempt;
     const isGood = await this.guardAsync(tracked, async () => {
       if (delayMs > 0) await sleep(delayMs);
-      if (usesNetwork && live) await this.evidence.check(live.footprint.view.observations);
+      if (needsEvidence && live) await this.evidence.check(live.footprint.view.observations);
     });
     if (isGood) this.plan(tracked, state);
   }
 
   private plan(tracked: Tracked, state: ShellState): void {
     this.guard(tracked, () => {
+      const { spec, live } = tracked.attempt;
+      if (!spec.watchesClock && live && live.startedNs < this.sleptUntilNs) throw new Discard({ kind: 'clock' });
       tracked.plan = tracked.attempt.plan(Number(state.get('umask')), new Map(decodePairs(state.get('!outputs') ?? '')), state.get('!running') !== '0');
       this.post({ type: 'valid', leader: tracked.leader, attempt: tracked.attempt.spec.id });
     });

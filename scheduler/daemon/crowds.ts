@@ -1,19 +1,9 @@
 /** Counting the files under a recursive command's folders costs far less than an attempt that the tracer bogs down. */
-import { type Dirent, readdirSync } from 'node:fs';
-
-import { childOf, nativePath } from '../../overlay-sandbox/real-files';
+import { childOf, entriesIn } from '../../overlay-sandbox/real-files';
 
 const RECURSIVE = /\b(?:cp\s+(?:-\S+\s+)*-\w*a|(?:cp|grep|rm|chmod|chown)\s+(?:-\S+\s+)*(?:-\w*[rR]|--recursive))/;
 /** Enough to tell that tracing would take most of a second. */
 const MOST_COUNTED = 4000;
-
-function entriesOf(folder: string): Dirent[] {
-  try {
-    return readdirSync(nativePath(folder), { withFileTypes: true, encoding: 'latin1' });
-  } catch {
-    return [];
-  }
-}
 
 export class Crowds {
   /** A node is counted once: its own rounds say more after that. */
@@ -26,7 +16,7 @@ export class Crowds {
     const folders = [...paths];
     let count = 0;
     for (const folder of folders) {
-      const entries = count < MOST_COUNTED ? entriesOf(folder) : [];
+      const entries = count < MOST_COUNTED ? entriesIn(folder) : [];
       count += entries.length;
       for (const entry of entries) if (entry.isDirectory()) folders.push(childOf(folder, entry.name));
     }

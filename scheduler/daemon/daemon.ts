@@ -1,4 +1,5 @@
 /** Connects the scheduler to the world: messages and measurements become events, and actions are carried out. */
+import { mayUpdateCopy } from '../../executor/unseen';
 import { Layout } from '../../overlay-sandbox/layout';
 import type { Facts, PartialOrder } from '../../preprocessor/partial-order';
 import { decodePairs, fromText } from '../../protocol/wire';
@@ -70,7 +71,7 @@ export class Daemon {
     this.memory.recall([...this.catalog.values()]);
     const layout = new Layout(runDir, !options.usesStrace);
     this.load = new Load(cores);
-    this.attempts = new Attempts(layout, options, new Pacing(order.nodes.some(({ commands }) => commands.includes('rsync'))), this.post, (pid) => isIdle(this.load.jobs.get(pid)));
+    this.attempts = new Attempts(layout, options, new Pacing(order.nodes.some(({ text }) => mayUpdateCopy(text))), this.post, (pid) => isIdle(this.load.jobs.get(pid)));
     this.gates = new Gates(layout, this.attempts.admit);
     this.scouts = new Scouts(layout, this.attempts, this.gates, this.post, this.nodeOf);
     this.watchdog = new Watchdog(runDir, options.limits, this.attempts, this.load);
@@ -137,6 +138,7 @@ export class Daemon {
     } else if (word === 'done') {
       const [status = 0, startedUs = 0, tookUs = 0, cpuUs = 0, peakKb = 0, width = 0] = detail.map(Number);
       const usage = { cpuMs: cpuUs / 1000, peakBytes: peakKb > 0 ? peakKb * 1024 : undefined, width: width > 1 ? width : undefined };
+      if (this.nodeOf(fields).sleeps) this.attempts.sleptUntilNs = BigInt(startedUs + tookUs) * 1000n;
       this.post({ type: 'done', leader, arrival, node: this.nodeOf(fields), status, startedAt: startedUs / 1000, tookMs: tookUs / 1000, usage });
     } else if (word === 'committed') {
       this.attempts.noteCommitted(this.leaders.get(leader)?.committing ?? -1, first);

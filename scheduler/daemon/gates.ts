@@ -63,9 +63,10 @@ export class Gates {
     for (const path of paths) {
       const lists = call.startsWith('getdents');
       const reads = /^(open|exec)/.test(call) && !call.includes('O_TRUNC');
-      // Outside an overlay, a lock would be a real one.
+      // Outside an overlay, a lock or a FIFO would be a real one.
       const locks = /^flock|^fcntl.*LK/.test(call);
-      if (locks || (lists && mayCacheListings(this.layout.mountOf(path)))) return undefined;
+      const isFifo = call.startsWith('open') && mirror.look(path)?.kind === 'fifo';
+      if (locks || isFifo || (lists && mayCacheListings(this.layout.mountOf(path)))) return undefined;
       if (lists) mirror.list(path);
       if (reads) mirror.copy(path);
     }

@@ -1,6 +1,7 @@
 /** Speaks with scouts and seeds. */
 import { posix } from 'node:path';
 
+import { mayUpdateCopy } from '../../executor/unseen';
 import type { Layout } from '../../overlay-sandbox/layout';
 import { Mirror } from '../../overlay-sandbox/mirror';
 import { inspect, parentOf } from '../../overlay-sandbox/real-files';
@@ -97,6 +98,7 @@ export class Scouts {
     const paths = namedPaths(node.files, fields, folder);
     this.showNetworkMounts([folder, ...paths.reads, ...paths.outputs, ...paths.appends]);
     this.attempts.pacing.note([...paths.reads, ...paths.outputs]);
+    if (mayUpdateCopy(node.source.text)) this.attempts.pacing.noteUpdate(paths.reads);
     this.allowWrites([folder, ...[...paths.outputs, ...paths.appends].map(parentOf)], state);
     // The last word of a copy is where it goes.
     const sources = node.commands.includes('cp') ? paths.reads.slice(0, -1) : paths.reads;

@@ -1,6 +1,5 @@
 /** Stops attempts that take too much, before the real shell's commands could go short. */
-import { statfsSync } from 'node:fs';
-
+import { freeBytesAt } from '../../overlay-sandbox/real-files';
 import type { Attempts, Tracked } from './attempts';
 import type { Load } from './load';
 import { memoryGauge } from './machine';
@@ -25,16 +24,11 @@ export class Watchdog {
     private readonly attempts: Attempts,
     private readonly load: Load,
   ) {
-    const [memory, disk] = [this.availableMemory(), this.freeDisk()];
+    const [memory, disk] = [this.availableMemory(), freeBytesAt(runDir)];
     this.memoryReserve = Math.min(memory / 4, LARGEST_RESERVE);
     this.diskReserve = Math.min(Math.max(disk / 4, 2 ** 24), LARGEST_RESERVE);
     this.spareMemory = memory - this.memoryReserve;
     this.limits = { ...limits, memory: limits.memory ?? memory / 2, disk: limits.disk ?? disk / 2 };
-  }
-
-  private freeDisk(): number {
-    const { bavail, bsize } = statfsSync(this.runDir);
-    return bavail * bsize;
   }
 
   private excessOf({ attempt }: Tracked): string | undefined {
@@ -47,7 +41,7 @@ export class Watchdog {
   check(): void {
     const { attempts } = this;
     this.spareMemory = this.availableMemory() - this.memoryReserve;
-    this.hasDiskToSpare = this.freeDisk() > this.diskReserve;
+    this.hasDiskToSpare = freeBytesAt(this.runDir) > this.diskReserve;
     for (const tracked of attempts.tracked.values()) {
       const { keeper, keeperGone, orderedAt, attempt, released } = tracked;
       if (!keeper && !keeperGone && performance.now() - orderedAt > START_PATIENCE_MS) attempts.onKeeperGone(tracked);

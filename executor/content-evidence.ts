@@ -1,6 +1,7 @@
 /**
- * What shows that a file on a network file system still holds what an attempt read. Its stamp alone does not: it may be
- * coarse, cached or set by another clock. So a file's content is compared, unless it is large and its stamp has proved still.
+ * What shows that a file still holds what an attempt read, where its stamp does not. On a network file system that may be
+ * coarse, cached or set by another clock, and on tmpfs it misses writes through a mapping.
+ * So a file's content is compared, unless it is large and its stamp has proved still.
  */
 import { execFile } from 'node:child_process';
 import { createHash } from 'node:crypto';
@@ -10,7 +11,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 
 import { LARGEST_COPIED } from '../overlay-sandbox/mirror';
-import { isFuse, type Mount } from '../overlay-sandbox/mounts';
+import { hidesMappedWrites, isFuse, type Mount } from '../overlay-sandbox/mounts';
 import { type FileInfo, inspect, nativePath, SECOND_NS, stampOf } from '../overlay-sandbox/real-files';
 import { toBuffer } from '../protocol/wire';
 import { barrier, stale } from './discard';
@@ -52,7 +53,7 @@ function refresh(paths: readonly string[]): Promise<string | undefined> {
 }
 
 /** One for the whole run, so that attempts share the work. */
-export class NetworkEvidence {
+export class ContentEvidence {
   private readonly known = new Map<string, { stamp: string; content: Promise<Content> }>();
 
   /** Before an attempt may read the file. */
@@ -68,9 +69,9 @@ export class NetworkEvidence {
   }
 
   private async examine(path: string, info: FileInfo, mount: Mount): Promise<Content> {
-    const hasChangeTime = !isFuse(mount) || info.changedNs !== info.modifiedNs;
+    const hasChangeTime = !hidesMappedWrites(mount) && (!isFuse(mount) || info.changedNs !== info.modifiedNs);
     if (info.size > LARGEST_COPIED && hasChangeTime) return this.awaitTick(path, info);
-    if (info.size > LARGEST_COMPARED) throw barrier(`reads ${path}, which is too large to compare on ${mount.type}`);
+    if (info.size > LARGEST_COMPARED && mount.kind === 'network') throw barrier(`reads ${path}, which is too large to compare on ${mount.type}`);
     const digest = await digestOf(path).catch(() => undefined);
     if (digest === undefined) throw barrier(`uses ${path}, which hs cannot read`);
     return { digest };
@@ -85,19 +86,20 @@ export class NetworkEvidence {
     return 'stamp';
   }
 
-  /** At an attempt's turn. Afterwards the cached attributes of these files are the server's. Throws a Discard. */
+  /** At an attempt's turn. Afterwards the cached attributes of its network files are the server's. Throws a Discard. */
   async check(observations: ReadonlyMap<string, Observation>): Promise<void> {
-    const onNetwork = [...observations].filter(([, { network }]) => network);
-    const gone = await refresh(onNetwork.map(([path]) => path));
+    const onNetwork = [...observations].flatMap(([path, { network }]) => (network ? path : []));
+    const gone = onNetwork.length > 0 ? await refresh(onNetwork) : undefined;
     if (gone !== undefined) throw stale(gone);
+    const read = [...observations].filter(([, { content }]) => content);
     const compareRest = async (): Promise<void> => {
-      for (let next = onNetwork.pop(); next; next = onNetwork.pop()) await this.compare(...next);
+      for (let next = read.pop(); next; next = read.pop()) await this.compare(...next);
     };
     await Promise.all(Array.from({ length: FILES_AT_ONCE }, compareRest));
   }
 
-  private async compare(path: string, { network, info }: Observation): Promise<void> {
-    const content = network?.content;
+  private async compare(path: string, { content: pending, info }: Observation): Promise<void> {
+    const content = await pending;
     if (content === undefined || content === 'stamp') return;
     const digest = 'copy' in content ? await digestOf(content.copy).catch(() => 'unreadable') : content.digest;
     const isSame = inspect(path)?.size === info?.size && digest === (await digestOf(path).catch(() => undefined));

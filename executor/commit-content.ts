@@ -1,0 +1,89 @@
+/**
+ * A trace shows when a file was opened for writing, and the sandbox what it held in the end. This turns the two into
+ * one step for each file, and says when that step is due.
+ */
+import type { Layout } from '../overlay-sandbox/layout';
+import type { FileInfo } from '../overlay-sandbox/real-files';
+import type { CommitStep } from './commit-steps';
+import { differingRange } from './content-change';
+import { barrier } from './discard';
+import type { Operation, OperationOf } from './journal';
+import type { FinalEntry } from './outcome';
+
+/** A smaller file is copied even where it could be moved, which makes it just as the command would have. */
+const SMALLEST_MOVED = 1n << 20n;
+/** One write can do this much. More is a series of writes whose order nobody has seen. */
+const LARGEST_PATCH = 1 << 16;
+/** Files are stamped by a clock that lags by up to this. */
+const CLOCK_TICK_US = 10_000;
+
+export interface FileHistory {
+  /** Everything that was done to the file. */
+  operations: readonly Operation[];
+  final: FinalEntry;
+  /** Undefined if the commit has to create it. */
+  original: FileInfo | undefined;
+}
+
+const isWrite = (operation: Operation): operation is OperationOf<'write'> => operation.kind === 'write';
+const setsTimes = (operation: Operation): boolean => operation.kind === 'change' && operation.change.what === 'times';
+
+export class Content {
+  /** The open with which the content begins to change. */
+  readonly first: OperationOf<'write'>;
+  /** The content is not complete before this open. */
+  readonly last: OperationOf<'write'>;
+  /** When it was last written, as far as is known. */
+  readonly writtenUs: number;
+  private readonly writes: OperationOf<'write'>[];
+
+  /** The history must have an open for writing. */
+  constructor(private readonly file: FileHistory) {
+    this.writes = file.operations.filter(isWrite);
+    const opened = this.writes[0] as OperationOf<'write'>;
+    const emptying = this.writes.find(({ opening }) => opening.truncates);
+    this.first = file.original ? (emptying ?? this.writes.find(({ opening }) => opening.appends) ?? opened) : opened;
+    // A chosen time hides when the last write was. And touch opens a file without writing.
+    const hasOwnTime = !file.operations.some(setsTimes);
+    this.last = this.writes.findLast(({ opening }) => hasOwnTime || opening.truncates || opening.appends) ?? this.first;
+    this.writtenUs = hasOwnTime ? Number(file.final.change.info.modifiedNs / 1000n) : this.last.atUs;
+  }
+
+  /** In `{ mv a b; echo done; } > log`, the log's time cannot tell that it was written after the move. */
+  endUs(isRedirectionAround: boolean): number {
+    return this.writtenUs + (isRedirectionAround ? CLOCK_TICK_US : 0);
+  }
+
+  /** Whether the last write came before an operation that follows the last open. */
+  precedes({ atUs, streams }: Operation): boolean {
+    return atUs >= this.endUs(streams.includes(this.first.inode));
+  }
+
+  /** Throws a Discard if no step is as safe as the command was. */
+  steps(layout: Layout, umask: number, isLater: boolean): CommitStep[] {
+    const { final, original, operations } = this.file;
+    const { path, opening } = this.first;
+    const { source, info, appendedFrom, isNew = false } = final.change;
+    const writing = { path, source, isLater, syncs: this.writes.some((write) => write.opening.syncs) };
+    const isLocked = operations.some(({ kind }) => kind === 'lock');
+    if (!original) {
+      const mayMove = info.size >= SMALLEST_MOVED && appendedFrom === undefined && !final.inode.observation?.info && layout.sharesDiskWithRunDir(path);
+      // Whoever locks a file, as a database does, expects never to find it half written.
+      const how = mayMove ? 'move' : isLocked && info.size > 0n ? 'whole' : 'copy';
+      return [{ kind: 'create', ...writing, offset: appendedFrom ?? 0, how, isNew, mode: opening.mode, umask: this.first.umask ?? umask }];
+    }
+    if (opening.truncates) return [{ kind: 'overwrite', ...writing }];
+    const oldSize = appendedFrom ?? Number(original.size);
+    const newSize = Number(info.size);
+    const range = appendedFrom === undefined ? differingRange(final.inode.origin ?? path, source, Math.min(oldSize, newSize)) : undefined;
+    const end = newSize > oldSize ? newSize : (range?.end ?? 0);
+    if (range && (isLocked || end - range.start > LARGEST_PATCH)) throw barrier(`changes ${path} in place`);
+    const cut: CommitStep[] = newSize < oldSize ? [{ kind: 'truncate', path, size: newSize }] : [];
+    if (range) return [{ kind: 'patch', ...writing, offset: range.start, length: end - range.start }, ...cut];
+    if (newSize < oldSize) return cut;
+    const wasWritten = appendedFrom === undefined && !operations.some(setsTimes) && info.modifiedNs !== final.inode.observation?.info?.modifiedNs;
+    // With nothing to add, the step still opens and closes the file for those who watch it.
+    const append: CommitStep = { kind: 'append', ...writing, isLater: isLater && newSize > oldSize, offset: oldSize };
+    return newSize === oldSize && wasWritten ? [append, { kind: 'touch', path }] : [append];
+  }
+}
