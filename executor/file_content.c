@@ -51,11 +51,10 @@ static bool keep_order(int file, const char *path, bool is_stamped, Stamping *st
 bool stamp_later(const char *path, Stamping *stamping) { return keep_order(-1, path, false, stamping); }
 
 /* A negative length is all the rest. */
-static bool write_and_close(int to, const Writing *writing, off_t length, bool is_empty, Stamping *stamping) {
+static bool write_and_close(int to, const Writing *writing, off_t length, Stamping *stamping) {
   int from = open(writing->source, O_RDONLY | O_CLOEXEC);
-  if (from >= 0 && length < 0) length = lseek(from, 0, SEEK_END) - writing->offset;
   bool is_written = from >= 0 && lseek(from, writing->offset, SEEK_SET) >= 0;
-  is_written = is_written && (is_empty && !writing->offset ? copy_keeping_holes(from, to) : copy_bytes(from, to, length));
+  is_written = is_written && (length < 0 ? copy_keeping_holes(from, to) : copy_bytes(from, to, length));
   /* Not every file system lets a time be set, and the write has given it one anyway. */
   if (is_written && writing->is_later) keep_order(to, NULL, true, stamping);
   return close_both(from, to, is_written && (!writing->syncs || fdatasync(to) == 0));
@@ -107,7 +106,7 @@ static bool create_whole(const char *path, mode_t mode, const Writing *writing, 
   int file = open(folder_of(path, &folder), O_TMPFILE | O_WRONLY | O_CLOEXEC, mode);
   bytes_free(&folder);
   snprintf(own_link, sizeof own_link, "/proc/self/fd/%d", file);
-  bool is_made = file >= 0 && write_and_close(dup(file), writing, -1, true, stamping) &&
+  bool is_made = file >= 0 && write_and_close(dup(file), writing, -1, stamping) &&
                  linkat(AT_FDCWD, own_link, AT_FDCWD, path, AT_SYMLINK_FOLLOW) == 0;
   if (file >= 0) close(file);
   return is_made;
@@ -122,7 +121,7 @@ static bool create(const char *path, const Writing *writing, Span details, Stamp
   int file = is_done ? -1 : open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, mode);
   umask(own_mask);
   *has_begun = is_done || file >= 0;
-  return is_done || (file >= 0 && write_and_close(file, writing, -1, true, stamping));
+  return is_done || (file >= 0 && write_and_close(file, writing, -1, stamping));
 }
 
 static int flags_of(const char *kind) {
@@ -138,7 +137,7 @@ bool file_content_write(const char *kind, const char *path, Span details, Stampi
   *has_begun = file >= 0;
   if (file < 0) return false;
   if (patches) lseek(file, writing.offset, SEEK_SET);
-  return write_and_close(file, &writing, patches ? take_number(&details) : -1, flags_of(kind) & O_TRUNC, stamping);
+  return write_and_close(file, &writing, patches ? take_number(&details) : -1, stamping);
 }
 
 static bool is_running(const char *program) {

@@ -24,11 +24,19 @@ bool copy_bytes(int from, int to, off_t len) {
   return true;
 }
 
+static bool append_hole(int to, off_t len) {
+  off_t end = lseek(to, len, SEEK_END);
+  return end >= 0 && ftruncate(to, end) == 0;
+}
+
 bool copy_keeping_holes(int from, int to) {
-  off_t size = lseek(from, 0, SEEK_END);
-  for (off_t start = 0, end; (start = lseek(from, start, SEEK_DATA)) >= 0; start = end) {
-    end = lseek(from, start, SEEK_HOLE);
-    if (lseek(from, start, SEEK_SET) < 0 || lseek(to, start, SEEK_SET) < 0 || !copy_bytes(from, to, end - start)) return false;
+  off_t start = lseek(from, 0, SEEK_CUR), size = lseek(from, 0, SEEK_END);
+  while (start < size) {
+    off_t data = lseek(from, start, SEEK_DATA);
+    if (data < 0) return errno == ENXIO && append_hole(to, size - start);
+    if (data > start && !append_hole(to, data - start)) return false;
+    start = lseek(from, data, SEEK_HOLE);
+    if (start < 0 || lseek(from, data, SEEK_SET) < 0 || !copy_bytes(from, to, start - data)) return false;
   }
-  return errno == ENXIO && ftruncate(to, size) == 0;
+  return size >= 0;
 }

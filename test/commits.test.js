@@ -47,6 +47,10 @@ describeCases('what a commit leaves alone', {
   'a large log gets a stand-in': { setup: 'truncate -s 20M log', script: lines('hold', "work -c 'echo x >> log'", ':'), ahead: [2] },
   'a small change in place': commit('seq 100000 > f', "-c 'printf XY | dd of=f bs=1 seek=70000 conv=notrunc status=none'"),
   'changes far apart': refusal('seq 100000 > f', python('f = open("f", "r+")', 'f.write("X")', 'f.seek(500000)', 'f.write("Y")'), /in place/),
+  'a hole that is added to an old file': {
+    ...commit('echo x > f', "-c 'truncate -s 8M f; echo y >> f; truncate -s 16M f'", 'du -m f'),
+    prints: /^1\tf/,
+  },
   'a file that is cut short': commit('seq 1000 > f', 'truncate -s 10 f'),
   'a file that is rewritten through one descriptor': commit('seq 1000 > f', python('f = open("f", "r+")', 'f.read()', 'f.seek(0)', 'f.write("new")', 'f.truncate()')),
   'a database that is changed': { ...refusal('sqlite3 db "create table t(a)"', 'sqlite3 db "insert into t values(1)"', /in place/), skip: unlessInstalled('sqlite3') },
