@@ -6,7 +6,7 @@ import { type Layout, mayWrite } from '../overlay-sandbox/layout';
 import { type FileInfo, inspect, parentOf } from '../overlay-sandbox/real-files';
 import { checkBlindWrite, checkChosenGroup, checkFolderRights, checkHardLinks, checkSameDevice, checkSpace } from './commit-checks';
 import { Content } from './commit-content';
-import type { CommitStep, PlannedStep } from './commit-steps';
+import type { CommitStep, PlannedStep, TimeSetting } from './commit-steps';
 import { ChosenTimes } from './commit-times';
 import { barrier } from './discard';
 import type { Operation, OperationOf } from './journal';
@@ -34,6 +34,11 @@ function concerns(operation: Operation, { first }: Content): boolean {
   return !isOwnOpen && subjects.some((inode) => inode === first.inode || (inode !== undefined && first.above.includes(inode)));
 }
 
+function setsRights(operation: Operation): boolean {
+  const change = operation.kind === 'change' ? operation.change : undefined;
+  return change?.what === 'mode' || (change?.what === 'attribute' && change.name === ACCESS_ACL);
+}
+
 class Planner {
   readonly steps: PlannedStep[] = [];
   private readonly finals = new Map<Inode, FinalEntry>();
@@ -45,6 +50,8 @@ class Planner {
   /** Real names that a short-lived file has replaced. They stay until something happens to that name. */
   private readonly replacedNames = new Map<Inode, Set<string>>();
   private readonly touchedFolders = new Set<Inode>();
+  /** Folders whose time the command has set, and in which no short-lived file has been since. */
+  private readonly datedFolders = new Set<Inode>();
   private readonly locked = new Set<Inode>();
   private times: ChosenTimes | undefined;
   private lastWrittenUs = 0;
@@ -196,18 +203,39 @@ class Planner {
       this.times ??= new ChosenTimes(this.around.observations, this.around);
       const finalNs = final?.info.modifiedNs ?? 0n;
       const isOwnTime = finalNs >= this.around.startedNs && finalNs <= this.around.endedNs;
-      const wasWrittenSince = isLast && inode.kind === 'file' && typeof change.modified === 'bigint' && finalNs !== change.modified && isOwnTime;
+      const isLastChoice = !later.some((next) => next.what === 'times' && next.modified !== 'omit');
+      const wasWrittenSince = isLastChoice && inode.kind === 'file' && typeof change.modified === 'bigint' && finalNs !== change.modified && isOwnTime;
       const [accessed, modified] = [this.times.translate(change.accessed), wasWrittenSince ? 'omit' : this.times.translate(change.modified)];
       if (modified === 'now' && inode.timeStored) throw barrier(`takes the time of ${path}, which its commit would change`);
+      if (modified === 'now') this.checkCopiedTime(path, change.modified);
+      if (inode.kind === 'folder') this.datedFolders.add(inode);
       this.add(accessed === 'now' && modified === 'now' ? { kind: 'touch', path } : { kind: 'times', path, accessed, modified }, operation);
     } else if (final) {
       // Only the last value of an attribute is known, and files that were made in between inherit a default ACL.
       const isSetAgain = later.some((next) => next.what === 'attribute' && next.name === change.name);
       if (isSetAgain && change.name.endsWith('_default') && !change.removes && inode.gainedEntries) throw barrier(`changes the default ACL of ${path} twice`);
+      if (change.name === ACCESS_ACL && inode.kind === 'folder') this.checkInterimRights(operation, history);
       this.add({ kind: 'attribute', path, name: change.name, source: change.removes ? '' : final.source }, operation);
       // An ACL that says no more than a mode does is kept as that mode.
       if (change.name === ACCESS_ACL && !change.removes) this.add({ kind: 'chmod', path, mode: final.info.mode }, operation);
     }
+  }
+
+  /** The commit stamps each file by itself, so a copy would seem newer than its original. */
+  private checkCopiedTime(path: string, time: TimeSetting): void {
+    for (const { inode, change } of this.finals.values()) {
+      const isOriginal = inode.kind === 'file' && !inode.changed?.has('times') && change.info.modifiedNs === time;
+      if (isOriginal) throw barrier(`gives ${path} the time of a file that it has just written`);
+    }
+  }
+
+  /** A folder gets its final rights with its first ACL, which is too early for what was done in it under others. */
+  private checkInterimRights(operation: Operation, history: readonly Operation[]): void {
+    const last = history.findLast(setsRights) ?? operation;
+    if (last === operation) return;
+    const between = this.journal.slice(this.journal.indexOf(operation), this.journal.indexOf(last));
+    const wasUsed = between.some(({ above }) => above.includes(operation.inode));
+    if (wasUsed) throw barrier(`works in ${operation.path} between two changes of its rights`);
   }
 
   /** All that remains of a short-lived file is the time of its folder, and the end of the files that it replaced. */
@@ -217,6 +245,9 @@ class Planner {
     if (operation.kind === 'rename') this.vacate(operation.from, operation.fromAbove.at(-1) as Inode);
     if (operation.kind === 'rename' && operation.replaced && !this.isShortLived(operation.replaced)) {
       this.replacedNames.set(folder, (this.replacedNames.get(folder) ?? new Set<string>()).add(nameOf(operation.path)));
+    }
+    if (operation.kind === 'unlink' && this.datedFolders.delete(folder)) {
+      this.steps.push({ kind: 'touch', path: parentOf(operation.path), canUndo: true });
     }
     const isAsItWas = folder.origin === parentOf(operation.path) && !this.touchedFolders.has(folder);
     if (operation.kind !== 'unlink' || !isAsItWas || !mayWrite(parentOf(operation.path)) || this.around.layout.isOnNetwork(operation.path)) return;

@@ -70,6 +70,8 @@ describeCases('what the kernel derives', {
   'a umask of its own': commit('', "-c 'umask 027; mkdir d; touch d/f; umask 0; mkfifo p'"),
   'a setuid bit that a write clears': commit('', "-c 'echo a > f; chmod 4755 f; echo b >> f'"),
   'a folder that is closed afterwards': commit('', "-c 'mkdir d; echo x > d/f; chmod 500 d'"),
+  'a copied folder that is filled and then closed': refusal('mkdir d', "-c 'cp -a d e; mkdir e/sub; chmod 2555 e'", /between two changes/),
+  'a copied tree that is opened up': commit('mkdir -p d/e; touch d/e/f', "-c 'cp -a d c; chmod -R g+w c'"),
   ...Object.fromEntries(Object.entries({
     'an ACL that is removed': commit('touch f; setfacl -m "u:$(id -u):r" f', 'setfacl -b f', 'getfacl f'),
     'an ACL that is set': commit('touch f', 'setfacl -m "u:$UID:rwx" f', 'getfacl f'),
@@ -94,6 +96,9 @@ describeCases('times that a command chose or recorded', {
   'only one of the two times': commit('touch -d 2001-02-03 f', 'touch -a -d 2004-05-06 f', 'stat -c "%x %y" f'),
   'a folder that tar unpacks': commit('mkdir -p d/e; echo x > d/e/f; touch -d 2001-02-03 d/e/f d/e d; tar cf a.tar d; rm -r d', '-c "tar xf a.tar --no-same-owner; rm a.tar"', 'stat -c %y d d/e d/e/f'),
   'a write after a chosen time': commit('', "-c 'touch -d 2001-02-03 f; echo x >> f'", 'find f -mmin -5'),
+  'and then a chosen access time': commit('', "-c 'touch -d 2001-02-03 f; echo x >> f; touch -a f'", 'find f -mmin -5'),
+  'a short-lived file after a chosen time': commit('', "-c 'mkdir d; touch -d 2001-02-03 d; touch d/t; rm d/t'", 'find d -mmin -5'),
+  'a copy is no newer than its original': refusal('', "-c 'echo x > a; cp -p a b'", /just written/, '[ b -nt a ]; echo $?'),
   'ninja does not build again': {
     ...refusal(String.raw`printf 'rule copy\n  command = cp $in $out && echo "$out: $in" > $out.d\n  depfile = $out.d\n  deps = gcc\nbuild b: copy a\n' > build.ninja; touch a`, 'ninja', /takes the time of/, 'ninja; rm .ninja*'),
     prints: /no work to do/,
