@@ -2,7 +2,7 @@
 import type { Layout } from '../overlay-sandbox/layout';
 import type { Mirror } from '../overlay-sandbox/mirror';
 import { mayCacheListings } from '../overlay-sandbox/mounts';
-import { inspect } from '../overlay-sandbox/real-files';
+import { type FileInfo, inspect, parentOf } from '../overlay-sandbox/real-files';
 import type { Access } from './access';
 import { barrier, stale } from './discard';
 import type { Footprint } from './footprint';
@@ -21,6 +21,11 @@ function treatmentOf(access: Access): 'reads' | 'copies' | 'drops' | 'none' {
   return access.kind === 'exec' ? 'reads' : access.kind === 'unlink' ? 'drops' : 'none';
 }
 
+/** An ACL is left out: programs set a plain mode that way, and the commit then needs no attribute. */
+function setsOwnAttribute(access: Access): boolean {
+  return access.kind === 'change' && access.change.what === 'attribute' && !access.change.name.startsWith('system.posix_acl');
+}
+
 /** The kernel opens this without a call of the program's. */
 function interpreterAt({ origin, observation }: Inode): string | undefined {
   try {
@@ -32,6 +37,8 @@ function interpreterAt({ origin, observation }: Inode): string | undefined {
 
 export class Preview {
   private readonly passed = new Set<string>();
+  /** Of files with several names, by device and inode. In a likeness, each name would be a file of its own. */
+  private readonly firstNames = new Map<string, string>();
 
   constructor(
     private readonly footprint: Footprint,
@@ -61,6 +68,8 @@ export class Preview {
 
   private async prepare(access: Access, inode: Inode, path: string): Promise<void> {
     if (access.kind === 'lock') throw barrier(`locks ${path}, which another host may have locked`);
+    if (access.kind === 'allocate') throw barrier(`reserves space for ${path}, which not every server can`);
+    if (setsOwnAttribute(access)) throw barrier(`sets an attribute of ${path}, which not every server can`);
     if (inode.kind === 'socket' || inode.kind === 'device') throw barrier(`uses the special file ${path}`);
     if (access.kind === 'open' && inode.kind === 'fifo') throw barrier(`uses the FIFO ${path}`);
     if (access.kind === 'list' || access.kind === 'rmdir') this.list(inode);
@@ -74,6 +83,7 @@ export class Preview {
     const keepsAttributes = access.kind === 'open' && access.sight.owners === true && !access.sight.stores;
     if (keepsAttributes && mount.type === 'nfs4') throw barrier(`would copy the NFS access list of ${path}`);
     if ('sight' in access && access.sight.owners && info.links > 1) throw barrier(`may look for the other names of ${path}`);
+    if (info.links > 1 && this.mirror.standsInFor(parentOf(origin))) this.checkOnlyName(origin, info);
     if (!change && this.mirror.isHollow(origin)) {
       if (treatment === 'copies') throw barrier(`changes ${path}, which is too large to copy from ${mount.type}`);
       // From the first look on, because programs check that the file which they open is the one that they looked at.
@@ -83,6 +93,12 @@ export class Preview {
     const copy = change ? undefined : this.mirror.copy(origin);
     const source = change && inspect(change.source) ? change.source : origin;
     await (observation.content ??= copy === undefined ? this.evidence.contentOf(source, info, mount) : Promise.resolve({ copy }));
+  }
+
+  private checkOnlyName(path: string, { device, inode }: FileInfo): void {
+    const first = this.firstNames.get(`${device}:${inode}`) ?? path;
+    if (first !== path) throw barrier(`uses ${first} and ${path}, which are one file`);
+    this.firstNames.set(`${device}:${inode}`, path);
   }
 
   private prepareDestination(path: string, replaces: boolean): void {

@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <linux/limits.h>
+#include <stdio.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <sys/xattr.h>
@@ -15,14 +16,24 @@ static bool set_times(const char *path, struct timespec accessed, struct timespe
   return utimensat(AT_FDCWD, path, (struct timespec[]){accessed, modified}, AT_SYMLINK_NOFOLLOW) == 0;
 }
 
-/* A listing may have made the entry already, knowing only its kind. */
-static bool make(const char *path, const char *kind, const char *target, off_t size) {
-  if (strcmp(kind, "folder") == 0) return mkdir(path, 0700) == 0 || errno == EEXIST;
-  unlink(path);
+static bool make_node(const char *path, const char *kind, const char *target, off_t size) {
   if (strcmp(kind, "symlink") == 0) return symlink(target, path) == 0;
   if (strcmp(kind, "fifo") == 0) return mkfifo(path, 0600) == 0;
   int file = open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
   return close_both(-1, file, file >= 0 && ftruncate(file, size) == 0);
+}
+
+/* A listing may have made the entry already, knowing only its kind. It has to keep its place in the folder,
+ * since a program that is still reading that listing would otherwise meet it twice, or never. */
+static bool make(const char *path, const char *kind, const char *target, off_t size) {
+  if (strcmp(kind, "folder") == 0) return mkdir(path, 0700) == 0 || errno == EEXIST;
+  if (make_node(path, kind, target, size)) return true;
+  if (errno != EEXIST) return false;
+  Bytes spare = {0};
+  bytes_format(&spare, "%.*s/spare", (int)strcspn(path, "/"), path);
+  bool is_made = make_node(spare.data, kind, target, size) && rename(spare.data, path) == 0;
+  bytes_free(&spare);
+  return is_made;
 }
 
 /* Those that a local disk knows. A user namespace refuses some, as it would in a copy-up. */

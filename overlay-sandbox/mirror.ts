@@ -15,6 +15,7 @@ import { childOf, type FileInfo, inspect, nativePath, parentOf, timespecOf } fro
 /** A larger file is not copied. The real one is mounted in its place. */
 export const LARGEST_COPIED = 16n << 20n;
 const MOST_SYMLINKS = 40;
+const MOST_LINKS = 16;
 
 interface Entry {
   info: FileInfo | undefined;
@@ -126,6 +127,13 @@ export class Mirror {
     return this.layout.lowerOf(this.folder, root) + path.slice(root.length);
   }
 
+  /** gzip and others refuse a file that has further names. These lie outside the overlay. */
+  private addLinks(likeness: string, links: number): void {
+    for (let count = 1; count < Math.min(links, MOST_LINKS); count++) {
+      this.operations.push(['link', `${this.folder}/link${this.entries.size}.${count}`, likeness]);
+    }
+  }
+
   private entryAt(path: string): Entry {
     const known = this.entries.get(path);
     if (known) return known;
@@ -135,6 +143,7 @@ export class Mirror {
     if (info && likeness !== undefined) {
       const details = [path, info.mode, info.uid, info.gid, ...timespecOf(info.accessedNs), ...timespecOf(info.modifiedNs)];
       this.operations.push(['mirror', likeness, info.kind, info.target ?? '', String(info.size), ...details]);
+      if (info.kind === 'file') this.addLinks(likeness, info.links);
     }
     const entry = { info };
     this.entries.set(path, entry);

@@ -195,6 +195,7 @@ static bool apply(Span operation, Bytes *why) {
   if (strcmp(kind, "bind") == 0) return bind_read_only(path, why);
   if (strcmp(kind, "mask") == 0) return mask_fifo(path, take_text(&operation)), true;
   if (strcmp(kind, "unbind") == 0) return umount2(in_template(path), MNT_DETACH) == 0 || failure(why, "unmount", path);
+  if (strcmp(kind, "link") == 0) return link(take_text(&operation), path) == 0 || failure(why, "make", path);
   if (strcmp(kind, "mirror") == 0) return mirror_entry(path, operation, outside(""), why);
   if (strcmp(kind, "mirror-content") == 0) return mirror_content(path, outside(take_text(&operation)), why);
   const char *options = take_text(&operation);
