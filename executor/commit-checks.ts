@@ -44,15 +44,28 @@ export function checkChosenGroup({ path, above }: Operation, observations: Reado
   const folder = realFolderOf(above);
   if (folder && folder.mode & SET_GROUP_BIT && folder.gid !== layout.gid) throw barrier(`sets the owner of ${path} in a folder of another group`);
   for (const [other, { network, info, wasRead }] of observations) {
-    const isDisguised = network && wasRead && (info?.uid !== layout.uid || info.gid !== layout.gid);
+    const isDisguised = network && wasRead && info && (info.uid !== layout.uid || info.gid !== layout.gid);
     if (isDisguised) throw barrier(`may copy the owner of ${other}, which a user namespace hides`);
   }
 }
 
-/** The likeness of a network folder is the user's own, whatever the server thinks. */
-export function checkFolderRights(operations: readonly Operation[]): void {
-  const folders = new Set(operations.flatMap(({ kind, inode, above }) => (kind === 'unlink' || inode.origin === undefined ? above.slice(-1) : [])));
-  for (const { origin, observation } of folders) {
+/** The files and folders that an operation needs to be allowed to write. */
+function writtenBy(operation: Operation): Inode[] {
+  const { kind, inode, above } = operation;
+  if (kind === 'change' || kind === 'sync' || kind === 'lock') return [];
+  const opensOldFile = kind === 'write' && inode.origin !== undefined && inspect(inode.origin) !== undefined;
+  if (opensOldFile) return [inode];
+  return [...above.slice(-1), ...(kind === 'rename' ? operation.fromAbove.slice(-1) : [])];
+}
+
+/** The likeness of a network file is the user's own, whatever the server thinks. */
+export function checkServerRights(operations: readonly Operation[], { uid }: Layout): void {
+  for (const { kind, inode, path } of operations) {
+    if (kind !== 'change' || uid === 0 || !inode.observation?.network) continue;
+    const owner = inspect(inode.origin ?? path)?.uid ?? uid;
+    if (owner !== uid) throw barrier(`changes ${path}, which belongs to another user`);
+  }
+  for (const { origin, observation } of new Set(operations.flatMap(writtenBy))) {
     if (origin !== undefined && observation?.network && !mayWrite(origin)) throw barrier(`is denied access to ${origin}`);
   }
 }

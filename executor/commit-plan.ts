@@ -4,7 +4,7 @@
  */
 import { type Layout, mayWrite } from '../overlay-sandbox/layout';
 import { type FileInfo, inspect, parentOf } from '../overlay-sandbox/real-files';
-import { checkBlindWrite, checkChosenGroup, checkFolderRights, checkHardLinks, checkSameDevice, checkSpace } from './commit-checks';
+import { checkBlindWrite, checkChosenGroup, checkHardLinks, checkSameDevice, checkServerRights, checkSpace } from './commit-checks';
 import { Content } from './commit-content';
 import type { CommitStep, PlannedStep, TimeSetting } from './commit-steps';
 import { ChosenTimes } from './commit-times';
@@ -34,9 +34,12 @@ function concerns(operation: Operation, { first }: Content): boolean {
   return !isOwnOpen && subjects.some((inode) => inode === first.inode || (inode !== undefined && first.above.includes(inode)));
 }
 
+function setsAcl(operation: Operation): boolean {
+  return operation.kind === 'change' && operation.change.what === 'attribute' && operation.change.name === ACCESS_ACL;
+}
+
 function setsRights(operation: Operation): boolean {
-  const change = operation.kind === 'change' ? operation.change : undefined;
-  return change?.what === 'mode' || (change?.what === 'attribute' && change.name === ACCESS_ACL);
+  return setsAcl(operation) || (operation.kind === 'change' && operation.change.what === 'mode');
 }
 
 class Planner {
@@ -261,14 +264,22 @@ class Planner {
   }
 }
 
+/** In a user namespace, a likeness cannot have an ACL that names anyone else. */
+function aclGuards(journal: readonly Operation[], { layout, observations }: Circumstances): PlannedStep[] {
+  const onNetwork = layout.uid === 0 ? [] : [...observations].filter(([, { network }]) => network);
+  const usesAcls = journal.some(setsAcl) || onNetwork.some(([, { network }]) => network?.attributesRead);
+  const existing = usesAcls ? onNetwork.filter(([, { info }]) => info) : [];
+  return existing.map(([path]) => ({ kind: 'expect-no-acl', path, canUndo: true }));
+}
+
 /** `entries` are the names that the attempt left changed. Throws a Discard if no commit would be like the command. */
 export function planCommit(journal: readonly Operation[], entries: readonly FinalEntry[], around: Circumstances): PlannedStep[] {
   const planner = new Planner(journal, entries, around);
   const dated = entries.find(({ inode }) => inode.timeStored && !inode.changed?.has('times'));
   if (dated) throw barrier(`takes the time of ${dated.path}, which its commit would change`);
-  checkFolderRights(journal);
+  checkServerRights(journal, around.layout);
   planner.plan();
   checkSpace(planner.steps, around.layout);
   const files = entries.filter(({ inode }) => inode.kind === 'file');
-  return [...planner.steps, ...files.map(({ path }) => ({ kind: 'stamp' as const, path, canUndo: true }))];
+  return [...aclGuards(journal, around), ...planner.steps, ...files.map(({ path }) => ({ kind: 'stamp' as const, path, canUndo: true }))];
 }

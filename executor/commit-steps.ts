@@ -18,7 +18,7 @@ interface Making {
 }
 
 export type CommitStep = { path: string } & (
-  | { kind: 'unlink' | 'rmdir' | 'sync' | 'touch' | 'stamp' }
+  | { kind: 'unlink' | 'rmdir' | 'sync' | 'touch' | 'stamp' | 'expect-no-acl' }
   | ({ kind: 'mkdir' | 'mkfifo' } & Making)
   | { kind: 'symlink'; target: string }
   | { kind: 'rename' | 'link'; from: string }

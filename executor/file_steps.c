@@ -89,6 +89,13 @@ static bool set_attribute(const char *path, Span details) {
   return lremovexattr(path, name) == 0 || errno == ENODATA || errno == EOPNOTSUPP;
 }
 
+static bool lacks_acl(const char *path) {
+  bool has_acl = lgetxattr(path, "system.posix_acl_access", NULL, 0) > 0 ||
+                 lgetxattr(path, "system.posix_acl_default", NULL, 0) > 0;
+  errno = EOPNOTSUPP;
+  return !has_acl;
+}
+
 static bool sync_file(const char *path) {
   int file = open(path, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
   if (file < 0) file = open(path, O_WRONLY | O_NONBLOCK | O_CLOEXEC);
@@ -132,6 +139,7 @@ static bool apply(const Step *step, Progress *progress) {
   if (IS("touch")) return stamp_later(path, &progress->stamping);
   if (IS("times")) return set_times(path, details);
   if (IS("attribute")) return set_attribute(path, details);
+  if (IS("expect-no-acl")) return lacks_acl(path);
   if (IS("sync")) return sync_file(path);
   if (IS("lock")) return progress->lock_count < MOST_LOCKS && take_lock(path, take_text(&details), progress);
   if (IS("stamp")) return report_stamp(path, progress->stamps);

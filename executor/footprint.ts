@@ -20,6 +20,7 @@ const ORDINARY_ERRORS_OF_LOOKS = new Set(['EINVAL', 'ENODATA', 'ERANGE', 'EOPNOT
 const ERRORS_OF_NAMES = new Set(['ENOENT', 'EEXIST', 'ENOTDIR', 'EISDIR', 'ENOTEMPTY', 'ELOOP', 'ENOEXEC']);
 const DEEPEST_INTERPRETER = 5;
 const SET_ID_BITS = 0o6000;
+const SET_GROUP_BIT = 0o2000;
 
 export interface Surroundings {
   layout: Layout;
@@ -120,6 +121,7 @@ export class Footprint {
     if (inode?.kind === 'device' && !['look', 'stat', 'read-attributes'].includes(access.kind)) return this.checkDevice(access, path);
     // Only a folder's stamp tells whether its attributes are the same.
     if (access.kind === 'read-attributes' && inode?.kind === 'folder') this.view.observeListing(inode);
+    if (access.kind === 'read-attributes') this.noteAttributesRead(place);
     if (access.kind === 'clone' && access.error) return this.checkRefusedClone(path);
     if (access.error) return this.recordFailure(access, place);
     if (access.kind === 'open') return this.recordOpen(access, place);
@@ -163,6 +165,13 @@ export class Footprint {
   /** A server may refuse what a file's mode allows, so it is asked at the attempt's turn. */
   private notePermitted({ observation }: Inode, permissions: number): void {
     if (observation?.network && permissions) observation.network.permitted = (observation.network.permitted ?? 0) | permissions;
+  }
+
+  private noteAttributesRead({ inode, above }: Reached): void {
+    // An ACL can name others, whom a user namespace hides.
+    if (this.around.layout.uid !== 0) this.sawOtherOwner = true;
+    const network = [...above, inode].findLast((step) => step?.observation)?.observation?.network;
+    if (network) network.attributesRead = true;
   }
 
   private rejectStandIn(path: string): never {
@@ -291,6 +300,14 @@ export class Footprint {
     return observation.info.uid !== uid || (observation.info.gid !== gid && (seesGroup || !observation.network));
   }
 
+  /** Whether a new file gets its group from a folder, and a user namespace has none but the user's own to give it. */
+  private inheritsOtherGroup(path: string): boolean {
+    const { uid, gid } = this.around.layout;
+    if (uid === 0 || path === '/') return false;
+    const folder = this.view.observations.get(parentOf(path))?.info;
+    return folder ? (folder.mode & SET_GROUP_BIT) !== 0 && folder.gid !== gid : this.inheritsOtherGroup(parentOf(path));
+  }
+
   private uncommitted(path: string, change: Change): Discard {
     return new Discard({ kind: 'uncommitted', path, attempt: change.layer.attempt });
   }
@@ -302,6 +319,12 @@ export class Footprint {
       // git asks who owns a repository, but not who owns the system's files.
       if (sight.owners && !(sight.indexes && /^\/(usr|etc)\//.test(path))) throw barrier(`shows the owner of ${path}, which a user namespace hides`);
       this.sawOtherOwner = true;
+    }
+    if (sight.owners && byName && !observation?.info && this.inheritsOtherGroup(path)) {
+      throw barrier(`shows the group of ${path}, which a user namespace hides`);
+    }
+    if (sight.prints && byName && inode.kind === 'folder' && this.around.mirror.standsInFor(path)) {
+      throw barrier(`shows the size of ${path}, which depends on its file system`);
     }
     const mayWantTime = byName && inode.kind === 'file' && !sight.sorts && !sight.storesInHeader;
     if (mayWantTime && inode.changed) inode.wasAskedAbout = true;

@@ -10,7 +10,7 @@ import { findRecordedTime, type SeenTime } from './recorded-times';
 
 const SCANNED_BYTES = 1 << 20;
 const MOST_SEEN_TIMES = 64;
-const HIDDEN_OWNER = /\b(65534|nobody|nogroup)\b/;
+const HIDDEN_OWNER = /\b(65534|4294967295|nobody|nogroup)\b/;
 const FULL_DISK = /No space left on device|Disk quota exceeded/;
 
 export interface Products {

@@ -5,6 +5,8 @@ import { showsOnlyTheDay } from './calendar';
 
 const ARCHIVERS = /^(tar|bsdtar|cpio|pax|zip|7z[ar]?|jar|rsync|mksquashfs)$/;
 const BUILDERS = /^(make|gmake|ninja|snakemake)$/;
+const TESTS_TIMES = /(^|\s)-[no]t(\s|$)/;
+const TESTS_OWNER = /(^|([[!(&|]|\btest|-[ao])\s+)-[OG](\s|$)/;
 const FIND_TIMES = /^-m(min|time)$|^-newer/;
 const FIND_OWNERS = /^-(no)?(user|group)$|^-[ug]id$/;
 const FIND_IDENTITY = /^-(f?ls|inum|links|samefile|fstype|xdev|mount|[ac](min|time|newer)|used|newer[acB].|newer.[acB])$|%[-\d.]*[abcACDFikn]/;
@@ -37,7 +39,7 @@ export function sightOf(program: string | undefined, args: readonly string[], is
     case 'bash':
     case 'test':
     case '[':
-      return { sorts: true, times: args.some((arg) => /(^|\s)-[no]t(\s|$)/.test(arg)) };
+      return { sorts: true, times: args.some((arg) => TESTS_TIMES.test(arg)), owners: args.some((arg) => TESTS_OWNER.test(arg)) };
     case 'ls':
       return { sorts: !hasFlag(args, 'fU', '--sort') };
     case 'rm':

@@ -29,7 +29,7 @@ export interface Observation {
   /** What shows that a file still holds what was read, where its stamp does not. */
   content?: Promise<Content>;
   /** For a file on a network file system: the names that a folder had before the attempt listed it, and what `access` granted. */
-  network?: { names?: readonly string[]; permitted?: number };
+  network?: { names?: readonly string[]; permitted?: number; attributesRead?: boolean };
 }
 
 /** An attempt has used a network file before hs could look at it. */

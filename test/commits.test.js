@@ -75,6 +75,12 @@ describeCases('what the kernel derives', {
   ...Object.fromEntries(Object.entries({
     'an ACL that is removed': commit('touch f; setfacl -m "u:$(id -u):r" f', 'setfacl -b f', 'getfacl f'),
     'an ACL that is set': commit('touch f', 'setfacl -m "u:$UID:rwx" f', 'getfacl f'),
+    'an ACL that names someone else': {
+      setup: 'touch f; setfacl -m u:77:r f',
+      script: lines('hold', 'work getfacl -cn f', ':'),
+      prints: /user:77/,
+      ...(unlessRoot ? { inOrder: { 2: /user namespace hides/ } } : { ahead: [2] }),
+    },
     'a default ACL of base entries': commit('mkdir d', 'setfacl -d -m g::rwx d', 'getfacl d'),
     'files under a default ACL': commit('mkdir d; setfacl -d -m "u:$(id -u):rwx" d', "-c 'mkdir d/sub; echo x > d/f; head -c 2M /dev/zero > d/large'", 'getfacl d/*'),
     'a default ACL that comes just before': {

@@ -1,5 +1,6 @@
 // Files on network file systems, for which bindfs and sshfs stand. Scripts run in the mount; ../back is the server's side.
 const assert = require('node:assert/strict');
+const { spawnSync } = require('node:child_process');
 const { existsSync } = require('node:fs');
 const { describe, test } = require('node:test');
 
@@ -7,11 +8,15 @@ require('./support/typescript');
 const { parseMounts } = require('../overlay-sandbox/mounts');
 const { describeCases, lines, unlessInstalled } = require('./support/cases');
 
+const USER = 4242;
+const AS_USER = `setpriv --reuid=${USER} --regid=${USER} --clear-groups`;
 const LARGE = 'head -c 20M /dev/zero';
 const cannotMount = (process.geteuid() !== 0 || !existsSync('/dev/fuse')) && 'needs root and /dev/fuse';
 
 /** Changes a file behind the mount, and leaves its size and time as they were. */
 const forge = (name, change) => `hold -c "cd ../back; touch -r ${name} ../time; ${change}; touch -r ../time ${name}; rm ../time"`;
+
+const refusal = (setup, command, reason) => ({ setup, script: lines('hold true', `work ${command}`, ':'), inOrder: { 2: reason } });
 
 const ANYWHERE = {
   'a chain of commands': {
@@ -81,20 +86,77 @@ const ANYWHERE = {
 const ON_BINDFS = {
   'a loop over a pattern': { setup: 'mkdir in; touch in/{a,b,c}', script: lines('hold true', 'for f in in/*; do slow cp "$f" "$f.copy"; done', 'ls in'), everyRound: [2] },
   'a listing that grows behind the mount': { setup: 'mkdir d', script: lines('hold touch ../back/d/new', 'work ls d', ':'), prints: /new/, discarded: { 2: /needs .*\/d/ } },
+  'a file with another name elsewhere': {
+    setup: 'echo x > a; ln a b',
+    script: lines('hold true', 'work gzip -k a 2>&1', ':'),
+    prints: /1 other link/,
+    ahead: [2],
+  },
+  'two names of one file': refusal('touch a; ln a b', '-c "test a -ef b; echo \\$?"', /are one file/),
+  'the size of a folder': refusal('mkdir d', 'stat -c %s d', /size of/),
+  'entries that are looked at while they are listed': {
+    setup: 'mkdir d; touch d/{1..3}; ln -s 1 d/link; mkfifo d/fifo',
+    script: lines('hold true', 'work ls -FL d', ':'),
+    ahead: [2],
+  },
   'a listing whose order shows': { setup: 'mkdir d; touch d/{a,b,c}', script: lines('hold true', 'work find d', ':'), inOrder: { 2: /order depends on its file system/ } },
 };
 
 const ON_SSHFS = {
+  'space that cannot be reserved': refusal('', 'fallocate -l 1M f', /reserves space/),
+  'an attribute that cannot be set': {
+    ...refusal('echo old > f; echo new > ../in; setfattr -n user.a -v 1 ../in', 'cp -a ../in f', /sets an attribute/),
+    skip: unlessInstalled('setfattr'),
+  },
   'a listing, which the server would remember': { setup: 'mkdir d', script: lines('hold touch ../back/d/new', 'work ls d', ':'), prints: /new/, inOrder: { 2: /would remember an early listing/ } },
   'a pattern after a write behind the mount': { setup: 'mkdir d', script: lines('hold touch ../back/d/new', 'for f in d/*; do echo "$f"; done', 'work true', ':'), prints: /new/, inOrder: { 3: /./ } },
 };
+
+/** The files belong to root unless the set-up gives them away. A commit that has removed `old` cannot be taken back. */
+const afterRemoval = (setup, command, reason) => refusal(`touch old; ${setup}`, `-c 'rm old; ${command}; echo on'`, reason);
+const MINE = `chown -R ${USER}:${USER} .`;
+
+const FOR_A_USER = {
+  'a chain of programs': {
+    setup: `seq 9 > f; ${MINE}`,
+    script: lines('hold true', "work -c 'sort -r f > g; cat g; sed -i 1d f; gzip -n f'", ':'),
+    ahead: [2],
+  },
+  "the mode of another's file": afterRemoval(`${MINE}; touch theirs`, 'chmod +x theirs', /another user/),
+  "a write to another's file": afterRemoval(`${MINE}; touch theirs`, 'truncate -s 1 theirs', /denied access/),
+  "a new file in another's folder": afterRemoval(`${MINE}; mkdir theirs`, 'echo x > theirs/f', /denied access/),
+  "a move into another's folder": afterRemoval(`touch f; ${MINE}; mkdir theirs`, 'mv f theirs', /denied access/),
+  'a test of the owner': refusal(`${MINE}; touch theirs`, "-c '[ -O theirs ]; echo $?'", /shows the owner/),
+  'the group of a new file': refusal(`mkdir d; ${MINE}; chgrp 50 d; chmod g+s d`, "-c 'touch d/f; stat -c %g d/f'", /shows the group/),
+  'an ACL that names someone else': {
+    ...refusal(`echo x > f; setfacl -m u:77:r f; ${MINE}`, "-c 'sed -i s/x/y/ f; getfacl -cn f'", /acl/),
+    prints: /user:77/,
+    skip: unlessInstalled('setfacl'),
+  },
+  'such an ACL on a new file': {
+    ...refusal(`mkdir d; setfacl -d -m u:77:r d; ${MINE}`, "-c 'echo x > d/f; getfacl -cn d/f'", /acl/),
+    prints: /user:77/,
+    skip: unlessInstalled('setfacl'),
+  },
+};
+
+/** Root makes the mount. The project and Node may lie in root's home. */
+function forUser(spec) {
+  const mayRun = spawnSync('sh', ['-c', `${AS_USER} "$0" -c "$1"`, process.execPath, __filename]).status === 0;
+  return {
+    ...spec,
+    setup: `chmod 755 ../..; chown -R ${USER} "$HOME" "$TMPDIR" "$HS_SCRATCH"; ${spec.setup}`,
+    prefix: AS_USER,
+    skip: spec.skip || (!mayRun && 'an ordinary user cannot read the project'),
+  };
+}
 
 function describeOn(mounter, cases) {
   const skip = cannotMount || unlessInstalled(mounter.split(' ')[0]);
   const mounted = Object.entries(cases).map(([name, spec]) => [name, {
     ...spec,
     setup: `mkdir back; cd back; ${spec.setup ?? ''}`,
-    run: `on-mount '${mounter}' $SH ../script.sh`,
+    run: `on-mount '${mounter}' ${spec.prefix ?? ''} $SH ../script.sh`,
     options: `--tracer built-in ${spec.options ?? ''}`,
     skip: skip || spec.skip,
   }]);
@@ -103,6 +165,7 @@ function describeOn(mounter, cases) {
 
 describeOn('bindfs --ctime-from-mtime -o attr_timeout=60,entry_timeout=60,negative_timeout=60', { ...ANYWHERE, ...ON_BINDFS });
 describeOn('sshfs', { ...ANYWHERE, ...ON_SSHFS });
+describeOn('bindfs', Object.fromEntries(Object.entries(FOR_A_USER).map(([name, spec]) => [`as a user: ${name}`, forUser(spec)])));
 
 describe('kinds of mount', () => {
   const kindOf = (type) => parseMounts(`36 35 98:0 / /mnt\\040point rw,noexec shared:1 - ${type} source rw\n`)[0].kind;
