@@ -74,8 +74,8 @@ export class Footprint {
   /** False if the question makes the file one that it has used. */
   private recordQuestion({ kind, path, isRoutine }: Extract<Access, { isRoutine: boolean }>): boolean {
     const isStream = isWithin(path, this.around.layout.runDir);
-    if (kind === 'seek' && !isRoutine) return false;
     if (!isStream && !this.around.appendTargets.has(path)) return true;
+    if (kind === 'seek' && !isRoutine) return false;
     if (!isRoutine && isStream) throw barrier('asks for the size of the file that takes its output');
     if (!isRoutine) this.rejectStandIn(path);
     this.measured.add(path);
