@@ -91,7 +91,7 @@ export class ContentEvidence {
     const onNetwork = [...observations].flatMap(([path, { network }]) => (network ? path : []));
     const gone = onNetwork.length > 0 ? await refresh(onNetwork) : undefined;
     if (gone !== undefined) throw stale(gone);
-    const read = [...observations].filter(([, { content }]) => content);
+    const read = [...observations].filter(([, { content }]) => content !== undefined);
     const compareRest = async (): Promise<void> => {
       for (let next = read.pop(); next; next = read.pop()) await this.compare(...next);
     };

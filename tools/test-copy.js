@@ -29,7 +29,6 @@ const FORMS = {
       ...testSteps(COMMIT_TESTS, 'commits with the built-in tracer', { HS_TRACER: 'built-in' }),
       ...testSteps(COMMIT_TESTS, 'commits with strace', { HS_TRACER: 'strace' }),
       "bash's headers": () => runTests(pathsOf('bash-headers')),
-      'the AppArmor profile': () => runTests(pathsOf('apparmor')),
       'the AppArmor profile': () => runTests(pathsOf('apparmor'), unpackAppArmor()),
     });
   },
