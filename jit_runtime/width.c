@@ -5,9 +5,17 @@
 
 static int depth_at_fork = -1;
 
-static bool has_single_byte_locale(char *const environment[]) {
-  const char *locale = character_locale(environment);
+static bool is_c_locale(const char *locale) {
   return !*locale || strcmp(locale, "C") == 0 || strcmp(locale, "POSIX") == 0;
+}
+
+static bool collates_by_bytes(char *const environment[]) {
+  const char *names[] = {"LC_ALL", "LC_COLLATE", "LANG"};
+  for (size_t i = 0; i < COUNT(names); i++) {
+    const char *locale = environment_value(environment, names[i]);
+    if (locale && *locale) return is_c_locale(locale);
+  }
+  return true;
 }
 
 static void note_width(int width) {
@@ -24,8 +32,11 @@ static bool prepare(Split *split, Span annotation, const char *path, char *const
                    .fork = plain_fork, .execve = plain_execve, .note_width = note_width};
   /* These change how GNU programs read their arguments, or what they print. */
   if (!annotation.len || environment_value(environment, "POSIXLY_CORRECT") || environment_value(environment, "GREP_OPTIONS")) return false;
-  split->plan.is_locale_single_byte = has_single_byte_locale(environment);
-  return annotation_plan(annotation, arguments, &split->plan) && (!path || annotation_describes(annotation, path)) && split_is_worthwhile(split);
+  split->plan.is_locale_single_byte = is_c_locale(character_locale(environment));
+  if (!annotation_plan(annotation, arguments, &split->plan)) return false;
+  /* In other locales different lines may compare as equal, and then their order shows. */
+  if (plan_merges(&split->plan) && !collates_by_bytes(environment)) split->plan.aggregator = "merge-kept";
+  return !path || annotation_describes(annotation, path);
 }
 
 /* An alias has been expanded by now, but the script's author may not have meant the annotation for what it adds. */
@@ -37,7 +48,7 @@ void width_take_over(const char *path, char *const arguments[], char *const envi
   /* The script's own process must stay the one that finishes the run. */
   if (!may_split() || getpid() == runtime.root_pid || is_alias(name) || find_function(name)) return;
   bool is_in_script = sourcelevel == 0 && parse_and_execute_level <= runtime.settings.script_is_argument;
-  if (prepare(&split, annotation_find(runtime.settings.annotations, name, false, is_in_script ? line_number : -1), path, arguments, environment)) split_run(&split);
+  if (prepare(&split, annotation_find(runtime.settings.annotations, name, false, is_in_script ? line_number : -1), path, arguments, environment)) split_try(&split);
 }
 
 void width_after_fork(void) {
@@ -64,12 +75,8 @@ void width_enter_function(void) {
   char **arguments = strvec_from_word_list(words, 1, 0, NULL);
   maybe_make_export_env();
   if (!prepare(&split, annotation_find(runtime.settings.annotations, arguments[0], true, 0), NULL, arguments, export_env)) return;
-  bool needs_program = strncmp(split.plan.aggregator, "merge", 5) == 0 || strcmp(split.plan.aggregator, "squeeze") == 0;
-  if (needs_program) return;
-  struct sigaction on_child;
-  sigaction(SIGCHLD, NULL, &on_child);
-  split_run(&split);
-  sigaction(SIGCHLD, &on_child, NULL);
+  bool needs_program = plan_merges(&split.plan) || strcmp(split.plan.aggregator, "squeeze") == 0;
+  if (needs_program || !split_try(&split)) return;
   runtime.role = ROLE_PLAIN;
   runtime.settings.width = 0;
   remember_args(strvec_to_word_list(split.plan.arguments, 1, 1), 1);

@@ -1,6 +1,5 @@
 #include "splitting/aggregators.h"
 
-#include <errno.h>
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -9,28 +8,28 @@
 
 #include "protocol/system.h"
 #include "splitting/parts.h"
+#include "splitting/trial.h"
 
 /* Commands write a pipe in blocks of this size, and that decides whether they meet a reader that has gone. */
 #define STDIO_BLOCK 4096
 #define OUTPUT_BATCH (1 << 16)
 #define MOST_COUNTS 3
-#define MOST_SPILLED 256
 
 typedef enum { CONCATENATE, LINES, SQUEEZE, UNIQUE, UNIQUE_COUNT, COUNT_LINES, WORD_COUNT, LINE_NUMBERS, MERGE, COMMAND } Kind;
 static const char *const NAMES[] = {"concatenate", "lines", "squeeze", "unique", "unique-count", "count", "word-count", "line-numbers", "merge-kept", "command"};
 
 struct Aggregator {
-  const Split *split;
+  Split *split;
   Kind kind;
   Bytes out, line, held; /* `held`: the last line, which the next part's first may repeat */
   size_t input;
   bool is_first_in_part, has_held;
   int last_byte, squeezed_byte, field_count;
-  int64_t written, held_count, lines_before, counts[MOST_COUNTS], totals[MOST_COUNTS];
+  int64_t held_count, lines_before, counts[MOST_COUNTS], totals[MOST_COUNTS];
   int spilled[MOST_SPILLED], spilled_count;
 };
 
-Aggregator *aggregator_create(const Split *split) {
+Aggregator *aggregator_create(Split *split) {
   Aggregator *aggregator = calloc(1, sizeof *aggregator);
   *aggregator = (Aggregator){.split = split, .last_byte = -1, .squeezed_byte = -1};
   for (size_t i = 0; i < COUNT(NAMES); i++) {
@@ -41,20 +40,33 @@ Aggregator *aggregator_create(const Split *split) {
 
 bool aggregator_counts_lines(const Aggregator *aggregator) { return aggregator->kind == LINE_NUMBERS; }
 
+bool aggregator_only_joins(const Aggregator *aggregator) { return aggregator->kind == CONCATENATE; }
+
+static bool owes_newline(const Aggregator *aggregator) {
+  return aggregator->last_byte >= 0 && aggregator->last_byte != '\n';
+}
+
+/* If a last line without a newline leaves no text, sed may have dropped it or printed it empty.
+ * Only the second counts as a line when output comes before or after it. */
+bool aggregator_understands(const Aggregator *aggregator, const Block *block, const Block *output) {
+  if (aggregator->kind != LINES || !block_lacks_newline(block) || block_lacks_newline(output)) return true;
+  bool is_last = block->input + 1 == aggregator->split->blocks.count;
+  return is_last && (output->end > 0 || !owes_newline(aggregator));
+}
+
 static void write_out(Aggregator *aggregator, size_t len) {
   Bytes *out = &aggregator->out;
-  write_output(aggregator->split, (Span){out->data, len});
-  aggregator->written += (int64_t)len;
+  output_write(&aggregator->split->output, (Span){out->data, len});
   if (len) memmove(out->data, out->data + len, out->len - len);
   out->len -= len;
 }
 
-int64_t aggregator_written(const Aggregator *aggregator) { return aggregator->written; }
-
 void aggregator_drain(Aggregator *aggregator) { write_out(aggregator, aggregator->out.len); }
 
 void aggregator_flush(Aggregator *aggregator) {
-  write_out(aggregator, aggregator->out.len - (isatty(STDOUT_FILENO) ? 0 : aggregator->out.len % STDIO_BLOCK));
+  const Output *output = &aggregator->split->output;
+  size_t kept = output->is_terminal || output->is_unbuffered ? 0 : aggregator->out.len % STDIO_BLOCK;
+  write_out(aggregator, aggregator->out.len - kept);
 }
 
 static void emit(Aggregator *aggregator, const char *data, size_t len) {
@@ -100,7 +112,7 @@ static size_t label_length(const Aggregator *aggregator) {
 static void take_line(Aggregator *aggregator, Span line) {
   char *rest = (char *)line.data;
   if (aggregator->kind == LINE_NUMBERS) {
-    size_t label = label_length(aggregator) < line.len ? label_length(aggregator) : 0;
+    size_t label = label_length(aggregator);
     emit(aggregator, line.data, label);
     emit_number(aggregator, 0, aggregator->lines_before + strtoll(line.data + label, &rest, 10), "");
     emit(aggregator, rest, line.len - (size_t)(rest - line.data));
@@ -132,27 +144,19 @@ static void take_lines(Aggregator *aggregator, Span output) {
     const char *newline = memchr(output.data, '\n', output.len);
     size_t len = newline ? (size_t)(newline + 1 - output.data) : output.len;
     bytes_add(&aggregator->line, output.data, len);
-    if (newline) take_line(aggregator, span_of(&aggregator->line));
-    if (newline) aggregator->line.len = 0;
+    /* A file's name may hold newlines too. */
+    bool is_in_label = aggregator->kind == LINE_NUMBERS && aggregator->line.len <= label_length(aggregator);
+    if (newline && !is_in_label) {
+      take_line(aggregator, span_of(&aggregator->line));
+      aggregator->line.len = 0;
+    }
     output = (Span){output.data + len, output.len - len};
   }
 }
 
-/* Every cut follows a newline. If the command makes one byte of two newlines, that byte must not come twice at a cut. */
-static int find_squeezed_byte(const Split *split) {
-  int input = memory_store(), output = memory_store();
-  unsigned char result[2];
-  if (pwrite(input, "\n\n", 2, 0) != 2) split_fail("make a buffer");
-  wait_for_child(part_start(split, input, output, output, 0));
-  int byte = pread(output, result, 2, 0) == 1 ? result[0] : -1;
-  close(input);
-  close(output);
-  return byte;
-}
-
 /* Starts the aggregator's program on the spilled outputs, and empties the list. */
 static pid_t start_merge(Aggregator *aggregator, int output) {
-  const Split *split = aggregator->split;
+  Split *split = aggregator->split;
   pid_t child = part_fork(split);
   if (child == 0) {
     Span words = split->plan.aggregator_words;
@@ -169,15 +173,16 @@ static pid_t start_merge(Aggregator *aggregator, int output) {
 }
 
 void aggregator_begin_part(Aggregator *aggregator, size_t input) {
+  /* Every cut follows a newline. If the command makes one byte of two, it must not come twice at a cut. */
   if (aggregator->kind == SQUEEZE && aggregator->last_byte >= 0 && aggregator->squeezed_byte == -1) {
-    int byte = find_squeezed_byte(aggregator->split);
+    int byte = trial_squeezed_byte(aggregator->split);
     aggregator->squeezed_byte = byte < 0 ? -2 : byte;
   }
   aggregator->input = input;
   aggregator->is_first_in_part = true;
   if (aggregator->kind != MERGE && aggregator->kind != COMMAND) return;
-  if (aggregator->spilled_count == MOST_SPILLED) {
-    int merged = spill_file(aggregator->split), status = wait_for_child(start_merge(aggregator, merged));
+  if (aggregator->spilled_count == aggregator->split->most_spilled) {
+    int merged = spill_file(aggregator->split), status = part_wait(start_merge(aggregator, merged));
     if (status) end_like(status);
     aggregator->spilled[aggregator->spilled_count++] = merged;
   }
@@ -190,7 +195,7 @@ void aggregator_take(Aggregator *aggregator, Span output) {
   switch (aggregator->kind) {
     case MERGE:
     case COMMAND:
-      if (!write_all(aggregator->spilled[aggregator->spilled_count - 1], output.data, output.len)) split_fail("write a temporary file");
+      spill_write(&aggregator->spilled[aggregator->spilled_count - 1], output);
       return;
     case SQUEEZE:
       if (is_first && (unsigned char)output.data[0] == aggregator->squeezed_byte && aggregator->last_byte == aggregator->squeezed_byte) {
@@ -199,7 +204,7 @@ void aggregator_take(Aggregator *aggregator, Span output) {
       break;
     case LINES:
       /* A file's last line gets its missing newline once more output follows. */
-      if (is_first && aggregator->last_byte >= 0 && aggregator->last_byte != '\n') emit(aggregator, "\n", 1);
+      if (is_first && owes_newline(aggregator)) emit(aggregator, "\n", 1);
       break;
     case CONCATENATE: break;
     default: return take_lines(aggregator, output);
@@ -239,7 +244,9 @@ void aggregator_end_part(Aggregator *aggregator, int64_t input_lines, bool ends_
 
 int aggregator_finish(Aggregator *aggregator) {
   release_held(aggregator);
-  if (aggregator->kind == WORD_COUNT && aggregator->split->blocks.count > 1) emit_word_counts(aggregator, aggregator->totals, "total");
+  if (aggregator->kind == WORD_COUNT && aggregator->split->blocks.count > 1) {
+    emit_word_counts(aggregator, aggregator->totals, trial_word_for_total(aggregator->split));
+  }
   write_out(aggregator, aggregator->out.len);
-  return aggregator->spilled_count ? wait_for_child(start_merge(aggregator, STDOUT_FILENO)) : 0;
+  return aggregator->spilled_count ? part_wait(start_merge(aggregator, STDOUT_FILENO)) : 0;
 }

@@ -5,6 +5,8 @@ import type { Field } from '../protocol/wire';
 import { fromText } from '../protocol/wire';
 
 export const ANNOTATION_VERSION = 1;
+/** So many fit the smallest pipe. */
+const MOST_TRIAL_CHARACTERS = 1000;
 
 const optionName = z.string().regex(/^(-[^-]|--[\w-]+|-NUMBER)$/, 'must be such as "-x" or "--long"');
 const expression = z.string().refine((text) => !/\(\?|\\[dDwWsS]|[*+?]\?/.test(text) && isPattern(text), 'must be a POSIX extended regular expression');
@@ -67,6 +69,16 @@ const annotationSchema = z.strictObject({
   parameterOptions: z.array(optionName).default([]),
   /** Operands after this many input files are outputs. */
   mostInputs: z.int().min(1).optional(),
+  /** Options whose values are folders for temporary files, in place of TMPDIR. */
+  temporaryFolderOptions: z.array(optionName).default([]),
+  /** A harmless input. Unless the command reads it all without complaint, it is not split. */
+  trialInput: z.string().max(MOST_TRIAL_CHARACTERS).regex(/^[^\0]*$/, 'must hold no NUL').default(''),
+  /** It writes the same to a terminal as to a file. */
+  ignoresTerminal: z.boolean().default(false),
+  /** It holds no output back while it waits for input. */
+  unbuffered: z.boolean().default(false),
+  /** Its messages give the number of an input line, and an empty line is harmless to it. */
+  countsLines: z.boolean().default(false),
   cases: z.array(caseSchema).min(1),
 });
 
@@ -124,7 +136,8 @@ export function parseAnnotation(json: string): Annotation {
   if (!data) return fail(isShort && path[0] === 'cases' ? path.slice(2) : path, issue?.message ?? '');
   const known = new Set(data.options.flatMap((forms) => forms.replace(/=$/, '').split(' ')));
   for (const [index, { when }] of data.cases.entries()) {
-    const unknown = [...when.all, ...when.any, ...when.none, ...data.parameterOptions].find((name) => !known.has(name));
+    const named = [when.all, when.any, when.none, data.parameterOptions, data.temporaryFolderOptions].flat();
+    const unknown = named.find((name) => !known.has(name));
     if (unknown !== undefined) fail(isShort ? ['when'] : ['cases', index, 'when'], `${unknown} is not among the "options"`);
   }
   return data;
@@ -141,5 +154,8 @@ export function compile(annotation: Annotation): Field[] {
     return [condition, entry.class === 'stateless' || entry.class === 'pure', ...merging, label, entry.stopsAtNul, entry.oneMeansNone, entry.copiesOnly, entry.leastWidth];
   });
   const optionTable = options.map((option, index) => [option.endsWith('='), forms[index] ?? []]);
-  return [implementations, optionTable, parameters === 'all' ? -1 : parameters, positions(parameterOptions), mostInputs, compiledCases];
+  const operands = [parameters === 'all' ? -1 : parameters, positions(parameterOptions), mostInputs];
+  const { temporaryFolderOptions, trialInput, ignoresTerminal, unbuffered, countsLines } = annotation;
+  const habits = [positions(temporaryFolderOptions), fromText(trialInput), ignoresTerminal, unbuffered, countsLines];
+  return [implementations, optionTable, ...operands, compiledCases, ...habits];
 }

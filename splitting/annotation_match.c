@@ -8,10 +8,10 @@
 #define MOST_OPTIONS 128
 
 typedef struct {
-  Span table, parameter_options;
+  Span table, parameter_options, folder_options;
   bool given[MOST_OPTIONS];
-  char **parameters;
-  size_t parameter_count, input_count;
+  char **parameters, **folders;
+  size_t parameter_count, folder_count, input_count;
 } CommandLine;
 
 Span annotation_find(Span table, const char *name, bool is_function, int line) {
@@ -72,6 +72,7 @@ static int read_options(CommandLine *line, char *const *words) {
     line->given[position] = true;
     const char *value = !takes_value ? NULL : *rest ? rest + is_long : words[1];
     if (value && lists(line->parameter_options, position)) line->parameters[line->parameter_count++] = (char *)value;
+    if (value && lists(line->folder_options, position)) line->folders[line->folder_count++] = (char *)value;
     if (takes_value) return !value ? 0 : *rest ? 1 : 2;
     if (is_long) break;
   }
@@ -84,6 +85,7 @@ static bool read_command_line(CommandLine *line, char *const arguments[], int64_
   while (arguments[count]) count++;
   bool *is_operand = calloc(count, sizeof *is_operand), options_ended = false;
   line->parameters = calloc(count + 1, sizeof(char *));
+  plan->temporary_folders = line->folders = calloc(count + 1, sizeof(char *));
   plan->arguments = calloc(count + 1, sizeof(char *));
   plan->inputs = calloc(count + 1, sizeof(char *));
   for (size_t i = 1, taken = 1; i < count; i += taken) {
@@ -140,8 +142,14 @@ bool annotation_plan(Span annotation, char *const arguments[], SplitPlan *plan) 
   int64_t parameters = take_number(&annotation);
   line.parameter_options = take_span(&annotation);
   int64_t most_inputs = take_number(&annotation);
+  Span cases = take_span(&annotation);
+  line.folder_options = take_span(&annotation);
+  plan->trial_input = take_text(&annotation);
+  plan->ignores_terminal = take_number(&annotation);
+  plan->is_unbuffered = take_number(&annotation);
+  plan->counts_lines = take_number(&annotation);
   if (!read_command_line(&line, arguments, parameters, plan) || (most_inputs >= 0 && line.input_count > (size_t)most_inputs)) return false;
-  for (Span cases = take_span(&annotation); cases.len;) {
+  while (cases.len) {
     Span entry = take_span(&cases);
     if (!holds(take_span(&entry), &line, arguments, plan)) continue;
     bool splits = take_number(&entry);
@@ -156,3 +164,5 @@ bool annotation_plan(Span annotation, char *const arguments[], SplitPlan *plan) 
   }
   return false;
 }
+
+bool plan_merges(const SplitPlan *plan) { return strncmp(plan->aggregator, "merge-", strlen("merge-")) == 0; }

@@ -7,9 +7,11 @@
 typedef struct {
   char **arguments; /* without the input files */
   char **inputs;    /* "-" is stdin; so is an empty list */
-  const char *aggregator;
+  char **temporary_folders;
+  const char *aggregator, *trial_input;
   Span aggregator_words, label_words;
   bool stops_at_nul, one_means_none, copies_only;
+  bool ignores_terminal, is_unbuffered, counts_lines;
   bool is_locale_single_byte;
   int least_width;
 } SplitPlan;
@@ -19,5 +21,7 @@ Span annotation_find(Span table, const char *name, bool is_function, int line);
 /* Whether the program at `path` is one that the annotation describes. */
 bool annotation_describes(Span annotation, const char *path);
 bool annotation_plan(Span annotation, char *const arguments[], SplitPlan *plan);
+/* Whether the command itself merges the outputs of its parts. */
+bool plan_merges(const SplitPlan *plan);
 
 #endif

@@ -16,6 +16,9 @@
 #define PIECE_BYTES (1 << 17)
 /* A pipe that has had data for this long without filling is a trickle, such as a log being followed. */
 #define TRICKLE_MS 100
+#define MOMENT_MS 2
+/* tr and cut pass on an endless line, which no block can hold. */
+#define HUGE_LINE_BYTES (1 << 22)
 
 int memory_store(void) {
   int store = memfd_create("part", MFD_CLOEXEC);
@@ -23,20 +26,46 @@ int memory_store(void) {
   return store;
 }
 
+/* Such a name may mean another thing to the command than to hs. */
+static bool names_descriptor(const char *name) {
+  const char *starts[] = {"/dev/std", "/dev/fd/", "/proc/"};
+  for (size_t i = 0; i < COUNT(starts); i++) {
+    if (strncmp(name, starts[i], strlen(starts[i])) == 0) return true;
+  }
+  return false;
+}
+
+static bool is_stream(const struct stat *info, int fd) {
+  struct stat stream;
+  return fstat(fd, &stream) == 0 && stream.st_ino == info->st_ino && stream.st_dev == info->st_dev;
+}
+
+/* Files in /proc and /sys do not. */
+static bool has_its_size(const Input *input) {
+  char byte;
+  if (pread(input->fd, &byte, 1, input->size) != 0) return false;
+  return input->size == 0 || pread(input->fd, &byte, 1, input->size - 1) == 1;
+}
+
 static bool open_input(Input *input, const char *name, bool is_only) {
-  struct stat info, output;
+  struct stat info;
   bool is_stdin = strcmp(name, "-") == 0;
+  *input = (Input){.name = name, .fd = STDIN_FILENO};
+  if ((is_stdin && !is_only) || names_descriptor(name)) return false;
   /* Opening a FIFO would already be felt at its other end. */
   if (is_stdin ? fstat(STDIN_FILENO, &info) < 0 : stat(name, &info) < 0) return false;
-  *input = (Input){.name = name, .is_file = S_ISREG(info.st_mode), .size = info.st_size, .fd = STDIN_FILENO};
-  if (!input->is_file) return is_stdin && is_only && S_ISFIFO(info.st_mode);
-  /* Commands have their own ways with a file that is also their output. Files in /proc claim to be empty. */
-  if (fstat(STDOUT_FILENO, &output) < 0 || (output.st_ino == info.st_ino && output.st_dev == info.st_dev)) return false;
+  /* Commands have their own ways with a file that is also their output. */
+  if (is_stream(&info, STDOUT_FILENO) || is_stream(&info, STDERR_FILENO)) return false;
+  if (!S_ISREG(info.st_mode)) {
+    int flags = fcntl(STDIN_FILENO, F_GETFL);
+    bool waits_for_data = (flags & O_ACCMODE) != O_WRONLY && !(flags & O_NONBLOCK);
+    return is_stdin && S_ISFIFO(info.st_mode) && waits_for_data;
+  }
+  input->is_file = true;
+  input->size = info.st_size;
   if (is_stdin) input->at = lseek(STDIN_FILENO, 0, SEEK_CUR);
   else input->fd = open(name, O_RDONLY | O_CLOEXEC);
-  char byte;
-  return (is_only || !is_stdin) && input->fd >= 0 && pread(input->fd, &byte, 1, info.st_size) == 0 &&
-         (info.st_size == 0 || pread(input->fd, &byte, 1, info.st_size - 1) == 1);
+  return input->fd >= 0 && has_its_size(input);
 }
 
 bool blocks_open(Blocks *blocks, char *const *names) {
@@ -45,8 +74,9 @@ bool blocks_open(Blocks *blocks, char *const *names) {
   if (!names[0]) names = STDIN_ALONE;
   while (names[count]) count++;
   *blocks = (Blocks){.inputs = calloc(count, sizeof(Input)), .pending = -1};
-  for (; blocks->count < count; blocks->count++) {
-    if (!open_input(&blocks->inputs[blocks->count], names[blocks->count], count == 1)) return false;
+  while (blocks->count < count) {
+    size_t index = blocks->count++;
+    if (!open_input(&blocks->inputs[index], names[index], count == 1)) return false;
   }
   return true;
 }
@@ -72,10 +102,21 @@ static bool pipe_fills(off_t least) {
   return false;
 }
 
-bool blocks_are_large(const Blocks *blocks, off_t least) {
+bool blocks_end_small(const Blocks *blocks, off_t least) {
+  if (blocks->inputs[0].is_file) return !blocks_are_large(blocks, least);
+  bool has_no_writer = poll(&(struct pollfd){STDIN_FILENO, 0, 0}, 1, MOMENT_MS) > 0;
+  return has_no_writer && !pipe_fills(least);
+}
+
+off_t blocks_file_bytes(const Blocks *blocks) {
   off_t total = 0;
-  if (!blocks->inputs[0].is_file) return pipe_fills(least);
   for (size_t i = 0; i < blocks->count; i++) total += blocks->inputs[i].size - blocks->inputs[i].at;
+  return total;
+}
+
+bool blocks_are_large(const Blocks *blocks, off_t least) {
+  if (!blocks->inputs[0].is_file) return pipe_fills(least);
+  off_t total = blocks_file_bytes(blocks);
   /* Each file takes a process of its own, so many small ones are better left together. */
   return total >= least && total / (off_t)blocks->count >= least / 4;
 }
@@ -97,6 +138,11 @@ static bool lacks_nul(Span piece, void *unused) { return (void)unused, !memchr(p
 
 bool block_holds_nul(const Block *block) { return !scan_range(block->fd, block->start, block->end, lacks_nul, NULL); }
 
+bool block_lacks_newline(const Block *block) {
+  char last;
+  return block->end > block->start && pread(block->fd, &last, 1, block->end - 1) == 1 && last != '\n';
+}
+
 bool blocks_files_hold_nul(const Blocks *blocks) {
   for (const Input *input = blocks->inputs; input < blocks->inputs + blocks->count; input++) {
     if (input->is_file && block_holds_nul(&(Block){.fd = input->fd, .start = input->at, .end = input->size})) return true;
@@ -115,16 +161,24 @@ static Block take_from_file(Blocks *blocks, off_t size) {
   Block block = {.fd = input->fd, .start = input->at, .end = input->at + size - 1, .input = blocks->current};
   if (block.end >= input->size) block.end = input->size;
   scan_range(input->fd, block.end, input->size, pass_line, &block.end);
+  blocks->has_begun = true;
   input->at = block.end;
+  block.has_huge_line = block.end - block.start > size + HUGE_LINE_BYTES;
   block.ends_input = block.end >= input->size;
   /* The command would have left a file on stdin at its end. */
-  if (block.ends_input) lseek(input->fd, 0, SEEK_END);
+  if (block.ends_input) lseek(input->fd, block.end, SEEK_SET);
   return block;
 }
 
+static bool awaits_huge_line(const Blocks *blocks) {
+  bool is_unfinished = !blocks->pipe_has_ended && blocks->whole == 0;
+  return is_unfinished && blocks->pending_len > HUGE_LINE_BYTES && !blocks->keeps_lines_whole;
+}
+
 int blocks_awaited_pipe(const Blocks *blocks, off_t size) {
-  bool is_ready = blocks_are_over(blocks) || blocks->inputs[0].is_file || blocks->pipe_has_ended || (blocks->pending_len >= size && blocks->whole > 0);
-  return is_ready ? -1 : STDIN_FILENO;
+  if (blocks_are_over(blocks) || blocks->inputs[0].is_file || blocks->pipe_has_ended) return -1;
+  bool has_block = blocks->pending_len >= size && blocks->whole > 0;
+  return has_block || awaits_huge_line(blocks) ? -1 : STDIN_FILENO;
 }
 
 void blocks_read_pipe(Blocks *blocks, off_t size) {
@@ -133,6 +187,7 @@ void blocks_read_pipe(Blocks *blocks, off_t size) {
   off_t wanted = size > blocks->pending_len ? size - blocks->pending_len : size;
   ssize_t len = read(STDIN_FILENO, buffer, (size_t)(wanted < PIECE_BYTES ? wanted : PIECE_BYTES));
   if (len < 0 && (errno == EINTR || errno == EAGAIN)) return;
+  blocks->has_begun = true;
   if (len < 0 || !write_all(blocks->pending, buffer, (size_t)len)) split_fail("read");
   const char *newline = memrchr(buffer, '\n', (size_t)len);
   if (newline) blocks->whole = blocks->pending_len + (newline + 1 - buffer);
@@ -143,7 +198,9 @@ void blocks_read_pipe(Blocks *blocks, off_t size) {
 static bool keep_pending(Span piece, void *blocks) { return write_all(((Blocks *)blocks)->pending, piece.data, piece.len); }
 
 static Block take_from_pipe(Blocks *blocks) {
-  Block block = {.fd = blocks->pending, .end = blocks->pipe_has_ended ? blocks->pending_len : blocks->whole, .is_copy = true, .ends_input = blocks->pipe_has_ended};
+  Block block = {.fd = blocks->pending, .is_copy = true, .ends_input = blocks->pipe_has_ended};
+  block.has_huge_line = awaits_huge_line(blocks);
+  block.end = block.ends_input || block.has_huge_line ? blocks->pending_len : blocks->whole;
   blocks->pending = memory_store();
   if (!scan_range(block.fd, block.end, blocks->pending_len, keep_pending, blocks) || ftruncate(block.fd, block.end) < 0) split_fail("buffer its input");
   blocks->pending_len -= block.end;

@@ -11,6 +11,7 @@ typedef struct {
   int fd;
   off_t start, end;
   bool is_copy, ends_input;
+  bool has_huge_line; /* too long to hold in memory; from a pipe, the block has only its start */
   size_t input; /* which of the inputs it is from */
 } Block;
 
@@ -28,6 +29,8 @@ typedef struct {
   int pending;
   off_t pending_len, whole;
   bool pipe_has_ended;
+  bool has_begun; /* some input has been taken */
+  bool keeps_lines_whole; /* however long they are */
 } Blocks;
 
 /* False if an input cannot be opened, or is of a kind that only the command itself should read. */
@@ -35,6 +38,9 @@ bool blocks_open(Blocks *blocks, char *const *names);
 void blocks_close(Blocks *blocks);
 /* Waits, without reading, until it is clear whether there are at least `least` bytes. */
 bool blocks_are_large(const Blocks *blocks, off_t least);
+/* True, within a moment, for a pipe whose writers have gone and left less than `least` bytes. */
+bool blocks_end_small(const Blocks *blocks, off_t least);
+off_t blocks_file_bytes(const Blocks *blocks);
 bool blocks_files_hold_nul(const Blocks *blocks);
 
 static inline bool blocks_are_over(const Blocks *blocks) { return blocks->current == blocks->count; }
@@ -48,6 +54,7 @@ void block_release(Block *block);
 /* Calls `take` for each piece of a file's range, until it returns false. Returns whether it never did. */
 bool scan_range(int fd, off_t start, off_t end, bool (*take)(Span piece, void *context), void *context);
 bool block_holds_nul(const Block *block);
+bool block_lacks_newline(const Block *block);
 int memory_store(void);
 
 #endif

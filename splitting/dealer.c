@@ -9,6 +9,7 @@
 
 #include "protocol/system.h"
 #include "splitting/parts.h"
+#include "splitting/restart.h"
 
 #define BLOCK_BYTES (1 << 18)
 
@@ -19,7 +20,7 @@ typedef struct {
   bool lacks_newline;
 } Hand;
 
-static void start_hand(const Split *split, Hand *hand) {
+static void start_hand(Split *split, Hand *hand) {
   int in[2], out[2];
   if (pipe2(in, O_CLOEXEC) < 0 || pipe2(out, O_CLOEXEC) < 0) split_fail("make a pipe");
   fcntl(in[1], F_SETPIPE_SZ, BLOCK_BYTES);
@@ -33,11 +34,10 @@ static void start_hand(const Split *split, Hand *hand) {
 static bool is_busy(const Hand *hand) { return hand->block.start < hand->block.end || hand->lacks_newline; }
 
 static void give_block(Hand *hand, Block block) {
-  char last = '\n';
   block_release(&hand->block);
   hand->block = block;
   /* The next file's first line must not join this one's last. */
-  hand->lacks_newline = block.end > block.start && pread(block.fd, &last, 1, block.end - 1) == 1 && last != '\n';
+  hand->lacks_newline = block_lacks_newline(&block);
 }
 
 static bool feed(Hand *hand) {
@@ -51,9 +51,11 @@ static bool feed(Hand *hand) {
 }
 
 /* All parts would say the same, so only one is heard. */
-static void collect(const Hand *hand) {
-  int wait_status = wait_for_child(hand->pid);
+static void collect(Split *split, const Hand *hand, bool has_printed) {
+  int wait_status = part_wait(hand->pid);
   if (wait_status == 0) return;
+  if (!has_printed && restart_is_possible(split)) restart_whole(split);
+  parts_stop();
   release_errors(hand->errors);
   end_like(wait_status);
 }
@@ -80,7 +82,7 @@ static void deal(Split *split, Hand *hands) {
     ready[split->width] = (struct pollfd){blocks_awaited_pipe(blocks, size), POLLIN, 0};
     poll(ready, COUNT(ready), -1);
     for (int i = 0; i < split->width; i++) {
-      if (ready[i].revents & POLLERR) collect(&hands[i]);
+      if (ready[i].revents & POLLERR) collect(split, &hands[i], false);
       if (ready[i].revents && (ready[i].revents & POLLERR || !feed(&hands[i]))) split_fail("feed a part");
     }
     if (ready[split->width].revents) blocks_read_pipe(blocks, size);
@@ -90,6 +92,7 @@ static void deal(Split *split, Hand *hands) {
 void deal_and_merge(Split *split) {
   Hand hands[split->width];
   char *names[split->width + 1];
+  split->blocks.keeps_lines_whole = true;
   for (int i = 0; i < split->width; i++) start_hand(split, &hands[i]);
   split->note_width(split->width);
   /* It reads all of its input in any case, and a larger pipe spares it many turns. */
@@ -101,7 +104,10 @@ void deal_and_merge(Split *split) {
   /* A part that fails does so before it writes, and then nothing may be printed. */
   for (int i = 0; i < split->width; i++) {
     struct pollfd output = {hands[i].output, POLLIN, 0};
-    if (poll(&output, 1, -1) > 0 && !(output.revents & POLLIN)) collect(&hands[i]), hands[i].pid = 0;
+    if (poll(&output, 1, -1) > 0 && !(output.revents & POLLIN)) {
+      collect(split, &hands[i], false);
+      hands[i].pid = 0;
+    }
   }
 
   pid_t merger = part_fork(split);
@@ -111,9 +117,10 @@ void deal_and_merge(Split *split) {
     part_become(split, split->plan.aggregator_words, NULL, names);
   }
   for (int i = 0; i < split->width; i++) close(hands[i].output);
-  int wait_status = wait_for_child(merger);
+  int wait_status = part_wait(merger);
   for (int i = 0; i < split->width && wait_status == 0; i++) {
-    if (hands[i].pid) collect(&hands[i]);
+    if (hands[i].pid) collect(split, &hands[i], true);
   }
+  parts_stop();
   end_like(wait_status);
 }

@@ -14,17 +14,51 @@
 
 #include "protocol/system.h"
 
-void split_fail(const char *what) {
-  dprintf(STDERR_FILENO, "hs: --width: cannot %s: %s\n", what, strerror(errno));
-  _exit(2);
-}
+/* As long as bash goes on trying to fork. */
+#define FORK_PATIENCE_MS 15000
+#define FORK_PAUSE_MS 20
+
+/* The parts that have not been waited for. */
+static pid_t *living;
+static size_t living_count;
 
 pid_t part_fork(const Split *split) {
-  pid_t parent = getpid(), child = split->fork();
-  if (child < 0) split_fail("start a part");
-  /* Parts end with the command that they stand for, whatever ends it. */
-  if (child == 0 && (prctl(PR_SET_PDEATHSIG, SIGTERM) < 0 || getppid() != parent)) _exit(1);
+  pid_t parent = getpid(), child;
+  for (int waited_ms = 0; (child = split->fork()) < 0; waited_ms += FORK_PAUSE_MS) {
+    if (errno != EAGAIN || waited_ms >= FORK_PATIENCE_MS) split_fail("start a part");
+    sleep_us(FORK_PAUSE_MS * 1000);
+  }
+  if (child == 0) {
+    /* Parts end with the command that they stand for, whatever ends it. */
+    if (prctl(PR_SET_PDEATHSIG, SIGTERM) < 0 || getppid() != parent) _exit(1);
+    living_count = 0;
+    return 0;
+  }
+  living = realloc(living, (living_count + 1) * sizeof *living);
+  living[living_count++] = child;
   return child;
+}
+
+int part_wait(pid_t part) {
+  for (size_t i = 0; i < living_count; i++) {
+    if (living[i] == part) living[i] = living[--living_count];
+  }
+  return wait_for_child(part);
+}
+
+void parts_stop(void) {
+  /* sort removes its temporary files on SIGTERM. */
+  struct sigaction on_term;
+  sigset_t blocked;
+  sigaction(SIGTERM, NULL, &on_term);
+  sigprocmask(SIG_BLOCK, NULL, &blocked);
+  bool hears_term = on_term.sa_handler == SIG_DFL && !sigismember(&blocked, SIGTERM);
+  for (size_t i = 0; i < living_count; i++) kill(living[i], hears_term ? SIGTERM : SIGKILL);
+  while (living_count) part_wait(living[0]);
+}
+
+bool part_succeeded(const Split *split, int wait_status) {
+  return wait_status == 0 || (split->plan.one_means_none && wait_status == W_EXITCODE(1, 0));
 }
 
 static size_t count_words(char *const *words) {
@@ -33,7 +67,8 @@ static size_t count_words(char *const *words) {
   return count;
 }
 
-void part_become(const Split *split, Span extra, const char *label, char *const *files) {
+void part_become(Split *split, Span extra, const char *label, char *const *files) {
+  if (!split->path) longjmp(split->way_back, BACK_AS_PART);
   char *const *own = split->plan.arguments;
   char **arguments = calloc(extra.len + count_words(own) + count_words(files) + 1, sizeof *arguments), **at = arguments;
   *at++ = own[0];
@@ -49,15 +84,18 @@ void part_become(const Split *split, Span extra, const char *label, char *const 
   split_fail("run a part");
 }
 
-pid_t part_start(const Split *split, int in, int out, int errors, size_t input) {
-  pid_t child = part_fork(split);
-  if (child != 0) return child;
+void part_take_streams(int in, int out, int errors) {
   const int streams[] = {in, out, errors};
   for (int fd = 0; fd < 3; fd++) {
     if (streams[fd] >= 0) dup2(streams[fd], fd);
   }
-  if (split->path) part_become(split, split->plan.label_words, split->blocks.inputs[input].name, NULL);
-  return 0;
+}
+
+pid_t part_start(Split *split, int in, int out, int errors, size_t input) {
+  pid_t child = part_fork(split);
+  if (child != 0) return child;
+  part_take_streams(in, out, errors);
+  part_become(split, split->plan.label_words, split->blocks.inputs[input].name, NULL);
 }
 
 bool send_block(const Block *block, int to) {
@@ -75,10 +113,28 @@ int part_input(const Block *block) {
   return input;
 }
 
-int spill_file(const Split *split) {
+const char *temporary_folder(const Split *split) {
+  if (split->plan.temporary_folders[0]) return split->plan.temporary_folders[0];
   const char *folder = environment_value(split->environment, "TMPDIR");
-  int file = open(folder && *folder ? folder : "/tmp", O_TMPFILE | O_RDWR | O_CLOEXEC, 0600);
-  return file >= 0 ? file : memory_store();
+  return folder ? folder : "/tmp";
+}
+
+int spill_file(const Split *split) {
+  const char *folder = temporary_folder(split);
+  int file = open(*folder ? folder : "/tmp", O_TMPFILE | O_RDWR | O_CLOEXEC, 0600);
+  if (file < 0) return memory_store();
+  /* The merge opens it again, whatever the umask. */
+  fchmod(file, 0600);
+  return file;
+}
+
+void spill_write(int *file, Span text) {
+  Block before = {.fd = *file, .end = lseek(*file, 0, SEEK_CUR)};
+  if (write_all(*file, text.data, text.len)) return;
+  *file = memory_store();
+  bool is_moved = send_block(&before, *file) && write_all(*file, text.data, text.len);
+  if (!is_moved) split_fail("write a temporary file");
+  close(before.fd);
 }
 
 char *inherited_name(int fd) {
@@ -86,17 +142,6 @@ char *inherited_name(int fd) {
   fcntl(fd, F_SETFD, 0);
   bytes_format(&name, "/proc/self/fd/%d", fd);
   return name.data;
-}
-
-void write_output(const Split *split, Span output) {
-  if (write_all(STDOUT_FILENO, output.data, output.len)) return;
-  dprintf(STDERR_FILENO, "%s: write error: %s\n", split->name, strerror(errno));
-  _exit(split->plan.one_means_none ? 2 : 1);
-}
-
-bool streams_meet(void) {
-  struct stat output, errors;
-  return fstat(STDOUT_FILENO, &output) == 0 && fstat(STDERR_FILENO, &errors) == 0 && output.st_dev == errors.st_dev && output.st_ino == errors.st_ino;
 }
 
 static bool print_error(Span piece, void *unused) { return (void)unused, write_all(STDERR_FILENO, piece.data, piece.len); }

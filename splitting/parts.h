@@ -4,27 +4,33 @@
 
 #include "splitting/splitter.h"
 
-/* Forks a part with these descriptors; -1 keeps one as it is. A program's part becomes the program,
- * labelled with the name of input number `input`. A function's part returns 0. */
-pid_t part_start(const Split *split, int in, int out, int errors, size_t input);
-/* Becomes the program, with `extra` words before its own arguments and `files` after them. */
-_Noreturn void part_become(const Split *split, Span extra, const char *label, char *const *files);
+/* Starts the command with these descriptors, labelled with the name of input number `input`. */
+pid_t part_start(Split *split, int in, int out, int errors, size_t input);
 pid_t part_fork(const Split *split);
+/* -1 keeps a stream as it is. */
+void part_take_streams(int in, int out, int errors);
+/* Becomes the program, with `extra` words before its own arguments and `files` after them.
+ * A function's part goes back to the shell. */
+_Noreturn void part_become(Split *split, Span extra, const char *label, char *const *files);
+int part_wait(pid_t part);
+bool part_succeeded(const Split *split, int wait_status);
+/* Ends every part that has not been waited for. */
+void parts_stop(void);
 
 /* A descriptor that reads just this block. */
 int part_input(const Block *block);
 bool send_block(const Block *block, int to);
 
-/* A file without a name, on disk. */
+const char *temporary_folder(const Split *split);
+/* A file without a name, on disk if it can be. */
 int spill_file(const Split *split);
+/* Moves the file to memory if its disk is full. */
+void spill_write(int *file, Span text);
 /* A name under which a child can open a descriptor that it inherits. */
 char *inherited_name(int fd);
 _Noreturn void end_like(int wait_status);
 
-/* Ends the process, as the command would, if stdout takes no more. */
-void write_output(const Split *split, Span output);
-/* Where stdout and stderr are one file, a message is held back, so that it does not overtake output on its way through hs. */
-bool streams_meet(void);
+/* Prints the messages that were held back in `store`, and closes it. -1 stands for none. */
 void release_errors(int store);
 
 #endif

@@ -1,10 +1,15 @@
-/* The way out when a part of a file complains: only the whole command knows its messages' names and line numbers. */
+/* The way out for input that can be read again: only the whole command knows its own messages and status. */
 #ifndef HS_RESTART_H
 #define HS_RESTART_H
 
 #include "splitting/splitter.h"
 
-/* Runs the command unsplit, and passes on its output after the `written` bytes that its parts have given already. */
-_Noreturn void restart_whole(const Split *split, int64_t written);
+/* Names the command that split_fail restarts. */
+void restart_prepare(Split *split);
+bool restart_is_possible(const Split *split);
+/* Runs the command unsplit, and passes on its output after what its parts have written already. */
+_Noreturn void restart_whole(Split *split);
+/* For a failed write that the command cannot be shown. */
+_Noreturn void end_with_write_error(const Split *split);
 
 #endif

@@ -14,7 +14,9 @@
 #include "splitting/aggregators.h"
 #include "splitting/dealer.h"
 #include "splitting/parts.h"
+#include "splitting/resources.h"
 #include "splitting/restart.h"
+#include "splitting/trial.h"
 
 /* The first blocks are no larger than a pipe, so that a reader which leaves early still ends its writers. */
 #define FIRST_BLOCK (1 << 16)
@@ -39,43 +41,37 @@ typedef struct {
   int count, running, most_running;
   off_t block_size;
   bool any_found;
+  Block sample; /* the block that gave the most output so far */
+  off_t sample_output;
+  int64_t lines_done; /* counted only if `makes_up_lines` */
 } Run;
 
-bool split_is_worthwhile(Split *split) {
-  const SplitPlan *plan = &split->plan;
-  if ((plan->copies_only || split->width < plan->least_width) && !split->fixed_block_size) return false;
-  bool worthwhile = blocks_open(&split->blocks, plan->inputs) &&
-                    blocks_are_large(&split->blocks, split->fixed_block_size ? 1 : LEAST_FILE_BYTES) &&
-                    !(plan->stops_at_nul && blocks_files_hold_nul(&split->blocks));
-  if (!worthwhile) blocks_close(&split->blocks);
-  return worthwhile;
+/* grep does less, and says less, when it sees that nobody will read its output. */
+static bool parts_share_stdout(const Split *split) {
+  return split->output.is_discarded && !split->plan.aggregator_words.len;
 }
 
-static bool is_success(const Run *run, int wait_status) {
-  return wait_status == 0 || (run->split->plan.one_means_none && wait_status == W_EXITCODE(1, 0));
-}
-
-/* False in a function's part. */
-static bool start_part(Run *run, Block block) {
+static void start_part(Run *run, Block block) {
+  Split *split = run->split;
   Part *part = &run->parts[run->count++];
-  *part = (Part){.block = block, .process = -1, .output = memory_store(), .errors = memory_store(), .started_ns = clock_ns(CLOCK_MONOTONIC)};
-  if (run->split->plan.stops_at_nul && block.is_copy && block_holds_nul(&block)) {
+  *part = (Part){.block = block, .process = -1, .output = memory_store(), .errors = memory_store()};
+  part->started_ns = clock_ns(CLOCK_MONOTONIC);
+  if (block.has_huge_line || (split->plan.stops_at_nul && block.is_copy && block_holds_nul(&block))) {
     part->has_ended = true;
     part->wait_status = -1;
-    return true;
+    return;
   }
   int input = part_input(&block);
-  part->pid = part_start(run->split, input, part->output, part->errors, block.input);
+  int output = parts_share_stdout(split) ? -1 : part->output;
+  part->pid = part_start(split, input, output, part->errors, block.input);
   close(input);
-  if (part->pid == 0) return false;
   part->process = open_process(part->pid);
   if (part->process < 0) split_fail("watch a part");
-  if (++run->running > run->most_running) run->split->note_width(run->most_running = run->running);
-  return true;
+  if (++run->running > run->most_running) split->note_width(run->most_running = run->running);
 }
 
 static void end_part(Run *run, Part *part) {
-  part->wait_status = wait_for_child(part->pid);
+  part->wait_status = part_wait(part->pid);
   part->has_ended = true;
   close(part->process);
   part->process = -1;
@@ -108,68 +104,159 @@ static void abandon_first(Run *run) {
   drop_first(run);
 }
 
+static Block output_of(const Part *part) {
+  return (Block){.fd = part->output, .end = lseek(part->output, 0, SEEK_END)};
+}
+
+static bool is_deliverable(const Run *run, const Part *part) {
+  if (!part_succeeded(run->split, part->wait_status) || lseek(part->errors, 0, SEEK_END) > 0) return false;
+  Block output = output_of(part);
+  return aggregator_understands(run->aggregator, &part->block, &output) || !restart_is_possible(run->split);
+}
+
+/* To get the right line numbers in its messages, the rest of a pipe follows as many empty lines as are gone. */
+static bool makes_up_lines(const Run *run) {
+  const Split *split = run->split;
+  bool reads_pipe = !split->blocks.inputs[0].is_file;
+  return split->plan.counts_lines && reads_pipe && aggregator_only_joins(run->aggregator);
+}
+
 static void deliver_first(Run *run) {
-  const Part *part = &run->parts[0];
+  Part *part = &run->parts[0];
+  Block output = output_of(part);
   int64_t lines = 0;
-  if (aggregator_counts_lines(run->aggregator)) scan_range(part->block.fd, part->block.start, part->block.end, count_lines, &lines);
+  if (aggregator_counts_lines(run->aggregator) || makes_up_lines(run)) {
+    scan_range(part->block.fd, part->block.start, part->block.end, count_lines, &lines);
+  }
+  if (makes_up_lines(run)) run->lines_done += lines;
   aggregator_begin_part(run->aggregator, part->block.input);
-  scan_range(part->output, 0, lseek(part->output, 0, SEEK_END), aggregate, run->aggregator);
+  scan_range(output.fd, 0, output.end, aggregate, run->aggregator);
   aggregator_end_part(run->aggregator, lines, part->block.ends_input);
   aggregator_flush(run->aggregator);
   run->any_found |= part->wait_status == 0;
+  if (output.end > run->sample_output) {
+    block_release(&run->sample);
+    run->sample = part->block;
+    run->sample_output = output.end;
+    part->block.is_copy = false;
+  }
   drop_first(run);
 }
 
+static char buffer[1 << 16];
+
 /* In a child: writes what is left of one input, from the blocks in hand on. */
-_Noreturn static void feed_rest(Run *run, size_t input, int to) {
-  Blocks *blocks = &run->split->blocks;
-  Block block;
+static void feed_rest(const Run *run, size_t input, int to) {
+  const Blocks *blocks = &run->split->blocks;
   for (int i = 0; i < run->count && run->parts[i].block.input == input; i++) {
-    if (!send_block(&run->parts[i].block, to)) _exit(0);
+    if (!send_block(&run->parts[i].block, to)) return;
   }
-  while (blocks->current == input) {
-    if (blocks_awaited_pipe(blocks, FIRST_BLOCK) >= 0) blocks_read_pipe(blocks, FIRST_BLOCK);
-    if (!blocks_take(blocks, FIRST_BLOCK, true, &block)) continue;
-    if (!send_block(&block, to)) break;
-    block_release(&block);
+  if (blocks->current != input) return;
+  const Input *source = &blocks->inputs[input];
+  if (source->is_file) {
+    bool is_sent = send_block(&(Block){.fd = source->fd, .start = source->at, .end = source->size}, to);
+    if (is_sent) lseek(source->fd, source->size, SEEK_SET);
+    return;
   }
-  _exit(0);
+  if (!send_block(&(Block){.fd = blocks->pending, .end = blocks->pending_len}, to)) return;
+  for (ssize_t len; (len = read(STDIN_FILENO, buffer, sizeof buffer)) > 0;) {
+    if (!write_all(to, buffer, (size_t)len)) return;
+  }
 }
 
-/* Gives all that is left of the first part's input to one process. False in a function's part. */
-static bool run_rest(Run *run) {
-  static char buffer[1 << 16];
-  size_t input = run->parts[0].block.input;
-  int in[2], out[2];
-  if (pipe2(in, O_CLOEXEC) < 0) split_fail("make a pipe");
-  pid_t feeder = part_fork(run->split);
-  if (feeder == 0) close(in[0]), feed_rest(run, input, in[1]);
-  close(in[1]);
+static bool send_empty_lines(int64_t count, int to) {
+  memset(buffer, '\n', sizeof buffer);
+  for (; count > (int64_t)sizeof buffer; count -= (int64_t)sizeof buffer) {
+    if (!write_all(to, buffer, sizeof buffer)) return false;
+  }
+  return write_all(to, buffer, (size_t)count);
+}
+
+/* Returns a pipe that gives `lead`, or else the made-up lines, and then the rest of an input. */
+static int start_feeder(const Run *run, const Block *lead, size_t input, pid_t *feeder) {
+  int ends[2];
+  if (pipe2(ends, O_CLOEXEC) < 0) split_fail("make a pipe");
+  *feeder = part_fork(run->split);
+  if (*feeder == 0) {
+    close(ends[0]);
+    bool is_open = lead ? send_block(lead, ends[1]) : send_empty_lines(run->lines_done, ends[1]);
+    if (is_open) feed_rest(run, input, ends[1]);
+    _exit(0);
+  }
+  close(ends[1]);
+  return ends[0];
+}
+
+/* Runs the command on `in`, which it closes, and returns its wait status. */
+static int run_directly(Split *split, int in, int out, size_t input) {
+  pid_t command = part_start(split, in, out, -1, input);
+  close(in);
+  return part_wait(command);
+}
+
+static int run_aggregated(Run *run, int in, size_t input) {
+  Split *split = run->split;
+  int64_t unwanted = run->lines_done ? run->lines_done * trial_empty_line_output(split) : 0;
+  int out[2];
   if (pipe2(out, O_CLOEXEC) < 0) split_fail("make a pipe");
-  int held_errors = streams_meet() ? memory_store() : -1;
-  pid_t command = part_start(run->split, in[0], out[1], held_errors, input);
-  close(in[0]);
+  /* A message must not overtake output on its way through hs. */
+  int held_errors = split->output.meets_errors ? memory_store() : -1;
+  pid_t command = part_start(split, in, out[1], held_errors, input);
+  close(in);
   close(out[1]);
-  if (command == 0) return false;
-  aggregator_begin_part(run->aggregator, input);
   for (ssize_t len; (len = read(out[0], buffer, sizeof buffer)) > 0;) {
-    aggregator_take(run->aggregator, (Span){buffer, (size_t)len});
+    ssize_t skipped = unwanted < len ? unwanted : len;
+    unwanted -= skipped;
+    aggregator_take(run->aggregator, (Span){buffer + skipped, (size_t)(len - skipped)});
     aggregator_flush(run->aggregator);
+    if (split->output.error) end_with_write_error(split);
   }
   close(out[0]);
-  int wait_status = wait_for_child(command);
+  int wait_status = part_wait(command);
   aggregator_drain(run->aggregator);
   release_errors(held_errors);
+  return wait_status;
+}
+
+/* Each command has its own words and status for a failed write, so it is made to meet one. */
+static void check_output(Run *run) {
+  Split *split = run->split;
+  if (!split->output.error) return;
+  if (restart_is_possible(split)) restart_whole(split);
+  parts_stop();
+  int failing = output_failing_like(&split->output);
+  if (failing < 0 || run->sample_output == 0) end_with_write_error(split);
+  pid_t feeder;
+  int in = start_feeder(run, &run->sample, run->sample.input, &feeder);
+  int wait_status = run_directly(split, in, failing, run->sample.input);
+  parts_stop();
+  end_like(wait_status);
+}
+
+/* Gives all that is left of the first part's input to one process. */
+static void run_rest(Run *run) {
+  Split *split = run->split;
+  size_t input = run->parts[0].block.input;
+  bool needs_no_edits = aggregator_only_joins(run->aggregator) && run->lines_done == 0;
+  bool is_direct = needs_no_edits || parts_share_stdout(split);
+  if (is_direct) aggregator_drain(run->aggregator);
+  check_output(run);
+  aggregator_begin_part(run->aggregator, input);
+  pid_t feeder;
+  int in = start_feeder(run, NULL, input, &feeder);
+  int wait_status = is_direct ? run_directly(split, in, -1, input) : run_aggregated(run, in, input);
   kill(feeder, SIGKILL);
-  wait_for_child(feeder);
-  if (!is_success(run, wait_status)) aggregator_finish(run->aggregator), end_like(wait_status);
+  part_wait(feeder);
+  if (!part_succeeded(split, wait_status)) {
+    /* A command that needs all of its input prints nothing if it fails. */
+    if (!plan_merges(&split->plan)) aggregator_finish(run->aggregator);
+    end_like(wait_status);
+  }
   aggregator_end_part(run->aggregator, 0, true);
   run->any_found |= wait_status == 0;
 
   while (run->count && run->parts[0].block.input == input) abandon_first(run);
-  Blocks *blocks = &run->split->blocks;
-  if (blocks->current == input) blocks->current++;
-  return true;
+  if (split->blocks.current == input) split->blocks.current++;
 }
 
 static bool has_room(const Run *run) { return run->running < run->split->width && run->count < 2 * run->split->width; }
@@ -189,28 +276,75 @@ static bool await_change(Run *run) {
   return false;
 }
 
-void split_run(Split *split) {
-  signal(SIGCHLD, SIG_DFL);
-  if (strcmp(split->plan.aggregator, "merge-any") == 0) deal_and_merge(split);
-  Run run = {.split = split, .aggregator = aggregator_create(split), .parts = calloc(2 * (size_t)split->width, sizeof(Part)),
-             .block_size = split->fixed_block_size ? split->fixed_block_size : FIRST_BLOCK};
+_Noreturn static void run_parts(Split *split) {
+  Run run = {
+      .split = split,
+      .aggregator = aggregator_create(split),
+      .parts = calloc(2 * (size_t)split->width, sizeof(Part)),
+      .block_size = split->fixed_block_size ? split->fixed_block_size : FIRST_BLOCK,
+  };
   Block block;
-  for (bool has_stalled = false; run.count || !blocks_are_over(&split->blocks);) {
+  for (bool has_stalled = false; run.count || !blocks_are_over(&split->blocks); check_output(&run)) {
     const Part *first = &run.parts[0];
     if (has_room(&run) && blocks_take(&split->blocks, run.block_size, has_stalled, &block)) {
       has_stalled = false;
-      if (!start_part(&run, block)) return;
+      start_part(&run, block);
     } else if (!run.count || !first->has_ended) {
       has_stalled = await_change(&run);
-    } else if (is_success(&run, first->wait_status) && lseek(first->errors, 0, SEEK_END) == 0) {
+    } else if (is_deliverable(&run, first)) {
       deliver_first(&run);
-    } else if (split->path && split->blocks.inputs[0].is_file) {
+    } else if (restart_is_possible(split)) {
       while (run.count) abandon_first(&run);
-      restart_whole(split, aggregator_written(run.aggregator));
-    } else if (!run_rest(&run)) {
-      return;
+      restart_whole(split);
+    } else {
+      run_rest(&run);
     }
   }
   int wait_status = aggregator_finish(run.aggregator);
+  check_output(&run);
   end_like(wait_status || run.any_found ? wait_status : W_EXITCODE(1, 0));
+}
+
+static bool open_streams(Split *split) {
+  /* A descriptor of hs's own would take the place of a closed one. */
+  if (fcntl(STDIN_FILENO, F_GETFD) < 0 || !output_open(&split->output)) return false;
+  if (split->output.is_terminal && !split->plan.ignores_terminal) return false;
+  bool is_under_stdbuf = environment_value(split->environment, "_STDBUF_O") != NULL;
+  split->output.is_unbuffered = split->plan.is_unbuffered || is_under_stdbuf;
+  return blocks_open(&split->blocks, split->plan.inputs);
+}
+
+/* Reads nothing from a pipe, and waits for one only if the command would. */
+static bool is_worthwhile(Split *split) {
+  off_t least = split->fixed_block_size ? 1 : LEAST_FILE_BYTES;
+  if (!open_streams(split) || blocks_end_small(&split->blocks, least)) return false;
+  if (!resources_suffice(split) || !trial_accepts_arguments(split)) return false;
+  if (!blocks_are_large(&split->blocks, least)) return false;
+  return !(split->plan.stops_at_nul && blocks_files_hold_nul(&split->blocks));
+}
+
+/* True in a function's part. */
+static bool run_if_worthwhile(Split *split) {
+  switch (setjmp(split->way_back)) {
+    case BACK_AS_PART: return true;
+    case BACK_AS_WHOLE: return false;
+  }
+  restart_prepare(split);
+  if (!is_worthwhile(split)) return false;
+  if (strcmp(split->plan.aggregator, "merge-any") == 0) deal_and_merge(split);
+  run_parts(split);
+}
+
+bool split_try(Split *split) {
+  const SplitPlan *plan = &split->plan;
+  if ((plan->copies_only || split->width < plan->least_width) && !split->fixed_block_size) return false;
+  struct sigaction on_child, on_broken_pipe;
+  sigaction(SIGCHLD, &(struct sigaction){.sa_handler = SIG_DFL}, &on_child);
+  sigaction(SIGPIPE, NULL, &on_broken_pipe);
+  bool is_part = run_if_worthwhile(split);
+  sigaction(SIGCHLD, &on_child, NULL);
+  sigaction(SIGPIPE, &on_broken_pipe, NULL);
+  restart_prepare(NULL);
+  blocks_close(&split->blocks);
+  return is_part;
 }

@@ -2,8 +2,16 @@
 #ifndef HS_SPLITTER_H
 #define HS_SPLITTER_H
 
+#include <setjmp.h>
+
 #include "splitting/annotation_match.h"
 #include "splitting/blocks.h"
+#include "splitting/output.h"
+
+#define MOST_SPILLED 256
+
+/* The ways back into split_try, through `Split.way_back`. */
+enum { BACK_AS_WHOLE = 1, BACK_AS_PART };
 
 typedef struct {
   int width;
@@ -13,17 +21,19 @@ typedef struct {
   off_t input_offset; /* of stdin at the start, or -1 */
   SplitPlan plan;
   Blocks blocks;
+  Output output;
+  int most_spilled;
+  jmp_buf way_back;
   pid_t (*fork)(void);
   int (*execve)(const char *, char *const[], char *const[]);
   void (*note_width)(int);
 } Split;
 
-/* Whether the input is large enough to gain, and plain enough. Reads nothing from a pipe. */
-bool split_is_worthwhile(Split *split);
+/* Ends the process with the command's status, or returns false with input and output untouched: the caller
+ * then runs the command whole. For a function, it returns true in each part, with the streams in place. */
+bool split_try(Split *split);
 
-/* Ends the process with the command's status. For a function, it also returns in each part, with its stdin and stdout in place. */
-void split_run(Split *split);
-
+/* For trouble of hs's own. Leaves the work to the whole command if that can still have all of its input. */
 _Noreturn void split_fail(const char *what);
 
 #endif

@@ -1,12 +1,10 @@
 // --width against the unsplit run. HS_TEST_SEED and HS_SPLIT_ROUNDS choose other and more random cases.
 const assert = require('node:assert/strict');
-const fs = require('node:fs');
-const { join } = require('node:path');
 const { describe, test } = require('node:test');
 const fc = require('fast-check');
 
-const { lines } = require('./support/cases');
 const { HS, withSandbox } = require('./support/sandbox');
+const { compare } = require('./support/splitting');
 
 const SEED = Number(process.env.HS_TEST_SEED ?? 1);
 const ROUNDS = Number(process.env.HS_SPLIT_ROUNDS ?? 2);
@@ -36,27 +34,6 @@ const textOf = (piece, least) =>
 const inputOf = (piece, least) => fc.record({ a: textOf(piece, least), b: textOf(piece, least), block: fc.integer({ min: 8, max: 40 }), width: fc.integer({ min: 2, max: 4 }) });
 const samples = (arbitrary, count, salt) => fc.sample(arbitrary, { seed: SEED * 100 + salt, numRuns: count });
 
-/** Runs each command on a line of its own, and returns those that were split. */
-function compare(commands, { a = '', b = '', block = 16, width = 2, head = [], setup = '', options = '' }) {
-  const script = lines(...head, ...commands.map((command) => `${command}; echo "[\${PIPESTATUS[*]}]"`));
-  return withSandbox(async (sandbox) => {
-    const observe = (shell) => {
-      sandbox.reset(script, setup);
-      for (const [name, text] of Object.entries({ a, b })) fs.writeFileSync(join(sandbox.work, name), text, 'latin1');
-      return sandbox.observe(`${shell} script.sh`, { HS_BLOCK_SIZE: String(block) });
-    };
-    const expected = await observe('bash');
-    // A report makes the daemon hear of quick commands too, and --window 0 keeps them all in the real shell.
-    const actual = await observe(`${HS} --stats ${sandbox.statsFile} --report ${sandbox.scratch}/run.csv --window 0 -w ${width} ${options}`);
-    const byCommand = ({ stdout }) => stdout.split(/(?<=\[[\d ]+\]\n)/).map((output, index) => [commands[index], output]);
-    const input = JSON.stringify({ a, b, block }).slice(0, 1500);
-    byCommand(actual).forEach((result, index) => assert.deepEqual(result, byCommand(expected)[index], `${JSON.stringify([result, byCommand(expected)[index]]).slice(0, 1500)} for ${input}`));
-    assert.deepEqual(actual, expected);
-    const split = sandbox.stats().commands.filter((command) => command.width > 1);
-    return commands.filter((_, index) => split.some(({ line }) => line === head.length + index + 1));
-  });
-}
-
 const redirected = (commands) => commands.map((command) => `${command} < a`);
 const piped = (commands) => commands.map((command) => `dd if=a status=none | ${command}`);
 
@@ -68,8 +45,8 @@ describe('every annotation case', { concurrency: 2 }, () => {
     });
   }
   for (const [index, input] of [{ a: '', b: 'a\n'.repeat(30) }, ...samples(inputOf(oddWord, 0), ROUNDS, 2)].entries()) {
-    // How much grep prints before a NUL in a pipe depends on how its reads fall, under bash too. rev's errors give a line number.
-    const fromPipe = SPLIT.filter((command) => !(command.startsWith('grep') && input.a.includes('\0')) && command !== 'rev');
+    // How much grep prints before a NUL in a pipe depends on how its reads fall, under bash too.
+    const fromPipe = SPLIT.filter((command) => !(command.startsWith('grep') && input.a.includes('\0')));
     test(`odd bytes ${index}`, async () => assert.notDeepEqual(await compare([...redirected(SPLIT), ...piped(fromPipe), ...WITH_FILES], input), []));
   }
 });
@@ -88,7 +65,6 @@ describe('edge cases', { concurrency: 2 }, () => {
   test('head ends an endless pipeline', () => allSplit(['yes | tr y n | head -n 200000 | cksum'], { block: 8192, head: ['set -o pipefail'] }));
   test("grep's binary notice comes once, and in its place", () => allSplit(['grep line < a 2>&1', 'grep -n line < a 2>&1'], { a: `${a}line \xff\n${a}line \xff\n` }));
   test('a late error has its own file name and line', () => allSplit(['rev a'], { a: `${a.repeat(50)}\xff\n${a}`, block: 4096 }));
-  test('an error comes once', () => allSplit(["grep '\\(' a", 'cut -f 0 < a', 'tr a-z A-Z < a > /dev/full'], { a }));
   test('a missing file and a function are left alone', async () => {
     const head = ['rev() { command cat -n; }'];
     assert.deepEqual(await compare(['grep a a missing', 'cat a | rev | tac'], { a, head }), ['cat a | rev | tac']);

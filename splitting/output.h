@@ -1,0 +1,20 @@
+/* The real stdout of a split command. */
+#ifndef HS_OUTPUT_H
+#define HS_OUTPUT_H
+
+#include "protocol/wire.h"
+
+typedef struct {
+  bool is_discarded, is_terminal, is_unbuffered, meets_errors;
+  int64_t written;
+  uint64_t digest; /* of what was written, if `meets_errors` */
+  int error;       /* of the first write that failed; nothing is written after it */
+} Output;
+
+/* False for a stdout that only the command itself should meet. */
+bool output_open(Output *output);
+void output_write(Output *output, Span text);
+/* A descriptor on which every write fails as stdout did, or -1. */
+int output_failing_like(const Output *output);
+
+#endif

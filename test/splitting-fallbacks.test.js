@@ -1,0 +1,147 @@
+// --width where a part would not act like the whole command: odd streams, bad arguments, limits.
+const assert = require('node:assert/strict');
+const { spawnSync } = require('node:child_process');
+const { describe, test } = require('node:test');
+
+const { compare } = require('./support/splitting');
+
+const numbers = (count) => Array.from({ length: count }, (_, index) => `${index}\n`).join('');
+const a = numbers(60);
+const large = { a: numbers(100_000), block: 0 };
+const cannotMount = spawnSync('unshare', ['-rm', 'mount', '-t', 'tmpfs', 'none', '/tmp']).status !== 0;
+
+async function check({ split = [], whole = [], ...settings }) {
+  // cat would be split itself.
+  const head = ['feed() { dd if=a bs=64k status=none; }', ...(settings.head ?? [])];
+  assert.deepEqual(await compare([...split, ...whole], { a, ...settings, head }), split);
+}
+
+/** Runs the script with a disk of this size at ./disk. */
+function withDisk(size) {
+  const mount = `mount -t tmpfs -o size=${size} none disk && exec "$@"`;
+  return `mkdir disk; unshare -rm bash -c '${mount}' - $SH script.sh`;
+}
+
+function annotated(name, annotation, code) {
+  return {
+    setup: `mkdir bin notes; echo '${JSON.stringify(annotation)}' > notes/${name}.json
+      cat > bin/${name} <<'END'\n${code}\nEND\nchmod +x bin/${name}`,
+    head: ['PATH=$PWD/bin:$PATH'],
+    options: '--annotations notes',
+  };
+}
+
+describe('several files', { concurrency: 2 }, () => {
+  const scripts = ["'s/#.*//'", "'/#/d'", "'s/#.*//;p'", "-n '/end/p'", "-n 's/#.*//p'", "'s/.*//'"];
+  const seds = scripts.flatMap((script) => ['a b', 'b a', 'a c', 'a e c c'].map((files) => `sed ${script} ${files}`));
+  test('sed keeps a last line that it empties', () =>
+    check({ split: seds, a: `${a}# end`, b: `${a}end`, block: 100, setup: "printf '#' > c; : > e" }));
+  test('a name may hold a newline', () =>
+    check({ split: ["grep -n 9 a $'b\\nc'", "grep -c 9 $'b\\nc' a"], setup: "seq 20 > $'b\\nc'" }));
+  test('wc names its total as the program does', () => {
+    const code = '#!/bin/sh\nwc "$@" | sed s/total$/insgesamt/';
+    const program = annotated('zaehle', { class: 'pure', aggregator: 'word-count' }, code);
+    return check({ split: ['zaehle a b'], b: a, block: 100, ...program });
+  });
+  test('names of descriptors are left alone', () =>
+    check({ whole: ['cut -c 1 a /dev/fd/3', "awk '{ print $1 }' /dev/stdin < a", 'rev - < a'] }));
+});
+
+describe('messages', { concurrency: 2 }, () => {
+  const odd = `${numbers(3000)}1 \xff\n${a}`;
+  test('keep their place among the output', () =>
+    check({ split: ['grep 1 a b 2>&1', 'grep -n 1 a b 2>&1', 'feed | grep 1 2>&1'], a: odd, b: a, block: 4096 }));
+  test('have the line numbers of the whole pipe', () =>
+    check({ split: ['feed | rev', 'feed | rev > /dev/null'], a: odd, block: 4096 }));
+});
+
+describe('the kind of stdout', { concurrency: 2 }, () => {
+  test('grep is quiet on /dev/null', () => {
+    const commands = ['feed | grep caf', 'grep caf a', 'grep -n caf a a', 'feed | grep -c no', 'sort a'];
+    const quiet = (command) => `${command} > /dev/null`;
+    const whole = [quiet("printf '\\0caf\\n' | grep -n caf")];
+    return check({ split: commands.map(quiet), whole, a: `${a}caf\xe9\n` });
+  });
+  test('one that cannot be written is left to the command', () => {
+    const commands = ['sed s/1/x/ a', 'grep 1 a', "awk '{ print $1 }' a", 'feed | cut -c 1', 'sort a'];
+    const outputs = ['> /dev/full', '>&-', '1< b'];
+    return check({ whole: commands.flatMap((command) => outputs.map((output) => `${command} ${output}`)) });
+  });
+  test('closed streams', () => check({ whole: ['cut -c 1 a <&-', 'sort a 2>&-'] }));
+  test('only a command that ignores a terminal is split on one', () => {
+    const code = '#!/bin/sh\nif [ -t 1 ]; then exec sed s/^/+/; else exec cat; fi';
+    const program = annotated('paint', { class: 'stateless' }, code);
+    const split = ['cut -c 1 a', 'paint < a | tac'];
+    return check({ split, whole: ['paint < a'], run: 'on-tty $SH script.sh', ...program });
+  });
+  test('a command meets its closed reader itself', () => {
+    const commands = ['sed s/y/n/', 'grep y', 'grep -n y', "awk '{ print $1 }'", 'cat -v'];
+    const split = commands.flatMap((command) => [
+      `yes 2> /dev/null | ${command} | head -n 1`,
+      `${command} a | head -n 1`,
+    ]);
+    return check({ split, a: 'y\n'.repeat(400_000), block: 0, head: ["trap '' PIPE"] });
+  });
+  test('a nearly full disk is left to the command', { skip: cannotMount }, () =>
+    check({ whole: ['sed s/1/x/ a > disk/out', 'feed | grep 1 > disk/out'], run: withDisk('64k'), ...large }));
+  test('a disk that fills gives the status and words of the command', { skip: cannotMount }, () => {
+    const setup = `yes ${'y'.repeat(999)} | head -n 70000 > big`;
+    const endless = 'yes $(head -n 1 big)';
+    const commands = ['sed s/y/n/ big', `${endless} | sed s/y/n/`, `${endless} | awk '{ print $1 }'`];
+    const split = commands.map((command) => `${command} > disk/out`);
+    return check({ split, setup, block: 0, run: withDisk('65m') });
+  });
+  test('cat holds nothing back from a reader that its writer waits for', () => {
+    const writer = '{ seq 50; read -r < answer; }';
+    return check({ split: [`${writer} | cat -v | { grep -m 1 50; echo > answer; }`], setup: 'mkfifo answer' });
+  });
+});
+
+describe('arguments', { concurrency: 2 }, () => {
+  const refused = ['cut -f 0', "sort -t '\\t'", 'LC_ALL=C sort -k 0', "grep '\\('", "sed 's/a/\\1/'", 'tr z-a x'];
+  const neverReading = [...refused, "grep -v ''", "grep -vc ''"];
+  test('a command that reads nothing leaves its input', () => {
+    const inputs = (command) => [`seq 50 | { ${command}; wc -l; }`, `{ ${command}; wc -l; } < a`];
+    // wc is kept whole, so that a split could only be the first command's.
+    return check({ whole: neverReading.flatMap(inputs), head: ['wc() { command wc -L; }'] });
+  });
+  test('and waits for none', () =>
+    check({ whole: neverReading.map((command) => `${command} <&3`), head: ['exec 3<> idle'], setup: 'mkfifo idle' }));
+  test("a user's command may refuse its arguments", () => {
+    const code = '#!/bin/sh\n[ $# = 1 ] || { echo usage >&2; exit 2; }\nexec grep "$1"';
+    const program = annotated('pick', { class: 'stateless', parameters: 'all' }, code);
+    return check({ split: ['feed | pick 1'], whole: ['feed | { pick; tac; }'], ...program });
+  });
+  test("a user's script needs no #! line", () =>
+    check({ split: ['plain < a'], whole: ['feed | plain'], ...annotated('plain', { class: 'stateless' }, 'expand') }));
+  test('random and general keys are not merged', () => {
+    const random = ['-k1,1R', '-k 1R', '-bk1R,1', '--key=1,1bR', '-s -k 1.1R'];
+    const whole = random.map((key) => `sort ${key} a | uniq -d | tac | tail -n 99 | sed -n '$='`);
+    const split = ['sort -k1,1n a', 'sort -t g -k 2 a', 'sort 1.log'];
+    return check({ split, whole: [...whole, 'sort -k1g a'], a: a + a, setup: 'seq 30 > 1.log' });
+  });
+});
+
+describe('limits', { concurrency: 2 }, () => {
+  // The daemon that writes the statistics starts here, before any limit.
+  const head = ['sleep 0.5'];
+  const commands = ['grep -c 1 a', 'feed | sed s/1/x/ | cksum', 'sort -u a | cksum'];
+  for (const limit of ['-f 100', '-t 100', '-v 4000000', '-n 20']) {
+    const whole = commands.map((command) => `(ulimit ${limit}; ${command}; echo $?)`);
+    test(`ulimit ${limit}`, () => check({ whole, head, ...large }));
+  }
+  test('few descriptors make for more merges', () =>
+    check({ split: ['sort -u a'], a: numbers(400), head: [...head, 'ulimit -n 64'] }));
+  test('a merge needs its temporary folder', () =>
+    check({
+      split: ['TMPDIR=missing sort -T . -u a', 'TMPDIR=missing cut -c 1 a'],
+      whole: ['TMPDIR=missing sort -u a', 'sort -T missing -u a', 'feed | TMPDIR=a LC_ALL=C sort'],
+      a: numbers(200),
+    }));
+  test('and room in it', { skip: cannotMount }, () =>
+    check({ whole: ['TMPDIR=disk sort -u a | cksum'], run: withDisk('64k'), ...large }));
+  test('a umask does not lock the merge out', () =>
+    check({ split: ['sort -u a'], a: numbers(20), head: ['umask 777'] }));
+  test('an endless line is passed on', () =>
+    check({ split: ["{ feed; cat /dev/zero; } | tr '\\0' x | head -c 9000000 | cksum"], block: 0, width: 4, a: numbers(30_000) }));
+});
