@@ -156,6 +156,7 @@ export function compile(annotation: Annotation): Field[] {
   const optionTable = options.map((option, index) => [option.endsWith('='), forms[index] ?? []]);
   const operands = [parameters === 'all' ? -1 : parameters, positions(parameterOptions), mostInputs];
   const { temporaryFolderOptions, trialInput, ignoresTerminal, unbuffered, countsLines } = annotation;
-  const habits = [positions(temporaryFolderOptions), fromText(trialInput), ignoresTerminal, unbuffered, countsLines];
+  const folderOptions = positions(temporaryFolderOptions);
+  const habits = [folderOptions, fromText(trialInput), ignoresTerminal, unbuffered, countsLines];
   return [implementations, optionTable, ...operands, compiledCases, ...habits];
 }

@@ -114,7 +114,7 @@ static bool is_deliverable(const Run *run, const Part *part) {
   return aggregator_understands(run->aggregator, &part->block, &output) || !restart_is_possible(run->split);
 }
 
-/* To get the right line numbers in its messages, the rest of a pipe follows as many empty lines as are gone. */
+/* For the line numbers in its messages, the rest of a pipe follows as many empty lines as are gone. */
 static bool makes_up_lines(const Run *run) {
   const Split *split = run->split;
   bool reads_pipe = !split->blocks.inputs[0].is_file;

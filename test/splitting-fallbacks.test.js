@@ -33,7 +33,8 @@ function annotated(name, annotation, code) {
 
 describe('several files', { concurrency: 2 }, () => {
   const scripts = ["'s/#.*//'", "'/#/d'", "'s/#.*//;p'", "-n '/end/p'", "-n 's/#.*//p'", "'s/.*//'"];
-  const seds = scripts.flatMap((script) => ['a b', 'b a', 'a c', 'a e c c'].map((files) => `sed ${script} ${files}`));
+  const inputs = ['a b', 'b a', 'a c', 'a e c c'];
+  const seds = scripts.flatMap((script) => inputs.map((files) => `sed ${script} ${files}`));
   test('sed keeps a last line that it empties', () =>
     check({ split: seds, a: `${a}# end`, b: `${a}end`, block: 100, setup: "printf '#' > c; : > e" }));
   test('a name may hold a newline', () =>
@@ -49,8 +50,10 @@ describe('several files', { concurrency: 2 }, () => {
 
 describe('messages', { concurrency: 2 }, () => {
   const odd = `${numbers(3000)}1 \xff\n${a}`;
-  test('keep their place among the output', () =>
-    check({ split: ['grep 1 a b 2>&1', 'grep -n 1 a b 2>&1', 'feed | grep 1 2>&1'], a: odd, b: a, block: 4096 }));
+  test('keep their place among the output', () => {
+    const split = ['grep 1 a b 2>&1', 'grep -n 1 a b 2>&1', 'feed | grep 1 2>&1'];
+    return check({ split, a: odd, b: a, block: 4096 });
+  });
   test('have the line numbers of the whole pipe', () =>
     check({ split: ['feed | rev', 'feed | rev > /dev/null'], a: odd, block: 4096 }));
 });
@@ -98,8 +101,8 @@ describe('the kind of stdout', { concurrency: 2 }, () => {
 });
 
 describe('arguments', { concurrency: 2 }, () => {
-  const refused = ['cut -f 0', "sort -t '\\t'", 'LC_ALL=C sort -k 0', "grep '\\('", "sed 's/a/\\1/'", 'tr z-a x'];
-  const neverReading = [...refused, "grep -v ''", "grep -vc ''"];
+  const refused = ['cut -f 0', "sort -t '\\t'", 'LC_ALL=C sort -k 0', "grep '\\('", "sed 's/a/\\1/'"];
+  const neverReading = [...refused, 'tr z-a x', "grep -v ''", "grep -vc ''"];
   test('a command that reads nothing leaves its input', () => {
     const inputs = (command) => [`seq 50 | { ${command}; wc -l; }`, `{ ${command}; wc -l; } < a`];
     // wc is kept whole, so that a split could only be the first command's.
@@ -112,8 +115,10 @@ describe('arguments', { concurrency: 2 }, () => {
     const program = annotated('pick', { class: 'stateless', parameters: 'all' }, code);
     return check({ split: ['feed | pick 1'], whole: ['feed | { pick; tac; }'], ...program });
   });
-  test("a user's script needs no #! line", () =>
-    check({ split: ['plain < a'], whole: ['feed | plain'], ...annotated('plain', { class: 'stateless' }, 'expand') }));
+  test("a user's script needs no #! line", () => {
+    const program = annotated('plain', { class: 'stateless' }, 'expand');
+    return check({ split: ['plain < a'], whole: ['feed | plain'], ...program });
+  });
   test('random and general keys are not merged', () => {
     const random = ['-k1,1R', '-k 1R', '-bk1R,1', '--key=1,1bR', '-s -k 1.1R'];
     const whole = random.map((key) => `sort ${key} a | uniq -d | tac | tail -n 99 | sed -n '$='`);
@@ -123,15 +128,16 @@ describe('arguments', { concurrency: 2 }, () => {
 });
 
 describe('limits', { concurrency: 2 }, () => {
-  // The daemon that writes the statistics starts here, before any limit.
+  // The daemon that writes the statistics must not start under a limit.
   const head = ['sleep 0.5'];
+  const under = (option, limit) => (command) =>
+    `ulimit -S ${option} ${limit}; ${command}; ulimit -S ${option} hard`;
   const commands = ['grep -c 1 a', 'feed | sed s/1/x/ | cksum', 'sort -u a | cksum'];
-  for (const limit of ['-f 100', '-t 100', '-v 4000000', '-n 20']) {
-    const whole = commands.map((command) => `(ulimit ${limit}; ${command}; echo $?)`);
-    test(`ulimit ${limit}`, () => check({ whole, head, ...large }));
+  for (const [option, limit] of [['-f', 100], ['-t', 100], ['-v', 4_000_000], ['-n', 20]]) {
+    test(`ulimit ${option}`, () => check({ whole: commands.map(under(option, limit)), head, ...large }));
   }
   test('few descriptors make for more merges', () =>
-    check({ split: ['sort -u a'], a: numbers(400), head: [...head, 'ulimit -n 64'] }));
+    check({ split: ['sort -u a'].map(under('-n', 64)), a: numbers(400), head }));
   test('a merge needs its temporary folder', () =>
     check({
       split: ['TMPDIR=missing sort -T . -u a', 'TMPDIR=missing cut -c 1 a'],
@@ -142,6 +148,8 @@ describe('limits', { concurrency: 2 }, () => {
     check({ whole: ['TMPDIR=disk sort -u a | cksum'], run: withDisk('64k'), ...large }));
   test('a umask does not lock the merge out', () =>
     check({ split: ['sort -u a'], a: numbers(20), head: ['umask 777'] }));
-  test('an endless line is passed on', () =>
-    check({ split: ["{ feed; cat /dev/zero; } | tr '\\0' x | head -c 9000000 | cksum"], block: 0, width: 4, a: numbers(30_000) }));
+  test('an endless line is passed on', () => {
+    const split = ["{ feed; cat /dev/zero; } | tr '\\0' x | head -c 9000000 | cksum"];
+    return check({ split, block: 0, width: 4, a: numbers(30_000) });
+  });
 });
