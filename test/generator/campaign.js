@@ -1,10 +1,14 @@
 // Compares hs with bash on a range of seeds, and describes each failure.
 const { compare } = require('./compare');
-const { generate, scriptOf, setupOf } = require('./generate');
+const { generate, generateObserved, scriptOf, setupOf } = require('./generate');
 const { shrink } = require('./shrink');
 
+/** A large file is mostly zero bytes. */
+const show = (value) => JSON.stringify(value)?.replace(/(\\u0000){9,}/g, (zeros) => `<${zeros.length / 6} zeros>`);
+
 function describeProgram(program) {
-  return `--- options\n${program.options}\n--- set-up\n${setupOf(program)}\n--- script\n${scriptOf(program)}`;
+  const observer = program.isObserved ? `--- observed, with a kill at change\n${program.killAt || 'none'}\n` : '';
+  return `${observer}--- options\n${program.options}\n--- set-up\n${setupOf(program)}\n--- script\n${scriptOf(program)}`;
 }
 
 async function describeFailure(original, firstResult, shrinkSeconds) {
@@ -20,21 +24,22 @@ async function describeFailure(original, firstResult, shrinkSeconds) {
     `=== seed ${program.seed}: ${result.bashVaries ? 'bash differs from itself' : 'hs differs from bash'}`,
     `${describeProgram(program)}--- what hs did`,
     ...(result.log.match(/line \d+: .*/g) ?? []),
-    ...result.differences.map(({ what, bash, hs }) => `--- ${what}\nbash: ${JSON.stringify(bash)}\nhs:   ${JSON.stringify(hs)}`),
+    ...result.differences.map(({ what, bash, hs }) => `--- ${what}\nbash: ${show(bash)}\nhs:   ${show(hs)}`),
   ].join('\n');
 }
 
 /** Runs the seeds from `seed` on, `jobs` at a time, until `signal` aborts. Passes the text of each failure to `onFailure`. */
-async function runCampaign({ seed, count, jobs, shrinkSeconds, signal }, onFailure) {
-  const totals = { scripts: 0, scriptsWithCommit: 0, commits: 0, differences: 0 };
+async function runCampaign({ seed, count, jobs, shrinkSeconds, onlyObserved, signal }, onFailure) {
+  const totals = { scripts: 0, scriptsWithCommit: 0, commits: 0, killsInCommit: 0, differences: 0 };
   let started = 0;
   const runRemaining = async () => {
     while (started < count && !signal?.aborted) {
-      const program = generate(seed + started++);
+      const program = (onlyObserved ? generateObserved : generate)(seed + started++);
       const result = await compare(program);
       totals.scripts++;
       totals.commits += result.commits;
       if (result.commits > 0) totals.scriptsWithCommit++;
+      if (result.wasKilledInCommit) totals.killsInCommit++;
       if (result.differences.length === 0) continue;
       totals.differences++;
       onFailure(await describeFailure(program, result, shrinkSeconds));

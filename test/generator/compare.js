@@ -1,31 +1,75 @@
 // Runs a generated program under bash and under hs, and says how they differ.
-const { isDeepStrictEqual } = require('node:util');
+const { readdirSync } = require('node:fs');
 
-const { withSandbox } = require('../support/sandbox');
+const { snapshot, withSandbox } = require('../support/sandbox');
 const { WITH_DELAYS, scriptOf, setupOf } = require('./generate');
+const { look, observedStates, observing } = require('./observer');
+const { strayPassages } = require('./passages');
 
-function differencesOf(expected, actual) {
-  const flatten = ({ files, ...rest }) => ({ ...rest, ...Object.fromEntries(Object.entries(files).map(([name, facts]) => [`file ${name}`, facts])) });
+const KILLED = 128 + 9;
+/** A script may signal its whole process group, so it gets one of its own. */
+const IN_OWN_GROUP = 'timeout -s KILL 80 setsid';
+
+function flatten({ files, finalState, status, stdout, stderr, temporaryFiles }) {
+  const facts = { status, stdout, stderr, temporaryFiles };
+  for (const [name, file] of Object.entries(files)) facts[`file ${name}`] = file;
+  for (const [name, { time, attributes }] of Object.entries(finalState)) {
+    if (time) facts[`chosen time of ${name}`] = time;
+    if (attributes) facts[`ACLs and attributes of ${name}`] = attributes;
+  }
+  return facts;
+}
+
+function differentResults(expected, actual) {
   const [bash, hs] = [expected, actual].map(flatten);
-  return Object.keys({ ...bash, ...hs }).filter((what) => bash[what] !== hs[what]).map((what) => ({ what, bash: bash[what], hs: hs[what] }));
+  const different = Object.keys({ ...bash, ...hs }).filter((what) => bash[what] !== hs[what]);
+  return different.map((what) => ({ what, bash: bash[what], hs: hs[what] }));
+}
+
+const differencesOf = (expected, actual) => [
+  ...(actual.wasKilled ? [] : differentResults(expected, actual)),
+  ...(expected.states ? strayPassages(expected.states, actual.states) : []),
+];
+
+async function run(sandbox, program, { shell, env, whom = 'all', killAt = 0 }) {
+  const script = scriptOf(program);
+  sandbox.reset(script, setupOf(program));
+  const prefix = program.isObserved ? observing(sandbox, whom, killAt) : script.includes('kill ') ? IN_OWN_GROUP : '';
+  const result = await sandbox.start(`${prefix} ${shell} script.sh`, env).result;
+  const leftovers = whom === 'shell' ? await sandbox.leftovers() : [];
+  return {
+    ...result,
+    leftovers,
+    // This comes first, because a snapshot opens up the folders.
+    finalState: look(sandbox),
+    files: snapshot(sandbox.work),
+    temporaryFiles: readdirSync(sandbox.tmp).length,
+    states: program.isObserved && observedStates(sandbox),
+    wasKilled: killAt > 0 && result.status === KILLED,
+  };
 }
 
 /** `launcherOf` gives the command that stands for hs. */
 function compare(program, launcherOf = (sandbox) => sandbox.hs(program.options)) {
   return withSandbox(async (sandbox) => {
-    const observe = (shell, env) => {
-      sandbox.reset(scriptOf(program), setupOf(program));
-      return sandbox.observe(`${shell} script.sh`, env);
-    };
-    const expected = await observe('bash');
-    const actual = await observe(launcherOf(sandbox), WITH_DELAYS);
-    const leftovers = await sandbox.leftovers();
+    const expected = await run(sandbox, program, { shell: 'bash' });
+    const asHs = { shell: launcherOf(sandbox), env: WITH_DELAYS, whom: 'shell', killAt: program.killAt };
+    const actual = await run(sandbox, program, asHs);
     const log = sandbox.log();
+    const countOf = (pattern) => log.match(pattern)?.length ?? 0;
+    // What hs does to clean up after a kill counts too.
+    if (actual.wasKilled) actual.states.push(actual.finalState);
     const differences = differencesOf(expected, actual);
-    if (leftovers.length > 0) differences.push({ what: 'leftovers', bash: [], hs: leftovers });
+    if (actual.leftovers.length > 0) differences.push({ what: 'leftovers', bash: [], hs: actual.leftovers });
     // Then the generator is at fault, not hs.
-    const bashVaries = differences.length > 0 && !isDeepStrictEqual(await observe('bash', WITH_DELAYS), expected);
-    return { differences, bashVaries, log, commits: log.match(/: attempt \d+ committed$/gm)?.length ?? 0 };
+    const again = differences.length > 0 && (await run(sandbox, program, { shell: 'bash', env: WITH_DELAYS }));
+    return {
+      differences,
+      bashVaries: again && differencesOf(expected, again).length > 0,
+      log,
+      commits: countOf(/: attempt \d+ committed$/gm),
+      wasKilledInCommit: actual.wasKilled && countOf(/> commit /g) > countOf(/< (committed|refused) /g),
+    };
   });
 }
 

@@ -2,6 +2,7 @@
 //
 // They run rm and mv for real, perhaps as root. Every path, link target and cd leads down from the current
 // folder, so no sequence of them can leave it. The one variable in paths, `name`, only ever holds such a path.
+const { Programs } = require('./programs');
 
 const FILES = ['a', 'b', 'c'];
 const FOLDERS = ['d', 'e'];
@@ -13,6 +14,7 @@ class FileOperations {
   constructor(random) {
     this.random = random;
     this.wordCount = 0;
+    this.programs = new Programs(random, this);
   }
 
   /** Each is new, so that content shows which command wrote it. */
@@ -98,7 +100,12 @@ class FileOperations {
   }
 
   any() {
-    return this.random.weighted([3, () => this.read()], [4, () => this.write()], [3, () => this.changeNames()]);
+    return this.random.weighted(
+      [3, () => this.read()],
+      [4, () => this.write()],
+      [3, () => this.changeNames()],
+      [3, () => this.programs.any()],
+    );
   }
 
   /** Operations that keep returning to one file, since a commit has to merge what one command does to it. */
@@ -106,7 +113,8 @@ class FileOperations {
     this.focus = this.literalFile();
     const operations = this.random.several(least, most, () => this.any());
     this.focus = undefined;
-    return operations;
+    const masking = this.random.chance(0.15) ? [`umask ${this.random.pick('077', '027', '0')}`] : [];
+    return [...masking, ...operations];
   }
 
   /** The files that a script starts with. */
@@ -116,8 +124,10 @@ class FileOperations {
     const files = ['.', ...folders].flatMap((folder) => FILES.map((name) => `${folder}/${name}`)).filter(() => random.chance(0.65));
     return [
       ...folders.map((folder) => `mkdir -p ${folder}`),
+      ...random.several(0, 1, () => `chgrp 50 ${random.pick('d', 'e')}; chmod g+s ${this.folder()}`),
       ...files.map((file) => `printf "%s\\n" ${this.word()} ${this.word()} > ${file}`),
       ...random.several(0, 3, () => `ln ${random.pick('-f', '-f', '-sf')} ${this.literalFile()} ${this.literalFile()}`),
+      ...random.several(0, 3, () => this.programs.changeMetadata()),
       ...random.several(0, 1, () => `chmod a-w ${this.path()}`),
     ];
   }

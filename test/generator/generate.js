@@ -1,11 +1,15 @@
 // Turns a seed into a test program: a script, the files that it starts with, and options for hs.
 const { FileOperations } = require('./file-operations');
+const { ObservedCommands } = require('./observed-commands');
 const { Random } = require('./random');
 const { Statements, nap } = require('./statements');
 const { renderBlock } = require('./tree');
 
 /** Give this to hs, to turn the scripts' delays on. */
 const WITH_DELAYS = { NAP: 'sleep' };
+
+const OBSERVED_EVERY = 4;
+const LATEST_KILL = 10;
 
 const DECLARATIONS = 'declare -A table; pointer=x';
 const SUMMARY = 'echo "end $? ${PIPESTATUS[*]}"; declare -p x y list table count';
@@ -27,7 +31,22 @@ function optionsFrom(random) {
   ].filter(Boolean).join(' ');
 }
 
-function generate(seed) {
+/** A few commands beside an observer, who may kill the shell at the `killAt`th change that it makes. */
+function generateObserved(seed) {
+  const random = new Random(seed);
+  const commands = new ObservedCommands(random, new FileOperations(random));
+  return {
+    seed,
+    isObserved: true,
+    killAt: random.chance(0.5) ? random.between(1, LATEST_KILL) : 0,
+    options: '-j 4 --speculate-immediately',
+    leadIn: leadIn('finished|scout-gone', 0.1),
+    setup: commands.setup(),
+    body: [...random.several(2, 3, () => commands.command()), 'echo "end $?"'],
+  };
+}
+
+function generateMixed(seed) {
   const random = new Random(seed);
   const files = new FileOperations(random);
   const statements = new Statements(random, files);
@@ -45,9 +64,11 @@ function generate(seed) {
   };
 }
 
+const generate = (seed) => (seed % OBSERVED_EVERY === 0 ? generateObserved(seed) : generateMixed(seed));
+
 const scriptOf = (program) => `${program.leadIn}\n${renderBlock(program.body)}\n`;
 
 /** Some set-up commands fail, such as a link to a missing file, and that is no error. */
 const setupOf = (program) => `{\n${renderBlock(program.setup)}\n} 2> /dev/null || :`;
 
-module.exports = { WITH_DELAYS, generate, scriptOf, setupOf };
+module.exports = { WITH_DELAYS, generate, generateObserved, scriptOf, setupOf };
