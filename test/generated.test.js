@@ -5,9 +5,10 @@ const { describe, test } = require('node:test');
 
 const { runCampaign } = require('./generator/campaign');
 const { compare } = require('./generator/compare');
-const { generate, scriptOf, setupOf } = require('./generator/generate');
+const { generate, generateObserved, scriptOf, setupOf } = require('./generator/generate');
 const { shrink } = require('./generator/shrink');
 const { renderBlock } = require('./generator/tree');
+const { unlessInstalled } = require('./support/cases');
 
 const QUICK_RUN = { seed: 1, count: 60, jobs: 3, shrinkSeconds: 20 };
 
@@ -19,6 +20,15 @@ describe('generated scripts', () => {
     const totals = await runCampaign(QUICK_RUN, (text) => failures.push(text));
     assert.equal(totals.differences, 0, failures.join('\n'));
     assert.ok(totals.scriptsWithCommit >= QUICK_RUN.count / 2, JSON.stringify(totals));
+  });
+
+  test('a kill in the middle of a commit leaves what the command could have left', async () => {
+    const body = ["work -c 'touch log; echo new >> log; echo x > part; mv part data1; touch ready1'", ':'];
+    for (const killAt of [1, 2, 3, 4]) {
+      const program = { ...generateObserved(1), leadIn: 'hold', setup: ['echo old > log'], body, killAt };
+      const { differences, wasKilledInCommit } = await compare(program);
+      assert.deepEqual({ killAt, differences, wasKilledInCommit }, { killAt, differences: [], wasKilledInCommit: true });
+    }
   });
 
   test('a seed fixes its script, and each seed has another', () => {
@@ -36,6 +46,43 @@ describe('generated scripts', () => {
       const text = `${setupOf(program)}\n${scriptOf(program)}`.replaceAll('> /dev/null', '').replaceAll(' =~ ', ' ');
       assert.doesNotMatch(text, /\.\.|(^|[\s"'<>=])[/~]|\bcd(?! [de])|\$\{?\w+\}?"?\/(?!\/w)/m, `seed ${program.seed}`);
     }
+  });
+});
+
+describe('the comparison', () => {
+  /** What is found wrong with a shell that does `instead` in place of `command`. */
+  async function faultsOf(command, instead, changes = {}) {
+    const program = { ...generateObserved(1), leadIn: ':', setup: ['echo old > log'], killAt: 0, ...changes };
+    const faultyShell = () => `bash -c '${instead}'`;
+    const { differences, bashVaries } = await compare({ ...program, body: [command] }, faultyShell);
+    assert.equal(bashVaries, false);
+    return differences;
+  }
+  const subjectsOf = (differences) => differences.map(({ what }) => what);
+
+  test('finds a log that is written anew, though it ends the same', async () => {
+    const faults = await faultsOf('echo new >> log', 'printf "old\\nnew\\n" > log');
+    assert.deepEqual(subjectsOf(faults), ['history of the content of ./log']);
+  });
+
+  test('finds what a kill leaves of that log', async () => {
+    const [{ hs }] = await faultsOf('touch log', 'echo old > log', { killAt: 1 });
+    assert.match(hs.at(-1), /\(0 bytes/);
+  });
+
+  test('finds a marker that comes before its data', async () => {
+    const faults = await faultsOf('echo x > data1; : > ready1', ': > ready1; echo x > data1');
+    assert.deepEqual(subjectsOf(faults), ['./data1 when ./ready1 appears']);
+  });
+
+  test('finds a renamed file that does not appear whole', async () => {
+    const faults = await faultsOf('echo x > part; mv part final', 'echo x > final');
+    assert.deepEqual(subjectsOf(faults), ['history of the content of ./final']);
+  });
+
+  test('finds a lost ACL or time', { skip: unlessInstalled('setfacl') }, async () => {
+    const faults = await faultsOf('setfacl -d -m o::- .; touch -d 2001-02-03 log', ':', { isObserved: false });
+    assert.deepEqual(subjectsOf(faults).sort(), ['ACLs and attributes of .', 'chosen time of ./log']);
   });
 });
 

@@ -35,6 +35,7 @@ const TO_TEST = {
   procps: 'ps',
   // The tests' PATH has only the system's folders.
   python3: '/usr/bin/python3',
+  rsync: 'rsync',
   sqlite3: 'sqlite3',
   sshfs: 'sshfs',
   strace: 'strace',
