@@ -28,6 +28,8 @@ const MOST_CALLS = 300_000;
 /** A path that comes up in this many readings of the trace is being polled. */
 const POLLING_READINGS = 4;
 const BYTES_PER_CALL = 130;
+/** A call that is held for a network file, and checked again later, costs about as much as this many others. */
+const CALLS_PER_HELD_CALL = 15;
 /** A leader that arrives meanwhile has to wait this long. */
 const READING_TURN_MS = 6;
 /** On a larger disk, the watchdog stops an attempt before it can fill it. */
@@ -95,6 +97,7 @@ export class Attempt {
   private readonly gatedCount: number;
   private readonly freeAtStart: number;
   private hasPassedGate = false;
+  private heldCalls = 0;
   private readsTmpfs = false;
   private bytesToCompare = 0;
   private bytesRead = 0;
@@ -126,6 +129,11 @@ export class Attempt {
   /** An estimate, for a trace that grows faster than it is read. */
   get callsUnread(): number {
     return this.trace === undefined ? 0 : Math.floor((fstatSync(this.trace).size - this.bytesRead) / BYTES_PER_CALL);
+  }
+
+  /** What tracing it has cost so far, as a number of plain calls. */
+  get tracingCost(): number {
+    return (this.live?.reader.callCount ?? 0) + this.callsUnread + this.heldCalls * CALLS_PER_HELD_CALL;
   }
 
   get isPolling(): boolean {
@@ -173,6 +181,7 @@ export class Attempt {
       await preview.take({ kind: 'open', path, follows: true, error: undefined, opening: PLAIN_READING, sight: {} });
     }
     this.hasPassedGate = true;
+    this.heldCalls++;
     const access = reader.foresee(pid, call);
     if (access) await preview.take(access);
     return this.mirror.takeOperations();

@@ -99,6 +99,7 @@ const ON_BINDFS = {
     script: lines('hold true', 'work ls -FL d', ':'),
     ahead: [2],
   },
+  'so many files that checking them costs more than it gains': refusal('mkdir d; touch d/{1..2000}', "-c 'cat d/*'", /so many files/),
   'a listing whose order shows': { setup: 'mkdir d; touch d/{a,b,c}', script: lines('hold true', 'work find d', ':'), inOrder: { 2: /order depends on its file system/ } },
 };
 

@@ -196,10 +196,10 @@ export class Attempts {
     if (!attempt.live) return;
     attempt.follow(toTheEnd);
     this.noticeSharedLogs(tracked);
-    const { footprint, reader, pid } = attempt.live;
+    const { footprint, pid } = attempt.live;
     const writes = footprint.written.size > tracked.writesReported ? [...footprint.written].slice(tracked.writesReported) : [];
     tracked.writesReported = footprint.written.size;
-    const progress = { calls: reader.callCount + attempt.callsUnread, reads: footprint.view.news.splice(0), writes, hasOutput, isIdle: this.isIdle(pid), isPolling: attempt.isPolling };
+    const progress = { calls: attempt.tracingCost, reads: footprint.view.news.splice(0), writes, hasOutput, isIdle: this.isIdle(pid), isPolling: attempt.isPolling };
     this.post({ type: 'progress', leader, attempt: attempt.spec.id, progress });
   }
 
