@@ -168,6 +168,21 @@ describeOn('bindfs --ctime-from-mtime -o attr_timeout=60,entry_timeout=60,negati
 describeOn('sshfs', { ...ANYWHERE, ...ON_SSHFS });
 describeOn('bindfs', Object.fromEntries(Object.entries(FOR_A_USER).map(([name, spec]) => [`as a user: ${name}`, forUser(spec)])));
 
+const STOP_SERVER = 'bindfs -f back mnt & until mountpoint -q mnt; do sleep 0.05; done; kill -STOP $!';
+const untaken = (command) => ({
+  setup: 'mkdir back mnt',
+  script: lines('if sh -c "sleep 2; false"; then', command, 'fi', 'hold true', 'work echo end', ':'),
+  run: `unshare --mount bash -c '${STOP_SERVER}; timeout -s KILL 30 $SH script.sh; kill -CONT $!; umount --lazy mnt; wait'`,
+  options: '--tracer built-in',
+  ahead: [5],
+  skip: cannotMount || unlessInstalled('bindfs'),
+});
+
+describeCases('a server that is gone, on a path that the script does not take', {
+  'a program goes there': untaken('work -c "cat mnt/in"'),
+  'the script names it': untaken('work cat mnt/in > mnt/out'),
+});
+
 describe('kinds of mount', () => {
   const kindOf = (type) => parseMounts(`36 35 98:0 / /mnt\\040point rw,noexec shared:1 - ${type} source rw\n`)[0].kind;
   for (const type of ['nfs', 'nfs4', 'lustre', 'gpfs', 'cifs', 'smb3', 'virtiofs', '9p', 'fuse', 'fuse.sshfs']) test(type, () => assert.equal(kindOf(type), 'network'));

@@ -1,6 +1,6 @@
 /** Answers the tracers that hold a call on a network file system. See tracer/gate.h. */
 import { appendFileSync } from 'node:fs';
-import { lstat } from 'node:fs/promises';
+import { lstat, statfs } from 'node:fs/promises';
 import { posix } from 'node:path';
 
 import type { Layout } from '../../overlay-sandbox/layout';
@@ -20,6 +20,8 @@ export class Gates {
   /** Those of scouts, by the name of their sandbox's folder. */
   readonly mirrors = new Map<string, Mirror>();
   private readonly looks = { script: new Set<string>(), program: new Set<string>() };
+  /** By mount point: the first question to its server, until that has been answered. */
+  private readonly greetings = new Map<string, Promise<unknown> | 'answered'>();
 
   constructor(
     private readonly layout: Layout,
@@ -30,6 +32,7 @@ export class Gates {
     const isAttempt = /^\d+$/.test(sandbox);
     const answer = async ([pid, call = '', list = '']: string[]): Promise<void> => {
       const paths = decode(list).map((path) => posix.resolve(path));
+      await this.awaitServers(paths);
       this.noteLooks(isAttempt ? 'program' : 'script', paths);
       // A server that is slow or gone then holds up this call alone, not the daemon.
       await Promise.all(paths.map((path) => lstat(nativePath(path)).catch(() => undefined)));
@@ -38,6 +41,25 @@ export class Gates {
       else peer.close();
     };
     peer.listener = { message: (fields) => void answer(fields).catch(() => peer.close()), closed: () => undefined };
+  }
+
+  /**
+   * Undefined if the servers of these paths have all answered before. The script may never come to a mount whose
+   * server is gone, so neither the daemon nor the real shell may get stuck there.
+   */
+  awaitServers(paths: readonly string[]): Promise<unknown> | undefined {
+    const onNetwork = paths.filter((path) => this.layout.isOnNetwork(path));
+    const greetings = onNetwork.map((path) => this.greetServer(this.layout.mountOf(path).point));
+    const open = greetings.filter((greeting) => greeting !== 'answered');
+    return open.length > 0 ? Promise.all(open) : undefined;
+  }
+
+  /** No cache answers statfs. An error is an answer too. */
+  private greetServer(point: string): Promise<unknown> | 'answered' {
+    const noteAnswer = (): unknown => this.greetings.set(point, 'answered');
+    const greeting = this.greetings.get(point) ?? statfs(nativePath(point)).then(noteAnswer, noteAnswer);
+    this.greetings.set(point, greeting);
+    return greeting;
   }
 
   /** Lists the paths for overlay-sandbox/refresh.c. Those that the script itself names are refreshed first. */

@@ -96,7 +96,10 @@ export class Scouts {
     if (word === 'announce' && node.files.length > 0) return scout.peer?.send(['expand', ...node.files.map((file) => file.word)]);
     const folder = (scout.folder = state.get('directory') ?? '/');
     const paths = namedPaths(node.files, fields, folder);
-    this.showNetworkMounts([folder, ...paths.reads, ...paths.outputs, ...paths.appends]);
+    const named = [folder, ...paths.reads, ...paths.outputs, ...paths.appends];
+    const answers = this.gates.awaitServers(named);
+    if (answers) return void answers.then(() => this.hear(id, [word ?? '', ...fields]));
+    this.showNetworkMounts(named);
     this.attempts.pacing.note([...paths.reads, ...paths.outputs]);
     if (mayUpdateCopy(node.source.text)) this.attempts.pacing.noteUpdate(paths.reads);
     this.allowWrites([folder, ...[...paths.outputs, ...paths.appends].map(parentOf)], state);
