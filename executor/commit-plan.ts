@@ -14,6 +14,7 @@ import type { FinalEntry } from './outcome';
 import type { Inode, Observation } from './view';
 
 const SET_ID_BITS = 0o6000;
+const OTHERS_READ = 0o044;
 const MOST_LOCKS = 32;
 const ACCESS_ACL = 'system.posix_acl_access';
 
@@ -84,6 +85,7 @@ class Planner {
       if (operation.kind === 'lock' && this.originalOf(operation.inode)) this.lock(operation, operation.inode.origin);
     }
     for (const operation of this.journal) {
+      this.checkLaterWrites(operation);
       this.writeContents((content, isComplete) => concerns(operation, content) || (isComplete && content.precedes(operation)));
       this.check(operation);
       if (this.isShortLived(operation.inode)) this.passOver(operation);
@@ -116,6 +118,17 @@ class Planner {
     checkSameDevice(operation);
     // The new content is gone with the name, but whoever has the real file open would have seen it.
     if (lost?.changed?.has('content') && this.originalOf(lost) && !this.finals.has(lost)) throw barrier(`writes to ${operation.path} and then removes it`);
+  }
+
+  /** Only the final content is known. It must not show under a name, or to readers, that it never had. */
+  private checkLaterWrites(operation: Operation): void {
+    const change = operation.kind === 'change' ? operation.change : undefined;
+    const hides = change?.what === 'mode' && (change.mode & OTHERS_READ) !== OTHERS_READ;
+    if (operation.kind !== 'rename' && !hides) return;
+    for (const [content, isComplete] of this.unwritten) {
+      if (isComplete || !concerns(operation, content)) continue;
+      throw barrier(`writes to ${content.first.path} before and after it is ${hides ? 'hidden' : 'moved'}`);
+    }
   }
 
   private writeContents(isDue: (content: Content, isComplete: boolean) => boolean): void {
