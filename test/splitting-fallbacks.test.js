@@ -90,7 +90,8 @@ describe('the kind of stdout', { concurrency: 2 }, () => {
   test('a disk that fills gives the status and words of the command', { skip: cannotMount }, () => {
     const setup = `yes ${'y'.repeat(999)} | head -n 70000 > big`;
     const endless = 'yes $(head -n 1 big)';
-    const commands = ['sed s/y/n/ big', `${endless} | sed s/y/n/`, `${endless} | awk '{ print $1 }'`];
+    const readers = ['sed s/y/n/', 'grep y', "awk '{ print $1 }' 2> /dev/null"];
+    const commands = ['sed s/y/n/ big', ...readers.map((reader) => `${endless} | ${reader}`)];
     const split = commands.map((command) => `${command} > disk/out`);
     return check({ split, setup, block: 0, run: withDisk('65m') });
   });
