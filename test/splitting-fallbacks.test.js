@@ -83,7 +83,7 @@ describe('the kind of stdout', { concurrency: 2 }, () => {
       `yes 2> /dev/null | ${command} | head -n 1`,
       `${command} a | head -n 1`,
     ]);
-    return check({ split, a: 'y\n'.repeat(400_000), block: 0, head: ["trap '' PIPE"] });
+    return check({ split, a: 'y\n'.repeat(400_000), block: 65_536, head: ["trap '' PIPE"] });
   });
   test('a nearly full disk is left to the command', { skip: cannotMount }, () =>
     check({ whole: ['sed s/1/x/ a > disk/out', 'feed | grep 1 > disk/out'], run: withDisk('64k'), ...large }));
@@ -93,7 +93,7 @@ describe('the kind of stdout', { concurrency: 2 }, () => {
     const readers = ['sed s/y/n/', 'grep y', "awk '{ print $1 }' 2> /dev/null"];
     const commands = ['sed s/y/n/ big', ...readers.map((reader) => `${endless} | ${reader}`)];
     const split = commands.map((command) => `${command} > disk/out`);
-    return check({ split, setup, block: 0, run: withDisk('65m') });
+    return check({ split, setup, block: 1 << 20, run: withDisk('65m') });
   });
   test('cat holds nothing back from a reader that its writer waits for', () => {
     const writer = '{ seq 50; read -r < answer; }';
@@ -134,11 +134,15 @@ describe('limits', { concurrency: 2 }, () => {
   const under = (option, limit) => (command) =>
     `ulimit -S ${option} ${limit}; ${command}; ulimit -S ${option} hard`;
   const commands = ['grep -c 1 a', 'feed | sed s/1/x/ | cksum', 'sort -u a | cksum'];
-  for (const [option, limit] of [['-f', 100], ['-t', 100], ['-v', 4_000_000], ['-n', 20]]) {
+  for (const [option, limit] of [['-f', 100], ['-t', 100], ['-v', 4_000_000]]) {
     test(`ulimit ${option}`, () => check({ whole: commands.map(under(option, limit)), head, ...large }));
   }
+  // hs writes no statistics under a low limit, so most descriptors are taken up instead.
+  const crowded = ['ulimit -n 1024', 'for _ in {1..870}; do exec {fd}< /dev/null; done'];
   test('few descriptors make for more merges', () =>
-    check({ split: ['sort -u a'].map(under('-n', 64)), a: numbers(400), head }));
+    check({ split: ['sort -u a'], a: numbers(600), head: crowded }));
+  test('too few keep a command whole', () =>
+    check({ whole: ['sort -u a', 'cut -c 1 a'], head: crowded, width: 20, options: '-j 20' }));
   test('a merge needs its temporary folder', () =>
     check({
       split: ['TMPDIR=missing sort -T . -u a', 'TMPDIR=missing cut -c 1 a'],
@@ -151,6 +155,6 @@ describe('limits', { concurrency: 2 }, () => {
     check({ split: ['sort -u a'], a: numbers(20), head: ['umask 777'] }));
   test('an endless line is passed on', () => {
     const split = ["{ feed; cat /dev/zero; } | tr '\\0' x | head -c 9000000 | cksum"];
-    return check({ split, block: 0, width: 4, a: numbers(30_000) });
+    return check({ split, block: 65_536, width: 4, a: numbers(30_000) });
   });
 });
