@@ -3,6 +3,7 @@
 /** The temporary files of sed, ln and rsync have random names, and SQLite's journal has random content. */
 const RANDOM = /\/((sed|Cu)\w{6}|\.[\w.]+\.\w{6}|db-journal)$/;
 const FACETS = ['content', 'mode', 'owner'];
+const LARGE_WRITE = 1 << 16;
 const ABSENT = 'absent';
 
 function historyOf(states, name, facet) {
@@ -15,6 +16,14 @@ function isSubsequence(part, whole) {
   return part.every((value) => (next = whole.indexOf(value, next) + 1) > 0);
 }
 
+/** A kill can stop one large write half way under bash too, though the observer sees only its end. */
+function isPartOfLargeWrite(value, wholes) {
+  const parse = (text) => /^(\S*) \((\d+) bytes/.exec(text) ?? [];
+  const [, start, size] = parse(value);
+  if (wholes.includes(value) || !(Number(size) >= LARGE_WRITE)) return false;
+  return wholes.map(parse).some(([, wholeStart, wholeSize]) => wholeStart === start && Number(wholeSize) > Number(size));
+}
+
 /** hs may leave states out. It may add none, and go back to none: a log that is followed is never cut short. */
 function strayHistories(bashStates, hsStates) {
   const names = new Set([...bashStates, ...hsStates].flatMap(Object.keys));
@@ -23,7 +32,10 @@ function strayHistories(bashStates, hsStates) {
     bash: historyOf(bashStates, name, facet),
     hs: historyOf(hsStates, name, facet),
   })));
-  return histories.filter(({ bash, hs }) => !isSubsequence(hs, bash));
+  return histories.filter(({ bash, hs }) => {
+    const settled = hs.filter((value) => !isPartOfLargeWrite(value, bash));
+    return !isSubsequence(settled, bash);
+  });
 }
 
 /** Whoever waits for readyN goes on to read dataN, which is written only before it. */
