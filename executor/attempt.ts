@@ -12,6 +12,7 @@ import { isSameDay } from './calendar';
 import { planCommit } from './commit-plan';
 import { fieldsOf } from './commit-steps';
 import type { ContentEvidence } from './content-evidence';
+import { checkCallInProgress, checkLockedFiles } from './copy-ups';
 import { barrier, Discard } from './discard';
 import { Footprint, type Surroundings } from './footprint';
 import { correctGzipHeader } from './gzip-header';
@@ -243,10 +244,10 @@ export class Attempt {
       reader.feed(traceBuffer.toString('latin1', 0, length));
       if (reader.callCount > MOST_CALLS) throw new Discard({ kind: 'limit', detail: 'uses too many files to trace' });
     }
-    footprint.checkLockedFiles();
+    checkLockedFiles(footprint);
     for (const access of isDueForLook ? reader.accessesInProgress() : []) {
       if (access.kind === 'open' && isFifo(`/proc/${pid}/root${access.path}`)) throw barrier(`uses the FIFO ${access.path}`);
-      footprint.checkCallInProgress(access);
+      checkCallInProgress(footprint, access);
     }
   }
 

@@ -4,19 +4,17 @@
  */
 import { type Layout, mayWrite } from '../overlay-sandbox/layout';
 import { type FileInfo, inspect, parentOf } from '../overlay-sandbox/real-files';
-import { checkBlindWrite, checkChosenGroup, checkHardLinks, checkSameDevice, checkServerRights, checkSpace } from './commit-checks';
+import { checkBlindWrite, checkHardLinks, checkSameDevice, checkServerRights, checkSpace } from './commit-checks';
 import { Content } from './commit-content';
-import type { CommitStep, PlannedStep, TimeSetting } from './commit-steps';
-import { ChosenTimes } from './commit-times';
+import { MetadataPlanner, setsAcl } from './commit-metadata';
+import type { CommitStep, PlannedStep } from './commit-steps';
 import { barrier } from './discard';
 import type { Operation, OperationOf } from './journal';
 import type { FinalEntry } from './outcome';
 import type { Inode, Observation } from './view';
 
-const SET_ID_BITS = 0o6000;
 const OTHERS_READ = 0o044;
 const MOST_LOCKS = 32;
-const ACCESS_ACL = 'system.posix_acl_access';
 
 export interface Circumstances {
   layout: Layout;
@@ -35,14 +33,6 @@ function concerns(operation: Operation, { first }: Content): boolean {
   return !isOwnOpen && subjects.some((inode) => inode === first.inode || (inode !== undefined && first.above.includes(inode)));
 }
 
-function setsAcl(operation: Operation): boolean {
-  return operation.kind === 'change' && operation.change.what === 'attribute' && operation.change.name === ACCESS_ACL;
-}
-
-function setsRights(operation: Operation): boolean {
-  return setsAcl(operation) || (operation.kind === 'change' && operation.change.what === 'mode');
-}
-
 class Planner {
   readonly steps: PlannedStep[] = [];
   private readonly finals = new Map<Inode, FinalEntry>();
@@ -57,7 +47,7 @@ class Planner {
   /** Folders whose time the command has set, and in which no short-lived file has been since. */
   private readonly datedFolders = new Set<Inode>();
   private readonly locked = new Set<Inode>();
-  private times: ChosenTimes | undefined;
+  private readonly metadata: MetadataPlanner;
   private lastWrittenUs = 0;
 
   constructor(
@@ -66,6 +56,7 @@ class Planner {
     private readonly around: Circumstances,
   ) {
     for (const entry of entries.toReversed()) this.finals.set(entry.inode, entry);
+    this.metadata = new MetadataPlanner(journal, this.finals, around);
     for (const operation of journal) {
       const history = this.histories.get(operation.inode) ?? [];
       this.histories.set(operation.inode, history);
@@ -203,55 +194,9 @@ class Planner {
   }
 
   private change(operation: OperationOf<'change'>): void {
-    const { path, inode, change } = operation;
-    const final = this.finals.get(inode)?.change;
-    const history = this.histories.get(inode) ?? [];
-    const later = history.slice(history.indexOf(operation) + 1).flatMap((next) => (next.kind === 'change' ? next.change : []));
-    const isLast = !later.some(({ what }) => what === change.what);
-    if (change.what === 'mode') {
-      // A write that followed may have cleared these bits.
-      const kept = isLast && final && inode.kind === 'file' && !later.length ? final.info.mode | ~SET_ID_BITS : ~0;
-      this.add({ kind: 'chmod', path, mode: change.mode & kept }, operation);
-    } else if (change.what === 'owner') {
-      checkChosenGroup(operation, this.around.observations, this.around.layout);
-      this.add({ kind: 'chown', path, uid: change.uid, gid: change.gid }, operation);
-    } else if (change.what === 'times') {
-      this.times ??= new ChosenTimes(this.around.observations, this.around);
-      const finalNs = final?.info.modifiedNs ?? 0n;
-      const isOwnTime = finalNs >= this.around.startedNs && finalNs <= this.around.endedNs;
-      const isLastChoice = !later.some((next) => next.what === 'times' && next.modified !== 'omit');
-      const wasWrittenSince = isLastChoice && inode.kind === 'file' && typeof change.modified === 'bigint' && finalNs !== change.modified && isOwnTime;
-      const [accessed, modified] = [this.times.translate(change.accessed), wasWrittenSince ? 'omit' : this.times.translate(change.modified)];
-      if (modified === 'now' && inode.timeStored) throw barrier(`takes the time of ${path}, which its commit would change`);
-      if (modified === 'now') this.checkCopiedTime(path, change.modified);
-      if (inode.kind === 'folder') this.datedFolders.add(inode);
-      this.add(accessed === 'now' && modified === 'now' ? { kind: 'touch', path } : { kind: 'times', path, accessed, modified }, operation);
-    } else if (final) {
-      // Only the last value of an attribute is known, and files that were made in between inherit a default ACL.
-      const isSetAgain = later.some((next) => next.what === 'attribute' && next.name === change.name);
-      if (isSetAgain && change.name.endsWith('_default') && !change.removes && inode.gainedEntries) throw barrier(`changes the default ACL of ${path} twice`);
-      if (change.name === ACCESS_ACL && inode.kind === 'folder') this.checkInterimRights(operation, history);
-      this.add({ kind: 'attribute', path, name: change.name, source: change.removes ? '' : final.source }, operation);
-      // An ACL that says no more than a mode does is kept as that mode.
-      if (change.name === ACCESS_ACL && !change.removes) this.add({ kind: 'chmod', path, mode: final.info.mode }, operation);
-    }
-  }
-
-  /** The commit stamps each file by itself, so a copy would seem newer than its original. */
-  private checkCopiedTime(path: string, time: TimeSetting): void {
-    for (const { inode, change } of this.finals.values()) {
-      const isOriginal = inode.kind === 'file' && !inode.changed?.has('times') && change.info.modifiedNs === time;
-      if (isOriginal) throw barrier(`gives ${path} the time of a file that it has just written`);
-    }
-  }
-
-  /** A folder gets its final rights with its first ACL, which is too early for what was done in it under others. */
-  private checkInterimRights(operation: Operation, history: readonly Operation[]): void {
-    const last = history.findLast(setsRights) ?? operation;
-    if (last === operation) return;
-    const between = this.journal.slice(this.journal.indexOf(operation), this.journal.indexOf(last));
-    const wasUsed = between.some(({ above }) => above.includes(operation.inode));
-    if (wasUsed) throw barrier(`works in ${operation.path} between two changes of its rights`);
+    const { inode, change } = operation;
+    if (change.what === 'times' && inode.kind === 'folder') this.datedFolders.add(inode);
+    for (const step of this.metadata.stepsFor(operation, this.histories.get(inode) ?? [])) this.add(step, operation);
   }
 
   /** All that remains of a short-lived file is the time of its folder, and the end of the files that it replaced. */
@@ -262,14 +207,17 @@ class Planner {
     if (operation.kind === 'rename' && operation.replaced && !this.isShortLived(operation.replaced)) {
       this.replacedNames.set(folder, (this.replacedNames.get(folder) ?? new Set<string>()).add(nameOf(operation.path)));
     }
-    if (operation.kind === 'unlink' && this.datedFolders.delete(folder)) {
-      this.steps.push({ kind: 'touch', path: parentOf(operation.path), canUndo: true });
-    }
-    const isAsItWas = folder.origin === parentOf(operation.path) && !this.touchedFolders.has(folder);
-    if (operation.kind !== 'unlink' || !isAsItWas || !mayWrite(parentOf(operation.path)) || this.around.layout.isOnNetwork(operation.path)) return;
-    this.touchedFolders.add(folder);
-    const isRoot = this.around.layout.rootOf(parentOf(operation.path)) === parentOf(operation.path);
-    if (!isRoot) this.steps.push({ kind: 'touch', path: parentOf(operation.path), canUndo: true });
+    if (operation.kind === 'unlink') this.touchFolder(parentOf(operation.path), folder);
+  }
+
+  /** Once, unless the command has given the folder a time since. */
+  private touchFolder(path: string, folder: Inode): void {
+    const { layout } = this.around;
+    const isFirst = folder.origin === path && !this.touchedFolders.has(folder);
+    const mayTouch = (): boolean => layout.rootOf(path) !== path && !layout.isOnNetwork(path) && mayWrite(path);
+    const wasDated = this.datedFolders.delete(folder);
+    if (wasDated || (isFirst && mayTouch())) this.steps.push({ kind: 'touch', path, canUndo: true });
+    if (isFirst) this.touchedFolders.add(folder);
   }
 
   private vacate(path: string, folder: Inode): void {

@@ -1,4 +1,5 @@
 /** Why an attempt cannot be committed. */
+import type { Change } from './layer';
 
 export type DiscardCause =
   /** The node does something that only the real shell may do. */
@@ -25,3 +26,5 @@ export class Discard extends Error {
 
 export const barrier = (detail: string): Discard => new Discard({ kind: 'barrier', detail });
 export const stale = (path: string): Discard => new Discard({ kind: 'stale', path });
+export const uncommitted = (path: string, { layer }: Change): Discard =>
+  new Discard({ kind: 'uncommitted', path, attempt: layer.attempt });

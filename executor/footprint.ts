@@ -1,16 +1,16 @@
 /** Replays an attempt's accesses on its view, to learn what it relies on and what it changed. */
 import type { Layout } from '../overlay-sandbox/layout';
-import { LARGEST_COPIED, type Mirror } from '../overlay-sandbox/mirror';
+import type { Mirror } from '../overlay-sandbox/mirror';
 import { mayShareBlocks } from '../overlay-sandbox/mounts';
-import { inspect, isWithin, parentOf, stampOf } from '../overlay-sandbox/real-files';
-import type { Access, MetadataChange, NameFilter, Sight } from './access';
-import { barrier, Discard, stale } from './discard';
-import type { GzipInput } from './gzip-header';
+import { isWithin, parentOf, stampOf } from '../overlay-sandbox/real-files';
+import type { Access, MetadataChange } from './access';
+import { isCostlyToCopy, refusalToCopy } from './copy-ups';
+import { barrier, Discard, stale, uncommitted } from './discard';
 import { interpreterOf } from './interpreters';
 import { checkKernelAccess, isHarmlessDevice } from './kernel-files';
 import type { Deed, Operation } from './journal';
-import type { Change } from './layer';
 import { sourceOfBytecode } from './python-imports';
+import { Sights } from './sights';
 import { type Inode, newInode, type Observation, type Place, type Resolution, type View } from './view';
 
 /** Errors that the files themselves explain. Any other may be the sandbox's doing. */
@@ -20,7 +20,6 @@ const ORDINARY_ERRORS_OF_LOOKS = new Set(['EINVAL', 'ENODATA', 'ERANGE', 'EOPNOT
 const ERRORS_OF_NAMES = new Set(['ENOENT', 'EEXIST', 'ENOTDIR', 'EISDIR', 'ENOTEMPTY', 'ELOOP', 'ENOEXEC']);
 const DEEPEST_INTERPRETER = 5;
 const SET_ID_BITS = 0o6000;
-const SET_GROUP_BIT = 0o2000;
 
 export interface Surroundings {
   layout: Layout;
@@ -50,15 +49,16 @@ export class Footprint {
   readonly written = new Set<string>();
   /** A stand-in that it turned out to read. */
   misusedStandIn: string | undefined;
-  gzipInput: GzipInput | undefined;
-  sawOtherOwner = false;
+  readonly sights: Sights;
   /** By the name under which each was last opened for writing. */
   private readonly openFiles = new Map<string, Inode>();
 
   constructor(
     readonly view: View,
-    private readonly around: Surroundings,
-  ) {}
+    readonly around: Surroundings,
+  ) {
+    this.sights = new Sights(view, around, (path) => this.rejectStandIn(path));
+  }
 
   /** Returns the path that the access reached. */
   record(access: Access): string {
@@ -92,7 +92,7 @@ export class Footprint {
     const source = path.endsWith('.pyc') ? sourceOfBytecode(path) : undefined;
     const place = source === undefined ? undefined : this.view.resolve(source, true);
     const change = place && this.view.observations.get(place.path)?.change;
-    if (place && change) throw this.uncommitted(place.path, change);
+    if (place && change) throw uncommitted(place.path, change);
   }
 
   useOf(access: Access, path: string): Observation['use'] {
@@ -132,9 +132,9 @@ export class Footprint {
     if (!inode) throw stale(path);
     switch (access.kind) {
       case 'stat':
-        return this.recordSight(access.sight, inode, path, true);
+        return this.sights.recordSight(access.sight, inode, path, true);
       case 'list':
-        return access.only ? this.recordSelection(access.only, inode, path) : this.recordListing(access.sight, inode, path);
+        return access.only ? this.sights.recordSelection(access.only, inode, path) : this.sights.recordListing(access.sight, inode, path);
       case 'exec':
         return this.recordExec(inode, path, 0);
       case 'unlink':
@@ -169,7 +169,7 @@ export class Footprint {
 
   private noteAttributesRead({ inode, above }: Reached): void {
     // An ACL can name others, whom a user namespace hides.
-    if (this.around.layout.uid !== 0) this.sawOtherOwner = true;
+    if (this.around.layout.uid !== 0) this.sights.sawOtherOwner = true;
     const network = [...above, inode].findLast((step) => step?.observation)?.observation?.network;
     if (network) network.attributesRead = true;
   }
@@ -236,44 +236,14 @@ export class Footprint {
     }
     if (opening.reads) this.noteRead(inode);
     if (opening.reads && inode.changed) inode.wasReadBack = true;
-    if (inode.kind === 'file' && !opening.truncates) this.recordSight(sight, inode, place.path, false);
+    if (inode.kind === 'file' && !opening.truncates) this.sights.recordSight(sight, inode, place.path, false);
     if (opening.appends && observation?.use === 'read') this.appended.add(place.path);
     if (opening.writes && sight.indexes && !place.path.includes('.git/')) throw barrier(`would note details of ${place.path} that its commit changes`);
     if (!opening.writes && place.inode) return;
-    if (this.isCostlyToCopy(inode) && !opening.truncates) throw this.refusalToCopy(place.path);
+    if (isCostlyToCopy(inode) && !opening.truncates) throw refusalToCopy(this, place.path);
     this.openFiles.set(place.path, inode);
     this.note({ kind: 'write', opening }, inode, place, access);
     if (opening.writes) this.recordChange('content', inode, place);
-  }
-
-  /** Before a file can be changed, overlayfs copies all of it. */
-  private isCostlyToCopy({ observation, changed }: Inode): boolean {
-    return !changed && observation?.use === 'read' && (observation.info?.size ?? 0n) > LARGEST_COPIED;
-  }
-
-  /** With this cause, a file that was only appended to gets a stand-in next time. */
-  private refusalToCopy(path: string): Discard {
-    return this.appended.has(path) ? stale(path) : barrier(`changes ${path}, which is too large to copy`);
-  }
-
-  /** A database is written in place, under a lock. There is no need to wait for the end to refuse that. */
-  checkLockedFiles(): void {
-    for (const { origin, observation, changed } of this.locked) {
-      const wasEmptied = (): boolean => this.journal.some((step) => step.inode.origin === origin && step.kind === 'write' && (step.opening.truncates || step.opening.appends));
-      const copy = origin !== undefined && changed?.has('content') && !changed.has('times') ? inspect(this.around.upperPathOf(origin)) : undefined;
-      if (copy && observation?.info?.size && copy.modifiedNs !== observation.info.modifiedNs && !wasEmptied()) throw barrier(`changes ${origin} in place`);
-    }
-  }
-
-  /** For a call that has not returned, perhaps because of that copy. */
-  checkCallInProgress(access: Access): void {
-    const copies = access.kind === 'open' ? access.opening.writes && !access.opening.truncates : ['change', 'rename', 'link'].includes(access.kind);
-    if (!copies || this.around.layout.isGated(access.path)) return;
-    const place = this.view.resolve(access.path, access.follows, (path) => this.useOf(access, path));
-    const inode = place.outcome === 'reached' ? place.inode : undefined;
-    // A file from a layer is moved on by one step of a chain, and the steps after it are worth the copy.
-    const isInChain = access.kind !== 'open' && inode?.observation?.change !== undefined;
-    if (inode && this.isCostlyToCopy(inode) && !isInChain) throw this.refusalToCopy(place.path);
   }
 
   private noteRead(inode: Inode): void {
@@ -291,80 +261,6 @@ export class Footprint {
     (inode.changed ??= new Set()).add(what);
     if (what === 'content') this.written.add(place.path);
     this.markDirty(place);
-  }
-
-  /** The likeness of a network file has the user's own group, so that alone does not keep it from being changed. */
-  private isOthers({ observation }: Inode, seesGroup = false): boolean {
-    const { uid, gid } = this.around.layout;
-    if (uid === 0 || !observation?.info) return false;
-    return observation.info.uid !== uid || (observation.info.gid !== gid && (seesGroup || !observation.network));
-  }
-
-  /** Whether a new file gets its group from a folder, and a user namespace has none but the user's own to give it. */
-  private inheritsOtherGroup(path: string): boolean {
-    const { uid, gid } = this.around.layout;
-    if (uid === 0 || path === '/') return false;
-    const folder = this.view.observations.get(parentOf(path))?.info;
-    return folder ? (folder.mode & SET_GROUP_BIT) !== 0 && folder.gid !== gid : this.inheritsOtherGroup(parentOf(path));
-  }
-
-  private uncommitted(path: string, change: Change): Discard {
-    return new Discard({ kind: 'uncommitted', path, attempt: change.layer.attempt });
-  }
-
-  private recordSight(sight: Sight, inode: Inode, path: string, byName: boolean): void {
-    const { observation } = inode;
-    if (sight.identity && byName) throw barrier(`shows details of ${path} that are the sandbox's own`);
-    if (this.isOthers(inode, true) && byName) {
-      // git asks who owns a repository, but not who owns the system's files.
-      if (sight.owners && !(sight.indexes && /^\/(usr|etc)\//.test(path))) throw barrier(`shows the owner of ${path}, which a user namespace hides`);
-      this.sawOtherOwner = true;
-    }
-    if (sight.owners && byName && !observation?.info && this.inheritsOtherGroup(path)) {
-      throw barrier(`shows the group of ${path}, which a user namespace hides`);
-    }
-    if (sight.prints && byName && inode.kind === 'folder' && this.around.mirror.standsInFor(path)) {
-      throw barrier(`shows the size of ${path}, which depends on its file system`);
-    }
-    const mayWantTime = byName && inode.kind === 'file' && !sight.sorts && !sight.storesInHeader;
-    if (mayWantTime && inode.changed) inode.wasAskedAbout = true;
-    if (mayWantTime && observation) observation.timeAsked = true;
-    // Every shell looks at its own folder, whose time nearly every command changes.
-    if (observation && byName && (inode.kind === 'file' || !isWithin(this.around.folder, path))) observation.timeSeen = true;
-    if (!sight.times && !(sight.prints && inode.kind === 'folder')) return;
-    // These programs look at every folder on the way to their files.
-    if (inode.kind === 'folder' && !sight.prints && (sight.indexes || isWithin(this.around.folder, path))) return;
-    const isGzipInput = sight.storesInHeader && inode.kind === 'file' && !inode.changed && (this.gzipInput?.path ?? path) === path;
-    if (observation?.change && isGzipInput) this.gzipInput = { path, change: observation.change };
-    else if (observation?.change) throw this.uncommitted(path, observation.change);
-    const isOwn = inode.origin === undefined || inode.changed !== undefined || inode.dirty !== undefined;
-    const keepsExactly = sight.prints === true || (sight.indexes === true && inode.kind === 'file' && !path.includes('.git/'));
-    // On the server it would have got another clock's time, and perhaps a coarser one.
-    const isOnServer = inode.kind === 'file' && !sight.storesInHeader && this.around.layout.isOnNetwork(path);
-    if (isOwn && (keepsExactly || isOnServer)) throw barrier(`takes the time of ${path}, which its commit would change`);
-    if (isOwn && byName && sight.stores && inode.kind === 'file') inode.timeStored = true;
-    if (inode.kind === 'folder' && byName) this.view.observeListing(inode);
-  }
-
-  private recordListing(sight: Sight, folder: Inode, path: string): void {
-    for (const target of this.around.appendTargets.keys()) {
-      if (parentOf(target) === path) this.rejectStandIn(target);
-    }
-    const addition = this.view.observeListing(folder);
-    if (sight.sorts) return;
-    const hasOrder = (folder.observation?.network?.names?.length ?? 0) > 1;
-    if (hasOrder && this.around.mirror.standsInFor(path)) throw barrier(`lists ${path}, whose order depends on its file system`);
-    // An overlay lists new names in another order than the real folder would.
-    if (addition) throw this.uncommitted(path, addition);
-    if (folder.gainedEntries && folder.origin !== undefined) throw barrier(`lists ${path} after adding to it`);
-    if (folder.gainedEntries && !this.around.layout.sharesDiskWithRunDir(path)) throw barrier(`lists ${path}, whose order depends on its file system`);
-  }
-
-  private recordSelection(only: NameFilter, folder: Inode, path: string): void {
-    for (const target of this.around.appendTargets.keys()) {
-      if (parentOf(target) === path && only(target.slice(path.length + 1), () => true) && !inspect(target)) this.rejectStandIn(target);
-    }
-    this.view.observeSelection(folder, only);
   }
 
   private recordExec(inode: Inode, path: string, depth: number): void {
@@ -418,7 +314,7 @@ export class Footprint {
 
   private setEntry(place: Reached, inode: Inode | null): void {
     const folder = place.above.at(-1) as Inode;
-    if (place.inode && this.isOthers(place.inode)) throw barrier(`changes ${place.path}, which belongs to another user`);
+    if (place.inode && this.sights.isOthers(place.inode)) throw barrier(`changes ${place.path}, which belongs to another user`);
     if (inode && !place.inode) folder.gainedEntries = true;
     if (inode) this.written.add(place.path);
     folder.entries.set(place.name, inode);

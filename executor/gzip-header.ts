@@ -5,7 +5,7 @@
 import { closeSync, openSync, writeSync } from 'node:fs';
 
 import { modifiedNsOf, nativePath, SECOND_NS, startOf } from '../overlay-sandbox/real-files';
-import { Discard } from './discard';
+import { Discard, uncommitted } from './discard';
 import type { Change } from './layer';
 import type { FinalEntry } from './outcome';
 
@@ -29,7 +29,7 @@ export function findGzipOutput({ path, change }: GzipInput, entries: readonly Fi
   const seconds = (change.info?.modifiedNs ?? 0n) / SECOND_NS;
   const [output, other] = entries.filter((entry) => entry.inode.kind === 'file' && storedTime(entry.change.source) === seconds);
   if (!output || other || output.change.appendedFrom !== undefined || output.inode.wasRead || !output.inode.changed?.has('content')) {
-    throw new Discard({ kind: 'uncommitted', path, attempt: change.layer.attempt });
+    throw uncommitted(path, change);
   }
   output.change.awaitsTimeOf = change;
 }

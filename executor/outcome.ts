@@ -84,6 +84,6 @@ export function outcomeOf(footprint: Footprint, around: Surroundings, attempt: n
   const collector = new Collector(footprint, around, { attempt, folder: String(attempt), roots: new Set(), changes: new Map(), fate: 'pending' });
   collector.collect(footprint.view.root, '/');
   for (const root of around.layout.writableRoots.slice(0, around.rootCount)) collector.checkUpper(around.upperPathOf(root), root);
-  if (footprint.gzipInput) findGzipOutput(footprint.gzipInput, collector.entries);
+  if (footprint.sights.gzipInput) findGzipOutput(footprint.sights.gzipInput, collector.entries);
   return { layer: collector.layer, entries: collector.entries };
 }

@@ -2,7 +2,7 @@
 import { readFileSync } from 'node:fs';
 
 import { inspect, nativePath, startOf } from '../overlay-sandbox/real-files';
-import { barrier, Discard } from './discard';
+import { barrier, Discard, uncommitted } from './discard';
 import type { Footprint } from './footprint';
 import type { FinalEntry } from './outcome';
 import { BYTE_ORDER_MARK } from './positions';
@@ -44,15 +44,15 @@ function provisionalTimes({ view, journal }: Footprint, entries: readonly FinalE
 }
 
 export function checkOutputs(footprint: Footprint, products: Products, hasAskedPosition: boolean): void {
-  if (footprint.sawOtherOwner && shows(products, HIDDEN_OWNER)) throw barrier("shows a file's owner, which a user namespace hides");
+  if (footprint.sights.sawOtherOwner && shows(products, HIDDEN_OWNER)) throw barrier("shows a file's owner, which a user namespace hides");
   if (products.status !== 0 && shows(products, FULL_DISK)) throw new Discard({ kind: 'limit', detail: 'met a full disk' });
   const hasMark = (path: string): boolean => BYTE_ORDER_MARK.test(startOf(path, 3).toString('latin1'));
   if (hasAskedPosition && products.streams.some(hasMark)) throw barrier('begins its output with a byte order mark');
 
   const recorded = findRecordedTime(provisionalTimes(footprint, products.entries), smallOutputs(products));
   if (!recorded) return;
-  const layer = footprint.view.observations.get(recorded.path)?.change?.layer;
-  if (layer) throw new Discard({ kind: 'uncommitted', path: recorded.path, attempt: layer.attempt });
+  const change = footprint.view.observations.get(recorded.path)?.change;
+  if (change) throw uncommitted(recorded.path, change);
   throw barrier(`takes the time of ${recorded.path}, which its commit would change`);
 }
 

@@ -2,7 +2,7 @@
 import type { Layout } from '../overlay-sandbox/layout';
 import { childOf, type FileInfo, type FileKind, inspect, namesIn, parentOf, SECOND_NS, stampOf } from '../overlay-sandbox/real-files';
 import type { MetadataChange, NameFilter } from './access';
-import { barrier, Discard, stale } from './discard';
+import { barrier, Discard, stale, uncommitted } from './discard';
 import { isKernelFolder } from './kernel-files';
 import { type Change, type Found, isProvisional, type LayerStack, REAL } from './layer';
 import type { Content } from './content-evidence';
@@ -239,7 +239,7 @@ export class View {
     const use = !info || info.kind === 'file' ? (wanted?.(path) ?? 'read') : 'read';
     const isShared = (this.overlayRoots.get(path) ?? (folder.isShared ? 'shared' : 'own')) === 'shared';
     if ((use === 'read' && !isOnNetwork && !this.isReliable(found, isShared)) || (change && this.stack.isLost(path, folder.floor))) throw stale(path);
-    if (use === 'read' && change && isProvisional(change)) throw new Discard({ kind: 'uncommitted', path, attempt: change.layer.attempt });
+    if (use === 'read' && change && isProvisional(change)) throw uncommitted(path, change);
     const witness = info ?? (use === 'read' ? undefined : inspect(parentOf(path)));
     const settled = !change && !isOnNetwork && (witness ? this.isSettled(witness, isShared) : use === 'read');
     const observation: Observation = { use, info, change, settled, network: isOnNetwork ? {} : undefined };

@@ -1,0 +1,115 @@
+/** The steps of a commit that repeat a change of mode, owner, times or extended attributes. */
+import type { MetadataChange } from './access';
+import { checkChosenGroup } from './commit-checks';
+import type { Circumstances } from './commit-plan';
+import type { CommitStep, TimeSetting } from './commit-steps';
+import { ChosenTimes } from './commit-times';
+import { barrier } from './discard';
+import type { Operation, OperationOf } from './journal';
+import type { FinalEntry } from './outcome';
+import type { Inode } from './view';
+
+const SET_ID_BITS = 0o6000;
+const ACCESS_ACL = 'system.posix_acl_access';
+const DEFAULT_ACL = 'system.posix_acl_default';
+
+type ChangeOf<What> = Extract<MetadataChange, { what: What }>;
+
+interface Setting {
+  operation: Operation;
+  /** All that was done to the same file. */
+  history: readonly Operation[];
+  /** The changes of its metadata that follow. */
+  later: readonly MetadataChange[];
+  /** Undefined if it is gone in the end. */
+  final: FinalEntry['change'] | undefined;
+}
+
+export function setsAcl(operation: Operation): boolean {
+  return operation.kind === 'change' && operation.change.what === 'attribute' && operation.change.name === ACCESS_ACL;
+}
+
+function setsRights(operation: Operation): boolean {
+  return setsAcl(operation) || (operation.kind === 'change' && operation.change.what === 'mode');
+}
+
+function modeStep({ mode }: ChangeOf<'mode'>, { operation: { path, inode }, later, final }: Setting): CommitStep {
+  // A write that followed may have cleared these bits.
+  const cleared = final && inode.kind === 'file' && later.length === 0 ? SET_ID_BITS & ~final.info.mode : 0;
+  return { kind: 'chmod', path, mode: mode & ~cleared };
+}
+
+export class MetadataPlanner {
+  private times: ChosenTimes | undefined;
+
+  constructor(
+    private readonly journal: readonly Operation[],
+    private readonly finals: ReadonlyMap<Inode, FinalEntry>,
+    private readonly around: Circumstances,
+  ) {}
+
+  /** Throws a Discard if the change cannot be repeated. */
+  stepsFor(operation: OperationOf<'change'>, history: readonly Operation[]): CommitStep[] {
+    const { path, inode, change } = operation;
+    const following = history.slice(history.indexOf(operation) + 1);
+    const later = following.flatMap((next) => (next.kind === 'change' ? next.change : []));
+    const setting = { operation, history, later, final: this.finals.get(inode)?.change };
+    switch (change.what) {
+      case 'mode':
+        return [modeStep(change, setting)];
+      case 'owner':
+        checkChosenGroup(operation, this.around.observations, this.around.layout);
+        return [{ kind: 'chown', path, uid: change.uid, gid: change.gid }];
+      case 'times':
+        return [this.timesStep(change, setting)];
+      case 'attribute':
+        return this.attributeSteps(change, setting);
+    }
+  }
+
+  private timesStep(change: ChangeOf<'times'>, setting: Setting): CommitStep {
+    const { path, inode } = setting.operation;
+    this.times ??= new ChosenTimes(this.around.observations, this.around);
+    const accessed = this.times.translate(change.accessed);
+    const modified = this.wasWrittenSince(change.modified, setting) ? 'omit' : this.times.translate(change.modified);
+    if (modified === 'now' && inode.timeStored) throw barrier(`takes the time of ${path}, which its commit would change`);
+    if (modified === 'now') this.checkCopiedTime(path, change.modified);
+    return accessed === 'now' && modified === 'now' ? { kind: 'touch', path } : { kind: 'times', path, accessed, modified };
+  }
+
+  private wasWrittenSince(chosen: TimeSetting, { operation, later, final }: Setting): boolean {
+    const isChosenAgain = later.some((next) => next.what === 'times' && next.modified !== 'omit');
+    if (!final || isChosenAgain || operation.inode.kind !== 'file' || typeof chosen !== 'bigint') return false;
+    const { modifiedNs } = final.info;
+    return modifiedNs !== chosen && modifiedNs >= this.around.startedNs && modifiedNs <= this.around.endedNs;
+  }
+
+  /** The commit stamps each file by itself, so a copy would seem newer than its original. */
+  private checkCopiedTime(path: string, time: TimeSetting): void {
+    for (const { inode, change } of this.finals.values()) {
+      const isOriginal = inode.kind === 'file' && !inode.changed?.has('times') && change.info.modifiedNs === time;
+      if (isOriginal) throw barrier(`gives ${path} the time of a file that it has just written`);
+    }
+  }
+
+  private attributeSteps({ name, removes }: ChangeOf<'attribute'>, setting: Setting): CommitStep[] {
+    const { operation: { path, inode }, later, final } = setting;
+    if (!final) return [];
+    // Only the last value of an attribute is known, and files that were made in between inherit a default ACL.
+    const isInterim = !removes && later.some((next) => next.what === 'attribute' && next.name === name);
+    if (name === DEFAULT_ACL && isInterim && inode.gainedEntries) throw barrier(`changes the default ACL of ${path} twice`);
+    if (name === ACCESS_ACL && inode.kind === 'folder') this.checkInterimRights(setting);
+    const step: CommitStep = { kind: 'attribute', path, name, source: removes ? '' : final.source };
+    // An ACL that says no more than a mode does is kept as that mode.
+    return name === ACCESS_ACL && !removes ? [step, { kind: 'chmod', path, mode: final.info.mode }] : [step];
+  }
+
+  /** A folder gets its final rights with its first ACL, which is too early for what was done in it under others. */
+  private checkInterimRights({ operation, history }: Setting): void {
+    const last = history.findLast(setsRights) ?? operation;
+    if (last === operation) return;
+    const between = this.journal.slice(this.journal.indexOf(operation), this.journal.indexOf(last));
+    const wasUsed = between.some(({ above }) => above.includes(operation.inode));
+    if (wasUsed) throw barrier(`works in ${operation.path} between two changes of its rights`);
+  }
+}
