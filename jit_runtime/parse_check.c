@@ -22,7 +22,9 @@ static COMMAND *last_in_list(COMMAND *command) {
 /* Bash runs a subshell's last simple command in place of the subshell. A hook would add a process. */
 static bool replaces_its_subshell(const COMMAND *hook, const COMMAND *subshell) {
   const COMMAND *node = hook->value.Group->command;
-  return node->type == cm_simple && !node->value.Simple->redirects && last_in_list(subshell->value.Subshell->command) == hook;
+  COMMAND *body = subshell->value.Subshell->command;
+  if (node->type != cm_simple) return false;
+  return body == hook || (!node->value.Simple->redirects && last_in_list(body) == hook);
 }
 
 static bool is_well_placed(const COMMAND *hook, const Survey *survey) {
@@ -96,6 +98,13 @@ static Span unread;
 
 static int next_character(void) { return unread.len ? (unread.len--, (unsigned char)*unread.data++) : EOF; }
 
+static int give_back(int character) {
+  if (character == EOF) return EOF;
+  unread.data--;
+  unread.len++;
+  return character;
+}
+
 static void greet(const char *word, const char *detail) {
   Bytes greeting = {0};
   put_text(&greeting, word);
@@ -135,6 +144,7 @@ void parse_check_run(void) {
   if (!bytes_read_all(&text, STDIN_FILENO)) _exit(1);
   unread = span_of(&text);
   bash_input.getter = next_character;
+  bash_input.ungetter = give_back;
   line_number = 0;
   Bytes stamp = {0};
   bytes_format(&stamp, "%" PRId64, fit_program_stamp());

@@ -17,7 +17,8 @@ static Insertion next;
 static Span serving;
 static size_t offset, inserted;
 static int depth;
-static bool hooking, diverged;
+static bool hooking, diverged, last_was_inserted;
+static int (*give_back_to_bash)(int);
 static struct stat at_start;
 
 static void advance(void) {
@@ -53,10 +54,11 @@ static bool is_same_script(void) {
   return !edited && is_in_step(fd);
 }
 
-/* Aliases change how text parses, and set -v prints it. */
+/* Aliases change how text parses, set -v prints it, and the history keeps it. */
 static bool may_hook(void) {
   diverged = diverged || !is_same_script();
-  return !diverged && !echo_input_at_read && !(expand_aliases && aliases && entry_count(aliases) > 0);
+  if (diverged || echo_input_at_read || remember_on_history) return false;
+  return !(expand_aliases && aliases && entry_count(aliases) > 0);
 }
 
 static int next_character(void) {
@@ -67,7 +69,8 @@ static int next_character(void) {
     if (hooking) serving = next.text;
     advance();
   }
-  if (serving.len) {
+  last_was_inserted = serving.len > 0;
+  if (last_was_inserted) {
     serving.len--;
     return (unsigned char)*serving.data++;
   }
@@ -78,9 +81,22 @@ static int next_character(void) {
   return character;
 }
 
+/* Bash looks one character past a backslash in a here-document. */
+static int give_back(int character) {
+  if (last_was_inserted) {
+    serving.data--;
+    serving.len++;
+    return character;
+  }
+  offset--;
+  return give_back_to_bash(character);
+}
+
 void skeleton_input_start(void) {
   if (fstat(bash_input.location.buffered_fd, &at_start) < 0) return;
   upcoming = runtime.settings.insertions;
   advance();
   bash_input.getter = next_character;
+  give_back_to_bash = bash_input.ungetter;
+  bash_input.ungetter = give_back;
 }
