@@ -1,6 +1,7 @@
-#!/usr/bin/env -S bash -p
+#!/usr/bin/env -S __hs_locale=${LC_ALL} LC_ALL=C bash -p
 # shellcheck shell=bash
 # Finds the compiled launcher. With -p, this bash ignores BASH_ENV and SHELLOPTS, which are meant for the script.
+# In the C locale it starts sooner, and leaves the warning of a missing locale to the script's own bash.
 
 __hs_self=$0
 [[ $__hs_self == */* ]] || __hs_self=./$__hs_self
@@ -16,7 +17,12 @@ fi
 if [[ -x $__hs_folder/build/hs ]]; then
   # Bash has changed the environment already. The launcher gets the original one in numbered variables.
   if [[ -r /proc/$$/environ ]] && mapfile -d '' __hs_entries < "/proc/$$/environ"; then
-    for __hs_index in "${!__hs_entries[@]}"; do export "__hs_saved_$__hs_index=${__hs_entries[__hs_index]}"; done
+    for __hs_index in "${!__hs_entries[@]}"; do
+      __hs_entry=${__hs_entries[__hs_index]}
+      # A copy of a long one might not fit, so its name stands for it.
+      [[ ${__hs_entry:16384:1} && $__hs_entry != BASH_FUNC_* ]] && __hs_entry=${__hs_entry::256} __hs_entry=${__hs_entry%%=*}
+      export "__hs_saved_$__hs_index=$__hs_entry"
+    done
     export __hs_saved_count=${#__hs_entries[@]}
   fi
   exec "$__hs_folder/build/hs" "$@"
@@ -38,4 +44,6 @@ while (($#)); do
   shift
 done
 [[ -t 2 ]] && echo "hs: running plain bash; $__hs_remedy" >&2
+if [[ ${__hs_locale-} ]]; then exec env -u __hs_locale "LC_ALL=$__hs_locale" bash "${__hs_options[@]}" "$@"; fi
+[[ ${__hs_locale+set} ]] && unset __hs_locale LC_ALL
 exec bash "${__hs_options[@]}" "$@"

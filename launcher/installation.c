@@ -80,9 +80,35 @@ int run_program(char *const *arguments, const char *variable, Span input, Bytes 
   return WIFEXITED(status) ? WEXITSTATUS(status) : -1;
 }
 
+static char **find_entry(char **environment, const char *name) {
+  size_t len = strlen(name);
+  for (char **entry = environment; *entry; entry++) {
+    if (strncmp(*entry, name, len) == 0 && (*entry)[len] == '=') return entry;
+  }
+  return NULL;
+}
+
+static void remove_entry(char **entry) {
+  for (; *entry; entry++) entry[0] = entry[1];
+}
+
+/* The stub's first line adds __hs_locale, and then sets LC_ALL. So LC_ALL comes first only if it was set. */
+static char **with_locale_restored(char **environment, bool is_in_order) {
+  char **kept = find_entry(environment, "__hs_locale"), **locale = find_entry(environment, "LC_ALL");
+  if (!kept || !locale) return environment;
+  const char *value = strchr(*kept, '=') + 1;
+  bool was_set = *value || (is_in_order && locale < kept);
+  Bytes entry = {0};
+  bytes_format(&entry, "LC_ALL=%s", value);
+  *locale = entry.data;
+  if (!was_set) remove_entry(locale);
+  remove_entry(find_entry(environment, "__hs_locale"));
+  return environment;
+}
+
 char **original_environment(void) {
   const char *count_text = getenv(SAVED_PREFIX "count");
-  if (!count_text) return environ;
+  if (!count_text) return with_locale_restored(environ, false);
   size_t count = strtoul(count_text, NULL, 10), kept = 0;
   char **saved = calloc(count + 1, sizeof *saved);
   for (char **entry = environ; *entry; entry++) {
@@ -91,10 +117,12 @@ char **original_environment(void) {
     if (sscanf(*entry, SAVED_PREFIX "%zu=%n", &index, &len) == 1 && len && index < count) saved[index] = *entry + len;
   }
   for (size_t i = 0; i < count; i++) {
-    if (saved[i] && *saved[i]) saved[kept++] = saved[i];
+    if (!saved[i] || !*saved[i]) continue;
+    char **long_entry = strchr(saved[i], '=') ? NULL : find_entry(environ, saved[i]);
+    saved[kept++] = long_entry ? *long_entry : saved[i];
   }
   saved[kept] = NULL;
-  return saved;
+  return with_locale_restored(saved, true);
 }
 
 char *scratch_setting(void) {

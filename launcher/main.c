@@ -168,11 +168,14 @@ static void run_speculating(Span script, Span bundle) {
 /* Returns why no script could speculate in this process, or NULL. */
 static const char *process_obstacle(void) {
   struct rlimit files, size;
-  const char *inherited = getenv("SHELLOPTS");
+  const char *inherited = getenv("SHELLOPTS"), *preloaded = getenv("LD_PRELOAD");
   if (getuid() != geteuid() || getgid() != getegid()) return "it runs with another user's rights";
   /* hs's own processes would become the script's children, and no worker could have the script's pid. */
   if (getpid() == 1) return "it is process 1; start the container with --init";
   if (getenv("POSIXLY_CORRECT") || (inherited && strstr(inherited, "posix"))) return "bash is in POSIX mode";
+  if (preloaded && (strstr(preloaded, "libasan") || strstr(preloaded, "clang_rt.asan"))) {
+    return "the address sanitizer must be the first library";
+  }
   if (getrlimit(RLIMIT_NOFILE, &files) == 0 && files.rlim_cur < 1024) return "the limit on open files is below 1024";
   if (getrlimit(RLIMIT_FSIZE, &size) == 0 && size.rlim_cur != RLIM_INFINITY) return "the size of files is limited";
   return NULL;
