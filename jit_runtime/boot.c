@@ -10,6 +10,7 @@
 #include <sys/wait.h>
 
 #include "jit_runtime/bash_fit.h"
+#include "jit_runtime/builtin_watch.h"
 #include "jit_runtime/command_tree.h"
 #include "jit_runtime/concealment.h"
 #include "jit_runtime/daemon_link.h"
@@ -152,17 +153,19 @@ pid_t plain_fork(void) { return ORIGINAL(fork)(); }
 
 WRAPPER pid_t fork(void) {
   pid_t child = plain_fork();
-  if (child > 0 && runtime.role == ROLE_LEADER) signals_after_fork(false);
   if (child != 0) return child;
   job_input_note_fork();
   switch (runtime.role) {
     case ROLE_LEADER:
       leader_after_fork();
-      signals_after_fork(true);
+      signals_forget();
       break;
     case ROLE_SCOUT:
     case ROLE_SCOUT_CHILD: scout_after_fork(); break;
-    case ROLE_WORKER: runtime.role = ROLE_WORKER_CHILD; break;
+    case ROLE_WORKER:
+      runtime.role = ROLE_WORKER_CHILD;
+      builtin_watch_enter_subshell();
+      break;
     case ROLE_WORKER_CHILD:
     case ROLE_PLAIN: break;
   }
@@ -180,7 +183,7 @@ WRAPPER pid_t waitpid(pid_t pid, int *status, int options) {
 }
 
 WRAPPER int dup2(int from, int to) {
-  if (stage == STAGE_RUNNING) job_input_note_redirection(to);
+  if (stage == STAGE_RUNNING) job_input_note_redirection(from, to);
   return ORIGINAL(dup2)(from, to);
 }
 
@@ -195,6 +198,7 @@ int plain_execve(const char *path, char *const arguments[], char *const environm
 WRAPPER int execve(const char *path, char *const arguments[], char *const environment[]) {
   if (runtime.role == ROLE_SCOUT || (runtime.role == ROLE_SCOUT_CHILD && subshell_environment & SUBSHELL_ASYNC)) _exit(0);
   if (runtime.role == ROLE_WORKER) worker_give_up("replaces the shell");
+  if (stage == STAGE_RUNNING) conceal_functions_in((char **)environment);
   if (stage == STAGE_RUNNING) job_list_take_over(path, arguments, environment);
   if (stage == STAGE_RUNNING) width_take_over(path, arguments, environment);
   finish();

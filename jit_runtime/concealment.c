@@ -25,6 +25,18 @@ void conceal_exported_functions(void) {
   }
 }
 
+void conceal_functions_in(char **environment) {
+  static const char PREFIX[] = "BASH_FUNC_";
+  for (char **entry = environment; entry && *entry; entry++) {
+    if (strncmp(*entry, PREFIX, strlen(PREFIX)) != 0 || !strstr(*entry, HOOK_WORD_START)) continue;
+    const char *start = *entry + strlen(PREFIX), *end = strstr(start, "%%=");
+    char *name = strndup(start, end ? (size_t)(end - start) : 0);
+    SHELL_VAR *function = find_function(name);
+    if (function) *entry = strdup(function_text(function));
+    free(name);
+  }
+}
+
 typedef struct Hidden {
   SHELL_VAR *function;
   COMMAND *body;

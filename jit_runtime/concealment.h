@@ -11,5 +11,7 @@ const char *function_text(SHELL_VAR *function);
 
 /* Call before bash may build the environment of a command. */
 void conceal_exported_functions(void);
+/* For a program that starts with no hook before it, such as a background job. */
+void conceal_functions_in(char **environment);
 
 #endif

@@ -74,6 +74,8 @@ static bool inspect(int fd, Descriptor *item) {
   item->close_on_exec = fcntl(fd, F_GETFD) & FD_CLOEXEC;
   item->offset = S_ISREG(info.st_mode) ? lseek(fd, 0, SEEK_CUR) : 0;
   if (!tag) item->kind = classify(item, &info);
+  bool is_folder_or_device = S_ISDIR(info.st_mode) || S_ISCHR(info.st_mode) || S_ISBLK(info.st_mode);
+  if (!tag) item->lacks_stand_in = item->kind == KIND_OPAQUE && is_folder_or_device;
   if (!tag && info.st_uid != geteuid() && geteuid() != 0) item->is_closed_to_user = access(own_link(fd), W_OK) < 0;
   return true;
 }
@@ -161,6 +163,7 @@ void descriptors_describe(const Descriptors *table, Bytes *text) {
     bytes_format(text, "%d", item->fd);
     if (!item->close_on_exec) bytes_format(text, ":%d:%d:%d", item->kind, item->flags, item->kind == KIND_NULL ? 0 : item->leader);
     if (!item->close_on_exec && item->kind == KIND_INPUT_FILE) bytes_format(text, ":%lld:%s", (long long)item->offset, item->path);
+    if (!item->close_on_exec && item->lacks_stand_in) bytes_format(text, ":no stand-in");
     if (!item->close_on_exec && item->kind == KIND_TERMINAL) {
       bytes_format(text, ":%dx%d:%x", item->size.ws_col, item->size.ws_row, item->modes.c_lflag);
     }

@@ -1,15 +1,26 @@
 #include "jit_runtime/job_input.h"
 
+#include <sys/stat.h>
+
 #include "jit_runtime/runtime.h"
 
 static int note;
-static bool newly_forked;
+static bool newly_forked, is_connecting;
 
-void job_input_note_redirection(int fd) {
-  /* A subshell connects its pipe first, and sets the note afterwards. */
-  bool connects_pipe = newly_forked && fd == STDIN_FILENO;
-  if (connects_pipe) newly_forked = false;
-  if (connects_pipe || fd == STDIN_FILENO || !(subshell_environment & SUBSHELL_PIPE)) note = connects_pipe || stdin_redir;
+static bool is_pipe(int fd) {
+  struct stat info;
+  return fstat(fd, &info) == 0 && S_ISFIFO(info.st_mode);
+}
+
+void job_input_note_redirection(int from, int fd) {
+  bool from_pipe = is_connecting && is_pipe(from);
+  /* A subshell connects its input first, then its output, and sets the note only afterwards. */
+  bool connects_input = newly_forked && fd == STDIN_FILENO;
+  bool connects_output = from_pipe && from > STDERR_FILENO && fd == STDOUT_FILENO;
+  bool joins_errors = from_pipe && from == STDOUT_FILENO && fd == STDERR_FILENO;
+  if (connects_input) newly_forked = false;
+  is_connecting = connects_input || connects_output;
+  if (!connects_output && !joins_errors) note = connects_input || stdin_redir;
 }
 
 void job_input_note_fork(void) { newly_forked = true; }
@@ -18,6 +29,6 @@ void job_input_note_top_level(void) { note = 0; }
 
 void job_input_restore(void) {
   if (newly_forked && subshell_environment & SUBSHELL_PAREN) note = 0;
-  newly_forked = false;
+  newly_forked = is_connecting = false;
   stdin_redir = note;
 }

@@ -4,7 +4,7 @@
 #ifndef HS_JOB_INPUT_H
 #define HS_JOB_INPUT_H
 
-void job_input_note_redirection(int fd);
+void job_input_note_redirection(int from, int fd);
 void job_input_note_fork(void);
 void job_input_note_top_level(void);
 void job_input_restore(void);

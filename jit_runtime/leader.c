@@ -123,7 +123,7 @@ static void consult_daemon(Frame *frame, bool watched) {
     else if (take_number(&reply) && !signals_interruption()) take_snapshot(frame, false);
   }
   /* After a commit, traps must wait until the node has ended. */
-  if (runtime.role == ROLE_LEADER && !frame->skipped) signals_release();
+  if (runtime.role == ROLE_LEADER && !frame->skipped) signals_before_native_run();
   bytes_free(&message);
 }
 

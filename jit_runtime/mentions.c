@@ -11,11 +11,14 @@ static const struct {
   const char *text;
   int means;
 } MENTIONS[] = {
-    {"$?", STATUS},    {"{?", STATUS},      {"exit", STATUS},  {"return", STATUS},  {"PIPESTATUS", PIPE_STATUS},
-    {"$_", LAST_WORD}, {"{_", LAST_WORD},   {"{#_", LAST_WORD}, {"$!", LAST_JOB},   {"{!}", LAST_JOB},
-    {"{!:", LAST_JOB}, {"{!-", LAST_JOB},   {"jobs", JOBS},    {"wait", JOBS},      {"disown", JOBS},
-    {"kill", JOBS},    {"hash", HASH},      {"type", HASH},    {"LINES", WINDOW},   {"COLUMNS", WINDOW},
-    {"eval", EVAL | STATUS},
+    {"$?", STATUS},      {"{?", STATUS},     {"{#?", STATUS},   {"exit", STATUS},
+    {"return", STATUS},  {"$!", LAST_JOB},   {"{!}", LAST_JOB}, {"{!:", LAST_JOB},
+    {"{!-", LAST_JOB},   {"{!+", LAST_JOB},  {"LINES", WINDOW}, {"COLUMNS", WINDOW},
+    {"PIPESTATUS", PIPE_STATUS},
+    /* What these read is put together as they run. */
+    {"eval", EVAL | STATUS | PIPE_STATUS},
+    {"${!", INDIRECT | STATUS | PIPE_STATUS},
+    {"@P}", INDIRECT | STATUS | PIPE_STATUS},
 };
 
 static bool is_word_character(char character) { return isalnum((unsigned char)character) || character == '_'; }
@@ -55,7 +58,7 @@ int mentions_in_printed(const char *code) {
   int found = mentions_in((Span){code, len});
   char *copy = found && !(found & EVAL) && !strstr(code, "trap") ? strdup(code) : NULL;
   /* A quoted word can still be a command's name, so only the signs are looked for again. */
-  const int signs = LAST_WORD | LAST_JOB;
+  const int signs = LAST_JOB;
   if (copy && blank_single_quotes(copy)) found = (found & ~signs) | mentions_in((Span){copy, len});
   free(copy);
   return found;

@@ -1,10 +1,21 @@
-/* State that bash reads without looking up a variable. Only the text of the code can tell. */
+/* State that bash reads without looking up a variable. Builtins and $_ are seen as they are used;
+ * of the rest, only the text of the code can tell. */
 #ifndef HS_MENTIONS_H
 #define HS_MENTIONS_H
 
 #include "protocol/wire.h"
 
-enum { STATUS = 1, PIPE_STATUS = 2, LAST_WORD = 4, JOBS = 8, HASH = 16, WINDOW = 32, EVAL = 64, LAST_JOB = 128 };
+enum {
+  STATUS = 1,
+  PIPE_STATUS = 2,
+  LAST_WORD = 4,
+  JOBS = 8,
+  HASH = 16,
+  WINDOW = 32,
+  EVAL = 64,
+  LAST_JOB = 128,
+  INDIRECT = 256,
+};
 
 int mentions_in(Span code);
 /* For text that bash has printed. Leaves out what is certainly inside single quotes, such as a Perl program. */

@@ -7,19 +7,23 @@
 #include <sys/syscall.h>
 #include <sys/wait.h>
 
+#include "jit_runtime/courier.h"
 #include "jit_runtime/runtime.h"
 
 /* A short wait needs no witness: a signal during it could as well have come just before the node. */
 #define WITNESS_DELAY_MS 20
 #define GROUP_DELIVERY_US 2000
+/* Enough for most programs to install their handlers, and short enough for someone who pressed Ctrl-C. */
+#define LONGEST_HEAD_START_NS 1000000000LL
 
 static const int ENDING_SIGNALS[] = {SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2, SIGALRM};
 
-static sigset_t held, watched, mask_before;
+static sigset_t held, watched, unwitnessed, mask_before;
 static bool holding;
 static pid_t witness;
 static int interruption;
-static bool group_was_hit, shell_was_told;
+static bool group_was_hit, came_before_node;
+static int64_t held_since_ns, waited_ns;
 
 void signals_hold(void) {
   sigemptyset(&watched);
@@ -31,6 +35,7 @@ void signals_hold(void) {
   sigaddset(&held, SIGPIPE);
   sigprocmask(SIG_BLOCK, &held, &mask_before);
   holding = true;
+  held_since_ns = clock_ns(CLOCK_MONOTONIC);
   interruption = 0;
 }
 
@@ -54,13 +59,14 @@ static void start_witness(void) {
   sigprocmask(SIG_SETMASK, &all, &before);
   /* Without an exit signal, bash neither hears of this child nor waits for it. */
   witness = clone(be_witness, stack + sizeof stack, CLONE_VM | CLONE_FILES | CLONE_FS, NULL);
+  sigpending(&unwitnessed);
   sigprocmask(SIG_SETMASK, &before, NULL);
 }
 
 static bool witness_got(int signal) {
   char path[40];
   Bytes status = {0};
-  if (witness <= 0) return signal == SIGINT || signal == SIGQUIT;
+  if (witness <= 0 || sigismember(&unwitnessed, signal)) return signal == SIGINT || signal == SIGQUIT;
   sleep_us(GROUP_DELIVERY_US);
   snprintf(path, sizeof path, "/proc/%d/status", witness);
   const char *line = bytes_read_file(&status, path) ? strstr(status.data, "ShdPnd:") : NULL;
@@ -83,9 +89,10 @@ static void judge_pending(void) {
     int signal = ENDING_SIGNALS[i];
     if (!sigismember(&pending, signal) || !sigismember(&watched, signal)) continue;
     group_was_hit = witness_got(signal);
-    if (group_was_hit || !(signal_is_trapped(signal) || signal == SIGQUIT)) {
+    came_before_node = !group_was_hit && sigismember(&unwitnessed, signal);
+    if (group_was_hit || came_before_node || !(signal_is_trapped(signal) || signal == SIGQUIT)) {
       interruption = signal;
-      shell_was_told = false;
+      waited_ns = clock_ns(CLOCK_MONOTONIC) - held_since_ns;
       discard_pending(signal);
     } else {
       /* Bash runs a trap when the command has ended. The signal stays pending until then. */
@@ -109,7 +116,7 @@ bool signals_wait_for(int fd, short events) {
 
 int signals_interruption(void) { return interruption; }
 
-void signals_release(void) {
+static void release(void) {
   if (!holding) return;
   holding = false;
   if (witness > 0) {
@@ -122,25 +129,26 @@ void signals_release(void) {
   sigprocmask(SIG_SETMASK, &mask_before, NULL);
 }
 
-void signals_after_fork(bool in_child) {
-  if (!interruption) return;
-  if (!in_child) {
-    if (!shell_was_told) kill(getpid(), interruption);
-    shell_was_told = true;
-    return;
-  }
-  if (group_was_hit) {
-    sigset_t none;
-    sigemptyset(&none);
-    signal(interruption, SIG_DFL);
-    sigprocmask(SIG_SETMASK, &none, NULL);
-    kill(getpid(), interruption);
-  }
+static void deliver_now(void) {
+  int signal = interruption;
+  interruption = 0;
+  if (signal) kill(getpid(), signal);
+}
+
+void signals_before_native_run(void) {
+  int64_t head_start_ns = waited_ns < LONGEST_HEAD_START_NS ? waited_ns : LONGEST_HEAD_START_NS;
+  bool is_sent = interruption && !came_before_node && courier_send(interruption, group_was_hit, head_start_ns);
+  release();
+  if (!is_sent) deliver_now();
+}
+
+void signals_forget(void) {
+  if (interruption) courier_forget();
   interruption = 0;
 }
 
 void signals_after_node(void) {
-  signals_release();
-  signals_after_fork(false);
-  interruption = 0;
+  release();
+  if (interruption && courier_recall()) interruption = 0;
+  deliver_now();
 }

@@ -17,11 +17,11 @@ bool signals_wait_for(int fd, short events);
 /* The signal that ended a wait, or 0. */
 int signals_interruption(void);
 
-/* Lets signals through again. One that ended a wait is kept back for signals_after_fork. */
-void signals_release(void);
+/* Lets signals through again. One that ended a wait comes once the command has had time to get going. */
+void signals_before_native_run(void);
 
-/* Delivers the kept signal as if it had come just after bash started the command. */
-void signals_after_fork(bool in_child);
+/* In a child of the shell. */
+void signals_forget(void);
 
 /* Delivers what is left when the node ends. */
 void signals_after_node(void);

@@ -136,11 +136,14 @@ void watch_note_everything_read(void) {
   if (reads) reads[count] = 1;
 }
 
-bool watch_saw_function_call(void) {
+bool watch_saw_read(const char *name) {
+  bool is_watched = false;
   for (size_t i = 0; i < count; i++) {
-    if (strcmp(watched[i].name, "FUNCNAME") == 0) return reads[i];
+    if (strcmp(watched[i].name, name) != 0) continue;
+    if (reads[i]) return true;
+    is_watched = true;
   }
-  return true;
+  return !is_watched;
 }
 
 void watch_each_text_read(void (*take)(Span text)) {

@@ -8,7 +8,8 @@
 void watch_begin(Span blind_writes);
 void watch_note_everything_read(void);
 
-bool watch_saw_function_call(void);
+/* Also true of a variable that did not exist, and so could not be watched. */
+bool watch_saw_read(const char *name);
 void watch_each_text_read(void (*take)(Span text));
 
 /* Adds the state keys that the node depends on to `uses`, and its changes to `changes`.

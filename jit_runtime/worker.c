@@ -3,6 +3,7 @@
 #include <fcntl.h>
 #include <sys/stat.h>
 
+#include "jit_runtime/builtin_watch.h"
 #include "jit_runtime/concealment.h"
 #include "jit_runtime/effects.h"
 #include "jit_runtime/mentions.h"
@@ -25,6 +26,10 @@ static bool is_working(void) { return report && (runtime.role == ROLE_WORKER || 
 
 void worker_note_code(Span code) {
   if (is_working()) report->mentions |= mentions_in(code);
+}
+
+void worker_note_use(int uses) {
+  if (is_working()) report->mentions |= uses;
 }
 
 static void note_text(const char *code) { report->mentions |= mentions_in_printed(code); }
@@ -68,9 +73,14 @@ void worker_begin(Frame *frame, Report *shared_report, Span blind_writes, const 
   put_fixed_state(&fixed_before);
   effects_begin();
   watch_begin(blind_writes);
+  builtin_watch_begin();
   report = shared_report;
   runtime.role = ROLE_WORKER;
   keeper_await_tracer(report, table);
+  for (size_t i = 0; i < table->count; i++) {
+    const Descriptor *item = &table->items[i];
+    if (item->lacks_stand_in && !item->close_on_exec) worker_give_up("has a folder or a device open");
+  }
 }
 
 static void note_other_code(void) {
@@ -78,19 +88,23 @@ static void note_other_code(void) {
   for (int trap = DEBUG_TRAP; trap <= RETURN_TRAP; trap++) {
     if (signal_is_trapped(trap) && !signal_is_ignored(trap) && trap_list[trap] > (char *)SIG_IGN) worker_note_code((Span){trap_list[trap], strlen(trap_list[trap])});
   }
-  if (watch_saw_function_call()) {
+  if (watch_saw_read("FUNCNAME")) {
     FOR_EACH_ENTRY(entry, shell_functions) note_text(function_text(entry->data));
   }
-  /* Values become code through eval and PS4. */
-  if (report->mentions & EVAL || echo_command_at_execute) watch_each_text_read(worker_note_code);
+  /* Values become code or names through eval, PS4, subscripts and references. */
+  watch_each_text_read(worker_note_code);
+  for (WORD_LIST *argument = list_rest_of_args(); argument; argument = argument->next) {
+    worker_note_code((Span){argument->word->word, strlen(argument->word->word)});
+  }
+  if (watch_saw_read("_")) report->mentions |= LAST_WORD;
 }
 
 static void put_mentioned_state(Bytes *uses) {
   const struct {
     int means;
     const char *key;
-  } keys[] = {{STATUS, "?status"}, {PIPE_STATUS, "?PIPESTATUS"}, {LAST_WORD, "?_"},   {JOBS | LAST_JOB, "?jobs"},
-              {HASH, "?hash"},     {WINDOW, "?LINES"},           {WINDOW, "?COLUMNS"}};
+  } keys[] = {{STATUS, "?status"}, {PIPE_STATUS, "?PIPESTATUS"}, {LAST_WORD, "?_"},   {HASH, "?hash"},
+              {WINDOW, "?LINES"},  {WINDOW, "?COLUMNS"},         {JOBS | LAST_JOB | INDIRECT, "?jobs"}};
   for (size_t i = 0; i < COUNT(keys); i++) {
     if (report->mentions & keys[i].means) put_text(uses, keys[i].key);
   }

@@ -13,5 +13,7 @@ void worker_give_up(const char *reason);
 
 /* Shell code that the node runs besides its own text. Nothing outside a worker. */
 void worker_note_code(Span code);
+/* `uses` are flags from mentions.h. */
+void worker_note_use(int uses);
 
 #endif

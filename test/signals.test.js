@@ -20,7 +20,7 @@ function startShell(sandbox, shell) {
   return { pid: child.pid, ended };
 }
 
-const script = (first, seconds) => lines(first, `work -c 'until [ -e "$HOME/go" ]; do sleep 0.02; done'`, `work -c 'sleep ${seconds}; touch slow'`, 'work touch later', 'echo end');
+const script = (first, seconds, handler = '') => lines(first, `work -c 'until [ -e "$HOME/go" ]; do sleep 0.02; done'`, `work -c '${handler}sleep ${seconds}; touch slow'`, 'work touch later', 'echo end');
 const sleeper = (sandbox, seconds) => sandbox.processes().find(({ command }) => command === `sleep ${seconds}`);
 
 async function reachLongCommand(sandbox, shell, seconds) {
@@ -31,7 +31,8 @@ async function reachLongCommand(sandbox, shell, seconds) {
   await new Promise((resolve) => setTimeout(resolve, 200));
   writeFileSync(gate, '');
   await until(() => sleeper(sandbox, seconds) && (shell === 'bash' || /< arrive line=3/.test(sandbox.log())));
-  await new Promise((resolve) => setTimeout(resolve, 100));
+  // A command that is started again gets as long as this to install its handlers.
+  await new Promise((resolve) => setTimeout(resolve, 600));
   return run;
 }
 
@@ -40,6 +41,9 @@ const CASES = {
   'Ctrl-C with a trap that goes on': { signal: 'SIGINT', first: 'trap \'echo "caught $?"\' INT' },
   'Ctrl-C without a trap': { signal: 'SIGINT', first: ':' },
   'SIGTERM with a trap': { signal: 'SIGTERM', first: "trap 'echo caught; exit 9' TERM" },
+  'Ctrl-C, and a program in the EXIT trap': { signal: 'SIGINT', first: 'trap \'touch cleaned; echo "touch: $?"\' EXIT' },
+  'SIGTERM, and a substitution in its trap': { signal: 'SIGTERM', first: 'trap \'echo "$(basename /a/b)"; exit\' TERM' },
+  "Ctrl-C reaches the command's own handler": { signal: 'SIGINT', first: ':', handler: 'trap "touch saved; exit 0" INT; ' },
   SIGHUP: { signal: 'SIGHUP', first: ':' },
   SIGKILL: { signal: 'SIGKILL', first: ':' },
   'a trapped signal for the shell alone lets the command finish': { signal: 'SIGUSR1', first: "trap 'ls' USR1", alone: true, seconds: 3 },
@@ -47,12 +51,12 @@ const CASES = {
 };
 
 describe('signals', { concurrency: 4 }, () => {
-  for (const [name, { signal, first, alone, seconds = 60 }] of Object.entries(CASES)) {
+  for (const [name, { signal, first, alone, handler, seconds = 60 }] of Object.entries(CASES)) {
     test(name, () =>
       withSandbox(async (sandbox) => {
         const results = [];
         for (const shell of ['bash', sandbox.hs('-j 4 --speculate-immediately')]) {
-          sandbox.reset(script(first, seconds));
+          sandbox.reset(script(first, seconds, handler));
           const { pid, ended } = await reachLongCommand(sandbox, shell, seconds);
           process.kill(alone ? pid : -pid, signal);
           results.push(await ended);
