@@ -2,6 +2,7 @@
 const { FileOperations } = require('./file-operations');
 const { ObservedCommands } = require('./observed-commands');
 const { Random } = require('./random');
+const { WRAPPER } = require('./shell-features');
 const { Statements, nap } = require('./statements');
 const { renderBlock } = require('./tree');
 
@@ -57,6 +58,7 @@ function generateMixed(seed) {
     setup: files.setup(),
     body: [
       DECLARATIONS,
+      WRAPPER,
       ...random.several(0, 2, () => statements.definition()),
       ...random.several(5, 10, () => statements.statement({ depth: 0 })),
       SUMMARY,

@@ -1,5 +1,6 @@
 // Random bash statements around the file operations. All end, and none races with itself under bash.
 const { GLOB } = require('./file-operations');
+const { ShellFeatures } = require('./shell-features');
 
 const DEEPEST_NESTING = 2;
 const MOST_READ_ROUNDS = 3;
@@ -11,6 +12,7 @@ class Statements {
   constructor(random, files) {
     this.random = random;
     this.files = files;
+    this.features = new ShellFeatures(random, files, this);
     this.functions = [];
     this.counterCount = 0;
   }
@@ -136,13 +138,16 @@ class Statements {
   }
 
   statement(scope) {
-    const { random, files } = this;
+    const { random } = this;
     return random.weighted(
       [10, () => this.command()],
       [4, () => this.assignment()],
       [2, () => `echo "${this.value()} ${this.value()}"`],
       [2, () => [...this.condition(), random.pick(' && ', ' || '), ...this.command()]],
-      [0.5, () => `work cat <<END >> ${files.file()}\n${this.value()}\nEND\n:`],
+      [1.5, () => this.features.hereDocument()],
+      [1.5, () => this.features.hiddenBuiltin()],
+      // Deeper down it might be in a pipeline, where the signal would race with the other stages.
+      [scope.depth === 0 ? 0.7 : 0, () => this.features.signal()],
       [1.5, () => this.setting()],
       [scope.inLoop || scope.inFunction ? 1.5 : 0.2, () => this.jump(scope)],
       [scope.depth < DEEPEST_NESTING ? 4 / (scope.depth + 1) : 0, () => this.compound(scope)],
