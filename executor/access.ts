@@ -76,8 +76,10 @@ export type Access = Subject &
     /** `copiesAcrossDevices`: on EXDEV the program reaches the same result by copying. */
     | { kind: 'rename'; to: string; copiesAcrossDevices: boolean }
     | { kind: 'change'; change: MetadataChange }
-    /** A request whose answer belongs to the disk: to reserve space, or to share blocks with another file. */
-    | { kind: 'allocate' | 'clone' }
+    /** A request to reserve space, or else to free or move some. Its answer belongs to the disk. */
+    | { kind: 'allocate'; reserves: boolean }
+    /** A request to share blocks with another file. */
+    | { kind: 'clone' }
     /** A question about the size of what may be a stand-in, or a move in it. */
     | { kind: 'seek' | 'measure'; isRoutine: boolean }
     | { kind: 'sync' }

@@ -76,6 +76,8 @@ export function parseEnding([result = '', chunks = '', cpuUs, peakKb, written]: 
 const traceBuffer = Buffer.allocUnsafe(1 << 14);
 const nowNs = (): bigint => BigInt(Date.now() + 1) * 1_000_000n;
 
+const mayNotHold = (freeBytes: number, writtenBytes: number): boolean => freeBytes < SMALL_DISK_BYTES && writtenBytes + DISK_MARGIN > freeBytes;
+
 function isFifo(path: string): boolean {
   try {
     return statSync(nativePath(path)).isFIFO();
@@ -271,8 +273,13 @@ export class Attempt {
   /** Writes are not traced, and a program that meets a full disk may remove its file and carry on. */
   private mayHaveFilledDisk({ bytesWritten }: Ending): boolean {
     const free = Math.min(this.freeAtStart, freeBytesAt(this.path));
-    const hasRemoved = this.live?.footprint.journal.some(({ kind, inode }) => kind === 'unlink' && inode.changed?.has('content')) === true;
-    return free < DISK_MARGIN || (hasRemoved && free < SMALL_DISK_BYTES && bytesWritten + DISK_MARGIN > free);
+    return free < DISK_MARGIN || (this.rootsOfRemovedOutputs().length > 0 && mayNotHold(free, bytesWritten));
+  }
+
+  /** Where it wrote files that it then removed. Their size is not known. */
+  private rootsOfRemovedOutputs(): string[] {
+    const removals = this.live?.footprint.journal.filter(({ kind, inode }) => kind === 'unlink' && inode.changed?.has('content')) ?? [];
+    return [...new Set(removals.flatMap(({ path }) => this.layout.rootOf(path) ?? []))];
   }
 
   /** Absent files that its failure may be due to. */
@@ -299,6 +306,8 @@ export class Attempt {
       if (info?.kind === 'file' && written.has(String(info.inode))) throw barrier(`uses ${path}, which is also its output`);
     }
     checkEmptiness(footprint, outcome.entries);
+    const crowded = this.rootsOfRemovedOutputs().find((root) => mayNotHold(freeBytesAt(root), ending.bytesWritten));
+    if (crowded !== undefined) throw barrier(`may not find room in ${crowded}`);
     for (const { change } of outcome.entries) correctGzipHeader(change);
     const steps = planCommit(footprint.journal, outcome.entries, { layout: this.layout, umask, startedNs, endedNs, observations: footprint.view.observations });
     repeatReads(footprint.view.observations);

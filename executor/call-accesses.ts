@@ -195,7 +195,7 @@ export function accessOf(call: Syscall, process: TracedProcess): Access | undefi
     case 'unlinkat':
       return { kind: args[2]?.includes('AT_REMOVEDIR') ? 'rmdir' : 'unlink', ...itself };
     case 'fallocate':
-      return { kind: 'allocate', ...itself };
+      return { kind: 'allocate', reserves: args[1] === '0', ...itself };
     case 'ioctl':
       return { kind: 'clone', ...itself };
     case 'fchmodat':

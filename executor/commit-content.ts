@@ -61,6 +61,13 @@ export class Content {
 
   /** Throws a Discard if no step is as safe as the command was. */
   steps(layout: Layout, umask: number, isLater: boolean): CommitStep[] {
+    const { inode, change: { info } } = this.file.final;
+    const isReserved = inode.isReserved && info.size > 0n && info.allocated >= info.size;
+    const reserving: CommitStep[] = isReserved ? [{ kind: 'reserve', path: this.first.path, size: Number(info.size) }] : [];
+    return [...this.writingSteps(layout, umask, isLater), ...reserving];
+  }
+
+  private writingSteps(layout: Layout, umask: number, isLater: boolean): CommitStep[] {
     const { final, original, operations } = this.file;
     const { path, opening } = this.first;
     const { source, info, appendedFrom, isNew = false } = final.change;

@@ -27,7 +27,7 @@ export type CommitStep = { path: string } & (
   | ({ kind: 'overwrite' } & Writing)
   | ({ kind: 'append'; offset: number } & Writing)
   | ({ kind: 'patch'; offset: number; length: number } & Writing)
-  | { kind: 'truncate'; size: number }
+  | { kind: 'truncate' | 'reserve'; size: number }
   | { kind: 'chmod'; mode: number }
   | { kind: 'chown'; uid: number; gid: number }
   | { kind: 'times'; accessed: TimeSetting; modified: TimeSetting }
@@ -64,6 +64,7 @@ function detailsOf(step: CommitStep): Field[] {
     case 'patch':
       return [...writing, step.offset, step.length];
     case 'truncate':
+    case 'reserve':
       return [step.size];
     case 'chmod':
       return [step.mode];

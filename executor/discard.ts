@@ -12,6 +12,8 @@ export type DiscardCause =
   | { kind: 'missing'; paths: readonly string[] }
   /** It would read the time of day before a sleep of the script's has passed. */
   | { kind: 'clock' }
+  /** It has turned out to be a sleep of the script's. */
+  | { kind: 'sleep' }
   /** The sandbox lacked something that the next one can have. */
   | { kind: 'setup'; detail: string }
   | { kind: 'limit'; detail: string }

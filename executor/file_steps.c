@@ -102,6 +102,16 @@ static bool sync_file(const char *path) {
   return close_both(file, -1, file >= 0 && (fsync(file) == 0 || errno == EINVAL));
 }
 
+/* A file that was made read-only cannot be opened again, and keeps its holes. */
+static bool reserve_space(const char *path, off_t size) {
+  struct stat info;
+  if (lstat(path, &info) == 0 && info.st_blocks * 512 >= size) return true;
+  int file = open(path, O_RDWR | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
+  if (file < 0) return errno == EACCES;
+  errno = posix_fallocate(file, 0, size);
+  return close_both(file, -1, errno == 0);
+}
+
 /* Held until the commit ends. It waits only if the command can no longer run for real, and wait itself. */
 static bool take_lock(const char *path, const char *how, Progress *progress) {
   bool writes = strcmp(how, "write") == 0, waits = progress->is_final;
@@ -134,6 +144,7 @@ static bool apply(const Step *step, Progress *progress) {
   if (IS("unlink")) return unlink(path) == 0;
   if (IS("rmdir")) return remove_folder(path);
   if (IS("truncate")) return truncate(path, take_number(&details)) == 0;
+  if (IS("reserve")) return reserve_space(path, take_number(&details));
   if (IS("chmod")) return chmod(path, (mode_t)take_number(&details)) == 0;
   if (IS("chown")) return change_owner(path, details);
   if (IS("touch")) return stamp_later(path, &progress->stamping);

@@ -154,12 +154,22 @@ export class Footprint {
         return this.checkClone(path);
       case 'look':
         return this.notePermitted(inode, access.asks ?? 0);
+      case 'allocate':
+        return this.recordAllocation(access.reserves, inode, path);
       case 'read-attributes':
       case 'seek':
       case 'measure':
-      case 'allocate':
         return;
     }
+  }
+
+  /** A commit keeps the holes of the content that it writes, but makes none in what is there. */
+  private recordAllocation(reserves: boolean, inode: Inode, path: string): void {
+    const isEmptying = (operation: Operation): boolean =>
+      operation.kind === 'write' && operation.inode === inode && operation.opening.truncates;
+    const hadContent = inode.observation?.use === 'read' && Boolean(inode.observation.info?.size);
+    if (reserves) inode.isReserved = true;
+    else if (hadContent && !this.journal.some(isEmptying)) throw barrier(`changes ${path} in place`);
   }
 
   /** A server may refuse what a file's mode allows, so it is asked at the attempt's turn. */

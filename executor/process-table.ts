@@ -1,6 +1,7 @@
 /** The processes of an attempt: who started whom, where each is, and what it runs. */
 import { isWithin } from '../overlay-sandbox/real-files';
 import type { Sight } from './access';
+import { DiskQuestions } from './disk-questions';
 import { Positions } from './positions';
 import type { PythonImports } from './python-imports';
 import { sightOf } from './unseen';
@@ -22,6 +23,7 @@ export interface TracedProcess {
   /** It has begun one of the routines in which libraries look for a mount of cgroups or SELinux. */
   seeksKernelMount: boolean;
   positions: Positions;
+  diskQuestions: DiskQuestions;
   imports?: PythonImports;
   /** The file that bash opened last for reading, which is how it sets up a program's stdin. */
   input?: string;
@@ -57,7 +59,7 @@ export class ProcessTable {
   /** A process of which nothing is known but where the attempt began. */
   stranger(): TracedProcess {
     const sight = sightOf(undefined, [this.text]);
-    const untouched = { handles: new Map<string, string>(), oddTargets: new Set<string>(), seeksKernelMount: false, positions: new Positions() };
+    const untouched = { handles: new Map<string, string>(), oddTargets: new Set<string>(), seeksKernelMount: false, positions: new Positions(), diskQuestions: new DiskQuestions() };
     return { place: { folder: this.folder }, streams: [], program: undefined, args: [], sight, parent: undefined, ...untouched };
   }
 
@@ -69,7 +71,7 @@ export class ProcessTable {
   add(pid: number, parent: TracedProcess, sharesPlace: boolean, early = false): void {
     if (!early && this.adopted.delete(pid)) return;
     if (early) this.adopted.add(pid);
-    this.processes.set(pid, { ...parent, parent, place: sharesPlace ? parent.place : { ...parent.place }, handles: new Map(parent.handles) });
+    this.processes.set(pid, { ...parent, parent, place: sharesPlace ? parent.place : { ...parent.place }, handles: new Map(parent.handles), diskQuestions: new DiskQuestions() });
   }
 
   /** Takes a name that has been moved, replaced or removed. */

@@ -86,7 +86,7 @@ export class TraceReader {
     const [call, known] = [callOf(pid, text), this.hasBegun ? this.processes.get(pid) : undefined];
     // A copy, since the call has not been made. A process that is not known yet still shows its folder in most calls.
     const process = known ? { ...known, handles: new Map(known.handles), positions: new Positions() } : this.processes.stranger();
-    return call && accessOf(call, process);
+    return call && call.name !== 'fstatfs' ? accessOf(call, process) : undefined;
   }
 
   end(): void {
@@ -116,6 +116,7 @@ export class TraceReader {
       if (record.sender !== undefined && record.sender !== KEEPER_PID) this.signalsSent.add(record.signal);
     } else {
       process.imports?.settle().forEach(this.take);
+      process.diskQuestions.check();
       this.processes.remove(record.pid);
       if (record.signal === undefined || record.signal === 'SIGPIPE') return;
       // Bash reports such a death with the process's number.
@@ -155,6 +156,7 @@ export class TraceReader {
 
   private followAccess(call: Syscall, process: TracedProcess): void {
     if (call.name === 'statfs' && !call.error && !KERNEL_FILE_SYSTEM.test(call.args[0] ?? '')) throw barrier('describes a file system');
+    if (call.name === 'fstatfs') return process.diskQuestions.noteQuestion(call);
     const access = accessOf(call, process);
     if (!access) return;
     access.actor = { atUs: call.atUs ?? 0, umask: process.place.umask, streams: process.streams.flatMap((path) => path ?? []) };
@@ -168,7 +170,9 @@ export class TraceReader {
     if (access.kind === 'open' && access.path.startsWith('/proc/')) process.seeksKernelMount ||= KERNEL_MOUNT_SEARCH.test(access.path);
     if (access.kind === 'open' && process.program === undefined && !access.opening.writes && !access.error) process.input = access.path;
     if (access.kind === 'open' && process.program === 'date' && access.path === '/etc/localtime' && !access.error) this.dates.inMachinesZone++;
-    const reached = (process.imports?.pass(access) ?? [access]).map(this.take).at(-1) ?? access.path;
+    const accesses = process.imports?.pass(access) ?? [access];
+    for (const passed of accesses) if (passed.kind === 'list' && !passed.only) process.diskQuestions.noteListing(passed.path);
+    const reached = accesses.map(this.take).at(-1) ?? access.path;
     if (!access.error && call.name.endsWith('chdir')) process.place.folder = reached;
     if (!access.error && (access.kind === 'rename' || access.kind === 'rmdir')) this.processes.forgetFolder(reached);
     if (access.kind === 'exec' && !access.error) this.followExec(access.path, stringsOf(call.args.find((argument) => argument.startsWith('['))).slice(1), process);
@@ -177,7 +181,9 @@ export class TraceReader {
   private followExec(path: string, args: readonly string[], process: TracedProcess): void {
     const { text, overlapSleep } = this.node;
     const program = path.slice(path.lastIndexOf('/') + 1);
-    const objection = objectionTo(program, args, process.program === undefined, overlapSleep);
+    const isScriptsSleep = program === 'sleep' && process.program === undefined;
+    if (isScriptsSleep && !overlapSleep) throw new Discard({ kind: 'sleep' });
+    const objection = objectionTo(program, args);
     if (objection) throw barrier(objection);
     this.hasSlept ||= program === 'sleep';
     this.updatesCopy ||= mayUpdateCopy([program, ...args.slice(0, 20)].join(' '));

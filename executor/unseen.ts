@@ -81,9 +81,8 @@ export const mayUpdateCopy = (text: string): boolean =>
 export const routineStatsOf = (program: string | undefined, isPython: boolean): number => (isPython ? 1 : program === 'perl' ? 0 : Infinity);
 
 /** Why a program must run in the real shell although its system calls would allow otherwise. */
-export function objectionTo(program: string, args: readonly string[], isStartedByScript: boolean, overlapSleep: boolean): string | undefined {
+export function objectionTo(program: string, args: readonly string[]): string | undefined {
   if (CLOCKS.has(program) && !(program === 'date' && showsOnlyTheDay(args))) return `reads the clock (${program})`;
-  if (program === 'sleep' && isStartedByScript && !overlapSleep) return SLEEP_OBJECTION;
   // A user namespace shows every group but the user's own as nogroup.
   const hasHiddenGroups = process.geteuid?.() !== 0 && (process.getgroups?.().length ?? 0) > 1;
   return (program === 'id' || program === 'groups') && hasHiddenGroups ? "lists the user's groups" : undefined;

@@ -64,6 +64,8 @@ export interface Inode {
   wasReadBack?: boolean;
   /** The attempt opened it for reading. */
   wasRead?: boolean;
+  /** The attempt reserved disk space for it. */
+  isReserved?: boolean;
   /** The mode asked for by the open that may have created it. */
   creationMode?: number;
 }

@@ -5,6 +5,7 @@
 #include <stddef.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
+#include <sys/select.h>
 #include <sys/syscall.h>
 #include <sys/time.h>
 #include <sys/wait.h>
@@ -21,6 +22,7 @@
 #include "jit_runtime/leader.h"
 #include "jit_runtime/nodes.h"
 #include "jit_runtime/parse_check.h"
+#include "jit_runtime/pauses.h"
 #include "jit_runtime/scout.h"
 #include "jit_runtime/signals.h"
 #include "jit_runtime/skeleton_input.h"
@@ -31,7 +33,8 @@
 
 #define WRAPPER __attribute__((visibility("default")))
 #define WRAPPED(each) each(read) each(fork) each(dup2) each(execve) each(kill) each(isatty) \
-  each(opendir) each(sigaction) each(gettimeofday) each(time) each(getrusage)
+  each(opendir) each(sigaction) each(gettimeofday) each(time) each(getrusage) \
+  each(pselect) each(setitimer)
 /* Looks up on demand too, because another library's constructor may call a wrapper before `load` has run. */
 #define DEFINE_ORIGINAL(name)                          \
   static __typeof__(name) *original_##name(void) {     \
@@ -152,6 +155,7 @@ WRAPPER ssize_t read(int fd, void *into, size_t len) {
 pid_t plain_fork(void) { return ORIGINAL(fork)(); }
 
 WRAPPER pid_t fork(void) {
+  pauses_before_fork();
   pid_t child = plain_fork();
   if (child != 0) return child;
   job_input_note_fork();
@@ -177,6 +181,7 @@ WRAPPER pid_t waitpid(pid_t pid, int *status, int options) {
   struct rusage usage;
   pid_t child = wait4(pid, status, options, &usage);
   if (child <= 0 || options & __WCLONE) return child;
+  pauses_after_child(child);
   runtime.children_cpu_us += cpu_us(&usage);
   if (usage.ru_maxrss > runtime.children_peak_kb) runtime.children_peak_kb = usage.ru_maxrss;
   return child;
@@ -201,6 +206,7 @@ WRAPPER int execve(const char *path, char *const arguments[], char *const enviro
   if (stage == STAGE_RUNNING) conceal_functions_in((char **)environment);
   if (stage == STAGE_RUNNING) job_list_take_over(path, arguments, environment);
   if (stage == STAGE_RUNNING) width_take_over(path, arguments, environment);
+  pauses_before_exec(path);
   finish();
   return plain_execve(path, arguments, environment);
 }
@@ -222,6 +228,22 @@ WRAPPER int sigaction(int signal, const struct sigaction *action, struct sigacti
   bool is_in_background = stage == STAGE_RUNNING && subshell_environment & SUBSHELL_ASYNC;
   if (signal == SIGCHLD && is_in_background && background_functions_end_in_exec()) tree_unhook_function_ends();
   return ORIGINAL(sigaction)(signal, action, before);
+}
+
+/* Behind `read -t`, since bash 5.2. */
+WRAPPER int pselect(int count, fd_set *readers, fd_set *writers, fd_set *failed,
+                    const struct timespec *patience, const sigset_t *signals) {
+  int ready = ORIGINAL(pselect)(count, readers, writers, failed, patience, signals);
+  if (ready == 0 && patience && (patience->tv_sec || patience->tv_nsec)) pauses_after_timeout();
+  return ready;
+}
+
+/* Behind `read -t` in bash 5.1, which clears its timer afterwards, whether or not it has run out. */
+WRAPPER int setitimer(__itimer_which_t which, const struct itimerval *timer, struct itimerval *before) {
+  int status = ORIGINAL(setitimer)(which, timer, before);
+  bool clears = status == 0 && timer && before && !timerisset(&timer->it_value);
+  if (clears && !timerisset(&before->it_value)) pauses_after_timeout();
+  return status;
 }
 
 static bool is_in_attempt(void) { return runtime.role == ROLE_WORKER || runtime.role == ROLE_WORKER_CHILD; }

@@ -104,6 +104,7 @@ static void consult_daemon(Frame *frame, bool watched) {
   put_node(&message, frame->node);
   put_number(&message, watched);
   put_number(&message, clock_ns(CLOCK_REALTIME) / 1000);
+  put_number(&message, runtime.shared->paused_until_ns);
   if (engaged) put_shell_state(&message);
   link_send(&message);
 

@@ -40,6 +40,7 @@ typedef struct {
 
 enum { DAEMON_ABSENT, DAEMON_STARTING, DAEMON_STARTED, DAEMON_UNAVAILABLE };
 #define COST_SLOTS 4096
+#define SLEEPER_SLOTS 256
 
 /* Memory that the real shell shares with all its forks. */
 typedef struct {
@@ -48,6 +49,8 @@ typedef struct {
   char fault[256]; /* why the daemon is unavailable */
   atomic_long native_count;
   atomic_long wasted_ns; /* spent on snapshots of nodes that proved cheap */
+  atomic_long paused_until_ns; /* the end of the script's last pause */
+  atomic_int sleepers[SLEEPER_SLOTS]; /* the pids of its running sleeps */
   atomic_int cheap_runs[COST_SLOTS];
   atomic_int split_widths[COST_SLOTS]; /* the widest split in a node that is running */
 } Shared;

@@ -82,9 +82,10 @@ export function namesIn(folder: string): string[] {
   }
 }
 
+/** Some file systems, such as a tmpfs without a limit, give no size. */
 export function freeBytesAt(path: string): number {
-  const { bavail, bsize } = statfsSync(nativePath(path));
-  return bavail * bsize;
+  const { bavail, blocks, bsize } = statfsSync(nativePath(path));
+  return blocks === 0 ? Infinity : bavail * bsize;
 }
 
 export function entriesIn(folder: string): Dirent[] {

@@ -1,5 +1,6 @@
 /** One leader's predicted steps, in program order, and their attempts. */
 import type { DiscardCause } from '../executor/discard';
+import { SLEEP_OBJECTION } from '../executor/unseen';
 import type { AttemptEvent, Reason } from '../report/events';
 import type { NodeInfo } from './catalog';
 import type { Context } from './context';
@@ -98,7 +99,7 @@ export class Forecast {
     const earlier = this.before(step);
     const [id, layers] = [this.context.nextId(), this.layersOf(earlier)];
     const filled = paths.appends.filter((path) => earlier.some((other) => other.paths.appends.includes(path) || other.paths.outputs.includes(path)));
-    const hasSleep = earlier.some((other) => other.node.sleeps);
+    const hasSleep = earlier.some((other) => this.context.profiles.sleeps(other.node));
     this.context.profiles.of(node).attemptCount++;
     const untraced = { calls: 0, reads: new Map(), selections: new Map(), writes: new Set<string>(), hasOutput: false, idleMs: 0, seenAt: this.context.now, isPolling: false, paused: false };
     step.phase = { tag: 'running', attempt: { id, state, layers: new Set(layers), startedAt: this.context.now, ...untraced } };
@@ -167,7 +168,7 @@ export class Forecast {
   }
 
   private awaitSleep(step: Step): void {
-    const sleep = this.before(step).findLast(({ node }) => node.sleeps);
+    const sleep = this.before(step).findLast(({ node }) => this.context.profiles.sleeps(node));
     const reason: Reason = { kind: 'barrier', detail: `may read the time of day, and so has to wait for the sleep${sleep ? ` in line ${sleep.node.source.line}` : ''}` };
     if (!sleep) return this.retryOrLeave(step, reason);
     step.holds.set(sleep, { until: 'gone', reason });
@@ -185,6 +186,9 @@ export class Forecast {
       if (!this.awaitProducer(step, cause.paths)) this.leave(step, { kind: 'file', path: cause.paths[0] ?? '' });
     } else if (cause.kind === 'clock') {
       this.awaitSleep(step);
+    } else if (cause.kind === 'sleep') {
+      this.context.profiles.of(step.node).hasSlept = true;
+      this.fail(step, { kind: 'barrier', detail: SLEEP_OBJECTION });
     } else if (cause.kind === 'setup') {
       this.retryOrLeave(step, cause);
     } else {

@@ -28,6 +28,8 @@ export class Profile {
   tracingMs = 0;
   lastStatus = 0;
   changesFiles: boolean | undefined;
+  /** An attempt has shown that it is a sleep, which its text does not. */
+  hasSlept = false;
   /** Nodes whose results it has needed, with the file that showed it. Once may be chance. */
   readonly producers = new Map<number, { path: string; isHabit: boolean }>();
   private failures = 0;
@@ -106,6 +108,10 @@ export class Profiles {
   isCheap(node: NodeInfo): boolean {
     const { expectedMs } = this.of(node);
     return expectedMs === undefined ? node.pace === 'instant' && node.objection?.kind !== 'barrier' : expectedMs < CHEAP_MS;
+  }
+
+  sleeps(node: NodeInfo): boolean {
+    return node.sleeps || this.of(node).hasSlept;
   }
 
   /** Cheap, or with nothing known against it. */

@@ -53,6 +53,8 @@ describeCases('what a commit leaves alone', {
     ...commit('echo x > f', "-c 'truncate -s 8M f; echo y >> f; truncate -s 16M f'", 'du -m f'),
     prints: /^1\tf/,
   },
+  'a hole that is punched': refusal('seq 100000 > f', 'fallocate -p -o 4096 -l 8192 f', /in place/, 'du -k f'),
+  'space that is reserved': { ...commit('', 'fallocate -l 512K f', 'du -k f'), prints: /^512\tf/ },
   'a file that is cut short': commit('seq 1000 > f', 'truncate -s 10 f'),
   'a file that is rewritten through one descriptor': commit('seq 1000 > f', python('f = open("f", "r+")', 'f.read()', 'f.seek(0)', 'f.write("new")', 'f.truncate()')),
   'a database that is changed': { ...refusal('sqlite3 db "create table t(a)"', 'sqlite3 db "insert into t values(1)"', /in place/), skip: unlessInstalled('sqlite3') },
@@ -128,13 +130,25 @@ describeCases('times that a command chose or recorded', {
 });
 
 const NOW = python('import time', 'print(time.time())');
+const SHOW_GAP = `awk -v a="$(<after)" -v b="$(<before)" 'BEGIN { print (a - b > 1.4) }'; rm before after`;
+const UNFORESEEN_PAUSES = ['$name 1.5', 'sleep 1.5 & wait $!', 'read -t 1.5 <> <(:)'];
 const ONLY_BUILT_IN = '--tracer built-in';
 describeCases("the script's sleep", {
   'a clock is not read before it': {
-    script: lines('hold', `work ${NOW} > before`, 'sleep 1.5', `work ${NOW} > after`, `awk -v a="$(<after)" -v b="$(<before)" 'BEGIN { print (a - b > 1.4) }'; rm before after`),
+    script: lines('hold', `work ${NOW} > before`, 'sleep 1.5', `work ${NOW} > after`, SHOW_GAP),
     prints: /^1$/m,
     ahead: [2],
     discarded: { 4: /time of day.*sleep in line 3/ },
+  },
+  ...Object.fromEntries(UNFORESEEN_PAUSES.map((pause) => [`nor before ${pause}`, {
+    script: lines('name=sleep', 'hold', `work ${NOW} > before`, pause, `work ${NOW} > after`, SHOW_GAP),
+    prints: /^1$/m,
+    ahead: [3],
+    discarded: { 5: /time of day/ },
+  }])),
+  "a background job's sleeps do not count": {
+    script: lines('for beat in 1 2 3 4 5 6 7 8; do sleep 0.1; done &', 'hold', `work ${NOW} > /dev/null`, 'wait'),
+    everyRound: [3],
   },
   'other work still overlaps it': { setup: 'seq 9 > in', options: ONLY_BUILT_IN, script: lines('hold', 'sleep 0.3', 'work sort -r in', ':'), ahead: [3] },
 });
@@ -179,6 +193,14 @@ describeCases('other disks', {
     run: inMounts('mount -t tmpfs -o size=64m none s; cd w', 'HS_SCRATCH=$OLDPWD/s $SH ../script.sh'),
     skip: unlessRoot,
   }])),
+  'a full real disk, under a file that is removed again': {
+    ...refusal('mkdir w', "-c 'head -c 3M /dev/zero > big || echo full; rm big'", /may not find room/),
+    run: inMounts('mount -t tmpfs -o size=2m none w; cd w'),
+    prints: /full/,
+    skip: unlessRoot,
+  },
+  'a question about the disk of a descriptor': refusal('', python('import os', 'os.fstatvfs(os.open("script.sh", 0))'), /describes the file system/),
+  'the same question in a walk through a tree': commit('mkdir -p d/e; touch d/e/f', "-c 'find d -name f; chmod -R g+w d; rm -r d'"),
   'a FIFO beside a mounted file': {
     setup: 'mkfifo p; touch conf conf.real',
     script: lines('hold false &&', "work -c 'echo launched > p'", ':'),

@@ -41,7 +41,8 @@ describeCases('dependencies through files', {
   },
   'an older layer that shows again when a newer one is committed': {
     setup: 'echo first > f',
-    script: lines('work sleep 1.5', 'slow echo second > f', 'slow sed -i s/second/third/ f > done', "work -c 'sleep 2; cat f' done"),
+    // Only a file of 1 MiB or more is moved out of its layer.
+    script: lines('work sleep 1.5', "slow -c 'echo second; seq 200000' > f", 'slow sed -i s/second/third/ f > done', "work -c 'sleep 2; head -1 f' done"),
     prints: /third/,
     ahead: [2, 3],
     discarded: { 4: /needs \S*\/f/ },

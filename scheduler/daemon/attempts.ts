@@ -46,8 +46,8 @@ const causeOf = (error: unknown): DiscardCause => (error instanceof Discard ? er
 
 export class Attempts {
   readonly tracked = new Map<AttemptId, Tracked>();
-  /** When the real shell last finished a sleep. */
-  sleptUntilNs = 0n;
+  /** When the real shell last finished a pause. */
+  private pausedUntilNs = 0n;
   private readonly evidence = new ContentEvidence();
   private readonly appendsByNode = new Map<number, Appends>();
 
@@ -218,6 +218,20 @@ export class Attempts {
     }
   }
 
+  /** Attempts that did not foresee the pause start again now, and not only at their turn. */
+  notePause(untilNs: bigint): void {
+    if (untilNs <= this.pausedUntilNs) return;
+    this.pausedUntilNs = untilNs;
+    for (const tracked of [...this.tracked.values()]) {
+      if (!tracked.plan) this.guard(tracked, () => this.checkClock(tracked));
+    }
+  }
+
+  private checkClock({ attempt: { spec, live } }: Tracked): void {
+    const mayHaveReadEarly = !spec.watchesClock && live && live.startedNs < this.pausedUntilNs;
+    if (mayHaveReadEarly) throw new Discard({ kind: 'clock' });
+  }
+
   validate(id: AttemptId, state: ShellState): void {
     const tracked = this.tracked.get(id);
     const { live, ended } = tracked?.attempt ?? {};
@@ -237,8 +251,7 @@ export class Attempts {
 
   private plan(tracked: Tracked, state: ShellState): void {
     this.guard(tracked, () => {
-      const { spec, live } = tracked.attempt;
-      if (!spec.watchesClock && live && live.startedNs < this.sleptUntilNs) throw new Discard({ kind: 'clock' });
+      this.checkClock(tracked);
       tracked.plan = tracked.attempt.plan(Number(state.get('umask')), new Map(decodePairs(state.get('!outputs') ?? '')), state.get('!running') !== '0');
       this.post({ type: 'valid', leader: tracked.leader, attempt: tracked.attempt.spec.id });
     });

@@ -132,13 +132,13 @@ export class Daemon {
   private hearLeader(leader: LeaderId, peer: Peer, [word, first = '', ...fields]: string[]): void {
     const [arrival, detail] = [Number(first), fields.slice(3)];
     if (word === 'arrive') {
-      const state = detail[2] === undefined ? undefined : new Map(decodePairs(detail[2]));
+      const state = detail[3] === undefined ? undefined : new Map(decodePairs(detail[3]));
+      if (!this.options.overlapSleep) this.attempts.notePause(BigInt(detail[2] ?? 0));
       this.load.forget(leader);
       this.post({ type: 'arrive', leader, arrival, node: this.nodeOf(fields), watched: detail[0] === '1', state, now: Number(detail[1]) / 1000 });
     } else if (word === 'done') {
       const [status = 0, startedUs = 0, tookUs = 0, cpuUs = 0, peakKb = 0, width = 0] = detail.map(Number);
       const usage = { cpuMs: cpuUs / 1000, peakBytes: peakKb > 0 ? peakKb * 1024 : undefined, width: width > 1 ? width : undefined };
-      if (this.nodeOf(fields).sleeps) this.attempts.sleptUntilNs = BigInt(startedUs + tookUs) * 1000n;
       this.post({ type: 'done', leader, arrival, node: this.nodeOf(fields), status, startedAt: startedUs / 1000, tookMs: tookUs / 1000, usage });
     } else if (word === 'committed') {
       this.attempts.noteCommitted(this.leaders.get(leader)?.committing ?? -1, first);
