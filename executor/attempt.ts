@@ -36,6 +36,8 @@ const READING_TURN_MS = 6;
 /** On a larger disk, the watchdog stops an attempt before it can fill it. */
 const SMALL_DISK_BYTES = 4 * 2 ** 30;
 const DISK_MARGIN = 1 << 20;
+/** On a disk, only a mapping's first write to a page stamps the file, until the page has been written back. */
+const LONGEST_DIRTY_NS = 120_000_000_000n;
 const COMPARED_BYTES_PER_MS = 500_000;
 
 export interface AttemptSpec {
@@ -52,6 +54,8 @@ export interface AttemptSpec {
   overlapSleep: boolean;
   /** A sleep of the script's comes before its turn, so it must not read the time of day. */
   watchesClock: boolean;
+  /** The shell has background jobs, which may be writing through a mapping. */
+  hasRunningJobs: boolean;
 }
 
 /** What the worker and the keeper report. */
@@ -101,7 +105,7 @@ export class Attempt {
   private readonly freeAtStart: number;
   private hasPassedGate = false;
   private heldCalls = 0;
-  private readsTmpfs = false;
+  private comparesContent = false;
   private bytesToCompare = 0;
   private bytesRead = 0;
   private readings = 0;
@@ -163,7 +167,7 @@ export class Attempt {
     this.live = { pid, startedNs, footprint, reader, preview };
     // The keeper opens these before the tracer is there.
     for (const path of [folder, ...inputs]) footprint.view.foresee(path, true);
-    for (const path of inputs) this.noticeTmpfs(footprint, path);
+    for (const path of inputs) this.noticeMappedWrites(footprint, path);
   }
 
   /** Its folder or an input is on a network mount, so even its first call has to wait for `admit`. */
@@ -173,7 +177,7 @@ export class Attempt {
 
   /** Its validation needs more than stamps: see content-evidence.ts. */
   get needsEvidence(): boolean {
-    return this.hasPassedGate || this.readsTmpfs;
+    return this.hasPassedGate || this.comparesContent;
   }
 
   /** The operations that prepare for a call which the tracer holds. The trace has been read up to it. Throws a Discard. */
@@ -205,19 +209,20 @@ export class Attempt {
   private take(footprint: Footprint, preview: Preview, access: Access): string {
     const path = this.record(footprint, preview, access);
     if (access.kind === 'lock' && this.spec.inputs.includes(path)) throw barrier("locks one of the shell's descriptors");
-    if (access.kind === 'open' && access.opening.reads && !access.error) this.noticeTmpfs(footprint, path);
+    if (access.kind === 'open' && access.opening.reads && !access.error) this.noticeMappedWrites(footprint, path);
     if (access.kind !== 'measure' && access.kind !== 'seek') this.noticeWaiting(access, path);
     return path;
   }
 
-  private noticeTmpfs({ view }: Footprint, path: string): void {
+  private noticeMappedWrites({ view }: Footprint, path: string): void {
     const observation = view.observations.get(path);
     if (observation?.info?.kind !== 'file' || observation.use !== 'read' || observation.content) return;
     const mount = this.layout.mountOf(path);
-    if (!hidesMappedWrites(mount)) return;
     const { info, change } = observation;
-    observation.content = this.evidence.contentOf(change && inspect(change.source) ? change.source : path, info, mount);
-    this.readsTmpfs = true;
+    const mayBeJobs = this.spec.hasRunningJobs && !change && info.modifiedNs > nowNs() - LONGEST_DIRTY_NS;
+    if (!hidesMappedWrites(mount) && !mayBeJobs) return;
+    observation.content = this.evidence.contentOf(change && inspect(change.source) ? change.source : path, info, mount, true);
+    this.comparesContent = true;
     if (info.size > LARGEST_COPIED) this.bytesToCompare += Number(info.size);
   }
 
@@ -266,7 +271,7 @@ export class Attempt {
     checkOutputs(footprint, { status: ending.status, streams, entries: outcome.entries }, reader.hasAskedPosition);
     if (this.mayHaveFilledDisk(ending)) throw new Discard({ kind: 'limit', detail: 'may have met a full disk' });
     const tookMs = Number(this.ended.endedNs - startedNs) / 1e6;
-    if (this.bytesToCompare > tookMs * COMPARED_BYTES_PER_MS) throw barrier('reads large files on tmpfs, which take longer to check than to read');
+    if (this.bytesToCompare > tookMs * COMPARED_BYTES_PER_MS) throw barrier('reads large files on tmpfs or beside a background job, which take longer to check than to read');
     return outcome;
   }
 

@@ -1,6 +1,6 @@
 /**
  * What shows that a file still holds what an attempt read, where its stamp does not. On a network file system that may be
- * coarse, cached or set by another clock, and on tmpfs it misses writes through a mapping.
+ * coarse, cached or set by another clock, and it can miss writes through a mapping.
  * So a file's content is compared, unless it is large and its stamp has proved still.
  */
 import { execFile } from 'node:child_process';
@@ -11,7 +11,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 
 import { LARGEST_COPIED } from '../overlay-sandbox/mirror';
-import { hidesMappedWrites, isFuse, type Mount } from '../overlay-sandbox/mounts';
+import { isFuse, type Mount } from '../overlay-sandbox/mounts';
 import { type FileInfo, inspect, nativePath, SECOND_NS, stampOf } from '../overlay-sandbox/real-files';
 import { toBuffer } from '../protocol/wire';
 import { barrier, stale } from './discard';
@@ -57,19 +57,19 @@ export class ContentEvidence {
   private readonly known = new Map<string, { stamp: string; content: Promise<Content> }>();
 
   /** Before an attempt may read the file. */
-  contentOf(path: string, info: FileInfo, mount: Mount): Promise<Content> {
+  contentOf(path: string, info: FileInfo, mount: Mount, mayBeMapped = false): Promise<Content> {
     const stamp = stampOf(info);
     const known = this.known.get(path);
     if (known?.stamp === stamp) return known.content;
     if (this.known.size >= MOST_REMEMBERED) this.known.clear();
-    const content = this.examine(path, info, mount);
+    const content = this.examine(path, info, mount, mayBeMapped);
     this.known.set(path, { stamp, content });
     content.catch(() => this.known.delete(path));
     return content;
   }
 
-  private async examine(path: string, info: FileInfo, mount: Mount): Promise<Content> {
-    const hasChangeTime = !hidesMappedWrites(mount) && (!isFuse(mount) || info.changedNs !== info.modifiedNs);
+  private async examine(path: string, info: FileInfo, mount: Mount, mayBeMapped: boolean): Promise<Content> {
+    const hasChangeTime = !mayBeMapped && (!isFuse(mount) || info.changedNs !== info.modifiedNs);
     if (info.size > LARGEST_COPIED && hasChangeTime) return this.awaitTick(path, info);
     if (info.size > LARGEST_COMPARED && mount.kind === 'network') throw barrier(`reads ${path}, which is too large to compare on ${mount.type}`);
     const digest = await digestOf(path).catch(() => undefined);

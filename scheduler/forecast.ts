@@ -7,7 +7,7 @@ import type { Context } from './context';
 import { blockerOf, conflictBetween, holdOn, likelyProducer } from './dependencies';
 import type { AttemptId, AttemptResult, LeaderId, Progress } from './messages';
 import { CHEAP_MS } from './profiles';
-import { firstDifference, type ShellState } from './shell-state';
+import { firstDifference, hasJobs, type ShellState } from './shell-state';
 import { attemptOf, type AttemptState, isStillBlocked, sandboxCostMs, type Step, usesOf } from './step';
 
 const MOST_FAILURES = 5;
@@ -24,6 +24,8 @@ export class Forecast {
   leftovers: Step[] = [];
   /** The line of the command that the real shell ran last. */
   lastRealLine: number | undefined;
+  /** At the last node that it left. It may be waiting for them now. */
+  private leaderHadJobs = false;
 
   constructor(
     private readonly leader: LeaderId,
@@ -69,6 +71,7 @@ export class Forecast {
   remove(step: Step, reason: Reason): void {
     this.discard(step, reason);
     this.releaseSeed(step);
+    if (step === this.steps[0]) this.leaderHadJobs = hasJobs(step.state);
     step.isGone = true;
     step.holds.clear();
     step.blocker = undefined;
@@ -100,10 +103,11 @@ export class Forecast {
     const [id, layers] = [this.context.nextId(), this.layersOf(earlier)];
     const filled = paths.appends.filter((path) => earlier.some((other) => other.paths.appends.includes(path) || other.paths.outputs.includes(path)));
     const hasSleep = earlier.some((other) => this.context.profiles.sleeps(other.node));
+    const hasRunningJobs = this.leaderHadJobs || [...earlier, step].some((other) => hasJobs(other.state));
     this.context.profiles.of(node).attemptCount++;
     const untraced = { calls: 0, reads: new Map(), selections: new Map(), writes: new Set<string>(), hasOutput: false, idleMs: 0, seenAt: this.context.now, isPolling: false, paused: false };
     step.phase = { tag: 'running', attempt: { id, state, layers: new Set(layers), startedAt: this.context.now, ...untraced } };
-    this.context.emit({ type: 'start', leader: this.leader, attempt: id, seed, node, state, paths, layers, realSince, filled, hasSleep });
+    this.context.emit({ type: 'start', leader: this.leader, attempt: id, seed, node, state, paths, layers, realSince, filled, hasSleep, hasRunningJobs });
   }
 
   recordAttempt(step: Step, attempt: AttemptState, fate: AttemptEvent['fate'], reason?: Reason): void {

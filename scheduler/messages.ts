@@ -79,6 +79,8 @@ interface Past {
   /** Those of the files that it appends to which an earlier step writes. */
   filled: readonly string[];
   hasSleep: boolean;
+  /** Background jobs run at some point until then. */
+  hasRunningJobs: boolean;
 }
 
 export type Action =

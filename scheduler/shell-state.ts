@@ -33,6 +33,8 @@ export function firstDifference(a: ShellState, b: ShellState, uses: ReadonlySet<
   return undefined;
 }
 
+export const hasJobs = (state: ShellState): boolean => (state.get('!running') ?? '0') !== '0';
+
 export function variableIn(key: string): string | undefined {
   return /^(?:[ve]|s\d+):(.*)$/.exec(key)?.[1];
 }

@@ -201,6 +201,19 @@ describeCases('other disks', {
   },
   'a question about the disk of a descriptor': refusal('', python('import os', 'os.fstatvfs(os.open("script.sh", 0))'), /describes the file system/),
   'the same question in a walk through a tree': commit('mkdir -p d/e; touch d/e/f', "-c 'find d -name f; chmod -R g+w d; rm -r d'"),
+  "a background job's second write through a mapping": {
+    setup: 'echo aaaa > f; mkfifo begun go',
+    script: lines(
+      `${python('import mmap', 'f = open("f", "r+b")', 'm = mmap.mmap(f.fileno(), 0)', 'm[0] = 98', 'open("begun", "w").close()', 'open("go").read()', 'm[1] = 99')} &`,
+      'read < begun; sleep 0.05',
+      "hold -c ': > go'",
+      'wait',
+      'work cat f',
+      ':',
+    ),
+    prints: /bcaa/,
+    discarded: { 5: /needs \S*\/f/ },
+  },
   'a FIFO beside a mounted file': {
     setup: 'mkfifo p; touch conf conf.real',
     script: lines('hold false &&', "work -c 'echo launched > p'", ':'),

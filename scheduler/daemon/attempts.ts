@@ -80,12 +80,12 @@ export class Attempts {
   }
 
   /** Returns the order for the seed. */
-  start({ attempt: id, leader, node, state, paths, layers: layerIds, realSince, filled, hasSleep }: Extract<Action, { type: 'start' }>): Field[] {
+  start({ attempt: id, leader, node, state, paths, layers: layerIds, realSince, filled, hasSleep, hasRunningJobs }: Extract<Action, { type: 'start' }>): Field[] {
     const layers = this.layers(layerIds);
     const inputs = decode(state.get('!inputs') ?? '');
     const appendTargets = this.appendsOf(node.source.node).standIns(paths, inputs, filled, this.layout);
     const realSinceNs = realSince === undefined ? undefined : BigInt(Math.floor(realSince * 1000)) * 1000n;
-    const attempt = new Attempt({ id, text: node.source.text, folder: state.get('directory') ?? '/', inputs, layers, appendTargets, realSinceNs, overlapSleep: this.options.overlapSleep || node.isJob === true, watchesClock: hasSleep }, this.layout, this.evidence);
+    const attempt = new Attempt({ id, text: node.source.text, folder: state.get('directory') ?? '/', inputs, layers, appendTargets, realSinceNs, overlapSleep: this.options.overlapSleep || node.isJob === true, watchesClock: hasSleep, hasRunningJobs }, this.layout, this.evidence);
     const untouched = { keeper: undefined, hasOutput: false, paused: false, writesReported: 0, released: false, keeperGone: false };
     this.tracked.set(id, { attempt, leader, node: node.source.node, paths, orderedAt: performance.now(), ...untouched });
     const blindWrites = node.writes.flatMap(({ name, how }) => [name, how]);
