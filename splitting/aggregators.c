@@ -10,8 +10,6 @@
 #include "splitting/parts.h"
 #include "splitting/trial.h"
 
-/* Commands write a pipe in blocks of this size, and that decides whether they meet a reader that has gone. */
-#define STDIO_BLOCK 4096
 #define OUTPUT_BATCH (1 << 16)
 #define MOST_COUNTS 3
 
@@ -83,8 +81,10 @@ static void emit_number(Aggregator *aggregator, int width, int64_t number, const
 static void emit_text(Aggregator *aggregator, const char *text) { emit(aggregator, text, strlen(text)); }
 
 static void release_held(Aggregator *aggregator) {
-  if (aggregator->has_held && aggregator->kind == UNIQUE_COUNT) emit_number(aggregator, 7, aggregator->held_count, " ");
-  if (aggregator->has_held) emit(aggregator, aggregator->held.data, aggregator->held.len);
+  if (aggregator->has_held && aggregator->kind == UNIQUE_COUNT) {
+    emit_number(aggregator, 7, aggregator->held_count, " ");
+    emit(aggregator, aggregator->held.data, aggregator->held.len);
+  }
   aggregator->has_held = false;
 }
 
@@ -103,6 +103,8 @@ static void take_unique(Aggregator *aggregator, Span line) {
   bytes_add(&aggregator->held, text, len);
   aggregator->held_count = count;
   aggregator->has_held = true;
+  /* Without a count, uniq does not wait for the end of a group. */
+  if (aggregator->kind == UNIQUE) emit(aggregator, text, len);
 }
 
 static size_t label_length(const Aggregator *aggregator) {

@@ -172,7 +172,8 @@ static Block take_from_file(Blocks *blocks, off_t size) {
 
 static bool awaits_huge_line(const Blocks *blocks) {
   bool is_unfinished = !blocks->pipe_has_ended && blocks->whole == 0;
-  return is_unfinished && blocks->pending_len > HUGE_LINE_BYTES && !blocks->keeps_lines_whole;
+  bool is_huge = blocks->pending_len > HUGE_LINE_BYTES || blocks->gives_up_line;
+  return is_unfinished && is_huge && !blocks->keeps_lines_whole;
 }
 
 int blocks_awaited_pipe(const Blocks *blocks, off_t size) {
@@ -191,6 +192,7 @@ void blocks_read_pipe(Blocks *blocks, off_t size) {
   if (len < 0 || !write_all(blocks->pending, buffer, (size_t)len)) split_fail("read");
   const char *newline = memrchr(buffer, '\n', (size_t)len);
   if (newline) blocks->whole = blocks->pending_len + (newline + 1 - buffer);
+  if (blocks->pending_len == 0) blocks->pending_since_ns = clock_ns(CLOCK_MONOTONIC);
   blocks->pending_len += len;
   blocks->pipe_has_ended = len == 0;
 }
@@ -204,6 +206,7 @@ static Block take_from_pipe(Blocks *blocks) {
   blocks->pending = memory_store();
   if (!scan_range(block.fd, block.end, blocks->pending_len, keep_pending, blocks) || ftruncate(block.fd, block.end) < 0) split_fail("buffer its input");
   blocks->pending_len -= block.end;
+  blocks->pending_since_ns = clock_ns(CLOCK_MONOTONIC);
   blocks->whole = 0;
   return block;
 }

@@ -28,7 +28,9 @@ typedef struct {
   /* What has come from a pipe and is in no block yet. Up to `whole`, it is whole lines. */
   int pending;
   off_t pending_len, whole;
+  int64_t pending_since_ns;
   bool pipe_has_ended;
+  bool gives_up_line; /* the unfinished line is treated as a huge one */
   bool has_begun; /* some input has been taken */
   bool keeps_lines_whole; /* however long they are */
 } Blocks;

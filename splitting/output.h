@@ -4,6 +4,9 @@
 
 #include "protocol/wire.h"
 
+/* Commands write a pipe in blocks of this size, which decides if they meet a reader that left. */
+#define STDIO_BLOCK 4096
+
 typedef struct {
   bool is_discarded, is_terminal, is_unbuffered, meets_errors;
   int64_t written;

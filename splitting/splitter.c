@@ -25,6 +25,8 @@
 /* Long enough to hide a process's start, and short enough that the last part keeps nobody waiting. */
 #define PART_MS 60
 #define INPUT_PATIENCE_MS 50
+/* A log that is being followed may never pause, and never fill a block. */
+#define LONGEST_HOLD_MS 250
 
 typedef struct {
   Block block;
@@ -261,19 +263,34 @@ static void run_rest(Run *run) {
 
 static bool has_room(const Run *run) { return run->running < run->split->width && run->count < 2 * run->split->width; }
 
+static bool is_input_overdue(const Split *split) {
+  int64_t held_ms = (clock_ns(CLOCK_MONOTONIC) - split->blocks.pending_since_ns) / 1000000;
+  return held_ms >= LONGEST_HOLD_MS && !split->plan.aggregator_words.len;
+}
+
+/* cat and tr pass on a line before it ends, such as a prompt or a progress bar. */
+static bool unfinished_line_may_show(const Split *split) {
+  off_t len = split->blocks.pending_len;
+  bool is_prompt = split->output.is_unbuffered || split->output.is_terminal;
+  return len >= (is_prompt ? 1 : STDIO_BLOCK) && !split->plan.aggregator_words.len;
+}
+
 /* Waits for a part to end or for input. True if the input has stalled. */
 static bool await_change(Run *run) {
   Blocks *blocks = &run->split->blocks;
   struct pollfd ready[run->count + 1];
   for (int i = 0; i < run->count; i++) ready[i] = (struct pollfd){run->parts[i].process, POLLIN, 0};
   ready[run->count] = (struct pollfd){blocks_awaited_pipe(blocks, run->block_size), POLLIN, 0};
-  bool may_stall = ready[run->count].fd >= 0 && blocks->whole > 0 && has_room(run);
-  if (poll(ready, (nfds_t)run->count + 1, may_stall ? INPUT_PATIENCE_MS : -1) == 0) return true;
+  bool holds_input = blocks->whole > 0 || unfinished_line_may_show(run->split);
+  bool may_stall = ready[run->count].fd >= 0 && holds_input && has_room(run);
+  bool is_idle = poll(ready, (nfds_t)run->count + 1, may_stall ? INPUT_PATIENCE_MS : -1) == 0;
   for (int i = 0; i < run->count; i++) {
     if (ready[i].revents) end_part(run, &run->parts[i]), adapt_block_size(run, &run->parts[i]);
   }
   if (ready[run->count].revents) blocks_read_pipe(blocks, run->block_size);
-  return false;
+  if (!may_stall || !is_input_overdue(run->split)) return is_idle;
+  blocks->gives_up_line = blocks->whole == 0;
+  return true;
 }
 
 _Noreturn static void run_parts(Split *split) {

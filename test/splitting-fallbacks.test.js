@@ -101,6 +101,24 @@ describe('the kind of stdout', { concurrency: 2 }, () => {
   });
 });
 
+describe('a writer that waits for the reader', { concurrency: 2 }, () => {
+  const setup = 'mkfifo answer';
+  test('lines are passed on though the pipe never pauses', () => {
+    const writer = '{ feed; echo mark; until [ -e seen ]; do echo; sleep 0.01; done; }';
+    const split = [`${writer} | cat -v | { grep -m 1 mark; : > seen; wc -L > /dev/null; }`];
+    return check({ split, a: numbers(30_000), block: 65_536 });
+  });
+  test('so is an unfinished line', () => {
+    const writer = '{ feed; printf "name?"; read -r < answer; }';
+    return check({ split: [`${writer} | cat -v | { read -rd '?'; echo > answer; }`], setup });
+  });
+  test('uniq does not wait for the end of a group', () => {
+    const writer = '{ feed; read -r < answer; }';
+    const split = [`${writer} | _STDBUF_O=L uniq | { grep -m 1 59; echo > answer; }`];
+    return check({ split, setup });
+  });
+});
+
 describe('arguments', { concurrency: 2 }, () => {
   const refused = ['cut -f 0', "sort -t '\\t'", 'LC_ALL=C sort -k 0', "grep '\\('", "sed 's/a/\\1/'"];
   const neverReading = [...refused, 'tr z-a x', "grep -v ''", "grep -vc ''"];
