@@ -143,9 +143,23 @@ bool block_lacks_newline(const Block *block) {
   return block->end > block->start && pread(block->fd, &last, 1, block->end - 1) == 1 && last != '\n';
 }
 
-bool blocks_files_hold_nul(const Blocks *blocks) {
+/* The command would get all of this in its first read, and grep then prints none of it. */
+static bool pipe_shows_nul(void) {
+  static char buffer[PIECE_BYTES];
+  int copy[2];
+  if (pipe2(copy, O_CLOEXEC) < 0) split_fail("make a pipe");
+  ssize_t len = tee(STDIN_FILENO, copy[1], sizeof buffer, SPLICE_F_NONBLOCK);
+  if (len > 0) len = read(copy[0], buffer, sizeof buffer);
+  close(copy[0]);
+  close(copy[1]);
+  return len > 0 && memchr(buffer, '\0', (size_t)len);
+}
+
+bool blocks_show_nul(const Blocks *blocks) {
+  if (!blocks->inputs[0].is_file) return pipe_shows_nul();
   for (const Input *input = blocks->inputs; input < blocks->inputs + blocks->count; input++) {
-    if (input->is_file && block_holds_nul(&(Block){.fd = input->fd, .start = input->at, .end = input->size})) return true;
+    Block rest = {.fd = input->fd, .start = input->at, .end = input->size};
+    if (block_holds_nul(&rest)) return true;
   }
   return false;
 }

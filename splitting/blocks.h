@@ -43,7 +43,8 @@ bool blocks_are_large(const Blocks *blocks, off_t least);
 /* True, within a moment, for a pipe whose writers have gone and left less than `least` bytes. */
 bool blocks_end_small(const Blocks *blocks, off_t least);
 off_t blocks_file_bytes(const Blocks *blocks);
-bool blocks_files_hold_nul(const Blocks *blocks);
+/* Looks through all of the files, or at what waits in the pipe, and takes nothing. */
+bool blocks_show_nul(const Blocks *blocks);
 
 static inline bool blocks_are_over(const Blocks *blocks) { return blocks->current == blocks->count; }
 /* The pipe to wait for before a block of `size` can be had, or -1. */

@@ -337,7 +337,7 @@ static bool is_worthwhile(Split *split) {
   if (!open_streams(split) || blocks_end_small(&split->blocks, least)) return false;
   if (!resources_suffice(split) || !trial_accepts_arguments(split)) return false;
   if (!blocks_are_large(&split->blocks, least)) return false;
-  return !(split->plan.stops_at_nul && blocks_files_hold_nul(&split->blocks));
+  return !(split->plan.stops_at_nul && blocks_show_nul(&split->blocks));
 }
 
 /* True in a function's part. */

@@ -54,6 +54,8 @@ describe('messages', { concurrency: 2 }, () => {
     const split = ['grep 1 a b 2>&1', 'grep -n 1 a b 2>&1', 'feed | grep 1 2>&1'];
     return check({ split, a: odd, b: a, block: 4096 });
   });
+  test('a NUL in the first read of a pipe silences grep', () =>
+    check({ whole: ['feed | grep 1', 'feed | grep -n 1'], a: `${a}1\0\n` }));
   test('have the line numbers of the whole pipe', () =>
     check({ split: ['feed | rev', 'feed | rev > /dev/null'], a: odd, block: 4096 }));
 });
