@@ -114,6 +114,23 @@ off_t blocks_file_bytes(const Blocks *blocks) {
   return total;
 }
 
+bool blocks_files_have_grown(const Blocks *blocks) {
+  struct stat info;
+  for (const Input *input = blocks->inputs; input < blocks->inputs + blocks->count; input++) {
+    if (input->is_file && fstat(input->fd, &info) == 0 && info.st_size > input->size) return true;
+  }
+  return false;
+}
+
+bool blocks_files_keep_names(const Blocks *blocks) {
+  struct stat info;
+  for (const Input *input = blocks->inputs; input < blocks->inputs + blocks->count; input++) {
+    if (input->fd == STDIN_FILENO) continue;
+    if (stat(input->name, &info) < 0 || !is_stream(&info, input->fd)) return false;
+  }
+  return true;
+}
+
 bool blocks_are_large(const Blocks *blocks, off_t least) {
   if (!blocks->inputs[0].is_file) return pipe_fills(least);
   off_t total = blocks_file_bytes(blocks);

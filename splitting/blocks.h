@@ -43,6 +43,9 @@ bool blocks_are_large(const Blocks *blocks, off_t least);
 /* True, within a moment, for a pipe whose writers have gone and left less than `least` bytes. */
 bool blocks_end_small(const Blocks *blocks, off_t least);
 off_t blocks_file_bytes(const Blocks *blocks);
+bool blocks_files_have_grown(const Blocks *blocks);
+/* False once an input file has been removed or replaced. */
+bool blocks_files_keep_names(const Blocks *blocks);
 /* Looks through all of the files, or at what waits in the pipe, and takes nothing. */
 bool blocks_show_nul(const Blocks *blocks);
 

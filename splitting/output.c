@@ -16,6 +16,7 @@ bool output_open(Output *output) {
   *output = (Output){
       .is_discarded = is_null_device(&info),
       .is_terminal = isatty(STDOUT_FILENO),
+      .is_pipe = S_ISFIFO(info.st_mode),
       .meets_errors = info.st_dev == errors.st_dev && info.st_ino == errors.st_ino,
       .digest = DIGEST_START,
   };

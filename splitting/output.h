@@ -8,7 +8,7 @@
 #define STDIO_BLOCK 4096
 
 typedef struct {
-  bool is_discarded, is_terminal, is_unbuffered, meets_errors;
+  bool is_discarded, is_terminal, is_pipe, is_unbuffered, meets_errors;
   int64_t written;
   uint64_t digest; /* of what was written, if `meets_errors` */
   int error;       /* of the first write that failed; nothing is written after it */

@@ -19,7 +19,7 @@ void restart_prepare(Split *split) {
 
 bool restart_is_possible(const Split *split) {
   if (!split->blocks.has_begun) return true;
-  return split->path && split->blocks.inputs[0].is_file;
+  return split->path && split->blocks.inputs[0].is_file && blocks_files_keep_names(&split->blocks);
 }
 
 void split_fail(const char *what) {

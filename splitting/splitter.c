@@ -293,6 +293,13 @@ static bool await_change(Run *run) {
   return true;
 }
 
+/* A command that has to wait for its reader sees what that reader appends to its input. */
+static bool has_missed_input(const Split *split) {
+  const Output *output = &split->output;
+  bool has_waited = output->is_pipe && output->written > fcntl(STDOUT_FILENO, F_GETPIPE_SZ);
+  return has_waited && blocks_files_have_grown(&split->blocks);
+}
+
 _Noreturn static void run_parts(Split *split) {
   Run run = {
       .split = split,
@@ -317,6 +324,7 @@ _Noreturn static void run_parts(Split *split) {
       run_rest(&run);
     }
   }
+  if (has_missed_input(split) && restart_is_possible(split)) restart_whole(split);
   int wait_status = aggregator_finish(run.aggregator);
   check_output(&run);
   end_like(wait_status || run.any_found ? wait_status : W_EXITCODE(1, 0));

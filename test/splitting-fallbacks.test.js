@@ -121,6 +121,15 @@ describe('a writer that waits for the reader', { concurrency: 2 }, () => {
   });
 });
 
+describe('a reader that changes the input', { concurrency: 2 }, () => {
+  test('what it appends is read', () =>
+    check({ split: ['grep -v x a | { read -r; echo new >> a; tail -n 1; }'], ...large }));
+  test('a file that it removes is read to its end', () => {
+    const split = ['grep -v x a 2> /dev/null | { read -r; rm a; cksum; }'];
+    return check({ split, ...large, a: `${large.a}\xff\nend\n` });
+  });
+});
+
 describe('arguments', { concurrency: 2 }, () => {
   const refused = ['cut -f 0', "sort -t '\\t'", 'LC_ALL=C sort -k 0', "grep '\\('", "sed 's/a/\\1/'"];
   const neverReading = [...refused, 'tr z-a x', "grep -v ''", "grep -vc ''"];
