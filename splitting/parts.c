@@ -22,6 +22,15 @@
 static pid_t *living;
 static size_t living_count;
 
+/* sort removes its temporary files on SIGTERM, but the script may have made it deaf to that. */
+static int stopping_signal(void) {
+  struct sigaction on_term;
+  sigset_t blocked;
+  sigaction(SIGTERM, NULL, &on_term);
+  sigprocmask(SIG_BLOCK, NULL, &blocked);
+  return on_term.sa_handler == SIG_DFL && !sigismember(&blocked, SIGTERM) ? SIGTERM : SIGKILL;
+}
+
 pid_t part_fork(const Split *split) {
   pid_t parent = getpid(), child;
   for (int waited_ms = 0; (child = split->fork()) < 0; waited_ms += FORK_PAUSE_MS) {
@@ -30,7 +39,7 @@ pid_t part_fork(const Split *split) {
   }
   if (child == 0) {
     /* Parts end with the command that they stand for, whatever ends it. */
-    if (prctl(PR_SET_PDEATHSIG, SIGTERM) < 0 || getppid() != parent) _exit(1);
+    if (prctl(PR_SET_PDEATHSIG, stopping_signal()) < 0 || getppid() != parent) _exit(1);
     living_count = 0;
     return 0;
   }
@@ -47,13 +56,7 @@ int part_wait(pid_t part) {
 }
 
 void parts_stop(void) {
-  /* sort removes its temporary files on SIGTERM. */
-  struct sigaction on_term;
-  sigset_t blocked;
-  sigaction(SIGTERM, NULL, &on_term);
-  sigprocmask(SIG_BLOCK, NULL, &blocked);
-  bool hears_term = on_term.sa_handler == SIG_DFL && !sigismember(&blocked, SIGTERM);
-  for (size_t i = 0; i < living_count; i++) kill(living[i], hears_term ? SIGTERM : SIGKILL);
+  for (size_t i = 0; i < living_count; i++) kill(living[i], stopping_signal());
   while (living_count) part_wait(living[0]);
 }
 

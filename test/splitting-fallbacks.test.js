@@ -157,6 +157,12 @@ describe('arguments', { concurrency: 2 }, () => {
   });
 });
 
+test('parts end with a killed command that ignores SIGTERM', () => {
+  const reader = '{ read -r; kill -KILL "$(< pid)"; sleep 0.2; wc -l | cut -c 6-; }';
+  const split = [`{ (echo $BASHPID > pid; exec sort a); :; } 2> /dev/null | ${reader}`];
+  return check({ split, a: numbers(200_000), block: 0, head: ["trap '' TERM"] });
+});
+
 describe('limits', { concurrency: 2 }, () => {
   // The daemon that writes the statistics must not start under a limit.
   const head = ['sleep 0.5'];
