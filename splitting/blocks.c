@@ -21,8 +21,15 @@
 #define HUGE_LINE_BYTES (1 << 22)
 
 int memory_store(void) {
-  int store = memfd_create("part", MFD_CLOEXEC);
+  int store = memfd_create("part", MFD_CLOEXEC | MFD_ALLOW_SEALING);
   if (store < 0) split_fail("make a buffer");
+  return store;
+}
+
+int growing_store(void) {
+  int store = memory_store();
+  fcntl(store, F_ADD_SEALS, F_SEAL_SHRINK);
+  fcntl(store, F_SETFL, O_APPEND);
   return store;
 }
 

@@ -62,5 +62,7 @@ bool scan_range(int fd, off_t start, off_t end, bool (*take)(Span piece, void *c
 bool block_holds_nul(const Block *block);
 bool block_lacks_newline(const Block *block);
 int memory_store(void);
+/* For a part's stdout. Opening /dev/stdout again cannot cost it what it has. */
+int growing_store(void);
 
 #endif

@@ -56,7 +56,8 @@ static bool parts_share_stdout(const Split *split) {
 static void start_part(Run *run, Block block) {
   Split *split = run->split;
   Part *part = &run->parts[run->count++];
-  *part = (Part){.block = block, .process = -1, .output = memory_store(), .errors = memory_store()};
+  *part = (Part){.block = block, .process = -1, .output = growing_store()};
+  part->errors = memory_store();
   part->started_ns = clock_ns(CLOCK_MONOTONIC);
   if (block.has_huge_line || (split->plan.stops_at_nul && block.is_copy && block_holds_nul(&block))) {
     part->has_ended = true;

@@ -79,6 +79,10 @@ describe('the kind of stdout', { concurrency: 2 }, () => {
     const split = ['cut -c 1 a', 'paint < a | tac'];
     return check({ split, whole: ['paint < a'], run: 'on-tty $SH script.sh', ...program });
   });
+  test('a function may write to /dev/stdout by name', () => {
+    const code = 'twice() { while read -r; do echo "$REPLY" > /dev/stdout; echo "$REPLY"; done; }';
+    return check({ split: ['twice < a | tac'], head: ['# hs: {"class": "stateless"}', code] });
+  });
   test('a command meets its closed reader itself', () => {
     const commands = ['sed s/y/n/', 'grep y', 'grep -n y', "awk '{ print $1 }'", 'cat -v'];
     const split = commands.flatMap((command) => [
