@@ -73,6 +73,12 @@ describe('edge cases', { concurrency: 2 }, () => {
     const setup = "mkdir bin; printf '#!/bin/sh\\nexec cksum\\n' > bin/tr; chmod +x bin/tr";
     assert.deepEqual(await compare(['PATH=bin:$PATH tr a b < a'], { a, setup }), []);
   });
+  test('so is one that only mentions GNU, as BusyBox and uutils do', async () => {
+    const setup = `mkdir bin; for name in sed sort; do
+      cp "$(command -v rev)" bin/$name; echo 'not GNU sed, nor GNU coreutils' >> bin/$name; done`;
+    const commands = ['PATH=bin:$PATH sort < a', 'PATH=bin:$PATH sed p p'];
+    assert.deepEqual(await compare(commands, { a, setup: `${setup}; seq 30 > p` }), []);
+  });
   test('a small input is left alone', async () => assert.deepEqual(await compare(['cut -c 1 < a', 'cat a | sort'], { a, block: 0 }), []));
   test('a large input is split, unless the command is too quick', async () =>
     assert.deepEqual(await compare(['rev a | cksum', 'tr a b < a | cksum'], { a: a.repeat(4000), block: 0 }), ['rev a | cksum']));
