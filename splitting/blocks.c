@@ -246,6 +246,7 @@ static Block take_from_pipe(Blocks *blocks) {
   blocks->pending_len -= block.end;
   blocks->pending_since_ns = clock_ns(CLOCK_MONOTONIC);
   blocks->whole = 0;
+  blocks->gives_up_line = false;
   return block;
 }
 
