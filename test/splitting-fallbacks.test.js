@@ -120,8 +120,8 @@ describe('a writer that waits for the reader', { concurrency: 2 }, () => {
   });
   test('uniq does not wait for the end of a group', () => {
     const writer = '{ feed; read -r < answer; }';
-    const split = [`${writer} | _STDBUF_O=L uniq | { grep -m 1 59; echo > answer; }`];
-    return check({ split, setup });
+    const split = [`${writer} | uniq | { grep -m 1 59; echo > answer; }`];
+    return check({ split, setup, head: ['export $(stdbuf -oL env | grep -i stdbuf)'] });
   });
 });
 
@@ -162,9 +162,12 @@ describe('arguments', { concurrency: 2 }, () => {
 });
 
 test('parts end with a killed command that ignores SIGTERM', () => {
-  const reader = '{ read -r; kill -KILL "$(< pid)"; sleep 0.2; wc -l | cut -c 6-; }';
-  const split = [`{ (echo $BASHPID > pid; exec sort a); :; } 2> /dev/null | ${reader}`];
-  return check({ split, a: numbers(200_000), block: 0, head: ["trap '' TERM"] });
+  const head = [
+    "trap '' TERM",
+    'killer() { read -r; kill -PIPE $(ls pid); rm -r pid; sleep 0.2; ! grep -qx 99999; }',
+  ];
+  const split = ['sort a 3> pid/$BASHPID | killer'];
+  return check({ split, a: numbers(200_000), block: 0, head, setup: 'mkdir pid' });
 });
 
 describe('limits', { concurrency: 2 }, () => {

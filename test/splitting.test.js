@@ -75,9 +75,10 @@ describe('edge cases', { concurrency: 2 }, () => {
   });
   test('so is one that only mentions GNU, as BusyBox and uutils do', async () => {
     const setup = `mkdir bin; for name in sed sort; do
-      cp "$(command -v rev)" bin/$name; echo 'not GNU sed, nor GNU coreutils' >> bin/$name; done`;
+      cp "$(command -v rev)" bin/$name; echo 'not GNU sed, nor GNU coreutils' >> bin/$name; done
+      seq 30 > p`;
     const commands = ['PATH=bin:$PATH sort < a', 'PATH=bin:$PATH sed p p'];
-    assert.deepEqual(await compare(commands, { a, setup: `${setup}; seq 30 > p` }), []);
+    assert.deepEqual(await compare(commands, { a, setup }), []);
   });
   test('a small input is left alone', async () => assert.deepEqual(await compare(['cut -c 1 < a', 'cat a | sort'], { a, block: 0 }), []));
   test('a large input is split, unless the command is too quick', async () =>
