@@ -130,6 +130,8 @@ FUNCTION(int, source_builtin, (WORD_LIST *))
 FUNCTION(int, type_builtin, (WORD_LIST *))
 FUNCTION(char *, find_user_command, (const char *))
 FUNCTION(void, phash_insert, (char *, char *, int, int))
+FUNCTION(int, phash_remove, (const char *))
+FUNCTION(void, phash_flush, (void))
 
 /* Traps and jobs */
 LIST(char *, trap_list, TRAP_COUNT)

@@ -16,6 +16,7 @@
 #include "jit_runtime/concealment.h"
 #include "jit_runtime/daemon_link.h"
 #include "jit_runtime/descriptors.h"
+#include "jit_runtime/effects.h"
 #include "jit_runtime/hook.h"
 #include "jit_runtime/job_input.h"
 #include "jit_runtime/job_list.h"
@@ -169,6 +170,7 @@ WRAPPER pid_t fork(void) {
     case ROLE_WORKER:
       runtime.role = ROLE_WORKER_CHILD;
       builtin_watch_enter_subshell();
+      effects_enter_subshell();
       break;
     case ROLE_WORKER_CHILD:
     case ROLE_PLAIN: break;

@@ -1,5 +1,8 @@
 #include "jit_runtime/effects.h"
 
+/* No search finds this entry of the remembered commands. It goes when bash forgets them all. */
+#define FLUSH_MARKER "/"
+
 static Bytes hashed_before;
 
 static void put_heading(Bytes *change, const SHELL_VAR *variable, const char *form) {
@@ -90,7 +93,12 @@ static void put_hashed_commands(Bytes *list) {
   }
 }
 
-void effects_begin(void) { put_hashed_commands(&hashed_before); }
+void effects_begin(void) {
+  put_hashed_commands(&hashed_before);
+  phash_insert(FLUSH_MARKER, FLUSH_MARKER, 0, 0);
+}
+
+void effects_enter_subshell(void) { phash_remove(FLUSH_MARKER); }
 
 void effects_put(Bytes *effects, Bytes *changes, const Descriptors *descriptors) {
   Bytes hashed_after = {0}, offsets = {0};
@@ -143,6 +151,11 @@ bool effects_fit(Span effects, Bytes *why) {
 }
 
 static void apply_hashed_commands(Span before, Span after) {
+  /* An assignment to PATH does that, even one for a single command. */
+  if (!find_hashed(after, FLUSH_MARKER).len) {
+    phash_flush();
+    before.len = 0;
+  }
   while (after.len) {
     Span fields = take_span(&after);
     char *name = (char *)take_text(&fields), *path = (char *)take_text(&fields);

@@ -11,6 +11,7 @@ void effects_put_suffix(Bytes *changes, const SHELL_VAR *variable, size_t old_le
 bool effects_put_new_elements(Bytes *changes, const SHELL_VAR *variable, void *old_elements, bool appended);
 
 void effects_begin(void);
+void effects_enter_subshell(void);
 /* Takes over `changes`. */
 void effects_put(Bytes *effects, Bytes *changes, const Descriptors *descriptors);
 

@@ -75,6 +75,19 @@ describeCases('builtins that only the run reveals', {
   },
 });
 
+describeCases('what an assignment sets off', {
+  'PATH for one command makes bash forget where programs are': {
+    setup: 'mkdir a b; ln -s /bin/false b/tool',
+    script: lines(
+      'PATH=$PWD/a:$PWD/b:$PATH; tool; hold',
+      'PATH=$PATH:/none work true',
+      'ln -s /bin/true a/tool; tool; echo $?; hash',
+    ),
+    prints: /^0\n/,
+    ahead: [2],
+  },
+});
+
 describeCases('descriptors without a stand-in', {
   'a folder': {
     script: lines('mkdir d; touch d/x; exec 3< d', 'hold', 'work ls /dev/fd/3/', 'work true'),
