@@ -179,7 +179,9 @@ static bool read_a_reference(void) {
 static bool put_blind_change(Bytes *changes, const Watched *entry) {
   SHELL_VAR *variable = entry->variable;
   if (ran_unforked_commands) return false;
-  if (read_a_reference() || reads[entry - watched] & READ_FOR_VALUE || (variable->attributes ^ entry->attributes) & (att_array | att_assoc)) return false;
+  if (read_a_reference() || reads[entry - watched] & READ_FOR_VALUE) return false;
+  /* A new attribute, such as -i or -u, can bring the old value into the new one. */
+  if ((variable->attributes ^ entry->attributes) & attmask_user & ~att_exported) return false;
   switch (entry->blindness) {
     case BLIND_SET: return effects_put_variable(changes, variable), true;
     case BLIND_ELEMENT: return effects_put_new_elements(changes, variable, entry->old_elements, false);
@@ -197,6 +199,12 @@ static bool is_changed(const Watched *entry) {
   return (entry->marked && !variable->exportstr) || variable->attributes != entry->attributes || variable_digest(variable) != entry->digest;
 }
 
+/* Bash may complain about the value of these, and would do so again at the commit. */
+static bool is_checked_when_assigned(const char *name) {
+  return strncmp(name, "LC_", 3) == 0 || strcmp(name, "LANG") == 0 ||
+         strcmp(name, "BASH_COMPAT") == 0 || strcmp(name, "BASH_XTRACEFD") == 0;
+}
+
 int watch_end(Bytes *uses, Bytes *changes) {
   int changed_count = 0;
   if (reads[count]) put_text(uses, "*");
@@ -211,6 +219,7 @@ int watch_end(Bytes *uses, Bytes *changes) {
         continue;
       }
       if (changed && (var_lookup(variable->name, shell_variables) != variable || variable->assign_func)) return -1;
+      if (changed && is_checked_when_assigned(variable->name)) return -1;
       changed_count += changed;
       if (changed && entry && put_blind_change(changes, entry)) {
         use(uses, 'a', variable->name);

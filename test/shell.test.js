@@ -86,6 +86,15 @@ describeCases('what an assignment sets off', {
     prints: /^0\n/,
     ahead: [2],
   },
+  'an attribute that changes what += means': {
+    script: lines('n=100; hold', 'declare -i n+=$(work echo 5)', 'echo $n; work true'),
+    prints: /105/,
+    ahead: [2],
+  },
+  'a warning about a locale comes once': {
+    script: lines('hold', 'LC_ALL=$(work echo xx_YY)', 'work true'),
+    inOrder: { 2: /special one/ },
+  },
 });
 
 describeCases('descriptors without a stand-in', {
