@@ -10,8 +10,8 @@
 #include "jit_runtime/shell_state.h"
 #include "jit_runtime/variable_watch.h"
 
-/* Bash gives out descriptors for {name}> and <(...) below this. */
-#define HIGHEST_SHELL_DESCRIPTOR 256
+/* Under the usual limit, a script can name any descriptor below this. */
+#define HIGHEST_SHELL_DESCRIPTOR 1024
 
 static Report *report;
 static const Node *node;
@@ -44,7 +44,9 @@ static uint64_t open_files_digest(void) {
   uint64_t digest = DIGEST_START;
   struct stat info;
   for (int fd = 0; fd < HIGHEST_SHELL_DESCRIPTOR; fd++) {
-    if (fcntl(fd, F_GETFD) < 0 || fstat(fd, &info) < 0) continue;
+    int flags = fcntl(fd, F_GETFD);
+    bool is_private = fd >= PRIVATE_DESCRIPTOR_FLOOR && flags & FD_CLOEXEC;
+    if (flags < 0 || is_private || fstat(fd, &info) < 0) continue;
     digest = digest_add(digest_add(digest, &fd, sizeof fd), &info.st_ino, sizeof info.st_ino);
   }
   return digest;

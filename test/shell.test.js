@@ -97,6 +97,17 @@ describeCases('what an assignment sets off', {
   },
 });
 
+describeCases('descriptors with high numbers', {
+  'one that eval opens': {
+    script: lines('hold', 'eval "exec $(work echo 999)> f"', 'work echo a >&999'),
+    inOrder: { 2: /descriptors/ },
+  },
+  "the number of the runtime's own": {
+    script: lines('hold', 'work true', 'exec 900> f 901> g', 'echo a >&900; echo b >&901'),
+    plain: true,
+  },
+});
+
 describeCases('descriptors without a stand-in', {
   'a folder': {
     script: lines('mkdir d; touch d/x; exec 3< d', 'hold', 'work ls /dev/fd/3/', 'work true'),
