@@ -278,6 +278,7 @@ struct builtin {
 };
 
 enum { EXECUTION_FAILURE = 1, SEVAL_NONINT = 0x1, SEVAL_NOHIST = 0x4 };
+enum { FUNC_MULTILINE = 0x1, FUNC_EXTERNAL = 0x2 };
 
 enum {
   SUBSHELL_ASYNC = 0x1,

@@ -34,7 +34,7 @@
 
 #define WRAPPER __attribute__((visibility("default")))
 #define WRAPPED(each) each(read) each(fork) each(dup2) each(execve) each(kill) each(isatty) \
-  each(opendir) each(sigaction) each(gettimeofday) each(time) each(getrusage) \
+  each(opendir) each(sigaction) each(gettimeofday) each(time) each(getrusage) each(puts) \
   each(pselect) each(setitimer)
 /* Looks up on demand too, because another library's constructor may call a wrapper before `load` has run. */
 #define DEFINE_ORIGINAL(name)                          \
@@ -222,6 +222,11 @@ WRAPPER int killpg(pid_t group, int signal) { return kill(-group, signal); }
 
 WRAPPER int isatty(int fd) {
   return ORIGINAL(isatty)(fd) || (runtime.role == ROLE_SCOUT && descriptor_pretends_terminal(fd));
+}
+
+/* Behind `command -V`. Bash recognises that builtin by its address, so it cannot be wrapped. */
+WRAPPER int puts(const char *text) {
+  return ORIGINAL(puts)(stage == STAGE_RUNNING ? conceal_printed_function(text) : text);
 }
 
 /* Bash sets a handler just before it calls a function in the background. If it would then become the

@@ -37,6 +37,29 @@ void conceal_functions_in(char **environment) {
   }
 }
 
+static char *print_function(const SHELL_VAR *function, COMMAND *body) {
+  return named_function_string(function->name, body, FUNC_MULTILINE | FUNC_EXTERNAL);
+}
+
+const char *conceal_printed_function(const char *text) {
+  if (!strstr(text, HOOK_WORD_START)) return text;
+  /* Bash prints every function into the same buffer. */
+  static char *original;
+  free(original);
+  original = strdup(text);
+  FOR_EACH_ENTRY(entry, shell_functions) {
+    SHELL_VAR *function = entry->data;
+    COMMAND *body = function_cell(function);
+    if (!body || strcmp(print_function(function, body), original) != 0) continue;
+    COMMAND *plain = copy_command(body);
+    tree_remove_hooks(&plain);
+    const char *concealed = print_function(function, plain);
+    dispose_command(plain);
+    return concealed;
+  }
+  return original;
+}
+
 typedef struct Hidden {
   SHELL_VAR *function;
   COMMAND *body;

@@ -14,4 +14,7 @@ void conceal_exported_functions(void);
 /* For a program that starts with no hook before it, such as a background job. */
 void conceal_functions_in(char **environment);
 
+/* If `text` is a function as `command -V` prints it, the same without hooks. Else an equal text. */
+const char *conceal_printed_function(const char *text);
+
 #endif

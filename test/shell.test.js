@@ -23,6 +23,12 @@ describeCases('reading the script', {
     prints: /work true/,
     plain: true,
   },
+  'command -V in a sourced file': {
+    setup: "echo 'command -V f g; echo \"$(command -V f)\"' > lib.sh",
+    script: lines('f() { work true; }; g() { work cat <<< a; }', 'hold', 'f', '. ./lib.sh'),
+    prints: /work true/,
+    ahead: [1],
+  },
   'a subshell becomes its only command': {
     script: lines('hold', "(sh -c 'echo $SHLVL' > f)", 'work cat f'),
     ahead: [2],
