@@ -136,6 +136,7 @@ FUNCTION(void, phash_flush, (void))
 /* Traps and jobs */
 LIST(char *, trap_list, TRAP_COUNT)
 VARIABLE(int, running_trap)
+VARIABLE(volatile sig_atomic_t, terminating_signal)
 VARIABLE(struct jobstats, js)
 VARIABLE(JOB **, jobs)
 VARIABLE(int, job_control)

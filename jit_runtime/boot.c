@@ -1,6 +1,7 @@
 /* The runtime's way into bash: wrappers around the C library calls that mark the moments it needs. */
 #include <dirent.h>
 #include <dlfcn.h>
+#include <errno.h>
 #include <fcntl.h>
 #include <stddef.h>
 #include <sys/mman.h>
@@ -182,6 +183,9 @@ WRAPPER pid_t fork(void) {
 WRAPPER pid_t waitpid(pid_t pid, int *status, int options) {
   struct rusage usage;
   pid_t child = wait4(pid, status, options, &usage);
+  int error = errno;
+  if (runtime.role == ROLE_LEADER && !(options & WNOHANG)) signals_await_subshells();
+  errno = error;
   if (child <= 0 || options & __WCLONE) return child;
   pauses_after_child(child);
   runtime.children_cpu_us += cpu_us(&usage);

@@ -51,6 +51,8 @@ typedef struct {
   atomic_long wasted_ns; /* spent on snapshots of nodes that proved cheap */
   atomic_long paused_until_ns; /* the end of the script's last pause */
   atomic_int sleepers[SLEEPER_SLOTS]; /* the pids of its running sleeps */
+  atomic_int waiting_leaders;
+  atomic_long restart_ends_ns; /* when the commands that a signal made start again have had it */
   atomic_int cheap_runs[COST_SLOTS];
   atomic_int split_widths[COST_SLOTS]; /* the widest split in a node that is running */
 } Shared;

@@ -15,8 +15,12 @@
 #define GROUP_DELIVERY_US 2000
 /* Enough for most programs to install their handlers, and short enough for someone who pressed Ctrl-C. */
 #define LONGEST_HEAD_START_NS 1000000000LL
+/* For a waiting subshell to notice a signal, and for its courier to pass that on. */
+#define SUBSHELL_GRACE_NS 150000000LL
+#define SUBSHELL_POLL_US 5000
 
-static const int ENDING_SIGNALS[] = {SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2, SIGALRM};
+static const int ENDING_SIGNALS[] = {SIGHUP,  SIGINT,  SIGQUIT, SIGTERM,   SIGUSR1, SIGUSR2,
+                                     SIGALRM, SIGABRT, SIGXCPU, SIGVTALRM, SIGPROF};
 
 static sigset_t held, watched, unwitnessed, mask_before;
 static bool holding;
@@ -35,6 +39,7 @@ void signals_hold(void) {
   sigaddset(&held, SIGPIPE);
   sigprocmask(SIG_BLOCK, &held, &mask_before);
   holding = true;
+  runtime.shared->waiting_leaders++;
   held_since_ns = clock_ns(CLOCK_MONOTONIC);
   interruption = 0;
 }
@@ -82,6 +87,15 @@ static void discard_pending(int signal) {
   sigtimedwait(&one, NULL, &(struct timespec){0, 0});
 }
 
+static int64_t head_start_ns(void) {
+  return waited_ns < LONGEST_HEAD_START_NS ? waited_ns : LONGEST_HEAD_START_NS;
+}
+
+static void announce_restart(void) {
+  int64_t ends_ns = clock_ns(CLOCK_MONOTONIC) + head_start_ns() + SUBSHELL_GRACE_NS;
+  if (ends_ns > runtime.shared->restart_ends_ns) runtime.shared->restart_ends_ns = ends_ns;
+}
+
 static void judge_pending(void) {
   sigset_t pending;
   sigpending(&pending);
@@ -94,6 +108,7 @@ static void judge_pending(void) {
       interruption = signal;
       waited_ns = clock_ns(CLOCK_MONOTONIC) - held_since_ns;
       discard_pending(signal);
+      if (group_was_hit) announce_restart();
     } else {
       /* Bash runs a trap when the command has ended. The signal stays pending until then. */
       sigdelset(&watched, signal);
@@ -119,6 +134,7 @@ int signals_interruption(void) { return interruption; }
 static void release(void) {
   if (!holding) return;
   holding = false;
+  runtime.shared->waiting_leaders--;
   if (witness > 0) {
     kill(witness, SIGKILL);
     while (waitpid(witness, NULL, __WCLONE) < 0 && kill(witness, 0) == 0) continue;
@@ -136,10 +152,23 @@ static void deliver_now(void) {
 }
 
 void signals_before_native_run(void) {
-  int64_t head_start_ns = waited_ns < LONGEST_HEAD_START_NS ? waited_ns : LONGEST_HEAD_START_NS;
-  bool is_sent = interruption && !came_before_node && courier_send(interruption, group_was_hit, head_start_ns);
+  bool is_sent = interruption && !came_before_node &&
+                 courier_send(interruption, group_was_hit, head_start_ns());
+  if (is_sent && group_was_hit) announce_restart();
   release();
   if (!is_sent) deliver_now();
+}
+
+void signals_await_subshells(void) {
+  if (!terminating_signal || interruption || holding) return;
+  const Shared *shared = runtime.shared;
+  int64_t noticed_by_ns = clock_ns(CLOCK_MONOTONIC) + SUBSHELL_GRACE_NS;
+  for (;;) {
+    int64_t now_ns = clock_ns(CLOCK_MONOTONIC);
+    bool may_restart = shared->waiting_leaders > 0 && now_ns < noticed_by_ns;
+    if (!may_restart && now_ns >= shared->restart_ends_ns) return;
+    sleep_us(SUBSHELL_POLL_US);
+  }
 }
 
 void signals_forget(void) {

@@ -20,6 +20,10 @@ int signals_interruption(void);
 /* Lets signals through again. One that ended a wait comes once the command has had time to get going. */
 void signals_before_native_run(void);
 
+/* If a signal is about to end this shell, waits until its subshells' commands have had it too.
+ * Otherwise a command that starts again would write files after the EXIT trap has cleaned up. */
+void signals_await_subshells(void);
+
 /* In a child of the shell. */
 void signals_forget(void);
 

@@ -44,6 +44,7 @@ const CASES = {
   'Ctrl-C, and a program in the EXIT trap': { signal: 'SIGINT', first: 'trap \'touch cleaned; echo "touch: $?"\' EXIT' },
   'SIGTERM, and a substitution in its trap': { signal: 'SIGTERM', first: 'trap \'echo "$(basename /a/b)"; exit\' TERM' },
   "Ctrl-C reaches the command's own handler": { signal: 'SIGINT', first: ':', handler: 'trap "touch saved; exit 0" INT; ' },
+  SIGXCPU: { signal: 'SIGXCPU', first: "ulimit -c 0; trap 'echo caught' XCPU" },
   SIGHUP: { signal: 'SIGHUP', first: ':' },
   SIGKILL: { signal: 'SIGKILL', first: ':' },
   'a trapped signal for the shell alone lets the command finish': { signal: 'SIGUSR1', first: "trap 'ls' USR1", alone: true, seconds: 3 },
@@ -66,6 +67,18 @@ describe('signals', { concurrency: 4 }, () => {
         assert.deepEqual(await sandbox.leftovers(), []);
       }));
   }
+
+  test('the EXIT trap cleans up after a command that a subshell starts again', () =>
+    withSandbox(async (sandbox) => {
+      const first = "trap 'rm -f part' EXIT; for round in 1; do";
+      sandbox.reset(`${script(first, 60, 'sleep 0.1; touch part; ')}done | cat\n`);
+      const shell = sandbox.hs('-j 4 --speculate-immediately');
+      const { pid, ended } = await reachLongCommand(sandbox, shell, 60);
+      process.kill(-pid, 'SIGTERM');
+      const { signal, files } = await ended;
+      assert.deepEqual([signal, './part' in files], ['SIGTERM', false]);
+      assert.match(sandbox.log(), /> start line=3[^]*< abandon/);
+    }));
 
   test('Ctrl-Z stops the attempts too, and they go on afterwards', () =>
     withSandbox(async (sandbox) => {
