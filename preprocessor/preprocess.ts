@@ -48,6 +48,23 @@ function replacesShell(script: string, node: OrderNode): boolean {
   return isProgram && /^[\s;]*(#.*\s*)?$/.test(script.slice(node.end));
 }
 
+/**
+ * The parse check has extglob on throughout. Where it is off in the run, a pattern is a syntax
+ * error, and bash quotes the line. Returns the offset from which it is surely on.
+ */
+function extglobStart(script: string, units: readonly Unit[]): number {
+  if (!script.includes('extglob')) return 0;
+  if (/\bshopt\s+-\w*u.*extglob/.test(script)) return Infinity;
+  const turnsItOn = /^(\s*#.*\n)*\s*shopt\s+-\w*s[\w\t ]*extglob/;
+  return units.find(({ start, end }) => turnsItOn.test(script.slice(start, end)))?.end ?? Infinity;
+}
+
+function sharesLineWithPattern(script: string, node: OrderNode): boolean {
+  const end = script.indexOf('\n', node.end);
+  const lines = script.slice(script.lastIndexOf('\n', node.start) + 1, end < 0 ? undefined : end);
+  return /[?*+@!]\(/.test(lines);
+}
+
 /** Drops the other nodes. Their numbers stay in the edges, as meeting points. */
 function keepNodes(order: PartialOrder, kept: ReadonlySet<number>): PartialOrder {
   const lowest = order.edges.reduce((least, edge) => Math.min(least, ...edge), -1);
@@ -71,8 +88,10 @@ export function preprocess(script: string, mode: ScriptMode, parseWithBash: Bash
     throw error;
   }
 
+  const patternsSafeFrom = extglobStart(script, units);
   let index = 0;
   for (const node of candidates.nodes) {
+    if (node.start < patternsSafeFrom && sharesLineWithPattern(script, node)) continue;
     while (index < units.length && (units[index] as Unit).end <= node.start) index++;
     if (mode === 'file' || !replacesShell(script, node)) units[index]?.hooks.push(node);
   }

@@ -13,6 +13,10 @@ describeCases('reading the script', {
     script: lines('(', 'cat <<EOF', '\\$a \\$b \\$c \\$d', 'EOF', ') > result # a note', 'hold', 'work ls'),
     ahead: [7],
   },
+  'a syntax error where extglob is not on yet': {
+    script: lines('hold', 'work true', 'shopt -s extglob; work ls !(x); work true'),
+    ahead: [2],
+  },
   'the history shows no hook': {
     script: lines('set -o history', 'hold', 'work true', 'history'),
     prints: /work true/,
