@@ -23,7 +23,7 @@ export interface Preprocessed {
 function obstacleIn(script: string, mode: ScriptMode): string | undefined {
   if (script.includes('__hs')) return 'the script uses the name __hs';
   if (/\bcommand\s+-p?V/.test(script)) return 'the script prints functions with command -V';
-  // Bash would take the runtime's descriptor there for one of its own, and put it back after `exec`.
+  // Bash would take the runtime's descriptor for one of its own, and put it back after `exec`.
   if (/\bexec\s(.*\s)?90\d[<>]/.test(script)) return 'the script opens a descriptor that hs uses';
   // In a file the runtime leaves hooks out when these take effect. An argument is handed over whole.
   if (mode === 'argument' && /expand_aliases|\bposix\b|\bverbose\b|\bset\s+-\w*v/.test(script)) return 'the commands change how bash reads them';

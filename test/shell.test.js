@@ -88,6 +88,7 @@ describeCases('builtins that only the run reveals', {
 describeCases('what an assignment sets off', {
   'PATH for one command makes bash forget where programs are': {
     setup: 'mkdir a b; ln -s /bin/false b/tool',
+    options: '--speculate-immediately',
     script: lines(
       'PATH=$PWD/a:$PWD/b:$PATH; tool; hold',
       'PATH=$PATH:/none work true',
