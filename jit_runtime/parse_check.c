@@ -19,10 +19,12 @@ static COMMAND *last_in_list(COMMAND *command) {
   return command;
 }
 
-/* Bash runs a subshell's last simple command in place of the subshell. A hook would add a process. */
+/* Bash runs a subshell's last simple command in place of the subshell. A hook would add a process.
+ * It also merges a subshell with its only command, if that is a subshell or is negated. */
 static bool replaces_its_subshell(const COMMAND *hook, const COMMAND *subshell) {
   const COMMAND *node = hook->value.Group->command;
   COMMAND *body = subshell->value.Subshell->command;
+  if (body == hook && (node->type == cm_subshell || node->flags & CMD_INVERT_RETURN)) return true;
   if (node->type != cm_simple) return false;
   return body == hook || (!node->value.Simple->redirects && last_in_list(body) == hook);
 }

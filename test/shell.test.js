@@ -33,6 +33,15 @@ describeCases('reading the script', {
     prints: /work true/,
     ahead: [1],
   },
+  'a subshell merges with an inner one, or with a negation': {
+    script: lines(
+      "set -E; trap 'echo failed' ERR; hold",
+      '( ( work false ) )',
+      '( set -e; ( ! ( work false; echo in ) ); echo on )',
+      'work true',
+    ),
+    ahead: [2],
+  },
   'a subshell becomes its only command': {
     script: lines('hold', "(sh -c 'echo $SHLVL' > f)", 'work cat f'),
     ahead: [2],
