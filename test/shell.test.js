@@ -42,6 +42,14 @@ describeCases('reading the script', {
     ),
     ahead: [2],
   },
+  "a process substitution becomes its function's last program": {
+    script: lines(
+      "f() { work -c 'echo $$'; }; hold",
+      'work true',
+      'exec 3< <(f); read -u 3 pid; echo $((pid == $!))',
+    ),
+    ahead: [2],
+  },
   'a subshell becomes its only command': {
     script: lines('hold', "(sh -c 'echo $SHLVL' > f)", 'work cat f'),
     ahead: [2],
