@@ -35,7 +35,7 @@
 
 #define WRAPPER __attribute__((visibility("default")))
 #define WRAPPED(each) each(read) each(fork) each(dup2) each(execve) each(kill) each(isatty) \
-  each(opendir) each(sigaction) each(gettimeofday) each(time) each(getrusage) each(puts) \
+  each(opendir) each(sigaction) each(gettimeofday) each(time) each(getrusage) each(puts) each(pipe) \
   each(pselect) each(setitimer)
 /* Looks up on demand too, because another library's constructor may call a wrapper before `load` has run. */
 #define DEFINE_ORIGINAL(name)                          \
@@ -205,6 +205,11 @@ WRAPPER int dup2(int from, int to) {
   if (stage == STAGE_RUNNING) job_input_note_redirection(from, to);
   if (stage == STAGE_RUNNING) unhook_in_process_substitution();
   return ORIGINAL(dup2)(from, to);
+}
+
+WRAPPER int pipe(int ends[2]) {
+  if (stage == STAGE_RUNNING) job_input_note_pipe();
+  return ORIGINAL(pipe)(ends);
 }
 
 __attribute__((destructor)) static void finish(void) {

@@ -15,15 +15,21 @@ static bool is_pipe(int fd) {
 void job_input_note_redirection(int from, int fd) {
   bool from_pipe = is_connecting && is_pipe(from);
   /* A subshell connects its input first, then its output, and sets the note only afterwards. */
-  bool connects_input = newly_forked && fd == STDIN_FILENO;
+  bool connects_input = newly_forked && fd == STDIN_FILENO && is_pipe(from);
   bool connects_output = from_pipe && from > STDERR_FILENO && fd == STDOUT_FILENO;
   bool joins_errors = from_pipe && from == STDOUT_FILENO && fd == STDERR_FILENO;
-  if (connects_input) newly_forked = false;
+  if (fd == STDIN_FILENO) newly_forked = false;
   is_connecting = connects_input || connects_output;
   if (!connects_output && !joins_errors) note = connects_input || stdin_redir;
 }
 
 void job_input_note_fork(void) { newly_forked = true; }
+
+/* A pipeline's pipes are made before the fork. A later one may hold a here-document. */
+void job_input_note_pipe(void) {
+  newly_forked = is_connecting = false;
+  note = stdin_redir;
+}
 
 void job_input_note_top_level(void) { note = 0; }
 

@@ -6,6 +6,7 @@
 
 void job_input_note_redirection(int from, int fd);
 void job_input_note_fork(void);
+void job_input_note_pipe(void);
 void job_input_note_top_level(void);
 void job_input_restore(void);
 

@@ -50,6 +50,10 @@ describeCases('reading the script', {
     ),
     ahead: [2],
   },
+  "a background job's input in a redirected function": {
+    script: lines('f() { work true; cat & wait; }', '(f <<< a)', 'f < script.sh & wait'),
+    plain: true,
+  },
   'a subshell becomes its only command': {
     script: lines('hold', "(sh -c 'echo $SHLVL' > f)", 'work cat f'),
     ahead: [2],
