@@ -51,7 +51,12 @@ describeCases('reading the script', {
     ahead: [2],
   },
   "a background job's input in a redirected function": {
-    script: lines('f() { work true; cat & wait; }', '(f <<< a)', 'f < script.sh & wait'),
+    script: lines(
+      'f() { work true; cat & wait; }',
+      '(f <<< a); f < script.sh & wait',
+      '(echo "$(f)") <<< b',
+      'echo c | ({ :; } 2>&1; f)',
+    ),
     plain: true,
   },
   'a subshell becomes its only command': {
