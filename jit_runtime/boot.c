@@ -193,17 +193,8 @@ WRAPPER pid_t waitpid(pid_t pid, int *status, int options) {
   return child;
 }
 
-/* In <(f), bash becomes the function's last program, and `kill $!` is meant to reach that. */
-static void unhook_in_process_substitution(void) {
-  static bool is_done;
-  if (is_done || !(subshell_environment & SUBSHELL_PROCSUB)) return;
-  is_done = true;
-  tree_unhook_function_ends();
-}
-
 WRAPPER int dup2(int from, int to) {
   if (stage == STAGE_RUNNING) job_input_note_redirection(from, to);
-  if (stage == STAGE_RUNNING) unhook_in_process_substitution();
   return ORIGINAL(dup2)(from, to);
 }
 

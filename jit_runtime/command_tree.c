@@ -164,12 +164,14 @@ void tree_hook_function(SHELL_VAR *function) {
   tree_visit_children(body, add_hooks, file);
 }
 
+void tree_unhook_function_end(SHELL_VAR *function) {
+  COMMAND *body = function_cell(function);
+  if (!body || body->type != cm_group) return;
+  COMMAND **last = &body->value.Group->command;
+  if ((*last)->type == cm_connection) last = &(*last)->value.Connection->second;
+  if (*last && tree_hook_id(*last) >= 0) tree_remove_hooks(last);
+}
+
 void tree_unhook_function_ends(void) {
-  FOR_EACH_ENTRY(entry, shell_functions) {
-    COMMAND *body = function_cell(entry->data);
-    if (!body || body->type != cm_group) continue;
-    COMMAND **last = &body->value.Group->command;
-    if ((*last)->type == cm_connection) last = &(*last)->value.Connection->second;
-    if (*last && tree_hook_id(*last) >= 0) tree_remove_hooks(last);
-  }
+  FOR_EACH_ENTRY(entry, shell_functions) tree_unhook_function_end(entry->data);
 }

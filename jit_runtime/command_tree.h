@@ -23,5 +23,6 @@ void tree_remove_hooks(COMMAND **command);
 void tree_hook_function(SHELL_VAR *function);
 /* Lets bash run each function's last command without a fork, where it would. */
 void tree_unhook_function_ends(void);
+void tree_unhook_function_end(SHELL_VAR *function);
 
 #endif

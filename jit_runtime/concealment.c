@@ -152,6 +152,25 @@ static SHELL_VAR *concealing_bash_command(SHELL_VAR *variable) {
   return bash_command_value(variable);
 }
 
+static sh_var_value_func_t *funcname_value;
+
+/* In $(f) and <(f), bash becomes the function's last program, which a hook would prevent.
+ * It looks FUNCNAME up just before it copies the body of the function that it calls. */
+static SHELL_VAR *unhooking_funcname(SHELL_VAR *variable) {
+  bool may_be_call = subshell_environment & SUBSHELL_COMSUB && this_command_name;
+  SHELL_VAR *function = may_be_call ? find_function(this_command_name) : NULL;
+  if (function) tree_unhook_function_end(function);
+  return funcname_value(variable);
+}
+
+/* Returns the function that computed the variable before. */
+static sh_var_value_func_t *wrap_variable(const char *name, sh_var_value_func_t *wrapper) {
+  SHELL_VAR *variable = var_lookup(name, shell_variables);
+  sh_var_value_func_t *original = variable ? variable->dynamic_value : NULL;
+  if (original) variable->dynamic_value = wrapper;
+  return original;
+}
+
 void concealment_install(void) {
   /* Bash recognises eval, source, command, read and others by their address, so those cannot be wrapped. */
   const struct {
@@ -165,8 +184,6 @@ void concealment_install(void) {
       if (shell_builtins[i].function == wrappers[j].original) shell_builtins[i].function = wrappers[j].wrapper;
     }
   }
-  SHELL_VAR *bash_command = var_lookup("BASH_COMMAND", shell_variables);
-  if (!bash_command || !bash_command->dynamic_value) return;
-  bash_command_value = bash_command->dynamic_value;
-  bash_command->dynamic_value = concealing_bash_command;
+  bash_command_value = wrap_variable("BASH_COMMAND", concealing_bash_command);
+  funcname_value = wrap_variable("FUNCNAME", unhooking_funcname);
 }

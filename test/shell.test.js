@@ -42,10 +42,10 @@ describeCases('reading the script', {
     ),
     ahead: [2],
   },
-  "a process substitution becomes its function's last program": {
+  "a substitution becomes its function's last program": {
     script: lines(
       "f() { work -c 'echo $$'; }; hold",
-      'work true',
+      `g() { trap 'echo end' EXIT; work printenv SHLVL; }; work echo "$(g)"`,
       'exec 3< <(f); read -u 3 pid; echo $((pid == $!))',
     ),
     ahead: [2],
