@@ -10,7 +10,8 @@ const { shrink } = require('./generator/shrink');
 const { renderBlock } = require('./generator/tree');
 const { unlessInstalled } = require('./support/cases');
 
-const QUICK_RUN = { seed: 1, count: 60, jobs: 3, shrinkSeconds: 20 };
+/** The repeat as an ordinary user goes on where root has stopped. */
+const QUICK_RUN = { seed: process.geteuid() === 0 ? 1 : 41, count: 40, jobs: 3, shrinkSeconds: 20 };
 
 const programs = (count) => Array.from({ length: count }, (_, seed) => generate(seed));
 

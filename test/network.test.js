@@ -71,7 +71,7 @@ const ANYWHERE = {
   },
   'an attempt does not keep the real shell from removing what it reads': {
     setup: 'mkdir old; echo text > old/in',
-    script: lines('sh -c "sleep 1; rm -r old"', 'work sh -c "exec < old/in; sleep 2; cat" 2> /dev/null', 'ls -A'),
+    script: lines(`sh -c "await-log '< finished'; rm -r old"`, 'work sh -c "exec < old/in; sleep 2; cat" 2> /dev/null', 'work sleep 1', 'ls -A'),
     inOrder: { 2: /./ },
   },
   'a lock': { setup: 'touch lock', script: lines('hold true', 'work flock lock echo text', ':'), inOrder: { 2: /another host may have locked/ } },

@@ -1,11 +1,14 @@
 // Makes, keeps and enters the root folder of a Debian release.
+const { spawn } = require('node:child_process');
 const fs = require('node:fs');
 const { dirname, join, resolve } = require('node:path');
 
-const { Failure, ROOT, outputOf, run } = require('./run');
+const { Failure, ROOT, main, outputOf, run } = require('./run');
 const { ensurePackages } = require('./system-packages');
 
 const ROOTS = resolve(process.env.HS_TEST_ROOTS || '/var/cache/hs-test-roots');
+const LOCK = join(ROOTS, 'lock');
+const TO_MAKE_ROOTS = { mmdebstrap: 'mmdebstrap' };
 /** No C++ compiler and no Python, since an install must do without them. Node needs libstdc++6. */
 const PACKAGES = ['apparmor', 'bash-builtins', 'gcc', 'libc6-dev', 'libstdc++6', 'make', 'procps', 'strace'];
 const CERTIFICATES = '/etc/node-extra-certificates.pem';
@@ -38,7 +41,7 @@ function removeUnlessMounted(folder) {
 }
 
 function bootstrap(release, root) {
-  ensurePackages({ mmdebstrap: 'mmdebstrap' });
+  ensurePackages(TO_MAKE_ROOTS);
   const settings = outputOf('apt-config', ['dump']).split('\n').filter((line) => APT_SETTINGS.test(line));
   const options = ['--variant=minbase', `--include=${PACKAGES}`, ...settings.map((line) => `--aptopt=${line}`)];
   fs.mkdirSync(root, { recursive: true });
@@ -56,6 +59,17 @@ function rootOf(release) {
     fs.writeFileSync(stamp, PACKAGES.join('\n'));
   }
   return root;
+}
+
+/** Makes roots in the background. Making one keeps a single core busy for minutes, as the set-up does. */
+function prepareRoots(releases) {
+  fs.mkdirSync(ROOTS, { recursive: true });
+  spawn('flock', [LOCK, process.execPath, __filename, ...releases], { stdio: 'ignore' }).unref();
+}
+
+/** A root that could not be prepared is made again when it is needed, and the error shows then. */
+function awaitPreparedRoots() {
+  if (fs.existsSync(LOCK)) run('flock', [LOCK, 'true']);
 }
 
 /** Gives a root this machine's Node and npm, and what they need to reach the registry. */
@@ -92,4 +106,8 @@ function runInRoot(root, folder, command, hidden = '') {
   run('unshare', ['--mount', join(ROOT, 'tools/enter-root.sh'), root, folder, hidden, ...command], { env });
 }
 
-module.exports = { debianSource, lendNode, removeUnlessMounted, rootOf, runInRoot };
+if (require.main === module) main(() => process.argv.slice(2).forEach(rootOf));
+
+module.exports = {
+  TO_MAKE_ROOTS, awaitPreparedRoots, debianSource, lendNode, prepareRoots, removeUnlessMounted, rootOf, runInRoot,
+};

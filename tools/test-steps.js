@@ -9,7 +9,8 @@ const NODE_TEST = ['--test', '--test-reporter=spec'];
 const HARNESS = join(ROOT, 'test/support/sandbox.js');
 /** These take long, and have little to do with who runs them. */
 const NOT_REPEATED = [
-  'bench', 'history', 'install', 'parallel', 'preprocessor', 'python-imports', 'report', 'report-page', 'splitting',
+  'bash-releases', 'bench', 'command-line', 'feeding', 'history', 'install', 'parallel', 'preprocessor',
+  'python-imports', 'report', 'report-page', 'splitting',
 ].map((name) => `${name}.test.js`);
 
 function usesHarness(path, seen = new Set()) {

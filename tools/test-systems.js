@@ -5,11 +5,14 @@ const { join, relative } = require('node:path');
 
 const { Failure, copyProject, isRoot, main, runSteps } = require('./run');
 const { setUp } = require('./set-up');
-const { isPresent } = require('./system-packages');
-const { debianSource, lendNode, removeUnlessMounted, rootOf, runInRoot } = require('./system-root');
+const { ensurePackages, isPresent } = require('./system-packages');
+const {
+  TO_MAKE_ROOTS, debianSource, lendNode, prepareRoots, removeUnlessMounted, rootOf, runInRoot,
+} = require('./system-root');
 
 /** Oldest first. */
 const RELEASES = ['bullseye', 'bookworm', 'trixie', 'forky'];
+const OLDEST_AND_NEWEST = [RELEASES[0], RELEASES.at(-1)];
 const USAGE = `usage: npm run test:systems -- [--short] [${RELEASES.join('] [')}]`;
 
 function obstacle() {
@@ -39,9 +42,14 @@ function stepsFor(releases, form) {
 
 /** For npm test, which must also pass where this cannot run. */
 function oldestAndNewestSteps() {
-  const releases = [RELEASES[0], RELEASES.at(-1)];
   const skip = obstacle();
-  return skip ? { [releases.join(' and ')]: { skip } } : stepsFor(releases, 'short');
+  return skip ? { [OLDEST_AND_NEWEST.join(' and ')]: { skip } } : stepsFor(OLDEST_AND_NEWEST, 'short');
+}
+
+function prepareOldestAndNewest() {
+  if (obstacle()) return;
+  ensurePackages(TO_MAKE_ROOTS);
+  prepareRoots(OLDEST_AND_NEWEST);
 }
 
 function testSystems(args) {
@@ -55,4 +63,4 @@ function testSystems(args) {
 
 if (require.main === module) main(() => testSystems(process.argv.slice(2)));
 
-module.exports = { oldestAndNewestSteps };
+module.exports = { oldestAndNewestSteps, prepareOldestAndNewest };

@@ -3,21 +3,36 @@
 const { relative, resolve } = require('node:path');
 
 const { LINT_STEPS, TO_LINT } = require('./lint');
+const { checkMachine } = require('./native');
 const { otherNodeSteps } = require('./other-nodes');
 const { ROOT, main, runSteps } = require('./run');
 const { requireSpeculation, setUp } = require('./set-up');
-const { TO_BUILD_SQLITE, TO_TEST } = require('./system-packages');
+const { TO_BUILD_SQLITE, TO_TEST, ensurePackages } = require('./system-packages');
+const { awaitPreparedRoots } = require('./system-root');
 const { allTestFiles, testSteps } = require('./test-steps');
-const { oldestAndNewestSteps } = require('./test-systems');
+const { oldestAndNewestSteps, prepareOldestAndNewest } = require('./test-systems');
 
 function allSteps() {
-  return { ...LINT_STEPS, ...testSteps(allTestFiles()), ...otherNodeSteps(), ...oldestAndNewestSteps() };
+  return {
+    ...LINT_STEPS,
+    // The tests need the cores to themselves.
+    'roots of other systems': awaitPreparedRoots,
+    ...testSteps(allTestFiles()),
+    ...otherNodeSteps(),
+    ...oldestAndNewestSteps(),
+  };
 }
 
 main(() => {
   const chosen = process.argv.slice(2).map((file) => relative(ROOT, resolve(file)));
   const packages = { ...TO_TEST, ...TO_BUILD_SQLITE, ...(chosen.length === 0 && TO_LINT) };
-  runSteps({ 'set-up': () => setUp(packages, ['better-sqlite3']) });
+  const setUpAll = () => {
+    checkMachine();
+    ensurePackages(packages);
+    if (chosen.length === 0) prepareOldestAndNewest();
+    setUp(packages, ['better-sqlite3']);
+  };
+  runSteps({ 'set-up': setUpAll });
   requireSpeculation();
   runSteps(chosen.length > 0 ? testSteps(chosen) : allSteps());
 });
