@@ -10,7 +10,8 @@ import { findRecordedTime, type SeenTime } from './recorded-times';
 
 const SCANNED_BYTES = 1 << 20;
 const MOST_SEEN_TIMES = 64;
-const HIDDEN_OWNER = /\b(65534|4294967295|nobody|nogroup)\b/;
+const HIDDEN_OWNER = /\b(65534|nobody|nogroup)\b/;
+const HIDDEN_ACL_ENTRY = /\b(u|g|user|group)(:|\s+)4294967295\b/;
 const FULL_DISK = /No space left on device|Disk quota exceeded/;
 
 export interface Products {
@@ -27,8 +28,8 @@ function* smallOutputs({ streams, entries }: Products): Generator<string> {
   }
 }
 
-function shows(products: Products, pattern: RegExp): boolean {
-  for (const output of smallOutputs(products)) if (pattern.test(output)) return true;
+function shows(products: Products, ...patterns: RegExp[]): boolean {
+  for (const output of smallOutputs(products)) if (patterns.some((pattern) => pattern.test(output))) return true;
   return false;
 }
 
@@ -44,7 +45,7 @@ function provisionalTimes({ view, journal }: Footprint, entries: readonly FinalE
 }
 
 export function checkOutputs(footprint: Footprint, products: Products, hasAskedPosition: boolean): void {
-  if (footprint.sights.sawOtherOwner && shows(products, HIDDEN_OWNER)) throw barrier("shows a file's owner, which a user namespace hides");
+  if (footprint.sights.sawOtherOwner && shows(products, HIDDEN_OWNER, HIDDEN_ACL_ENTRY)) throw barrier("shows a file's owner, which a user namespace hides");
   if (products.status !== 0 && shows(products, FULL_DISK)) throw new Discard({ kind: 'limit', detail: 'met a full disk' });
   const hasMark = (path: string): boolean => BYTE_ORDER_MARK.test(startOf(path, 3).toString('latin1'));
   if (hasAskedPosition && products.streams.some(hasMark)) throw barrier('begins its output with a byte order mark');

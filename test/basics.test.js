@@ -131,6 +131,8 @@ describeCases('scheduling options', {
     discarded: { 4: /needs \$v/ },
   },
   'the sleep of the script keeps its time, and other work overlaps it': {
+    // strace cannot show that a command reads no clock.
+    options: '--tracer built-in',
     script: lines('hold', 'sleep 0.2', 'work /bin/true', 'pause() { sleep "$1"; }', 'pause 0.2', 'work echo end'),
     inOrder: { 2: /is a sleep/, 4: /is a sleep/ },
     ahead: [3, 6],

@@ -47,8 +47,8 @@ describeCases('what a commit leaves alone', {
   },
   'a large file is not copied to be touched': refusal('truncate -s 20M f', 'touch f', /too large to copy/),
   'a large log gets a stand-in': { setup: 'truncate -s 20M log', script: lines('hold', "work -c 'echo x >> log'", ':'), ahead: [2] },
-  'a small change in place': commit('seq 100000 > f', "-c 'printf XY | dd of=f bs=1 seek=70000 conv=notrunc status=none'"),
-  'changes far apart': refusal('seq 100000 > f', python('f = open("f", "r+")', 'f.write("X")', 'f.seek(500000)', 'f.write("Y")'), /in place/),
+  'a small change in place': commit('seq 100000 200000 > f', "-c 'printf XY | dd of=f bs=1 seek=70000 conv=notrunc status=none'"),
+  'changes far apart': refusal('seq 100000 200000 > f', python('f = open("f", "r+")', 'f.write("X")', 'f.seek(500000)', 'f.write("Y")'), /in place/),
   'a hole that is added to an old file': {
     ...commit('echo x > f', "-c 'truncate -s 8M f; echo y >> f; truncate -s 16M f'", 'du -m f'),
     prints: /^1\tf/,

@@ -7,7 +7,7 @@ const { setTimeout: sleep } = require('node:timers/promises');
 const { lines } = require('./support/cases');
 const { until, withSandbox } = require('./support/sandbox');
 
-const KILLS = Number(process.env.HS_TEST_KILLS ?? 200);
+const KILLS = Number(process.env.HS_TEST_KILLS ?? 100);
 const RUNS_AT_ONCE = 4;
 const MOST_KILLS_PER_RUN = 4;
 

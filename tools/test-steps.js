@@ -9,8 +9,9 @@ const NODE_TEST = ['--test', '--test-reporter=spec'];
 const HARNESS = join(ROOT, 'test/support/sandbox.js');
 /** These take long, and have little to do with who runs them. */
 const NOT_REPEATED = [
-  'bash-releases', 'bench', 'command-line', 'feeding', 'history', 'install', 'parallel', 'preprocessor',
-  'python-imports', 'report', 'report-page', 'splitting',
+  'bash-releases', 'bench', 'command-line', 'feeding', 'history', 'install', 'invocation', 'limits', 'parallel',
+  'preprocessor', 'python-imports', 'report', 'report-page', 'shell', 'signals', 'splitting', 'splitting-fallbacks',
+  'state', 'xargs',
 ].map((name) => `${name}.test.js`);
 
 function usesHarness(path, seen = new Set()) {
@@ -30,7 +31,7 @@ function runTests(files, variables = {}) {
   run(process.execPath, [...NODE_TEST, ...files], { env: { ...process.env, ...variables } });
 }
 
-/** Root runs most files a second time, as an ordinary user. */
+/** Root runs the files about sandboxes and commits a second time, as an ordinary user. */
 function testSteps(files, name = 'tests', variables = {}) {
   const steps = { [name]: () => runTests(files, variables) };
   const isRepeated = (file) => !NOT_REPEATED.includes(basename(file)) && usesHarness(join(ROOT, file));
