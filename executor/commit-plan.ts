@@ -14,6 +14,7 @@ import type { FinalEntry } from './outcome';
 import type { Inode, Observation } from './view';
 
 const OTHERS_READ = 0o044;
+const STICKY_BIT = 0o1000;
 const MOST_LOCKS = 32;
 
 export interface Circumstances {
@@ -148,7 +149,8 @@ class Planner {
         return this.open(operation);
       case 'make':
         if (inode.kind === 'symlink') return this.add({ kind: 'symlink', path, target: inode.target ?? '' }, operation);
-        return this.add({ kind: inode.kind === 'folder' ? 'mkdir' : 'mkfifo', path, mode: operation.mode, ...making }, operation);
+        this.add({ kind: inode.kind === 'folder' ? 'mkdir' : 'mkfifo', path, mode: operation.mode, ...making }, operation);
+        return this.insistOnStickyBit(operation);
       case 'unlink':
       case 'rmdir':
         return this.add({ kind: operation.kind, path }, operation);
@@ -162,6 +164,15 @@ class Planner {
       case 'lock':
         return this.originalOf(inode) ? undefined : this.lock(operation);
     }
+  }
+
+  /** Some servers drop the bit from mkdir. A program that opens its new folder to check then sets it. */
+  private insistOnStickyBit(operation: OperationOf<'make'>): void {
+    const { path, inode } = operation;
+    const mode = this.finals.get(inode)?.change.info.mode;
+    const mayBeDropped = (operation.mode & STICKY_BIT) !== 0 && this.around.layout.isOnNetwork(path);
+    const wasChecked = inode.wasRead === true && !inode.changed?.has('mode');
+    if (mayBeDropped && wasChecked && mode !== undefined) this.add({ kind: 'chmod', path, mode }, operation);
   }
 
   private open(operation: OperationOf<'write'>): void {

@@ -74,6 +74,7 @@ const ANYWHERE = {
     script: lines(`sh -c "await-log '< finished'; rm -r old"`, 'work sh -c "exec < old/in; sleep 2; cat" 2> /dev/null', 'work sleep 1', 'ls -A'),
     inOrder: { 2: /./ },
   },
+  'a new folder with the sticky bit': { script: lines('hold true', 'work mkdir -m 1750 d', 'stat -c %a d'), prints: /1750/, ahead: [2] },
   'a lock': { setup: 'touch lock', script: lines('hold true', 'work flock lock echo text', ':'), inOrder: { 2: /another host may have locked/ } },
   'a way there through a local link': {
     setup: 'echo old > in; ln -s mnt ../link',
