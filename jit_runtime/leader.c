@@ -135,6 +135,7 @@ void leader_enter(Frame *frame) {
   }
   if (runtime.settings.records_all) daemon_start_aside();
   frame->awaits_leaving = true;
+  frame->outer_split_width = runtime.split_width;
   frame->started_ns = clock_ns(CLOCK_MONOTONIC);
   bool watched = may_be_slow(frame->node);
   if (runtime.shared->daemon == DAEMON_ABSENT) engaged = false;
@@ -170,7 +171,7 @@ static void report_native_run(const Frame *frame, int64_t took_ns) {
 void leader_leave(const Frame *frame) {
   /* Before connecting: a snapshot that has found the daemon can then count on this report. */
   snapshot_dismiss();
-  runtime.split_width = NULL;
+  runtime.split_width = frame->outer_split_width;
   if (!frame->skipped) {
     int64_t took_ns = clock_ns(CLOCK_MONOTONIC) - frame->started_ns;
     if (runtime.shared->daemon == DAEMON_STARTED) refresh_early_looks(runtime.shared->run_dir, took_ns);

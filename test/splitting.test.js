@@ -122,3 +122,8 @@ describe("a user's annotations", { concurrency: 2 }, () => {
       }
     }));
 });
+
+test('a split is counted for the node around it, also after an inner node has ended', async () => {
+  const command = '(sh -c :; exec sort a) | (read -r first; echo "$first")';
+  assert.deepEqual(await compare([command], { a: 'line\n'.repeat(40) }), [command]);
+});
