@@ -40,8 +40,10 @@ class Planner {
   private readonly histories = new Map<Inode, Operation[]>();
   private readonly originals = new Map<Inode, FileInfo | undefined>();
   private readonly contents = new Map<Inode, Content>();
-  /** Files that have been opened and whose content is still to be written. True once the last open has passed. */
-  private readonly unwritten = new Map<Content, boolean>();
+  /** Files that have been opened and whose content is still to be written. */
+  private readonly unwritten = new Set<Content>();
+  /** Files that have been opened, and will be opened for writing again. A step may have written them already. */
+  private readonly incomplete = new Set<Content>();
   /** Real names that a short-lived file has replaced. They stay until something happens to that name. */
   private readonly replacedNames = new Map<Inode, Set<string>>();
   private readonly touchedFolders = new Set<Inode>();
@@ -78,7 +80,7 @@ class Planner {
     }
     for (const operation of this.journal) {
       this.checkLaterWrites(operation);
-      this.writeContents((content, isComplete) => concerns(operation, content) || (isComplete && content.precedes(operation)));
+      this.writeContents((content) => concerns(operation, content) || (!this.incomplete.has(content) && content.precedes(operation)));
       this.check(operation);
       if (this.isShortLived(operation.inode)) this.passOver(operation);
       else this.repeat(operation);
@@ -116,15 +118,16 @@ class Planner {
   private checkLaterWrites(operation: Operation): void {
     const change = operation.kind === 'change' ? operation.change : undefined;
     const hides = change?.what === 'mode' && (change.mode & OTHERS_READ) !== OTHERS_READ;
-    if (operation.kind !== 'rename' && !hides) return;
-    for (const [content, isComplete] of this.unwritten) {
-      if (isComplete || !concerns(operation, content)) continue;
+    const takesName = operation.kind === 'rename' || operation.kind === 'unlink';
+    if (!takesName && !hides) return;
+    for (const content of this.incomplete) {
+      if (!concerns(operation, content)) continue;
       throw barrier(`writes to ${content.first.path} before and after it is ${hides ? 'hidden' : 'moved'}`);
     }
   }
 
-  private writeContents(isDue: (content: Content, isComplete: boolean) => boolean): void {
-    const due = [...this.unwritten].flatMap(([content, isComplete]) => (isDue(content, isComplete) ? content : []));
+  private writeContents(isDue: (content: Content) => boolean): void {
+    const due = [...this.unwritten].filter(isDue);
     const redirections = new Set(due.flatMap(({ first }) => first.streams.filter((stream) => stream !== first.inode)));
     const endOf = (content: Content): number => content.endUs(redirections.has(content.first.inode));
     due.sort((a, b) => endOf(a) - endOf(b));
@@ -177,8 +180,11 @@ class Planner {
 
   private open(operation: OperationOf<'write'>): void {
     const content = this.contents.get(operation.inode);
-    if (content?.first === operation) this.unwritten.set(content, false);
-    if (content?.last === operation && this.unwritten.has(content)) this.unwritten.set(content, true);
+    if (content?.first === operation) {
+      this.unwritten.add(content);
+      this.incomplete.add(content);
+    }
+    if (content?.last === operation) this.incomplete.delete(content);
     // The old content must not outlast what the command did next.
     const empties = content?.first === operation && operation.opening.truncates && this.originalOf(operation.inode);
     if (empties) this.add({ kind: 'truncate', path: operation.path, size: 0 }, operation);

@@ -31,6 +31,7 @@ describeCases('what a watcher sees', {
   'a file that is opened first and written last': watched('', "sh -c 'echo x > d/part; mv d/part d/data; echo ok' > d/status", 'close_write,moved_to'),
   'the same without a redirection': watched('', python('import time', 's = open("d/status", "w")', 'open("d/data", "w").close()', 'time.sleep(0.05)', 's.write("ok")', 's.close()'), 'close_write'),
   'no name shows what was written under a later one': refusal('', "-c 'echo a > t; mv t f; echo b >> f'", /after it is moved/),
+  'nor if its time was set in between': refusal('echo a > in', "-c 'cp -p in t; mv t f; echo b > f'", /after it is moved/),
   'a secret is not written before its file is closed to others': refusal('', "-c ': > f; chmod 600 f; echo secret >> f'", /after it is hidden/),
   'an old file is closed once': watched('echo old > d/f', "-c 'echo new > d/f'"),
 });

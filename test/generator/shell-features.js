@@ -71,7 +71,7 @@ class ShellFeatures {
     const sending = random.pick(
       `kill -${name} $$`,
       `work kill -${name} $$`,
-      `work -c '${files.any()}; kill -${name} $0; ${files.any()}' $$`,
+      `work -c '${files.any()}; kill -${name} $1; ${files.any()}' sh $$`,
       `work -c '${handling}; kill -${name} $$; echo late'`,
       // As Ctrl-C does, this reaches the shell and its command alike.
       `work -c '${handling}; ${files.any()}; kill -${name} 0; echo late'`,
