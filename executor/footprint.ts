@@ -2,7 +2,7 @@
 import type { Layout } from '../overlay-sandbox/layout';
 import type { Mirror } from '../overlay-sandbox/mirror';
 import { mayShareBlocks } from '../overlay-sandbox/mounts';
-import { isWithin, parentOf, stampOf } from '../overlay-sandbox/real-files';
+import { inspect, isWithin, parentOf, stampOf } from '../overlay-sandbox/real-files';
 import type { Access, MetadataChange } from './access';
 import { isCostlyToCopy, refusalToCopy } from './copy-ups';
 import { barrier, Discard, stale, uncommitted } from './discard';
@@ -19,6 +19,8 @@ const ORDINARY_ERRORS_OF_LOOKS = new Set(['EINVAL', 'ENODATA', 'ERANGE', 'EOPNOT
 /** Errors that tell what a name is. */
 const ERRORS_OF_NAMES = new Set(['ENOENT', 'EEXIST', 'ENOTDIR', 'EISDIR', 'ENOTEMPTY', 'ELOOP', 'ENOEXEC']);
 const DEEPEST_INTERPRETER = 5;
+/** Files are stamped by a clock that lags by up to this. */
+const CLOCK_TICK_NS = 10_000_000n;
 const SET_ID_BITS = 0o6000;
 
 export interface Surroundings {
@@ -119,8 +121,7 @@ export class Footprint {
     if (access.kind === 'link' || access.kind === 'rename') return this.recordTwoNames(access, place);
     if (access.kind === 'open' && inode?.kind === 'fifo') throw barrier(`uses the FIFO ${path}`);
     if (inode?.kind === 'device' && !['look', 'stat', 'read-attributes'].includes(access.kind)) return this.checkDevice(access, path);
-    // Only a folder's stamp tells whether its attributes are the same.
-    if (access.kind === 'read-attributes' && inode?.kind === 'folder') this.view.observeListing(inode);
+    if (access.kind === 'read-attributes' && inode?.kind === 'folder') this.observeFolderAttributes(inode, path);
     if (access.kind === 'read-attributes') this.noteAttributesRead(place);
     if (access.kind === 'clone' && access.error) return this.checkRefusedClone(path);
     if (access.error) return this.recordFailure(access, place);
@@ -175,6 +176,14 @@ export class Footprint {
   /** A server may refuse what a file's mode allows, so it is asked at the attempt's turn. */
   private notePermitted({ observation }: Inode, permissions: number): void {
     if (observation?.network && permissions) observation.network.permitted = (observation.network.permitted ?? 0) | permissions;
+  }
+
+  /** Only a folder's stamp tells whether its attributes are the same, and a commit into the folder will change that. */
+  private observeFolderAttributes(folder: Inode, path: string): void {
+    this.view.observeListing(folder);
+    const { listing, change, network } = folder.observation ?? {};
+    const hasOnlyNames = listing !== undefined && 'names' in listing;
+    if (hasOnlyNames && !network && !change?.isNew) throw stale(path);
   }
 
   private noteAttributesRead({ inode, above }: Reached): void {
@@ -242,6 +251,7 @@ export class Footprint {
     } else if (inode ? opening.exclusive : !opening.creates) {
       throw stale(place.path);
     } else if (!inode) {
+      if (observation && !opening.exclusive && !opening.truncates) this.noteUncertainAbsence(observation, access, place);
       inode = this.recordMake(newInode('file'), place);
     }
     if (opening.reads) this.noteRead(inode);
@@ -254,6 +264,13 @@ export class Footprint {
     this.openFiles.set(place.path, inode);
     this.note({ kind: 'write', opening }, inode, place, access);
     if (opening.writes) this.recordChange('content', inode, place);
+  }
+
+  /** The open does not tell whether it made the file, which may have gone only before the trace was read. */
+  private noteUncertainAbsence(observation: Observation, { actor }: Access, { path }: Place): void {
+    const openedNs = BigInt(actor?.atUs ?? 0) * 1000n;
+    const folder = observation.network ? undefined : inspect(parentOf(path));
+    if (folder && folder.changedNs + CLOCK_TICK_NS >= openedNs) observation.mayHaveExisted = true;
   }
 
   private noteRead(inode: Inode): void {

@@ -18,12 +18,14 @@ export function checkAgainstSandbox(view: View, own: Layer, sandboxRoot: string,
   const hasChanged = (folder: string): boolean => changed.get(folder) ?? changed.set(folder, view.hasChanged(folder)).get(folder) ?? true;
   const mayBeReplaced = (folder: string): boolean => folder !== '/' && ((hasChanged(folder) && hasChanged(parentOf(folder))) || mayBeReplaced(parentOf(folder)));
 
-  for (const [path, { settled, use, info, change, network }] of view.observations) {
+  for (const [path, { settled, use, info, change, network, mayHaveExisted }] of view.observations) {
     if (use !== 'read' || change || network || path === '/') continue;
     const mayBeOther = (info ? !settled : hasChanged(parentOf(path))) || mayBeReplaced(parentOf(path));
     const ownChange = own.changes.get(path);
     if (ownChange && !ownChange.incidental) {
       if (info?.kind === 'folder' && info.bornNs >= startedNs) throw stale(path);
+      // Overlayfs marks most copies, and the commit checks that. It leaves out those of files with several names.
+      if (mayHaveExisted && ownChange.info?.size) throw stale(path);
     } else if (mayBeOther) {
       const inside = inspect(sandboxRoot + path);
       if (inside && !isSame(info, inside)) throw stale(path);

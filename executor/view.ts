@@ -17,6 +17,8 @@ export interface Observation {
   change?: Change;
   /** It had not changed since before the attempt began. */
   settled: boolean;
+  /** It is absent, but its folder changed between the attempt's open and the reading of the trace. */
+  mayHaveExisted?: boolean;
   /** For a folder that was listed: its stamp, or its names if layers touched them. */
   listing?: { stamp: string } | { names: string };
   /** For a folder of which only some names matter: those. */

@@ -37,7 +37,19 @@ describeCases('dependencies through files', {
   'a file that goes before the trace is read': changeBehindTrace('echo old > f', 'rm f', 'cat f/inner'),
   'a file that goes after it was appended to, before the trace is read': {
     ...changeBehindTrace('echo old > f', 'rm f', 'echo new >> f'),
+    discarded: { 2: /appends to \S*\/f/ },
+  },
+  'the same for an empty file': {
+    ...changeBehindTrace('touch f; chmod 600 f', 'rm f', ': >> f'),
     discarded: { 2: /f was removed/ },
+  },
+  'the same for a file with two names, which is written in place': changeBehindTrace('echo old > f; ln f g', 'rm f', 'printf X | dd of=f bs=1 seek=1 conv=notrunc status=none'),
+  'the default ACL of a folder that an uncommitted command adds to': {
+    script: lines("hold -c 'setfacl -d -m u:$(id -u):rwx .; touch x; rm x'", 'work echo x > f', "work -c 'setfacl -d -m o::- .' f", 'getfacl -cd .'),
+    prints: /^user:\w+:rwx/m,
+    ahead: [2],
+    discarded: { 3: /needs / },
+    skip: unlessInstalled('setfacl'),
   },
   'an older layer that shows again when a newer one is committed': {
     setup: 'echo first > f',
