@@ -3,7 +3,7 @@
  * one step for each file, and says when that step is due.
  */
 import type { Layout } from '../overlay-sandbox/layout';
-import type { FileInfo } from '../overlay-sandbox/real-files';
+import { CLOCK_TICK_NS, type FileInfo } from '../overlay-sandbox/real-files';
 import type { CommitStep } from './commit-steps';
 import { differingRange } from './content-change';
 import { barrier } from './discard';
@@ -14,8 +14,7 @@ import type { FinalEntry } from './outcome';
 const SMALLEST_MOVED = 1n << 20n;
 /** One write can do this much. More is a series of writes whose order nobody has seen. */
 const LARGEST_PATCH = 1 << 16;
-/** Files are stamped by a clock that lags by up to this. */
-const CLOCK_TICK_US = 10_000;
+const CLOCK_TICK_US = Number(CLOCK_TICK_NS / 1000n);
 
 export interface FileHistory {
   /** Everything that was done to the file. */

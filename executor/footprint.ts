@@ -2,7 +2,7 @@
 import type { Layout } from '../overlay-sandbox/layout';
 import type { Mirror } from '../overlay-sandbox/mirror';
 import { mayShareBlocks } from '../overlay-sandbox/mounts';
-import { inspect, isWithin, parentOf, stampOf } from '../overlay-sandbox/real-files';
+import { CLOCK_TICK_NS, inspect, isWithin, parentOf, stampOf } from '../overlay-sandbox/real-files';
 import type { Access, MetadataChange } from './access';
 import { isCostlyToCopy, refusalToCopy } from './copy-ups';
 import { barrier, Discard, stale, uncommitted } from './discard';
@@ -19,8 +19,6 @@ const ORDINARY_ERRORS_OF_LOOKS = new Set(['EINVAL', 'ENODATA', 'ERANGE', 'EOPNOT
 /** Errors that tell what a name is. */
 const ERRORS_OF_NAMES = new Set(['ENOENT', 'EEXIST', 'ENOTDIR', 'EISDIR', 'ENOTEMPTY', 'ELOOP', 'ENOEXEC']);
 const DEEPEST_INTERPRETER = 5;
-/** Files are stamped by a clock that lags by up to this. */
-const CLOCK_TICK_NS = 10_000_000n;
 const SET_ID_BITS = 0o6000;
 
 export interface Surroundings {

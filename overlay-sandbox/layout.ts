@@ -6,11 +6,10 @@ import { accessSync, constants, readFileSync } from 'node:fs';
 
 import type { Field } from '../protocol/wire';
 import { type Mount, parseMounts, readMountinfo } from './mounts';
-import { childOf, entriesIn, inspect, isWithin, namesIn, nativePath, parentOf } from './real-files';
+import { childOf, CLOCK_TICK_NS, entriesIn, inspect, isWithin, namesIn, nativePath, parentOf } from './real-files';
 
 /** Further mounts are covered when a command turns out to use them. */
 const MOST_EAGER_MOUNTS = 12;
-const CLOCK_TICK_MS = 10;
 const KERNEL_FOLDERS = ['/proc', '/sys'];
 
 /** An earlier attempt's changes: its folder, and the roots under which it has any. */
@@ -49,7 +48,7 @@ export class Layout {
   /** Read-only overlays that a family mounts once. They go on showing what they saw first, so they suit folders that do not change. */
   private readonly sharedRoots: Set<string>;
   /** Nothing that a shared overlay has seen is older than this. */
-  readonly sharedSinceNs = BigInt(Date.now() - CLOCK_TICK_MS) * 1_000_000n;
+  readonly sharedSinceNs = BigInt(Date.now()) * 1_000_000n - CLOCK_TICK_NS;
 
   /** The network mounts, and local folders with links into them. A tracer holds the calls that name anything in these. */
   readonly gatedFolders: string[];

@@ -4,6 +4,8 @@ import { type BigIntStats, closeSync, constants, type Dirent, lstatSync, openSyn
 import { toBuffer } from '../protocol/wire';
 
 export const SECOND_NS = 1_000_000_000n;
+/** Files are stamped by a clock that lags by up to this. */
+export const CLOCK_TICK_NS = 10_000_000n;
 
 export type FileKind = 'file' | 'folder' | 'symlink' | 'fifo' | 'device' | 'socket';
 
