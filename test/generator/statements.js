@@ -54,8 +54,9 @@ class Statements {
       [1, () => [`work cat <<< "${this.value()}"`]],
       [1, () => [...this.opaque([files.any()]), ` ${random.pick('>', '>>', '2>', '2>>', '&>', '<')} ${files.file()}`]],
       [1, () => [`work echo "${this.value()}" | tee ${random.pick('', '-a ', '-a ')}${files.file()}`]],
-      // Only the first stage touches files, and the last reads all its input.
-      [2, () => [...this.opaque([files.any(), files.read()]), ` ${random.pick('|', '|&')} ${random.pick('sort', 'wc -l', 'work tr w W', 'grep 1')}`]],
+      // Only the first stage touches files. The last reads all its input before it writes, since its
+      // output may be appended to a file that the first reads.
+      [2, () => [...this.opaque([files.any(), files.read()]), ` ${random.pick('|', '|&')} ${random.pick('sort', 'wc -l', 'work sort -r', 'grep 1')}`]],
       [this.functions.length * 2, () => [`${random.pick(...this.functions)} "${this.value()}"`]],
     );
   }
