@@ -5,7 +5,10 @@
 import { barrier } from './discard';
 import { type Syscall, targetOf } from './strace-parser';
 
-const KERNEL_FILE = /^\/(sys|proc|dev)\b/;
+const KERNEL_FILE = /^\/(sys|proc|selinux|dev\/pts)(\/|$)|^\/dev\/?$|^\/dev\/(null|zero|full|u?random|tty)$/;
+
+/** Libraries ask what these file systems are, and a sandbox has the same. /dev/shm is a disk like any other. */
+export const isOnKernelFileSystem = (path: string): boolean => KERNEL_FILE.test(path);
 
 /** The calls of fstatfs in one process. */
 export class DiskQuestions {
@@ -14,7 +17,7 @@ export class DiskQuestions {
 
   noteQuestion({ args: [descriptor], error }: Syscall): void {
     const path = targetOf(descriptor);
-    if (!error && path?.startsWith('/') && !KERNEL_FILE.test(path)) this.asked.add(path);
+    if (!error && path?.startsWith('/') && !isOnKernelFileSystem(path)) this.asked.add(path);
   }
 
   noteListing(folder: string): void {

@@ -3,20 +3,18 @@ import { LONGEST_TEXT } from '../preprocessor/partial-order';
 import { type Access, PLAIN_READING } from './access';
 import { accessOf } from './call-accesses';
 import { barrier, Discard } from './discard';
+import { isOnKernelFileSystem } from './disk-questions';
 import { alwaysSortsGlobs } from './glob-order';
 import { Positions } from './positions';
 import { ProcessTable, type TracedProcess } from './process-table';
 import { PythonImports } from './python-imports';
-import { callOf, StraceParser, stringsOf, type Syscall, targetOf, type TraceRecord } from './strace-parser';
+import { callOf, StraceParser, stringOf, stringsOf, type Syscall, targetOf, type TraceRecord } from './strace-parser';
 import { gzipOperands, isGzip, mayUpdateCopy, objectionTo, sightOf } from './unseen';
 
 const FORKS = new Set(['clone', 'fork', 'vfork']);
 const KEEPER_PID = 1;
 const MOUNT_TABLE = /^\/proc\/(self\/)?mount(s|info)$|^\/etc\/mtab$/;
 const KERNEL_MOUNT_SEARCH = /^\/proc\/(filesystems|cgroups|self\/cgroup)$/;
-
-/** Libraries ask what these are. About any other, the answer would be the sandbox's. */
-const KERNEL_FILE_SYSTEM = /^"\/(sys|proc|dev|selinux)\b/;
 
 const MAY_TAKE_LONG = /^(open|rename|link|truncate)|chmod|chown|utime/;
 const MAY_PIPE = /\||>\(|\b(eval|source|coproc)\b|^\. /;
@@ -155,7 +153,7 @@ export class TraceReader {
   }
 
   private followAccess(call: Syscall, process: TracedProcess): void {
-    if (call.name === 'statfs' && !call.error && !KERNEL_FILE_SYSTEM.test(call.args[0] ?? '')) throw barrier('describes a file system');
+    if (call.name === 'statfs' && !call.error && !isOnKernelFileSystem(stringOf(call.args[0]) ?? '')) throw barrier('describes a file system');
     if (call.name === 'fstatfs') return process.diskQuestions.noteQuestion(call);
     const access = accessOf(call, process);
     if (!access) return;

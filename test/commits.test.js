@@ -200,6 +200,7 @@ describeCases('other disks', {
     prints: /full/,
     skip: unlessRoot,
   },
+  'the free space of /dev/shm': refusal('', python('import os', 'os.statvfs("/dev/shm")'), /describes a file system/),
   'a question about the disk of a descriptor': refusal('', python('import os', 'os.fstatvfs(os.open("script.sh", 0))'), /describes the file system/),
   'the same question in a walk through a tree': commit('mkdir -p d/e; touch d/e/f', "-c 'find d -name f; chmod -R g+w d; rm -r d'"),
   "a background job's second write through a mapping": {
