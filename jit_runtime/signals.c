@@ -131,6 +131,19 @@ bool signals_wait_for(int fd, short events) {
 
 int signals_interruption(void) { return interruption; }
 
+/* A write of replayed output raises SIGPIPE in the shell's own name, where the command would have got it. */
+static void discard_own_sigpipe(void) {
+  sigset_t one;
+  siginfo_t info;
+  bool came_from_outside = false;
+  sigemptyset(&one);
+  sigaddset(&one, SIGPIPE);
+  while (sigtimedwait(&one, &info, &(struct timespec){0, 0}) > 0) {
+    came_from_outside |= info.si_pid != getpid();
+  }
+  if (came_from_outside) raise(SIGPIPE);
+}
+
 static void release(void) {
   if (!holding) return;
   holding = false;
@@ -140,8 +153,7 @@ static void release(void) {
     while (waitpid(witness, NULL, __WCLONE) < 0 && kill(witness, 0) == 0) continue;
   }
   witness = 0;
-  /* A write of replayed output raised it, not one of the shell's own. */
-  discard_pending(SIGPIPE);
+  discard_own_sigpipe();
   sigprocmask(SIG_SETMASK, &mask_before, NULL);
 }
 

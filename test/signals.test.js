@@ -48,6 +48,7 @@ const CASES = {
   SIGHUP: { signal: 'SIGHUP', first: ':' },
   SIGKILL: { signal: 'SIGKILL', first: ':' },
   'a trapped signal for the shell alone lets the command finish': { signal: 'SIGUSR1', first: "trap 'ls' USR1", alone: true, seconds: 3 },
+  'SIGPIPE for the shell alone runs its trap': { signal: 'SIGPIPE', first: "trap 'echo caught' PIPE", alone: true, seconds: 3 },
   'a fatal signal for the shell alone lets the command finish': { signal: 'SIGTERM', first: ':', alone: true, seconds: 3 },
 };
 
