@@ -22,7 +22,6 @@ export interface Preprocessed {
 /** Things that would show hooks, and that the runtime cannot intercept. */
 function obstacleIn(script: string, mode: ScriptMode): string | undefined {
   if (script.includes('__hs')) return 'the script uses the name __hs';
-  if (/\bcommand\s+-p?V/.test(script)) return 'the script prints functions with command -V';
   // Bash would take the runtime's descriptor for one of its own, and put it back after `exec`.
   if (/\bexec\s(.*\s)?90\d[<>]/.test(script)) return 'the script opens a descriptor that hs uses';
   // In a file the runtime leaves hooks out when these take effect. An argument is handed over whole.

@@ -27,6 +27,11 @@ describeCases('reading the script', {
     prints: /work true/,
     plain: true,
   },
+  'command -V': {
+    script: lines('f() { work true; }', 'hold', 'f', 'command -V f; command -pV f | cat'),
+    prints: /work true/,
+    ahead: [1],
+  },
   'command -V in a sourced file': {
     setup: "echo 'command -V f g; echo \"$(command -V f)\"' > lib.sh",
     script: lines('f() { work true; }; g() { work cat <<< a; }', 'hold', 'f', '. ./lib.sh'),
