@@ -4,7 +4,7 @@ import type { Context } from './context';
 import { Forecast } from './forecast';
 import type { LeaderEvent, LeaderId } from './messages';
 import { Scouting } from './scouting';
-import { differences, firstDifference, type ShellState } from './shell-state';
+import { differences, firstDifference, hasJobs, type ShellState } from './shell-state';
 import { attemptOf, type AttemptState, newStep, sandboxCostMs, type Step, usesOf } from './step';
 
 /** Before this age an attempt has done nothing but start. */
@@ -196,7 +196,7 @@ export class Timeline {
   /** What it has written or printed is held back, and may be just what something outside is waiting for. */
   private seemsStuck({ step, state, arrivedAt, idleAtArrival }: Extract<Position, { tag: 'waiting' }>, attempt: AttemptState): boolean {
     const { now, profiles } = this.context;
-    const hasCompany = attempt.isPolling || state.get('!running') !== '0' || this.isSubshell;
+    const hasCompany = attempt.isPolling || hasJobs(state) || this.isSubshell;
     if (!attempt.hasOutput && !(attempt.writes.size > 0 && hasCompany)) return false;
     const patienceMs = Math.max(SILENT_PATIENCE_MS, 2 * (profiles.of(step.node).expectedMs ?? 0));
     // Giving up wastes the head start, so the longer that was, the longer the wait.

@@ -11,7 +11,7 @@ import type { Layout } from '../../overlay-sandbox/layout';
 import { type FileInfo, inspect } from '../../overlay-sandbox/real-files';
 import { decode, decodePairs, type Field } from '../../protocol/wire';
 import type { Action, AttemptId, LeaderId, NamedPaths } from '../messages';
-import type { ShellState } from '../shell-state';
+import { hasJobs, type ShellState } from '../shell-state';
 import { Appends } from './appends';
 import type { Post } from './daemon';
 import type { Judge } from './gates';
@@ -252,7 +252,7 @@ export class Attempts {
   private plan(tracked: Tracked, state: ShellState): void {
     this.guard(tracked, () => {
       this.checkClock(tracked);
-      tracked.plan = tracked.attempt.plan(Number(state.get('umask')), new Map(decodePairs(state.get('!outputs') ?? '')), state.get('!running') !== '0');
+      tracked.plan = tracked.attempt.plan(Number(state.get('umask')), new Map(decodePairs(state.get('!outputs') ?? '')), hasJobs(state));
       this.post({ type: 'valid', leader: tracked.leader, attempt: tracked.attempt.spec.id });
     });
   }
