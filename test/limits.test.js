@@ -64,20 +64,6 @@ describe('a poor machine changes no result', { concurrency: 3 }, () => {
       }
     }));
 
-  test('twenty runs at once', () =>
-    withSandbox(async (sandbox) => {
-      sandbox.reset(lines('mkdir "$1"; cd "$1"', 'hold echo a > a', 'work echo b > b', 'cat a b'));
-      const runs = Array.from({ length: 20 }, (_, n) => {
-        const [log, stats] = ['log', 'stats'].map((name) => join(sandbox.scratch, name + n));
-        const run = sandbox.start(`${HS} -j 4 -d 3 --log-file ${log} --stats ${stats} script.sh ${n}`, { HS_TEST_LOG: log });
-        return run.result.then((result) => ({ result, committed: JSON.parse(fs.readFileSync(stats)).committed }));
-      });
-      const outcomes = await Promise.all(runs);
-      for (const { result } of outcomes) assert.deepEqual(result, { status: 0, stdout: 'a\nb\n', stderr: '' });
-      assert.ok(outcomes.filter(({ committed }) => committed > 0).length >= 10);
-      assert.deepEqual(await sandbox.leftovers(), []);
-    }));
-
   // These need a small file system, in a mount namespace of their own.
   const onSmallDisk = (folder, size) => `unshare -m sh -c 'mount -t tmpfs -o size=${size} small ${folder}; "$@"' sh`;
 
@@ -104,6 +90,21 @@ describe('a poor machine changes no result', { concurrency: 3 }, () => {
       assert.match(sandbox.stats().commands.find(({ line }) => line === 3).discardedBecause.join(), /room/);
     }));
 });
+
+// Apart from the others, which it would starve.
+test('twenty runs at once', () =>
+  withSandbox(async (sandbox) => {
+    sandbox.reset(lines('mkdir "$1"; cd "$1"', 'hold echo a > a', 'work echo b > b', 'cat a b'));
+    const runs = Array.from({ length: 20 }, (_, n) => {
+      const [log, stats] = ['log', 'stats'].map((name) => join(sandbox.scratch, name + n));
+      const run = sandbox.start(`${HS} -j 4 -d 3 --log-file ${log} --stats ${stats} script.sh ${n}`, { HS_TEST_LOG: log, HOLD_ROUNDS: '1000' });
+      return run.result.then((result) => ({ result, committed: JSON.parse(fs.readFileSync(stats)).committed }));
+    });
+    const outcomes = await Promise.all(runs);
+    for (const { result } of outcomes) assert.deepEqual(result, { status: 0, stdout: 'a\nb\n', stderr: '' });
+    assert.ok(outcomes.filter(({ committed }) => committed > 0).length >= 10);
+    assert.deepEqual(await sandbox.leftovers(), []);
+  }));
 
 describe('other users', () => {
   const asStranger = (command) => execFileSync('setpriv', ['--reuid=4343', '--regid=4343', '--clear-groups', 'sh', '-c', `${command} 2>&1; true`], { encoding: 'utf8', cwd: '/' });
