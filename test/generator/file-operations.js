@@ -76,12 +76,19 @@ class FileOperations {
       [1, () => `touch ${this.path()}`],
       [1, () => `truncate -s ${random.pick(0, 2, 9)} ${this.file()}`],
       [3, () => `cp ${random.pick('', '', '-p ', '-P ', '-f ')}${this.file()} ${this.path()}`],
-      [1, () => `cp ${random.pick('-r', '-a')} ${random.pick('d e', 'e d')}`],
+      [1, () => this.copyFolder()],
       // Its complaints name a random temporary file.
       [2, () => `sed -i s/w/${this.word()}/ ${this.file()} 2> /dev/null`],
       [1, () => `sort -r -o ${this.file()} ${this.file()}`],
       [2, () => `chmod ${random.pick('700', '755', 'go-r', 'g+w', 'u+x', 'a-w', 'u+w')} ${this.path()}`],
     );
+  }
+
+  /** Through a link, cp could copy a folder into itself, and how far it gets depends on inode numbers. */
+  copyFolder() {
+    const flag = this.random.pick('-r', '-a');
+    const [from, to] = this.random.pick(['d', 'e'], ['e', 'd']);
+    return `test -L ${to} || cp ${flag} ${from} ${to}`;
   }
 
   changeNames() {
