@@ -314,7 +314,8 @@ export class Attempt {
     const crowded = this.rootsOfRemovedOutputs().find((root) => mayNotHold(freeBytesAt(root), ending.bytesWritten));
     if (crowded !== undefined) throw barrier(`may not find room in ${crowded}`);
     for (const { change } of outcome.entries) correctGzipHeader(change);
-    const steps = planCommit(footprint.journal, outcome.entries, { layout: this.layout, umask, startedNs, endedNs, observations: footprint.view.observations });
+    const seen = { observations: footprint.view.observations, inheritedAcls: footprint.inheritedAcls };
+    const steps = planCommit(footprint.journal, outcome.entries, { layout: this.layout, umask, startedNs, endedNs, ...seen });
     repeatReads(footprint.view.observations);
     return [this.path, ending.chunks, steps.map(fieldsOf)];
   }

@@ -28,14 +28,31 @@ export function checkSameDevice(operation: Operation): void {
   if (!isSame) throw barrier(`moves ${operation.from} to another volume`);
 }
 
+interface Identity {
+  uid: number;
+  gid: number;
+  umask: number;
+}
+
+/** The groups that the sandbox's file may have. A user namespace has only the user's own to give to a new file. */
+function fittingGroups(path: string, original: FileInfo | undefined, shell: Identity): number[] {
+  if (original) return [original.gid];
+  const folder = inspect(parentOf(path));
+  if (!folder || !(folder.mode & SET_GROUP_BIT)) return [shell.gid];
+  return shell.uid === 0 ? [folder.gid] : [folder.gid, shell.gid];
+}
+
 /** The attempt wrote without looking. The file that it got must be like the one that it would get now. */
-export function checkBlindWrite({ path, inode, change: { info } }: FinalEntry, original: FileInfo | undefined, shell: { uid: number; umask: number }): void {
+export function checkBlindWrite({ path, inode, change: { info } }: FinalEntry, original: FileInfo | undefined, shell: Identity): void {
   const { observation, creationMode, changed } = inode;
   if (creationMode === undefined) return;
   const [mode, uid] = original ? [original.mode, original.uid] : [creationMode & ~shell.umask, shell.uid];
   const isAsSeen = observation?.settled === true && observation.info?.changedNs === original?.changedNs;
   const hasRightMode = changed?.has('mode') ? !observation?.info && !original : info.mode === mode;
-  if (!isAsSeen && !(hasRightMode && info.uid === uid)) throw stale(inode.origin ?? path);
+  if (isAsSeen) return;
+  const origin = inode.origin ?? path;
+  const hasRightGroup = observation?.network !== undefined || fittingGroups(origin, original, shell).includes(info.gid);
+  if (!hasRightMode || info.uid !== uid || !hasRightGroup) throw stale(origin);
 }
 
 /** A user namespace shows the user's own group where it has no other to give, and a program may pass that on. */

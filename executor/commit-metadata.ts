@@ -5,13 +5,12 @@ import type { Circumstances } from './commit-plan';
 import type { CommitStep, TimeSetting } from './commit-steps';
 import { ChosenTimes } from './commit-times';
 import { barrier } from './discard';
+import { ACCESS_ACL, DEFAULT_ACL } from './inherited-acls';
 import type { Operation, OperationOf } from './journal';
 import type { FinalEntry } from './outcome';
 import type { Inode } from './view';
 
 const SET_ID_BITS = 0o6000;
-const ACCESS_ACL = 'system.posix_acl_access';
-const DEFAULT_ACL = 'system.posix_acl_default';
 
 type ChangeOf<What> = Extract<MetadataChange, { what: What }>;
 
@@ -29,18 +28,21 @@ export function setsAcl(operation: Operation): boolean {
   return operation.kind === 'change' && operation.change.what === 'attribute' && operation.change.name === ACCESS_ACL;
 }
 
-function setsRights(operation: Operation): boolean {
+export function setsRights(operation: Operation): boolean {
   return setsAcl(operation) || (operation.kind === 'change' && operation.change.what === 'mode');
 }
 
 function modeStep({ mode }: ChangeOf<'mode'>, { operation: { path, inode }, later, final }: Setting): CommitStep {
+  const isLast = later.every(({ what }) => what !== 'mode');
   // A write that followed may have cleared these bits.
-  const cleared = final && inode.kind === 'file' && later.length === 0 ? SET_ID_BITS & ~final.info.mode : 0;
+  const cleared = final && inode.kind === 'file' && isLast ? SET_ID_BITS & ~final.info.mode : 0;
   return { kind: 'chmod', path, mode: mode & ~cleared };
 }
 
 export class MetadataPlanner {
   private times: ChosenTimes | undefined;
+  /** The times that came from the attempt's own files or from the clock, by the file that got them. */
+  private readonly copiedTimes = new Map<Inode, TimeSetting>();
 
   constructor(
     private readonly journal: readonly Operation[],
@@ -67,13 +69,32 @@ export class MetadataPlanner {
     }
   }
 
+  /** A time that is copied from a file which the command wrote earlier, as by gzip, keeps its place among the others. */
+  backdatingSteps(): CommitStep[] {
+    if (this.copiedTimes.size === 0) return [];
+    const { startedNs, endedNs, layout } = this.around;
+    const timeOf = ({ change }: FinalEntry): bigint => change.info.modifiedNs;
+    const isCopy = (entry: FinalEntry): boolean => this.copiedTimes.get(entry.inode) === timeOf(entry);
+    const isStamped = (entry: FinalEntry): boolean => timeOf(entry) >= startedNs && timeOf(entry) <= endedNs;
+    const newestFirst = [...this.finals.values()]
+      .filter((entry) => entry.inode.kind === 'file' && isStamped(entry) && !layout.isOnNetwork(entry.path))
+      .sort((a, b) => Number(timeOf(b) - timeOf(a)) || Number(isCopy(a)) - Number(isCopy(b)));
+    return newestFirst.flatMap((entry, index) => {
+      const next = newestFirst[index - 1];
+      if (!next || !isCopy(entry)) return [];
+      return { kind: 'backdate', path: entry.path, other: next.path, isEarlier: timeOf(entry) < timeOf(next) };
+    });
+  }
+
   private timesStep(change: ChangeOf<'times'>, setting: Setting): CommitStep {
     const { path, inode } = setting.operation;
     this.times ??= new ChosenTimes(this.around.observations, this.around);
+    this.times.checkFolders(change.modified, inode.kind);
     const accessed = this.times.translate(change.accessed);
     const modified = this.wasWrittenSince(change.modified, setting) ? 'omit' : this.times.translate(change.modified);
     if (modified === 'now' && inode.timeStored) throw barrier(`takes the time of ${path}, which its commit would change`);
     if (modified === 'now') this.checkCopiedTime(path, change.modified);
+    if (modified === 'now' && change.modified !== 'now') this.copiedTimes.set(inode, change.modified);
     return accessed === 'now' && modified === 'now' ? { kind: 'touch', path } : { kind: 'times', path, accessed, modified };
   }
 
@@ -98,18 +119,20 @@ export class MetadataPlanner {
     // Only the last value of an attribute is known, and files that were made in between inherit a default ACL.
     const isInterim = !removes && later.some((next) => next.what === 'attribute' && next.name === name);
     if (name === DEFAULT_ACL && isInterim && inode.gainedEntries) throw barrier(`changes the default ACL of ${path} twice`);
-    if (name === ACCESS_ACL && inode.kind === 'folder') this.checkInterimRights(setting);
+    if (name === ACCESS_ACL) this.checkInterimRights(setting);
     const step: CommitStep = { kind: 'attribute', path, name, source: removes ? '' : final.source };
     // An ACL that says no more than a mode does is kept as that mode.
     return name === ACCESS_ACL && !removes ? [step, { kind: 'chmod', path, mode: final.info.mode }] : [step];
   }
 
-  /** A folder gets its final rights with its first ACL, which is too early for what was done in it under others. */
+  /** A file or folder gets its final rights with its first ACL, which is too early for what was done to it under others. */
   private checkInterimRights({ operation, history }: Setting): void {
     const last = history.findLast(setsRights) ?? operation;
     if (last === operation) return;
     const between = this.journal.slice(this.journal.indexOf(operation), this.journal.indexOf(last));
-    const wasUsed = between.some(({ above }) => above.includes(operation.inode));
-    if (wasUsed) throw barrier(`works in ${operation.path} between two changes of its rights`);
+    const needsRights = (other: Operation): boolean =>
+      other.kind === 'write' || (other.kind === 'change' && other.change.what === 'attribute' && !other.change.name.startsWith('system.'));
+    const wasUsed = between.some((other) => other.above.includes(operation.inode) || (other.inode === operation.inode && needsRights(other)));
+    if (wasUsed) throw barrier(`works on ${operation.path} between two changes of its rights`);
   }
 }

@@ -8,12 +8,13 @@ import { checkBlindWrite, checkHardLinks, checkSameDevice, checkServerRights, ch
 import { Content } from './commit-content';
 import { MetadataPlanner, setsAcl } from './commit-metadata';
 import type { CommitStep, PlannedStep } from './commit-steps';
+import { WritingOrder } from './commit-writing';
 import { barrier } from './discard';
+import type { InheritedAcls } from './inherited-acls';
 import type { Operation, OperationOf } from './journal';
 import type { FinalEntry } from './outcome';
 import type { Inode, Observation } from './view';
 
-const OTHERS_READ = 0o044;
 const STICKY_BIT = 0o1000;
 const MOST_LOCKS = 32;
 
@@ -23,16 +24,10 @@ export interface Circumstances {
   startedNs: bigint;
   endedNs: bigint;
   observations: ReadonlyMap<string, Observation>;
+  inheritedAcls: InheritedAcls;
 }
 
 const nameOf = (path: string): string => path.slice(path.lastIndexOf('/') + 1);
-
-/** Whether an operation needs the file to be complete, or changes the way to it. */
-function concerns(operation: Operation, { first }: Content): boolean {
-  const subjects = 'from' in operation ? [operation.inode, operation.replaced] : [operation.inode];
-  const isOwnOpen = operation.kind === 'write' && operation.inode === first.inode;
-  return !isOwnOpen && subjects.some((inode) => inode === first.inode || (inode !== undefined && first.above.includes(inode)));
-}
 
 class Planner {
   readonly steps: PlannedStep[] = [];
@@ -40,10 +35,6 @@ class Planner {
   private readonly histories = new Map<Inode, Operation[]>();
   private readonly originals = new Map<Inode, FileInfo | undefined>();
   private readonly contents = new Map<Inode, Content>();
-  /** Files that have been opened and whose content is still to be written. */
-  private readonly unwritten = new Set<Content>();
-  /** Files that have been opened, and will be opened for writing again. A step may have written them already. */
-  private readonly incomplete = new Set<Content>();
   /** Real names that a short-lived file has replaced. They stay until something happens to that name. */
   private readonly replacedNames = new Map<Inode, Set<string>>();
   private readonly touchedFolders = new Set<Inode>();
@@ -51,7 +42,7 @@ class Planner {
   private readonly datedFolders = new Set<Inode>();
   private readonly locked = new Set<Inode>();
   private readonly metadata: MetadataPlanner;
-  private lastWrittenUs = 0;
+  private readonly writing: WritingOrder;
 
   constructor(
     private readonly journal: readonly Operation[],
@@ -60,6 +51,12 @@ class Planner {
   ) {
     for (const entry of entries.toReversed()) this.finals.set(entry.inode, entry);
     this.metadata = new MetadataPlanner(journal, this.finals, around);
+    this.writing = new WritingOrder({
+      journal,
+      layout: around.layout,
+      add: (step, operation) => this.add(step, operation),
+      isShortLived: (inode) => this.isShortLived(inode),
+    });
     for (const operation of journal) {
       const history = this.histories.get(operation.inode) ?? [];
       this.histories.set(operation.inode, history);
@@ -67,8 +64,8 @@ class Planner {
     }
     for (const [inode, final] of this.finals) {
       const [operations, original] = [this.histories.get(inode) ?? [], this.originalOf(inode)];
-      checkBlindWrite(final, original, { uid: around.layout.uid, umask: around.umask });
-      if (operations.some(({ kind }) => kind === 'write')) this.contents.set(inode, new Content({ operations, final, original }));
+      checkBlindWrite(final, original, { uid: around.layout.uid, gid: around.layout.gid, umask: around.umask });
+      if (operations.some(({ kind }) => kind === 'write')) this.contents.set(inode, new Content({ operations, final, original }, around));
     }
   }
 
@@ -78,14 +75,14 @@ class Planner {
     for (const operation of changesFiles ? this.journal : []) {
       if (operation.kind === 'lock' && this.originalOf(operation.inode)) this.lock(operation, operation.inode.origin);
     }
-    for (const operation of this.journal) {
-      this.checkLaterWrites(operation);
-      this.writeContents((content) => concerns(operation, content) || (!this.incomplete.has(content) && content.precedes(operation)));
+    for (const [index, operation] of this.journal.entries()) {
+      this.writing.prepareFor(index);
       this.check(operation);
       if (this.isShortLived(operation.inode)) this.passOver(operation);
       else this.repeat(operation);
     }
-    this.writeContents(() => true);
+    this.writing.finish();
+    for (const step of this.metadata.backdatingSteps()) this.steps.push({ ...step, canUndo: true });
   }
 
   /** The real file that an inode is; undefined if the commit has to create it. */
@@ -100,6 +97,8 @@ class Planner {
   }
 
   private add(step: CommitStep, { inode }: Operation): void {
+    const last = this.steps.at(-1);
+    if (step.kind === 'overwrite' && last?.kind === 'truncate' && last.path === step.path) this.steps.pop();
     const isHarmless = step.kind === 'lock' || step.kind === 'sync' || (step.kind === 'touch' && inode.kind === 'folder');
     this.steps.push({ ...step, canUndo: isHarmless || (!this.originalOf(inode) && step.kind !== 'unlink' && step.kind !== 'rmdir') });
   }
@@ -112,36 +111,6 @@ class Planner {
     checkSameDevice(operation);
     // The new content is gone with the name, but whoever has the real file open would have seen it.
     if (lost?.changed?.has('content') && this.originalOf(lost) && !this.finals.has(lost)) throw barrier(`writes to ${operation.path} and then removes it`);
-  }
-
-  /** Only the final content is known. It must not show under a name, or to readers, that it never had. */
-  private checkLaterWrites(operation: Operation): void {
-    const change = operation.kind === 'change' ? operation.change : undefined;
-    const hides = change?.what === 'mode' && (change.mode & OTHERS_READ) !== OTHERS_READ;
-    const takesName = operation.kind === 'rename' || operation.kind === 'unlink';
-    if (!takesName && !hides) return;
-    for (const content of this.incomplete) {
-      if (!concerns(operation, content)) continue;
-      throw barrier(`writes to ${content.first.path} before and after it is ${hides ? 'hidden' : 'moved'}`);
-    }
-  }
-
-  private writeContents(isDue: (content: Content) => boolean): void {
-    const due = [...this.unwritten].filter(isDue);
-    const redirections = new Set(due.flatMap(({ first }) => first.streams.filter((stream) => stream !== first.inode)));
-    const endOf = (content: Content): number => content.endUs(redirections.has(content.first.inode));
-    due.sort((a, b) => endOf(a) - endOf(b));
-    for (const content of due) {
-      const { layout, umask } = this.around;
-      const isLater = content.writtenUs !== this.lastWrittenUs && !layout.isOnNetwork(content.first.path);
-      for (const step of content.steps(layout, umask, isLater)) {
-        const last = this.steps.at(-1);
-        if (step.kind === 'overwrite' && last?.kind === 'truncate' && last.path === step.path) this.steps.pop();
-        this.add(step, content.first);
-      }
-      this.lastWrittenUs = content.writtenUs;
-      this.unwritten.delete(content);
-    }
   }
 
   private repeat(operation: Operation): void {
@@ -180,11 +149,7 @@ class Planner {
 
   private open(operation: OperationOf<'write'>): void {
     const content = this.contents.get(operation.inode);
-    if (content?.first === operation) {
-      this.unwritten.add(content);
-      this.incomplete.add(content);
-    }
-    if (content?.last === operation) this.incomplete.delete(content);
+    if (content) this.writing.noteOpen(operation, content);
     // The old content must not outlast what the command did next.
     const empties = content?.first === operation && operation.opening.truncates && this.originalOf(operation.inode);
     if (empties) this.add({ kind: 'truncate', path: operation.path, size: 0 }, operation);
@@ -259,5 +224,7 @@ export function planCommit(journal: readonly Operation[], entries: readonly Fina
   planner.plan();
   checkSpace(planner.steps, around.layout);
   const files = entries.filter(({ inode }) => inode.kind === 'file');
-  return [...aclGuards(journal, around), ...planner.steps, ...files.map(({ path }) => ({ kind: 'stamp' as const, path, canUndo: true }))];
+  const inherited = around.inheritedAcls.expectations(journal.some(setsAcl)).map((acl): PlannedStep => ({ kind: 'expect-attribute', ...acl, canUndo: true }));
+  const stamps = files.map(({ path }): PlannedStep => ({ kind: 'stamp', path, canUndo: true }));
+  return [...aclGuards(journal, around), ...inherited, ...planner.steps, ...stamps];
 }

@@ -23,7 +23,7 @@ export type CommitStep = { path: string } & (
   | { kind: 'symlink'; target: string }
   | { kind: 'rename' | 'link'; from: string }
   /** `offset` is where the content begins in the source. `isNew`: the source must not be a copy of a real file. */
-  | ({ kind: 'create'; offset: number; how: 'copy' | 'move' | 'whole'; isNew: boolean } & Making & Writing)
+  | ({ kind: 'create'; offset: number; how: 'copy' | 'move' | 'whole' | 'empty'; isNew: boolean } & Making & Writing)
   | ({ kind: 'overwrite' } & Writing)
   | ({ kind: 'append'; offset: number } & Writing)
   | ({ kind: 'patch'; offset: number; length: number } & Writing)
@@ -33,6 +33,10 @@ export type CommitStep = { path: string } & (
   | { kind: 'times'; accessed: TimeSetting; modified: TimeSetting }
   /** Gives the file the attribute as `source` has it, or removes it if `source` is empty. */
   | { kind: 'attribute'; name: string; source: string }
+  /** Fails unless the file has the attribute as `source` has it. */
+  | { kind: 'expect-attribute'; name: string; source: string }
+  /** Gives the file the time of `other`, or the last one before that. */
+  | { kind: 'backdate'; other: string; isEarlier: boolean }
   | { kind: 'lock'; how: 'flock' | 'read' | 'write' }
 );
 
@@ -73,7 +77,10 @@ function detailsOf(step: CommitStep): Field[] {
     case 'times':
       return [...timeFields(step.accessed), ...timeFields(step.modified)];
     case 'attribute':
+    case 'expect-attribute':
       return [step.name, step.source];
+    case 'backdate':
+      return [step.other, step.isEarlier];
     case 'lock':
       return [step.how];
     default:

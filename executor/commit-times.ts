@@ -1,7 +1,7 @@
 /** An attempt ran early, so a time that it gave a file may be one that the real command would not have given. */
-import { modifiedNsOf, SECOND_NS } from '../overlay-sandbox/real-files';
+import { type FileKind, inspect, modifiedNsOf, SECOND_NS } from '../overlay-sandbox/real-files';
 import type { TimeSetting } from './commit-steps';
-import { Discard } from './discard';
+import { Discard, stale } from './discard';
 import type { Observation } from './view';
 
 const wholeSeconds = (ns: bigint): bigint => ns - (ns % SECOND_NS);
@@ -12,19 +12,40 @@ export class ChosenTimes {
   /** Those of files from layers, which their own commits have changed since. */
   private readonly layered = new Map<bigint, bigint>();
   private readonly layeredSeconds = new Map<bigint, { path: string; now: bigint }>();
+  private readonly ofFiles = new Set<bigint>();
+  /** Folders and links. Validation lets their times change, since nearly every commit changes a folder's. */
+  private readonly unchecked = new Map<bigint, { path: string; wasSeen: boolean }[]>();
 
   constructor(
     observations: ReadonlyMap<string, Observation>,
     private readonly run: { startedNs: bigint; endedNs: bigint },
   ) {
-    for (const [path, { info, change, use }] of observations) {
+    for (const [path, { info, change, use, timeSeen = false }] of observations) {
       if (!info || use !== 'read') continue;
+      if (info.kind === 'file') this.ofFiles.add(info.modifiedNs);
+      else this.noteUnchecked(info.modifiedNs, path, timeSeen);
       if (!change) this.real.add(info.modifiedNs).add(info.accessedNs).add(wholeMicroseconds(info.modifiedNs));
       if (!change?.stamp) continue;
       const now = modifiedNsOf(change.stamp);
       this.layered.set(wholeMicroseconds(info.modifiedNs), wholeMicroseconds(now)).set(info.modifiedNs, now);
       this.layeredSeconds.set(wholeSeconds(info.modifiedNs), { path, now: wholeSeconds(now) });
     }
+  }
+
+  private noteUnchecked(time: bigint, path: string, wasSeen: boolean): void {
+    const holders = this.unchecked.get(time) ?? [];
+    this.unchecked.set(time, holders);
+    holders.push({ path, wasSeen });
+  }
+
+  /** Throws a Discard if a file of this kind has got the time from a folder or link that has another one now. */
+  checkFolders(time: TimeSetting, kind: FileKind): void {
+    if (typeof time === 'string' || (kind === 'file' && this.ofFiles.has(time))) return;
+    const holders = this.unchecked.get(time) ?? [];
+    this.unchecked.delete(time);
+    const seen = holders.filter(({ wasSeen }) => wasSeen);
+    const changed = (seen.length > 0 ? seen : holders).find(({ path }) => inspect(path)?.modifiedNs !== time);
+    if (changed) throw stale(changed.path);
   }
 
   /** What the command would choose now. Throws a Discard if that cannot be told. */

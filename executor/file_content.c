@@ -118,9 +118,12 @@ static bool create(const char *path, const Writing *writing, Span details, Stamp
   mode_t mode = (mode_t)take_number(&details), own_mask = umask((mode_t)take_number(&details));
   bool is_done = (strcmp(how, "move") == 0 && move_into_place(path, writing, stamping)) ||
                  (strcmp(how, "whole") == 0 && create_whole(path, mode, writing, stamping));
-  int file = is_done ? -1 : open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, mode);
+  /* Watchers would take the close of a file that is open for writing as a sign that it is complete. */
+  bool stays_empty = strcmp(how, "empty") == 0;
+  int file = is_done ? -1 : open(path, (stays_empty ? O_RDONLY : O_WRONLY) | O_CREAT | O_EXCL | O_CLOEXEC, mode);
   umask(own_mask);
   *has_begun = is_done || file >= 0;
+  if (stays_empty) return close_both(file, -1, file >= 0);
   return is_done || (file >= 0 && write_and_close(file, writing, -1, stamping));
 }
 

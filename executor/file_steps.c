@@ -89,6 +89,26 @@ static bool set_attribute(const char *path, Span details) {
   return lremovexattr(path, name) == 0 || errno == ENODATA || errno == EOPNOTSUPP;
 }
 
+static bool has_same_attribute(const char *path, Span details) {
+  static char real[XATTR_SIZE_MAX], expected[XATTR_SIZE_MAX];
+  const char *name = take_text(&details), *source = take_text(&details);
+  ssize_t size = lgetxattr(path, name, real, sizeof real);
+  bool is_same = size == lgetxattr(source, name, expected, sizeof expected) &&
+                 (size < 0 || memcmp(real, expected, (size_t)size) == 0);
+  errno = ESTALE;
+  return is_same;
+}
+
+/* A file that the command has put out of reach keeps the time that it has. */
+static bool backdate(const char *path, Span details) {
+  struct stat other;
+  if (lstat(take_text(&details), &other) < 0) return true;
+  struct timespec time = other.st_mtim;
+  if (take_number(&details) && time.tv_nsec > 0) time.tv_nsec--;
+  utimensat(AT_FDCWD, path, (struct timespec[]){{.tv_nsec = UTIME_OMIT}, time}, AT_SYMLINK_NOFOLLOW);
+  return true;
+}
+
 static bool lacks_acl(const char *path) {
   bool has_acl = lgetxattr(path, "system.posix_acl_access", NULL, 0) > 0 ||
                  lgetxattr(path, "system.posix_acl_default", NULL, 0) > 0;
@@ -115,7 +135,10 @@ static bool reserve_space(const char *path, off_t size) {
 /* Held until the commit ends. It waits only if the command can no longer run for real, and wait itself. */
 static bool take_lock(const char *path, const char *how, Progress *progress) {
   bool writes = strcmp(how, "write") == 0, waits = progress->is_final;
-  int file = make_private(open(path, (writes ? O_RDWR : O_RDONLY) | O_NONBLOCK | O_CLOEXEC));
+  int file = open(path, (writes ? O_RDWR : O_RDONLY) | O_NONBLOCK | O_CLOEXEC);
+  /* A new file that is complete may have its final, read-only mode already. */
+  if (file < 0) return errno == EACCES && progress->is_final;
+  file = make_private(file);
   if (file < 0) return false;
   progress->locks[progress->lock_count++] = file;
   if (strcmp(how, "flock") == 0) return flock(file, LOCK_EX | (waits ? 0 : LOCK_NB)) == 0;
@@ -151,6 +174,8 @@ static bool apply(const Step *step, Progress *progress) {
   if (IS("times")) return set_times(path, details);
   if (IS("attribute")) return set_attribute(path, details);
   if (IS("expect-no-acl")) return lacks_acl(path);
+  if (IS("expect-attribute")) return has_same_attribute(path, details);
+  if (IS("backdate")) return backdate(path, details);
   if (IS("sync")) return sync_file(path);
   if (IS("lock")) return progress->lock_count < MOST_LOCKS && take_lock(path, take_text(&details), progress);
   if (IS("stamp")) return report_stamp(path, progress->stamps);

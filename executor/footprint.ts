@@ -5,7 +5,9 @@ import { mayShareBlocks } from '../overlay-sandbox/mounts';
 import { CLOCK_TICK_NS, inspect, isWithin, parentOf, stampOf } from '../overlay-sandbox/real-files';
 import type { Access, MetadataChange } from './access';
 import { isCostlyToCopy, refusalToCopy } from './copy-ups';
+import { type Crossing, withdrawCopy } from './crossings';
 import { barrier, Discard, stale, uncommitted } from './discard';
+import { InheritedAcls } from './inherited-acls';
 import { interpreterOf } from './interpreters';
 import { checkKernelAccess, isHarmlessDevice } from './kernel-files';
 import type { Deed, Operation } from './journal';
@@ -49,14 +51,18 @@ export class Footprint {
   readonly written = new Set<string>();
   /** A stand-in that it turned out to read. */
   misusedStandIn: string | undefined;
+  readonly inheritedAcls: InheritedAcls;
   readonly sights: Sights;
   /** By the name under which each was last opened for writing. */
   private readonly openFiles = new Map<string, Inode>();
+  /** By the file that mv is about to copy. */
+  private readonly crossings = new Map<Inode, Crossing>();
 
   constructor(
     readonly view: View,
     readonly around: Surroundings,
   ) {
+    this.inheritedAcls = new InheritedAcls((path) => around.upperPathOf(path));
     this.sights = new Sights(view, around, (path) => this.rejectStandIn(path));
   }
 
@@ -122,6 +128,7 @@ export class Footprint {
     if (access.kind === 'read-attributes' && inode?.kind === 'folder') this.observeFolderAttributes(inode, path);
     if (access.kind === 'read-attributes') this.noteAttributesRead(place);
     if (access.kind === 'clone' && access.error) return this.checkRefusedClone(path);
+    if (access.kind === 'unlink' && inode && this.endsCrossing(access, inode, place)) return;
     if (access.error) return this.recordFailure(access, place);
     if (access.kind === 'open') return this.recordOpen(access, place);
     if (access.kind === 'make') {
@@ -184,11 +191,13 @@ export class Footprint {
     if (hasOnlyNames && !network && !change?.isNew) throw stale(path);
   }
 
-  private noteAttributesRead({ inode, above }: Reached): void {
+  private noteAttributesRead(place: Reached): void {
+    const { inode, above } = place;
     // An ACL can name others, whom a user namespace hides.
     if (this.around.layout.uid !== 0) this.sights.sawOtherOwner = true;
     const network = [...above, inode].findLast((step) => step?.observation)?.observation?.network;
     if (network) network.attributesRead = true;
+    if (inode) this.inheritedAcls.noteAttributesRead(inode, place);
   }
 
   private rejectStandIn(path: string): never {
@@ -240,8 +249,10 @@ export class Footprint {
   private recordOpen(access: Extract<Access, { kind: 'open' }>, place: Reached): void {
     const { opening, sight } = access;
     let { inode } = place;
-    const observation = this.view.observations.get(place.path);
-    const isBlind = observation !== undefined && observation.use !== 'read' && !place.above.at(-1)?.dirty?.has(place.name);
+    const folder = place.above.at(-1);
+    // What was seen at this path does not hold for a folder that the attempt has made since.
+    const observation = folder?.origin === undefined ? undefined : this.view.observations.get(place.path);
+    const isBlind = observation !== undefined && observation.use !== 'read' && !folder?.dirty?.has(place.name);
     if (isBlind) {
       // Whether this makes a file or writes into one is settled at the commit.
       const mayExist: Inode = { ...newInode('file'), origin: place.path, observation, creationMode: opening.mode };
@@ -253,6 +264,7 @@ export class Footprint {
       inode = this.recordMake(newInode('file'), place);
     }
     if (opening.reads) this.noteRead(inode);
+    if (opening.reads) this.inheritedAcls.noteOpen(inode, place);
     if (opening.reads && inode.changed) inode.wasReadBack = true;
     if (inode.kind === 'file' && !opening.truncates) this.sights.recordSight(sight, inode, place.path, false);
     if (opening.appends && observation?.use === 'read') this.appended.add(place.path);
@@ -314,7 +326,7 @@ export class Footprint {
     if (this.around.appendTargets.has(to.path)) this.rejectStandIn(to.path);
     if (to.inode?.kind === 'folder' && access.kind === 'rename' && access.error !== 'EEXIST') this.view.observeListing(to.inode);
     if (access.error === 'ENOENT' ? from.inode : access.error === 'EEXIST' ? !to.inode : !access.error && !from.inode) throw stale(from.path);
-    if (access.error === 'EXDEV' && this.isHarmlessCrossing(access, from, to)) return;
+    if (access.error === 'EXDEV' && this.acceptsCrossing(access, from, to)) return;
     if (access.error || !from.inode) return this.checkError(access, from.path, to.path);
     if (access.kind === 'link' && to.inode) throw stale(to.path);
     if (to.inode === from.inode) return;
@@ -327,14 +339,38 @@ export class Footprint {
     this.setEntry(to, from.inode);
   }
 
-  /** Two overlays are two devices, even where the real folders are on one. */
-  private isHarmlessCrossing(access: Access, from: Reached, to: Reached): boolean {
+  /** Whether the real command would get EXDEV too, or mv makes a copy that can stand for the rename. */
+  private acceptsCrossing(access: Access, from: Reached, to: Reached): boolean {
     const { layout, rootCount } = this.around;
     const [source, destination] = [from, to].map(({ path }) => layout.rootOf(parentOf(path), rootCount));
     if (source === undefined || destination === undefined || source === destination) return false;
     if (!layout.sharesMount(source, destination)) return true;
-    const isNew = from.inode?.origin === undefined || from.inode.observation?.change !== undefined || from.inode.observation?.use === 'overwrite';
-    return access.kind === 'rename' && access.copiesAcrossDevices && isNew && from.inode?.kind === 'file' && (from.inode.observation?.info?.links ?? 1) === 1;
+    const { inode } = from;
+    if (access.kind !== 'rename' || !access.copiesAcrossDevices || inode?.kind !== 'file') return false;
+    const { origin, observation } = inode;
+    const isNew = origin === undefined || observation?.change !== undefined || observation?.use === 'overwrite';
+    const hasOtherName = (observation?.info?.links ?? 1) > 1 || this.journal.some((other) => other.kind === 'link' && other.inode === inode);
+    // What is written after the copy would be lost.
+    const isOpen = access.actor?.streams.some((stream) => this.openFiles.get(stream) === inode) === true;
+    if (!isNew || hasOtherName || isOpen) return false;
+    this.crossings.set(inode, { to, replaced: to.inode, journalLength: this.journal.length, wasRead: observation?.wasRead });
+    return true;
+  }
+
+  /** If this removal is mv's last step, records the rename that it stands for. */
+  private endsCrossing(access: Access, inode: Inode, from: Reached): boolean {
+    const crossing = this.crossings.get(inode);
+    this.crossings.delete(inode);
+    const copied = crossing && withdrawCopy(this.journal, crossing);
+    if (!crossing || !copied) return false;
+    // Another move that has begun since has lost its place in the journal.
+    const overlaps = [...this.crossings.values()].some(({ journalLength }) => journalLength > crossing.journalLength);
+    if (access.error || overlaps) throw barrier(`moves ${from.path} to another overlay`);
+    if (inode.observation) inode.observation.wasRead = crossing.wasRead;
+    this.note({ kind: 'rename', from: from.path, fromAbove: from.above, replaced: copied.replaced }, inode, crossing.to, access);
+    this.setEntry(from, null);
+    crossing.to.above.at(-1)?.entries.set(crossing.to.name, inode);
+    return true;
   }
 
   private setEntry(place: Reached, inode: Inode | null): void {

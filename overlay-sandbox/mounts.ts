@@ -27,6 +27,9 @@ export const mayCacheListings = ({ type }: Mount): boolean => type.startsWith('f
 
 export const mayShareBlocks = ({ type }: Mount): boolean => /^(btrfs|xfs|zfs|bcachefs)$/.test(type);
 
+/** The others list a folder by a hash of each name. */
+export const listsInOrderOfCreation = ({ type }: Mount): boolean => !/^(ext[34]|zfs|bcachefs)$/.test(type);
+
 /** A write through a mapping leaves no trace in a file's stamp here. */
 export const hidesMappedWrites = ({ type }: Mount): boolean => type === 'tmpfs';
 

@@ -33,6 +33,8 @@ describeCases('what a watcher sees', {
   'no name shows what was written under a later one': refusal('', "-c 'echo a > t; mv t f; echo b >> f'", /after it is moved/),
   'nor if its time was set in between': refusal('echo a > in', "-c 'cp -p in t; mv t f; echo b > f'", /after it is moved/),
   'a secret is not written before its file is closed to others': refusal('', "-c ': > f; chmod 600 f; echo secret >> f'", /after it is hidden/),
+  'a status that is locked first and written last': watched('echo old > d/status', "-c 'exec 9>> d/status; flock 9; echo x > d/data; sleep 0.05; echo done >&9'", 'close_write'),
+  'a file that is written through its descriptor after it was closed to all': refusal('', "-c 'exec 3> f; chmod 444 f; echo x > g; sleep 0.05; echo y >&3'", /goes on writing/),
   'an old file is closed once': watched('echo old > d/f', "-c 'echo new > d/f'"),
 });
 
@@ -62,6 +64,11 @@ describeCases('what a commit leaves alone', {
   'a database that is read': { ...commit('sqlite3 db "create table t(a); insert into t values(7)"', 'sqlite3 db "select * from t"'), skip: unlessInstalled('sqlite3') },
   'a database that is made': { ...commit('', 'sqlite3 db "create table t(a); insert into t values(7)"'), skip: unlessInstalled('sqlite3') },
   'a short-lived file that replaces an old one': commit('echo old > f; echo old > g', "-c 'echo a > t; mv t f; mv f u; rm u; echo b > t; mv t g; echo c > t; mv t g'"),
+  'a name in a folder that is made again': commit('mkdir w; echo old > w/f', "-c 'echo 1 > w/f; mv w/f a; rm -r w; mkdir w; echo 2 > w/f; mv w/f b'"),
+  'a large database that ends up read-only': {
+    ...commit('echo old > db', `-c 'rm db; sqlite3 db "create table t(a); insert into t values(zeroblob(2000000))"; chmod 444 db; touch done'`),
+    skip: unlessInstalled('sqlite3'),
+  },
   'a program that is running': {
     setup: 'cp /bin/sleep prog',
     script: lines('./prog 60 & job=$!', 'hold', "work -c 'rm -f other; echo x > prog'", 'kill $job'),
@@ -74,6 +81,13 @@ describeCases('what the kernel derives', {
   "a group from a setgid folder": { ...commit('mkdir d; chgrp 50 d; chmod g+s d', "-c 'mkdir d/sub; head -c 2M /dev/zero > d/sub/f'"), skip: unlessRoot },
   'a umask of its own': commit('', "-c 'umask 027; mkdir d; touch d/f; umask 0; mkfifo p'"),
   'a setuid bit that a write clears': commit('', "-c 'echo a > f; chmod 4755 f; echo b >> f'"),
+  'and a touch after that': commit('', "-c 'echo a > f; chmod 4755 f; echo b >> f; touch f'"),
+  'a group that changes under a blind write': {
+    setup: 'echo old > f',
+    script: lines('hold chgrp 50 f', "work -c 'echo a > f'", 'work sed -i s/a/b/ f', ':'),
+    discarded: { 2: /\/f/ },
+    skip: unlessRoot,
+  },
   'a folder that is closed afterwards': commit('', "-c 'mkdir d; echo x > d/f; chmod 500 d'"),
   'a copied folder that is filled and then closed': refusal('mkdir d', "-c 'cp -a d e; mkdir e/sub; chmod 2555 e'", /between two changes/),
   'a copied tree that is opened up': commit('mkdir -p d/e; touch d/e/f', "-c 'cp -a d c; chmod -R g+w c'"),
@@ -88,6 +102,13 @@ describeCases('what the kernel derives', {
     },
     'a default ACL of base entries': commit('mkdir d', 'setfacl -d -m g::rwx d', 'getfacl d'),
     'files under a default ACL': commit('mkdir d; setfacl -d -m "u:$(id -u):rwx" d', "-c 'mkdir d/sub; echo x > d/f; head -c 2M /dev/zero > d/large'", 'getfacl d/*'),
+    'a write between an ACL and a mode': refusal('touch f', `-c 'setfacl -m "u:$(id -u):rw" f; echo b >> f; chmod 444 f'`, /between two changes/),
+    'a new default ACL, passed on by sed': {
+      setup: 'mkdir d',
+      script: lines(`hold -c 'setfacl -d -m "u:$(id -u):rx" d; touch d/a'`, "work -c 'echo a > d/f; sed -i s/a/b/ d/f'", 'getfacl d/f'),
+      prints: /user:\w+:r-x/,
+      inOrder: { 2: /expect-attribute/ },
+    },
     'a default ACL that comes just before': {
       setup: 'mkdir d',
       script: lines(`hold -c 'setfacl -d -m "u:$(id -u):rwx" d; touch d/a'`, "work -c 'mkdir d/b; touch d/b/c'", 'getfacl d/b d/b/c'),
@@ -110,6 +131,32 @@ describeCases('times that a command chose or recorded', {
   'and then a chosen access time': commit('', "-c 'touch -d 2001-02-03 f; echo x >> f; touch -a f'", 'find f -mmin -5'),
   'a short-lived file after a chosen time': commit('', "-c 'mkdir d; touch -d 2001-02-03 d; touch d/t; rm d/t'", 'find d -mmin -5'),
   'a copy is no newer than its original': refusal('', "-c 'echo x > a; cp -p a b'", /just written/, '[ b -nt a ]; echo $?'),
+  'a file that is touched first and written last': {
+    ...commit('', "-c 'touch out; echo a > dep; sleep 0.05; echo b >> out'", '[ out -nt dep ] && echo newer'),
+    prints: /newer/,
+  },
+  'or made executable in between': {
+    ...commit('', "-c 'echo a > out; chmod +x out; echo a > dep; sleep 0.05; echo b >> out'", '[ out -nt dep ] && echo newer'),
+    prints: /newer/,
+  },
+  'the same content after a chosen time': { ...commit('seq 3 > f; touch -d 2002-01-01 f', "-c 'touch -d 2001-02-03 f; sort -o f f'", 'find f -mmin -5'), prints: /f/ },
+  'a compressed file keeps the place of its input': {
+    ...commit('', "-c 'for f in a b c; do sleep 0.03; echo x > $f; done; gzip -n b'", 'ls -t a b.gz c'),
+    prints: /^c\nb.gz\na\n$/,
+  },
+  'the time of a file that was just touched': { ...commit('', "-c 'sleep 0.03; touch s; touch -r s a b'", 'stat -c %y s a b | uniq | wc -l'), prints: /^1$/m },
+  'the time of a folder that changes': {
+    setup: 'mkdir d',
+    script: lines('hold touch d/new', 'work touch -r d s', 'stat -c %y d s | uniq | wc -l'),
+    prints: /^1$/m,
+    discarded: { 2: /\/d/ },
+  },
+  'the time of a link that is made again': {
+    setup: 'ln -s in l',
+    script: lines('hold ln -sfn in l', 'work cp -a l m', 'stat -c %y l m | uniq | wc -l'),
+    prints: /^1$/m,
+    discarded: { 2: /\/l/ },
+  },
   'ninja does not build again': {
     ...refusal(String.raw`printf 'rule copy\n  command = cp $in $out && echo "$out: $in" > $out.d\n  depfile = $out.d\n  deps = gcc\nbuild b: copy a\n' > build.ninja; touch a`, 'ninja', /takes the time of/, 'ninja; rm .ninja*'),
     prints: /no work to do/,
@@ -188,6 +235,10 @@ describeCases('other disks', {
   'a write through a mapping, with the scratch on tmpfs': { ...commit('echo aaaa > f', MAPPED, 'cat f'), run: FAR_SCRATCH, prints: /AAAA/ },
   'such a write by the real shell, on tmpfs': { setup: 'echo aaaa > f', parent: '/dev/shm', script: lines(`hold ${MAPPED}`, 'work cat f', ':'), prints: /AAAA/, discarded: { 2: /needs .*\/f/ } },
   'a large file from a scratch elsewhere': { ...commit('', "-c 'head -c 3M /dev/zero > part; mv part final'"), run: FAR_SCRATCH },
+  'names keep the order of their making, on tmpfs': {
+    ...commit('mkdir d', "-c 'exec 3> d/a 4> d/b; mkdir d/c; echo b >&4; sleep 0.05; echo a >&3'", 'find d'),
+    parent: '/dev/shm',
+  },
   'free space': refusal('', `${python('import shutil', 'print(shutil.disk_usage(".").total)')}`, /describes a file system/),
   ...Object.fromEntries(['fallocate -l 100M big', 'head -c 100M /dev/zero > big'].map((fill) => [`a full scratch disk: ${fill}`, {
     ...refusal('mkdir s w', `-c '${fill}; wc -c < big; rm big'`, /ENOSPC|disk/),
@@ -234,6 +285,25 @@ describeCases('other disks', {
     ...BTRFS,
     run: `${inMounts('mount -o loop img t; cd t; seq 5000 > a')}; rm img`,
   },
+});
+
+/** Sandboxes give /tmp and /var/tmp an overlay each. */
+const unlessOneDisk = fs.statSync('/tmp').dev !== fs.statSync('/var/tmp').dev && 'needs /tmp and /var/tmp on one disk';
+const besideOtherOverlay = (spec) => ({
+  ...spec,
+  run: `export FAR=$(mktemp -d /var/tmp/hs-test-XXXXXX); ${spec.run ?? '$SH script.sh'}; ls "$FAR"; rm -r "$FAR"`,
+  parent: '/tmp',
+  skip: spec.skip || unlessOneDisk,
+});
+describeCases('a move between two overlays is a rename', {
+  'over an old file': besideOtherOverlay({ ...watched('echo old > d/f', "-c 'seq 9 > $FAR/t; mv $FAR/t d/f'"), prints: /^MOVED_TO d\/f/ }),
+  'into a folder, with a backup': besideOtherOverlay(commit('mkdir d; echo old > d/t', "-c 'seq 9 > $FAR/t; mv -b $FAR/t d'")),
+  'or none at all': besideOtherOverlay(commit('echo old > f', "-c 'seq 9 > $FAR/t; mv -n $FAR/t f 2> /dev/null; :'")),
+  "of an earlier command's file": besideOtherOverlay({
+    script: lines('hold', 'work seq 9 > "$FAR/t"', 'work mv "$FAR/t" f', 'work cat f', ':'),
+    ahead: [2, 3, 4],
+  }),
+  'of a file that is still being written': besideOtherOverlay(refusal('', "-c '{ echo a; mv $FAR/t f; echo b; } > $FAR/t'", /EXDEV/)),
 });
 
 /** The calls that the real shell makes while it commits the second line. */
