@@ -46,6 +46,7 @@ export type MetadataChange =
 
 /** The process that makes an access, as far as a commit has to know it. */
 export interface Actor {
+  pid: number;
   atUs: number;
   /** Undefined if it is the shell's. */
   umask: number | undefined;

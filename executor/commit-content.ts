@@ -36,6 +36,17 @@ interface Timing {
 const isWrite = (operation: Operation): operation is OperationOf<'write'> => operation.kind === 'write';
 const setsTimes = (operation: Operation): boolean => operation.kind === 'change' && operation.change.what === 'times';
 
+/** Whether the file's final time comes from a write that followed the change of its times at `index`. */
+function wasWrittenAfter({ operations, final }: FileHistory, index: number, endedNs: bigint): boolean {
+  const { change, atUs } = operations[index] as OperationOf<'change'>;
+  const { modifiedNs } = final.change.info;
+  const isChosen = change.what === 'times' && change.modified === modifiedNs;
+  if (isChosen || modifiedNs > endedNs) return false;
+  const modifiedUs = Number(modifiedNs / 1000n);
+  const nextOpenUs = operations.slice(index).find(isWrite)?.atUs ?? Infinity;
+  return modifiedUs > atUs + CLOCK_TICK_US || modifiedUs + CLOCK_TICK_US >= nextOpenUs;
+}
+
 export class Content {
   /** The open with which the content begins to change. */
   readonly first: OperationOf<'write'>;
@@ -57,14 +68,13 @@ export class Content {
     const opened = this.writes[0] as OperationOf<'write'>;
     const emptying = this.writes.find(({ opening }) => opening.truncates);
     this.first = file.original ? (emptying ?? this.writes.find(({ opening }) => opening.appends) ?? opened) : opened;
+    const dating = file.operations.findLastIndex(setsTimes);
+    this.hasOwnTime = dating < 0 || wasWrittenAfter(file, dating, around.endedNs);
     // A chosen time hides when the last write was. And touch opens a file without writing.
-    const { modifiedNs } = file.final.change.info;
-    const modifiedUs = Number(modifiedNs / 1000n);
-    const latest = file.operations.findLast((operation) => isWrite(operation) || setsTimes(operation)) ?? opened;
-    const isWrittenLast = isWrite(latest) && modifiedUs + CLOCK_TICK_US >= latest.atUs && modifiedNs <= around.endedNs;
-    this.hasOwnTime = isWrittenLast || !file.operations.some(setsTimes);
-    this.last = this.writes.findLast(({ opening }) => this.hasOwnTime || opening.truncates || opening.appends) ?? this.first;
-    this.writtenUs = this.hasOwnTime ? modifiedUs : this.last.atUs;
+    const beforeDating = file.operations.slice(file.operations.indexOf(this.first), dating).filter(isWrite);
+    const last = this.hasOwnTime ? this.writes.at(-1) : beforeDating.findLast(({ opening }) => opening.truncates || opening.appends);
+    this.last = last ?? this.first;
+    this.writtenUs = this.hasOwnTime ? Number(file.final.change.info.modifiedNs / 1000n) : this.last.atUs;
     this.umask = this.first.umask ?? around.umask;
   }
 

@@ -10,6 +10,7 @@ import type { Inode } from './view';
 
 const OTHERS_READ = 0o044;
 const OWNER_WRITES = 0o200;
+const OWNER_SEARCHES = 0o100;
 
 export interface Plan {
   journal: readonly Operation[];
@@ -27,7 +28,8 @@ function concerns(operation: Operation, { first }: Content): boolean {
 
 function mayTakeWritePermission(operation: Operation): boolean {
   if (operation.kind !== 'change') return false;
-  const { change } = operation;
+  const { change, inode } = operation;
+  if (inode.kind === 'folder') return change.what === 'mode' && !(change.mode & OWNER_SEARCHES);
   return change.what === 'mode' ? !(change.mode & OWNER_WRITES) : change.what === 'owner' || setsRights(operation);
 }
 
@@ -99,8 +101,7 @@ export class WritingOrder {
   /** Lets the operation find the file without its content. The commit must be able to open it again later. */
   private putOff(content: Content, operation: Operation): void {
     const keepsName = operation.kind === 'change' || operation.kind === 'lock' || operation.kind === 'sync';
-    const staysWritable = this.incomplete.has(content) || !mayTakeWritePermission(operation);
-    if (!keepsName || !staysWritable) throw barrier(`goes on writing to ${content.first.path} after it changes its name or rights`);
+    if (!keepsName || mayTakeWritePermission(operation)) throw barrier(`goes on writing to ${content.first.path} after it changes its name or rights`);
     this.begin(content);
   }
 

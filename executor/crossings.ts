@@ -7,6 +7,8 @@ import type { Inode, Place } from './view';
 
 /** A rename that only the sandbox has refused. */
 export interface Crossing {
+  /** mv's process. It may also give up, as with -n. */
+  pid: number | undefined;
   to: Place;
   /** The file that had the new name. */
   replaced: Inode | undefined;

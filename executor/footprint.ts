@@ -353,7 +353,7 @@ export class Footprint {
     // What is written after the copy would be lost.
     const isOpen = access.actor?.streams.some((stream) => this.openFiles.get(stream) === inode) === true;
     if (!isNew || hasOtherName || isOpen) return false;
-    this.crossings.set(inode, { to, replaced: to.inode, journalLength: this.journal.length, wasRead: observation?.wasRead });
+    this.crossings.set(inode, { pid: access.actor?.pid, to, replaced: to.inode, journalLength: this.journal.length, wasRead: observation?.wasRead });
     return true;
   }
 
@@ -361,7 +361,7 @@ export class Footprint {
   private endsCrossing(access: Access, inode: Inode, from: Reached): boolean {
     const crossing = this.crossings.get(inode);
     this.crossings.delete(inode);
-    const copied = crossing && withdrawCopy(this.journal, crossing);
+    const copied = crossing && crossing.pid === access.actor?.pid && withdrawCopy(this.journal, crossing);
     if (!crossing || !copied) return false;
     // Another move that has begun since has lost its place in the journal.
     const overlaps = [...this.crossings.values()].some(({ journalLength }) => journalLength > crossing.journalLength);

@@ -157,7 +157,7 @@ export class TraceReader {
     if (call.name === 'fstatfs') return process.diskQuestions.noteQuestion(call);
     const access = accessOf(call, process);
     if (!access) return;
-    access.actor = { atUs: call.atUs ?? 0, umask: process.place.umask, streams: process.streams.flatMap((path) => path ?? []) };
+    access.actor = { pid: call.pid, atUs: call.atUs ?? 0, umask: process.place.umask, streams: process.streams.flatMap((path) => path ?? []) };
     if (access.kind === 'seek' || access.kind === 'measure') {
       this.hasAskedPosition ||= access.kind === 'seek' && access.isRoutine && !access.error;
       if (!access.error) this.take(access);

@@ -35,6 +35,8 @@ describeCases('what a watcher sees', {
   'a secret is not written before its file is closed to others': refusal('', "-c ': > f; chmod 600 f; echo secret >> f'", /after it is hidden/),
   'a status that is locked first and written last': watched('echo old > d/status', "-c 'exec 9>> d/status; flock 9; echo x > d/data; sleep 0.05; echo done >&9'", 'close_write'),
   'a file that is written through its descriptor after it was closed to all': refusal('', "-c 'exec 3> f; chmod 444 f; echo x > g; sleep 0.05; echo y >&3'", /goes on writing/),
+  'or that is opened to writing again': refusal('echo old > g', "-c 'echo a > f; chmod 444 f; echo x > g; sleep 0.05; chmod u+w f; echo b >> f'", /goes on writing/),
+  'a log in a folder whose rights are copied': commit('mkdir s d; touch s/f', "-c '{ cp -a s/. d; echo x > d/g; sleep 0.05; echo done; } > d/log'"),
   'an old file is closed once': watched('echo old > d/f', "-c 'echo new > d/f'"),
 });
 
@@ -139,6 +141,11 @@ describeCases('times that a command chose or recorded', {
     ...commit('', "-c 'echo a > out; chmod +x out; echo a > dep; sleep 0.05; echo b >> out'", '[ out -nt dep ] && echo newer'),
     prints: /newer/,
   },
+  'or written through a descriptor that was open before': {
+    ...commit('', "-c '{ touch log; echo a > dep; sleep 0.05; echo done; } > log'", '[ log -nt dep ] && echo newer'),
+    prints: /newer/,
+  },
+  'an append that writes nothing': commit('echo a > in; touch -d 2001-02-03 in', "-c 'cp -p in out; echo a > dep; : >> out'", 'stat -c %y out'),
   'the same content after a chosen time': { ...commit('seq 3 > f; touch -d 2002-01-01 f', "-c 'touch -d 2001-02-03 f; sort -o f f'", 'find f -mmin -5'), prints: /f/ },
   'a compressed file keeps the place of its input': {
     ...commit('', "-c 'for f in a b c; do sleep 0.03; echo x > $f; done; gzip -n b'", 'ls -t a b.gz c'),
@@ -299,6 +306,7 @@ describeCases('a move between two overlays is a rename', {
   'over an old file': besideOtherOverlay({ ...watched('echo old > d/f', "-c 'seq 9 > $FAR/t; mv $FAR/t d/f'"), prints: /^MOVED_TO d\/f/ }),
   'into a folder, with a backup': besideOtherOverlay(commit('mkdir d; echo old > d/t', "-c 'seq 9 > $FAR/t; mv -b $FAR/t d'")),
   'or none at all': besideOtherOverlay(commit('echo old > f', "-c 'seq 9 > $FAR/t; mv -n $FAR/t f 2> /dev/null; :'")),
+  'or none, and then a copy by another program': besideOtherOverlay(commit('echo old > f', "-c 'seq 9 > $FAR/t; mv -n $FAR/t f 2> /dev/null; install $FAR/t f; rm $FAR/t'")),
   "of an earlier command's file": besideOtherOverlay({
     script: lines('hold', 'work seq 9 > "$FAR/t"', 'work mv "$FAR/t" f', 'work cat f', ':'),
     ahead: [2, 3, 4],
