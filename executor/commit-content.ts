@@ -133,10 +133,11 @@ export class Content {
     const newSize = Number(info.size);
     const range = appendedFrom === undefined ? differingRange(final.inode.origin ?? path, source, Math.min(oldSize, newSize)) : undefined;
     const end = newSize > oldSize ? newSize : (range?.end ?? 0);
-    if (range && (isLocked || end - range.start > LARGEST_PATCH)) throw barrier(`changes ${path} in place`);
-    const cut: CommitStep[] = newSize < oldSize ? [{ kind: 'truncate', path, size: newSize }] : [];
-    if (range) return [{ kind: 'patch', ...writing, offset: range.start, length: end - range.start }, ...cut];
-    if (newSize < oldSize) return cut;
+    // Whether it wrote before or after it cut the file is not known, and a kill in between would show it.
+    const isCut = newSize < oldSize;
+    if (range && (isLocked || isCut || end - range.start > LARGEST_PATCH)) throw barrier(`changes ${path} in place`);
+    if (range) return [{ kind: 'patch', ...writing, offset: range.start, length: end - range.start }];
+    if (isCut) return [{ kind: 'truncate', path, size: newSize }];
     const wasWritten = appendedFrom === undefined && this.hasOwnTime && info.modifiedNs !== final.inode.observation?.info?.modifiedNs;
     // With nothing to add, the step still opens and closes the file for those who watch it.
     const append: CommitStep = { kind: 'append', ...writing, isLater: isLater && newSize > oldSize, offset: oldSize };
