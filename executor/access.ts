@@ -74,8 +74,14 @@ export type Access = Subject &
     | { kind: 'open'; opening: Opening; sight: Sight }
     | { kind: 'make'; made: 'folder' | 'fifo' | 'symlink'; mode: number; target?: string }
     | { kind: 'link'; to: string }
-    /** `copiesAcrossDevices`: on EXDEV the program reaches the same result by copying. */
-    | { kind: 'rename'; to: string; copiesAcrossDevices: boolean }
+    | {
+        kind: 'rename';
+        to: string;
+        /** On EXDEV the program reaches the same result by copying. */
+        copiesAcrossDevices: boolean;
+        /** On EXDEV: the files to which some process may still write. */
+        heldPaths?: readonly string[];
+      }
     | { kind: 'change'; change: MetadataChange }
     /** A request to reserve space, or else to free or move some. Its answer belongs to the disk. */
     | { kind: 'allocate'; reserves: boolean }

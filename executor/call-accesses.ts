@@ -126,6 +126,7 @@ function open(call: Syscall, process: TracedProcess, path: string, flags: string
   else process.handles.delete(descriptor);
   if (flags.includes('O_PATH') || flags.includes('O_TMPFILE')) return { kind: 'look', path, follows: !flags.includes('O_NOFOLLOW'), error };
   const opening = openingOf(flags, mode);
+  if (!error) process.heldFiles.noteOpen(Number(descriptor), opening.writes ? reached : undefined, flags.includes('O_CLOEXEC'));
   if (!error) process.positions.noteOpening(Number(descriptor), opening.appends, process.imports?.isPython === true && /(\b|_)log$/.test(path));
   const isAlias = namesDescriptor && reached?.startsWith('/') === true && !reached.startsWith('/dev/pts/');
   return { kind: 'open', opening, sight: process.sight, path: isAlias ? reached : path, follows: !flags.includes('O_NOFOLLOW') && !opening.exclusive, error };

@@ -15,7 +15,7 @@ import type { FinalEntry } from './outcome';
 const SMALLEST_MOVED = 1n << 20n;
 /** One write can do this much. More is a series of writes whose order nobody has seen. */
 const LARGEST_PATCH = 1 << 16;
-const OWNER_WRITES = 0o200;
+export const OWNER_WRITES = 0o200;
 const CLOCK_TICK_US = Number(CLOCK_TICK_NS / 1000n);
 
 export interface FileHistory {

@@ -3,7 +3,7 @@ import type { MetadataChange } from './access';
 import { checkChosenGroup } from './commit-checks';
 import type { Circumstances } from './commit-plan';
 import type { CommitStep, TimeSetting } from './commit-steps';
-import { ChosenTimes } from './commit-times';
+import { ChosenTimes, isDuring } from './commit-times';
 import { barrier } from './discard';
 import { ACCESS_ACL, DEFAULT_ACL } from './inherited-acls';
 import type { Operation, OperationOf } from './journal';
@@ -28,7 +28,7 @@ export function setsAcl(operation: Operation): boolean {
   return operation.kind === 'change' && operation.change.what === 'attribute' && operation.change.name === ACCESS_ACL;
 }
 
-export function setsRights(operation: Operation): boolean {
+function setsRights(operation: Operation): boolean {
   return setsAcl(operation) || (operation.kind === 'change' && operation.change.what === 'mode');
 }
 
@@ -72,12 +72,11 @@ export class MetadataPlanner {
   /** A time that is copied from a file which the command wrote earlier, as by gzip, keeps its place among the others. */
   backdatingSteps(): CommitStep[] {
     if (this.copiedTimes.size === 0) return [];
-    const { startedNs, endedNs, layout } = this.around;
+    const { layout } = this.around;
     const timeOf = ({ change }: FinalEntry): bigint => change.info.modifiedNs;
     const isCopy = (entry: FinalEntry): boolean => this.copiedTimes.get(entry.inode) === timeOf(entry);
-    const isStamped = (entry: FinalEntry): boolean => timeOf(entry) >= startedNs && timeOf(entry) <= endedNs;
     const newestFirst = [...this.finals.values()]
-      .filter((entry) => entry.inode.kind === 'file' && isStamped(entry) && !layout.isOnNetwork(entry.path))
+      .filter((entry) => entry.inode.kind === 'file' && isDuring(this.around, timeOf(entry)) && !layout.isOnNetwork(entry.path))
       .sort((a, b) => Number(timeOf(b) - timeOf(a)) || Number(isCopy(a)) - Number(isCopy(b)));
     return newestFirst.flatMap((entry, index) => {
       const next = newestFirst[index - 1];
@@ -102,7 +101,7 @@ export class MetadataPlanner {
     const isChosenAgain = later.some((next) => next.what === 'times' && next.modified !== 'omit');
     if (!final || isChosenAgain || operation.inode.kind !== 'file' || typeof chosen !== 'bigint') return false;
     const { modifiedNs } = final.info;
-    return modifiedNs !== chosen && modifiedNs >= this.around.startedNs && modifiedNs <= this.around.endedNs;
+    return modifiedNs !== chosen && isDuring(this.around, modifiedNs);
   }
 
   /** The commit stamps each file by itself, so a copy would seem newer than its original. */

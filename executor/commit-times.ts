@@ -7,6 +7,13 @@ import type { Observation } from './view';
 const wholeSeconds = (ns: bigint): bigint => ns - (ns % SECOND_NS);
 const wholeMicroseconds = (ns: bigint): bigint => ns - (ns % 1000n);
 
+interface Run {
+  startedNs: bigint;
+  endedNs: bigint;
+}
+
+export const isDuring = ({ startedNs, endedNs }: Run, timeNs: bigint): boolean => timeNs >= startedNs && timeNs <= endedNs;
+
 export class ChosenTimes {
   private readonly real = new Set<bigint>();
   /** Those of files from layers, which their own commits have changed since. */
@@ -18,7 +25,7 @@ export class ChosenTimes {
 
   constructor(
     observations: ReadonlyMap<string, Observation>,
-    private readonly run: { startedNs: bigint; endedNs: bigint },
+    private readonly run: Run,
   ) {
     for (const [path, { info, change, use, timeSeen = false }] of observations) {
       if (!info || use !== 'read') continue;
@@ -58,6 +65,6 @@ export class ChosenTimes {
     if (rounded && rounded.now !== time) throw new Discard({ kind: 'barrier', detail: `may copy the time of ${rounded.path}, which has changed` });
     if (this.real.has(time) || time === wholeSeconds(time)) return time;
     // It has come from the clock, or from a file that the attempt had just written.
-    return time >= this.run.startedNs && time <= this.run.endedNs ? 'now' : time;
+    return isDuring(this.run, time) ? 'now' : time;
   }
 }

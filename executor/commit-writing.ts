@@ -1,15 +1,14 @@
 /** Decides when, among the other steps of a commit, each file is made and gets its content. */
 import type { Layout } from '../overlay-sandbox/layout';
 import { listsInOrderOfCreation } from '../overlay-sandbox/mounts';
-import type { Content } from './commit-content';
-import { setsRights } from './commit-metadata';
+import { type Content, OWNER_WRITES } from './commit-content';
+import { setsAcl } from './commit-metadata';
 import type { CommitStep } from './commit-steps';
 import { barrier } from './discard';
 import type { Operation, OperationOf } from './journal';
 import type { Inode } from './view';
 
 const OTHERS_READ = 0o044;
-const OWNER_WRITES = 0o200;
 const OWNER_SEARCHES = 0o100;
 
 export interface Plan {
@@ -30,7 +29,7 @@ function mayTakeWritePermission(operation: Operation): boolean {
   if (operation.kind !== 'change') return false;
   const { change, inode } = operation;
   if (inode.kind === 'folder') return change.what === 'mode' && !(change.mode & OWNER_SEARCHES);
-  return change.what === 'mode' ? !(change.mode & OWNER_WRITES) : change.what === 'owner' || setsRights(operation);
+  return change.what === 'mode' ? !(change.mode & OWNER_WRITES) : change.what === 'owner' || setsAcl(operation);
 }
 
 export class WritingOrder {

@@ -2,11 +2,13 @@
  * Two overlays are two devices, even where the real folders are on one. So mv copies a file and removes it, where the
  * real command would have renamed it. The commit must be that rename.
  */
+import type { Access } from './access';
+import { barrier } from './discard';
 import type { Operation } from './journal';
 import type { Inode, Place } from './view';
 
 /** A rename that only the sandbox has refused. */
-export interface Crossing {
+interface Crossing {
   /** mv's process. It may also give up, as with -n. */
   pid: number | undefined;
   to: Place;
@@ -19,7 +21,7 @@ export interface Crossing {
 }
 
 /** Takes mv's copy out of the journal, and returns the file that it replaced. Undefined if mv made no copy. */
-export function withdrawCopy(journal: Operation[], crossing: Crossing): { replaced: Inode | undefined } | undefined {
+function withdrawCopy(journal: Operation[], crossing: Crossing): { replaced: Inode | undefined } | undefined {
   const { to, replaced, journalLength } = crossing;
   const copy = to.above.at(-1)?.entries.get(to.name);
   const since = journal.slice(journalLength);
@@ -30,4 +32,40 @@ export function withdrawCopy(journal: Operation[], crossing: Crossing): { replac
   const others = since.filter((operation) => operation.inode !== copy && operation !== removal);
   journal.splice(journalLength, Infinity, ...others);
   return { replaced: removal?.inode };
+}
+
+export class Crossings {
+  /** By the file that mv is about to copy. */
+  private readonly begun = new Map<Inode, Crossing>();
+  private readonly linked = new Set<Inode>();
+
+  constructor(private readonly journal: Operation[]) {}
+
+  noteLink(inode: Inode): void {
+    this.linked.add(inode);
+  }
+
+  /** False if mv's copy cannot stand for the rename. */
+  begin({ actor }: Access, inode: Inode, to: Place & { inode: Inode | undefined }): boolean {
+    const { origin, observation } = inode;
+    const isNew = origin === undefined || observation?.change !== undefined || observation?.use === 'overwrite';
+    const hasOtherName = (observation?.info?.links ?? 1) > 1 || this.linked.has(inode);
+    if (!isNew || hasOtherName) return false;
+    const journalLength = this.journal.length;
+    this.begun.set(inode, { pid: actor?.pid, to, replaced: to.inode, journalLength, wasRead: observation?.wasRead });
+    return true;
+  }
+
+  /** If this removal is mv's last step, withdraws its copy and returns the rename to record in its place. */
+  end(removal: Access, inode: Inode, from: Place): { to: Place; replaced: Inode | undefined } | undefined {
+    const crossing = this.begun.get(inode);
+    this.begun.delete(inode);
+    const copied = crossing && crossing.pid === removal.actor?.pid && withdrawCopy(this.journal, crossing);
+    if (!crossing || !copied) return undefined;
+    // Another move that has begun since has lost its place in the journal.
+    const overlaps = [...this.begun.values()].some(({ journalLength }) => journalLength > crossing.journalLength);
+    if (removal.error || overlaps) throw barrier(`moves ${from.path} to another overlay`);
+    if (inode.observation) inode.observation.wasRead = crossing.wasRead;
+    return { to: crossing.to, replaced: copied.replaced };
+  }
 }

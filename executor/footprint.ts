@@ -5,7 +5,7 @@ import { mayShareBlocks } from '../overlay-sandbox/mounts';
 import { CLOCK_TICK_NS, inspect, isWithin, parentOf, stampOf } from '../overlay-sandbox/real-files';
 import type { Access, MetadataChange } from './access';
 import { isCostlyToCopy, refusalToCopy } from './copy-ups';
-import { type Crossing, withdrawCopy } from './crossings';
+import { Crossings } from './crossings';
 import { barrier, Discard, stale, uncommitted } from './discard';
 import { InheritedAcls } from './inherited-acls';
 import { interpreterOf } from './interpreters';
@@ -55,8 +55,7 @@ export class Footprint {
   readonly sights: Sights;
   /** By the name under which each was last opened for writing. */
   private readonly openFiles = new Map<string, Inode>();
-  /** By the file that mv is about to copy. */
-  private readonly crossings = new Map<Inode, Crossing>();
+  private readonly crossings = new Crossings(this.journal);
 
   constructor(
     readonly view: View,
@@ -334,6 +333,7 @@ export class Footprint {
     if (to.inode?.observation?.info && to.inode.observation.info.inode === from.inode.observation?.info?.inode) throw barrier(`renames ${from.path} onto its own hard link`);
     if (from.inode.kind === 'device' || from.inode.kind === 'socket') throw barrier(`moves ${from.path}`);
     this.note({ kind: access.kind, from: from.path, fromAbove: from.above, replaced: to.inode }, from.inode, to, access);
+    if (access.kind === 'link') this.crossings.noteLink(from.inode);
     if (access.kind === 'rename') this.setEntry(from, null);
     else this.markDirty(from);
     this.setEntry(to, from.inode);
@@ -347,29 +347,19 @@ export class Footprint {
     if (!layout.sharesMount(source, destination)) return true;
     const { inode } = from;
     if (access.kind !== 'rename' || !access.copiesAcrossDevices || inode?.kind !== 'file') return false;
-    const { origin, observation } = inode;
-    const isNew = origin === undefined || observation?.change !== undefined || observation?.use === 'overwrite';
-    const hasOtherName = (observation?.info?.links ?? 1) > 1 || this.journal.some((other) => other.kind === 'link' && other.inode === inode);
     // What is written after the copy would be lost.
-    const isOpen = access.actor?.streams.some((stream) => this.openFiles.get(stream) === inode) === true;
-    if (!isNew || hasOtherName || isOpen) return false;
-    this.crossings.set(inode, { pid: access.actor?.pid, to, replaced: to.inode, journalLength: this.journal.length, wasRead: observation?.wasRead });
-    return true;
+    const isOpen = access.heldPaths?.some((path) => path === from.path || this.openFiles.get(path) === inode) === true;
+    return !isOpen && this.crossings.begin(access, inode, to);
   }
 
   /** If this removal is mv's last step, records the rename that it stands for. */
   private endsCrossing(access: Access, inode: Inode, from: Reached): boolean {
-    const crossing = this.crossings.get(inode);
-    this.crossings.delete(inode);
-    const copied = crossing && crossing.pid === access.actor?.pid && withdrawCopy(this.journal, crossing);
-    if (!crossing || !copied) return false;
-    // Another move that has begun since has lost its place in the journal.
-    const overlaps = [...this.crossings.values()].some(({ journalLength }) => journalLength > crossing.journalLength);
-    if (access.error || overlaps) throw barrier(`moves ${from.path} to another overlay`);
-    if (inode.observation) inode.observation.wasRead = crossing.wasRead;
-    this.note({ kind: 'rename', from: from.path, fromAbove: from.above, replaced: copied.replaced }, inode, crossing.to, access);
+    const rename = this.crossings.end(access, inode, from);
+    if (!rename) return false;
+    const { to, replaced } = rename;
+    this.note({ kind: 'rename', from: from.path, fromAbove: from.above, replaced }, inode, to, access);
     this.setEntry(from, null);
-    crossing.to.above.at(-1)?.entries.set(crossing.to.name, inode);
+    to.above.at(-1)?.entries.set(to.name, inode);
     return true;
   }
 

@@ -26,7 +26,8 @@ export class InheritedAcls {
 
   /** Reading an ACL through a descriptor is not traced. It matters only if the attempt also sets one. */
   noteOpen(inode: Inode, place: Place): void {
-    this.opened.set(inode, place);
+    const isPlainlyReal = inode.origin !== undefined && !inode.observation?.change && inode.observation?.use === 'read';
+    if (!isPlainlyReal) this.opened.set(inode, place);
   }
 
   expectations(setsAcl: boolean): Expectation[] {

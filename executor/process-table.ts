@@ -2,6 +2,7 @@
 import { isWithin } from '../overlay-sandbox/real-files';
 import type { Sight } from './access';
 import { DiskQuestions } from './disk-questions';
+import { HeldFiles } from './held-files';
 import { Positions } from './positions';
 import type { PythonImports } from './python-imports';
 import { sightOf } from './unseen';
@@ -11,6 +12,8 @@ export interface TracedProcess {
   place: { folder: string | undefined; umask?: number };
   /** The files to which the command has redirected its stdout and stderr. */
   streams: readonly [string?, string?];
+  /** Shared between threads. */
+  heldFiles: HeldFiles;
   /** Undefined while the process is still a fork of the script's bash. */
   program: string | undefined;
   args: readonly string[];
@@ -60,7 +63,7 @@ export class ProcessTable {
   stranger(): TracedProcess {
     const sight = sightOf(undefined, [this.text]);
     const untouched = { handles: new Map<string, string>(), oddTargets: new Set<string>(), seeksKernelMount: false, positions: new Positions(), diskQuestions: new DiskQuestions() };
-    return { place: { folder: this.folder }, streams: [], program: undefined, args: [], sight, parent: undefined, ...untouched };
+    return { place: { folder: this.folder }, streams: [], heldFiles: new HeldFiles(), program: undefined, args: [], sight, parent: undefined, ...untouched };
   }
 
   isOwnChild(pid: number): boolean {
@@ -71,7 +74,15 @@ export class ProcessTable {
   add(pid: number, parent: TracedProcess, sharesPlace: boolean, early = false): void {
     if (!early && this.adopted.delete(pid)) return;
     if (early) this.adopted.add(pid);
-    this.processes.set(pid, { ...parent, parent, place: sharesPlace ? parent.place : { ...parent.place }, handles: new Map(parent.handles), diskQuestions: new DiskQuestions() });
+    const heldFiles = sharesPlace ? parent.heldFiles : parent.heldFiles.forChild();
+    this.processes.set(pid, { ...parent, parent, heldFiles, place: sharesPlace ? parent.place : { ...parent.place }, handles: new Map(parent.handles), diskQuestions: new DiskQuestions() });
+  }
+
+  /** The files to which any process may still write, as far as the asker's own opens have shown. */
+  heldPaths(asker: TracedProcess): string[] {
+    const ancestors = new Set<TracedProcess>();
+    for (let next = asker.parent; next; next = next.parent) ancestors.add(next);
+    return [...this.processes.values()].flatMap((holder) => holder.heldFiles.paths(ancestors.has(holder) ? asker.heldFiles : undefined));
   }
 
   /** Takes a name that has been moved, replaced or removed. */

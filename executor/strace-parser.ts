@@ -52,6 +52,12 @@ export function targetOf(descriptor = '', oddTargets?: ReadonlySet<string>): str
   return unescape(descriptor.slice(start + 1, -1));
 }
 
+/** The last name of a descriptor's file, if that has been deleted. */
+export function formerNameOf(descriptor = ''): string | undefined {
+  const name = /<(.*)(?: \(deleted\)>|>\(deleted\))$/.exec(descriptor)?.[1];
+  return name === undefined ? undefined : unescape(name);
+}
+
 const TOKEN = /"(?:[^"\\]|\\.)*"|<[^<>]*>|[()[\]{},]/g;
 
 /** Splits at the commas outside strings and brackets. `end` is the closing parenthesis, or -1. */

@@ -8,7 +8,7 @@ import { alwaysSortsGlobs } from './glob-order';
 import { Positions } from './positions';
 import { ProcessTable, type TracedProcess } from './process-table';
 import { PythonImports } from './python-imports';
-import { callOf, StraceParser, stringOf, stringsOf, type Syscall, targetOf, type TraceRecord } from './strace-parser';
+import { callOf, formerNameOf, StraceParser, stringOf, stringsOf, type Syscall, targetOf, type TraceRecord } from './strace-parser';
 import { gzipOperands, isGzip, mayUpdateCopy, objectionTo, sightOf } from './unseen';
 
 const FORKS = new Set(['clone', 'fork', 'vfork']);
@@ -36,6 +36,8 @@ export class TraceReader {
   private readonly parser = new StraceParser();
   private readonly processes: ProcessTable;
   private readonly signalsSent = new Set<string>();
+  /** The old names of files that could not be renamed to another overlay. */
+  private readonly movedAcross = new Set<string>();
   /** From the first record of a process whose parent is not known yet. */
   private waiting: TraceRecord[] = [];
 
@@ -83,7 +85,7 @@ export class TraceReader {
   foresee(pid: number, text: string): Access | undefined {
     const [call, known] = [callOf(pid, text), this.hasBegun ? this.processes.get(pid) : undefined];
     // A copy, since the call has not been made. A process that is not known yet still shows its folder in most calls.
-    const process = known ? { ...known, handles: new Map(known.handles), positions: new Positions() } : this.processes.stranger();
+    const process = known ? { ...known, handles: new Map(known.handles), heldFiles: known.heldFiles.forChild(), positions: new Positions() } : this.processes.stranger();
     return call && call.name !== 'fstatfs' ? accessOf(call, process) : undefined;
   }
 
@@ -147,9 +149,13 @@ export class TraceReader {
   }
 
   private followRedirection({ args: [from, to = ''], error }: Syscall, process: TracedProcess): void {
+    if (error) return;
+    const formerName = formerNameOf(from);
+    if (formerName !== undefined && this.movedAcross.has(formerName)) throw barrier(`goes on writing to ${formerName} after it is moved`);
     const [target, [output, errors]] = [targetOf(from), process.streams];
-    if (!error && parseInt(to) === 1) process.streams = [target, errors];
-    if (!error && parseInt(to) === 2) process.streams = [output, target];
+    process.heldFiles.noteCopy(parseInt(to), target);
+    if (parseInt(to) === 1) process.streams = [target, errors];
+    if (parseInt(to) === 2) process.streams = [output, target];
   }
 
   private followAccess(call: Syscall, process: TracedProcess): void {
@@ -168,9 +174,12 @@ export class TraceReader {
     if (access.kind === 'open' && access.path.startsWith('/proc/')) process.seeksKernelMount ||= KERNEL_MOUNT_SEARCH.test(access.path);
     if (access.kind === 'open' && process.program === undefined && !access.opening.writes && !access.error) process.input = access.path;
     if (access.kind === 'open' && process.program === 'date' && access.path === '/etc/localtime' && !access.error) this.dates.inMachinesZone++;
+    const isCrossing = access.kind === 'rename' && access.error === 'EXDEV';
+    if (isCrossing) access.heldPaths = this.processes.heldPaths(process);
     const accesses = process.imports?.pass(access) ?? [access];
     for (const passed of accesses) if (passed.kind === 'list' && !passed.only) process.diskQuestions.noteListing(passed.path);
     const reached = accesses.map(this.take).at(-1) ?? access.path;
+    if (isCrossing) this.movedAcross.add(reached);
     if (!access.error && call.name.endsWith('chdir')) process.place.folder = reached;
     if (!access.error && (access.kind === 'rename' || access.kind === 'rmdir')) this.processes.forgetFolder(reached);
     if (access.kind === 'exec' && !access.error) this.followExec(access.path, stringsOf(call.args.find((argument) => argument.startsWith('['))).slice(1), process);

@@ -80,11 +80,12 @@ static bool witness_got(int signal) {
   return got;
 }
 
-static void discard_pending(int signal) {
+/* False if the signal was not pending. `info` may be NULL. */
+static bool take_pending(int signal, siginfo_t *info) {
   sigset_t one;
   sigemptyset(&one);
   sigaddset(&one, signal);
-  sigtimedwait(&one, NULL, &(struct timespec){0, 0});
+  return sigtimedwait(&one, info, &(struct timespec){0, 0}) > 0;
 }
 
 static int64_t head_start_ns(void) {
@@ -107,7 +108,7 @@ static void judge_pending(void) {
     if (group_was_hit || came_before_node || !(signal_is_trapped(signal) || signal == SIGQUIT)) {
       interruption = signal;
       waited_ns = clock_ns(CLOCK_MONOTONIC) - held_since_ns;
-      discard_pending(signal);
+      take_pending(signal, NULL);
       if (group_was_hit) announce_restart();
     } else {
       /* Bash runs a trap when the command has ended. The signal stays pending until then. */
@@ -133,14 +134,9 @@ int signals_interruption(void) { return interruption; }
 
 /* A write of replayed output raises SIGPIPE in the shell's own name, where the command would have got it. */
 static void discard_own_sigpipe(void) {
-  sigset_t one;
   siginfo_t info;
   bool came_from_outside = false;
-  sigemptyset(&one);
-  sigaddset(&one, SIGPIPE);
-  while (sigtimedwait(&one, &info, &(struct timespec){0, 0}) > 0) {
-    came_from_outside |= info.si_pid != getpid();
-  }
+  while (take_pending(SIGPIPE, &info)) came_from_outside |= info.si_pid != getpid();
   if (came_from_outside) raise(SIGPIPE);
 }
 

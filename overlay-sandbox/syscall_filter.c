@@ -176,9 +176,8 @@ static void add_seek_rule(int number, unsigned trace, const Watched *watched) {
 
 static void add_redirection_rule(int number, unsigned trace) {
   unsigned call = begin_call(number, 1);
-  answer_if(STDOUT_FILENO, trace);
-  answer_if(STDERR_FILENO, trace);
-  end_call(call, SECCOMP_RET_ALLOW);
+  answer_if(STDIN_FILENO, SECCOMP_RET_ALLOW);
+  end_call(call, trace);
 }
 
 static void add_argument_rules(unsigned trace, unsigned barrier, const Watched *watched) {

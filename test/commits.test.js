@@ -313,6 +313,16 @@ describeCases('a move between two overlays is a rename', {
     ahead: [2, 3, 4],
   }),
   'of a file that is still being written': besideOtherOverlay(refusal('', "-c '{ echo a; mv $FAR/t f; echo b; } > $FAR/t'", /EXDEV/)),
+  'by the shell that runs mv': besideOtherOverlay(refusal('', "bash -c '{ echo a; mv $FAR/t f > /dev/null; echo b; } > $FAR/t'", /EXDEV/)),
+  'through descriptor 3': besideOtherOverlay(refusal('', "-c 'exec 3> $FAR/t; mv $FAR/t f; echo a >&3'", /EXDEV/)),
+  'through a higher one': besideOtherOverlay(refusal('', "-c 'exec 7> $FAR/t; mv $FAR/t f; echo a >&7'", /EXDEV/)),
+  'through one that mv lacks': besideOtherOverlay(refusal('', "-c 'exec 3> $FAR/t; mv $FAR/t f 3>&-; echo a >&3'", /after it is moved/)),
+  'through one that bash chose': besideOtherOverlay(refusal('', "bash -c 'exec {n}> $FAR/t; mv $FAR/t f; echo a >&$n'", /after it is moved/)),
+  'by the program that runs mv': besideOtherOverlay(
+    refusal('', python('import os', 't = os.environ["FAR"] + "/t"', 'f = open(t, "w")', 'os.system(f"mv {t} f")', 'f.write("a")', 'f.close()'), /EXDEV/),
+  ),
+  'by a job beside mv': besideOtherOverlay(refusal('', "-c 'exec 3> $FAR/t; { sleep 0.5; echo a >&3; } & exec 3>&-; mv $FAR/t f; wait'", /EXDEV/)),
+  'but not of one that has been closed': besideOtherOverlay(commit('', "bash -c 'exec 3> $FAR/t; echo a >&3; exec 3>&-; mv $FAR/t f'")),
 });
 
 /** The calls that the real shell makes while it commits the second line. */
