@@ -5,12 +5,18 @@ OUT = build
 
 CFLAGS ?= -O2
 # On arm64 a plain char is unsigned. -fsigned-char gives it the meaning that the tests run with.
-ALL_CFLAGS = -std=gnu11 -Wall -Wextra -D_GNU_SOURCE -fsigned-char -fPIC -fdata-sections -fvisibility=hidden -I. -MD -MP $(CFLAGS)
+ALL_CFLAGS = -std=gnu11 -Wall -Wextra -D_GNU_SOURCE -fsigned-char -fPIC -fdata-sections \
+  -fvisibility=hidden -I. -MD -MP $(CFLAGS)
 
 objects = $(patsubst %.c,$(OUT)/objects/%.o,$(1))
 LAUNCHER = $(call objects,$(wildcard launcher/*.c))
 PROTOCOL = $(call objects,$(wildcard protocol/*.c))
-SANDBOX = $(call objects,overlay-sandbox/sandbox.c overlay-sandbox/mirror.c overlay-sandbox/refresh.c overlay-sandbox/syscall_filter.c $(filter-out tracer/trial.c,$(wildcard tracer/*.c)))
+SANDBOX = $(call objects,$(addprefix overlay-sandbox/,sandbox.c mirror.c refresh.c) \
+  overlay-sandbox/syscall_filter.c $(filter-out tracer/trial.c,$(wildcard tracer/*.c)))
+SUPERVISOR = $(call objects,$(addprefix overlay-sandbox/,main.c probe.c scratch.c) tracer/trial.c)
+RUNTIME = $(call objects,jobs/xargs_command.c \
+  $(wildcard jit_runtime/*.c executor/local/*.c executor/commit/*.c splitting/*.c) \
+  jobs/job_record.c)
 
 # tools/parser-sources.js puts these there.
 SOURCES = dist/sources
@@ -25,15 +31,17 @@ link = $(CC) $(LDFLAGS) -o $@.new $^ $(1) && mv -f $@.new $@
 all: $(OUT)/hs
 
 # The stub takes the launcher as a sign that everything is built.
-$(OUT)/hs: $(LAUNCHER) $(PROTOCOL) | $(OUT)/hs-sandbox $(OUT)/hs-job $(OUT)/runtime.so $(OUT)/xargs-shim.so $(OUT)/syntax.node
+$(OUT)/hs: $(LAUNCHER) $(PROTOCOL) | $(OUT)/hs-sandbox $(OUT)/hs-job $(OUT)/runtime.so \
+  $(OUT)/xargs-shim.so $(OUT)/syntax.node
 	$(call link)
 
-$(OUT)/hs-sandbox: $(call objects,overlay-sandbox/main.c overlay-sandbox/probe.c overlay-sandbox/scratch.c tracer/trial.c) $(SANDBOX) $(PROTOCOL)
+$(OUT)/hs-sandbox: $(SUPERVISOR) $(SANDBOX) $(PROTOCOL)
 	$(call link)
 
 # The code that every fork of bash runs comes first, so that it takes few page faults.
-# With -z defs, a symbol of bash that is not declared weak fails here, and not in a bash that lacks it.
-$(OUT)/runtime.so: $(PROTOCOL) $(call objects,jobs/xargs_command.c $(wildcard jit_runtime/*.c executor/*.c splitting/*.c) jobs/job_record.c) $(SANDBOX) | jit_runtime/runtime.ld
+# With -z defs, a symbol of bash that is not declared weak fails here, and not in a bash that
+# lacks it.
+$(OUT)/runtime.so: $(PROTOCOL) $(RUNTIME) $(SANDBOX) | jit_runtime/runtime.ld
 	$(call link,-shared -z defs -z now -z norelro -z noseparate-code -T jit_runtime/runtime.ld -ldl)
 
 $(OUT)/syntax.node: $(PARSER) $(call objects,preprocessor/syntax_addon.c)
@@ -45,7 +53,8 @@ $(OUT)/hs-job: $(call objects,jobs/job_runner.c jobs/job_record.c) $(PROTOCOL)
 $(OUT)/xargs-shim.so: $(call objects,jobs/xargs_shim.c jobs/job_record.c) $(PROTOCOL)
 	$(call link,-shared -ldl)
 
-$(OUT)/objects/preprocessor/%.o: ALL_CFLAGS += -isystem $(TREE_SITTER)/include -isystem $(SOURCES)/node-api-headers/include
+$(OUT)/objects/preprocessor/%.o: ALL_CFLAGS += -isystem $(TREE_SITTER)/include \
+  -isystem $(SOURCES)/node-api-headers/include
 $(LAUNCHER): ALL_CFLAGS += -DBUILD_NODE='"$(NODE)"' -DHS_VERSION='"$(VERSION)"'
 $(LAUNCHER): $(OUT)/objects/launcher-settings
 
@@ -57,10 +66,11 @@ $(OUT)/objects/launcher-settings: always
 # This is other projects' code, so its warnings are not shown.
 $(PARSER): $(OUT)/objects/%.o: %.c
 	@mkdir -p $(@D)
-	$(CC) -std=gnu11 -fPIC -fvisibility=hidden -DTREE_SITTER_HIDE_SYMBOLS -I$(TREE_SITTER)/include -I$(<D) $(CFLAGS) -w -c -o $@ $<
+	$(CC) -std=gnu11 -fPIC -fvisibility=hidden -DTREE_SITTER_HIDE_SYMBOLS -I$(TREE_SITTER)/include \
+	  -I$(<D) $(CFLAGS) -w -c -o $@ $<
 
 $(OUT)/objects/%.o: %.c Makefile
 	@mkdir -p $(@D)
 	$(CC) $(ALL_CFLAGS) -c -o $@ $<
 
--include $(wildcard $(OUT)/objects/*/*.d)
+-include $(wildcard $(OUT)/objects/*/*.d $(OUT)/objects/*/*/*.d)

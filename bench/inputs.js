@@ -2,9 +2,12 @@
 const { mkdirSync, writeFileSync } = require('node:fs');
 
 let state = 1;
-const random = (bound) => Math.floor(((state = (Math.imul(state, 1664525) + 1013904223) >>> 0) / 2 ** 32) * bound);
+const random = (bound) =>
+  Math.floor(((state = (Math.imul(state, 1664525) + 1013904223) >>> 0) / 2 ** 32) * bound);
 const times = (count, make) => Array.from({ length: count }, (_, index) => make(index));
-const vocabulary = times(30_000, () => times(2 + random(8), () => 'eeettaaooiinnsshhrdlcumwfgypbTAS'[random(32)]).join(''));
+const vocabulary = times(30_000, () =>
+  times(2 + random(8), () => 'eeettaaooiinnsshhrdlcumwfgypbTAS'[random(32)]).join(''),
+);
 // A few words are very common and most are rare, as in prose.
 const word = () => vocabulary[Math.floor(vocabulary.length ** (random(1e6) / 1e6)) - 1];
 const sentence = () => `${times(6 + random(9), word).join(' ')}.\n`;
@@ -22,9 +25,17 @@ const routine = (file, index) =>
 
 const KINDS = {
   texts: () => times(12, (n) => [`${pad(n)}.txt`, times(40_000, sentence).join('')]),
-  book: () => [['all.txt', times(400_000, sentence).join('')], ['first.txt', times(20_000, sentence).join('')]],
-  logs: () => times(8, (day) => [`${pad(day + 1)}.log`, times(200_000, () => request(day)).join('')]),
-  sources: () => times(12, (n) => [`${pad(n)}.c`, `#include <math.h>\n${times(80, (index) => routine(n, index)).join('')}`]),
+  book: () => [
+    ['all.txt', times(400_000, sentence).join('')],
+    ['first.txt', times(20_000, sentence).join('')],
+  ],
+  logs: () =>
+    times(8, (day) => [`${pad(day + 1)}.log`, times(200_000, () => request(day)).join('')]),
+  sources: () =>
+    times(12, (n) => [
+      `${pad(n)}.c`,
+      `#include <math.h>\n${times(80, (index) => routine(n, index)).join('')}`,
+    ]),
   tree: () => times(3000, (n) => [`${pad(n % 30)}/${n}`, times(3, sentence).join('')]),
 };
 

@@ -1,34 +1,43 @@
 /**
- * What shows that a file still holds what an attempt read, where its stamp does not. On a network file system that may be
- * coarse, cached or set by another clock, and it can miss writes through a mapping.
- * So a file's content is compared, unless it is large and its stamp has proved still.
+ * What shows that a file still holds what an attempt read, where its stamp does not. On a network
+ * file system that may be coarse, cached or set by another clock, and it can miss writes through a
+ * mapping. So a file's content is compared, unless it is large and its stamp has proved still.
  */
 import { execFile } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { constants } from 'node:fs';
 import { open } from 'node:fs/promises';
-import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 
-import { LARGEST_COPIED } from '../overlay-sandbox/mirror';
-import { isFuse, type Mount } from '../overlay-sandbox/mounts';
-import { type FileInfo, inspect, nativePath, SECOND_NS, stampOf } from '../overlay-sandbox/real-files';
-import { toBuffer } from '../protocol/wire';
-import { barrier, stale } from './discard';
-import type { Observation } from './view';
+import { toBuffer } from '../common/bytes';
+import { barrier, stale } from '../common/discard';
+import { type FileInfo, SECOND_NS, stampOf } from '../common/file-info';
+import { isFuse, type Mount } from '../common/mount';
+import { LARGEST_COPIED } from '../common/thresholds';
+import { SANDBOX_PROGRAM } from '../system/installation';
+import { inspect, nativePath } from '../system/real-files';
+import type { ContentProof, Observation, Observations } from './attempt/observation';
 
 const LARGEST_COMPARED = 256n << 20n;
 const PIECE_BYTES = 1 << 20;
 const FILES_AT_ONCE = 4;
 const MOST_REMEMBERED = 20_000;
-/** After this long, a write gets another stamp than the one before it. FAT and SMB count in twos of seconds. */
+/**
+ * After this long, a write gets another stamp than the one before it. FAT and SMB count in twos of
+ * seconds.
+ */
 const TICK_MS = { coarse: 2100, fine: 50 };
 
-/** `copy` is the local file that the attempt read in place of the real one. */
-export type Content = { digest: string } | { copy: string } | 'stamp';
+/** Whether its validation needs more than stamps. */
+export function needsEvidence(observations: Observations): boolean {
+  return [...observations.values()].some(({ network, content }) => network ?? content);
+}
 
 async function digestOf(path: string): Promise<string> {
-  const file = await open(nativePath(path), constants.O_RDONLY | constants.O_NONBLOCK | constants.O_NOFOLLOW);
+  const file = await open(
+    nativePath(path),
+    constants.O_RDONLY | constants.O_NONBLOCK | constants.O_NOFOLLOW,
+  );
   try {
     const hash = createHash('sha256');
     const piece = Buffer.allocUnsafe(Math.min((await file.stat()).size + 4096, PIECE_BYTES));
@@ -41,23 +50,37 @@ async function digestOf(path: string): Promise<string> {
   }
 }
 
-/** Resolves to a path that the cache goes on showing although the server has none, if there is one. */
+/**
+ * Resolves to a path that the cache goes on showing although the server has none, if there is one.
+ */
 function refresh(paths: readonly string[]): Promise<string | undefined> {
   return new Promise((resolve, reject) => {
-    const child = execFile(join(__dirname, '../build/hs-sandbox'), ['refresh'], { encoding: 'latin1' }, (error, stdout) => {
-      if (error) reject(barrier('uses files that could not be checked with their server'));
-      else resolve(stdout || undefined);
-    });
-    child.stdin?.on('error', () => undefined).end(toBuffer(paths.map((path) => `${path}\0`).join('')));
+    const child = execFile(
+      SANDBOX_PROGRAM,
+      ['refresh'],
+      { encoding: 'latin1' },
+      (error, stdout) => {
+        if (error) reject(barrier('uses files that could not be checked with their server'));
+        else resolve(stdout || undefined);
+      },
+    );
+    child.stdin
+      ?.on('error', () => undefined)
+      .end(toBuffer(paths.map((path) => `${path}\0`).join('')));
   });
 }
 
 /** One for the whole run, so that attempts share the work. */
 export class ContentEvidence {
-  private readonly known = new Map<string, { stamp: string; content: Promise<Content> }>();
+  private readonly known = new Map<string, { stamp: string; content: Promise<ContentProof> }>();
 
   /** Before an attempt may read the file. */
-  contentOf(path: string, info: FileInfo, mount: Mount, mayBeMapped = false): Promise<Content> {
+  contentOf(
+    path: string,
+    info: FileInfo,
+    mount: Mount,
+    mayBeMapped = false,
+  ): Promise<ContentProof> {
     const stamp = stampOf(info);
     const known = this.known.get(path);
     if (known?.stamp === stamp) return known.content;
@@ -68,17 +91,27 @@ export class ContentEvidence {
     return content;
   }
 
-  private async examine(path: string, info: FileInfo, mount: Mount, mayBeMapped: boolean): Promise<Content> {
+  private async examine(
+    path: string,
+    info: FileInfo,
+    mount: Mount,
+    mayBeMapped: boolean,
+  ): Promise<ContentProof> {
     const hasChangeTime = !mayBeMapped && (!isFuse(mount) || info.changedNs !== info.modifiedNs);
     if (info.size > LARGEST_COPIED && hasChangeTime) return this.awaitTick(path, info);
-    if (info.size > LARGEST_COMPARED && mount.kind === 'network') throw barrier(`reads ${path}, which is too large to compare on ${mount.type}`);
+    if (info.size > LARGEST_COMPARED && mount.kind === 'network') {
+      throw barrier(`reads ${path}, which is too large to compare on ${mount.type}`);
+    }
     const digest = await digestOf(path).catch(() => undefined);
     if (digest === undefined) throw barrier(`uses ${path}, which hs cannot read`);
     return { digest };
   }
 
-  /** The file may have been written a moment ago, and be written again under the same stamp. That moment has to pass. */
-  private async awaitTick(path: string, info: FileInfo): Promise<Content> {
+  /**
+   * The file may have been written a moment ago, and be written again under the same stamp. That
+   * moment has to pass.
+   */
+  private async awaitTick(path: string, info: FileInfo): Promise<ContentProof> {
     await sleep(info.changedNs % SECOND_NS === 0n ? TICK_MS.coarse : TICK_MS.fine);
     const isGone = (await refresh([path])) !== undefined;
     const now = inspect(path);
@@ -86,8 +119,11 @@ export class ContentEvidence {
     return 'stamp';
   }
 
-  /** At an attempt's turn. Afterwards the cached attributes of its network files are the server's. Throws a Discard. */
-  async check(observations: ReadonlyMap<string, Observation>): Promise<void> {
+  /**
+   * At an attempt's turn. Afterwards the cached attributes of its network files are the server's.
+   * Throws a Discard.
+   */
+  async check(observations: Observations): Promise<void> {
     const onNetwork = [...observations].flatMap(([path, { network }]) => (network ? path : []));
     const gone = onNetwork.length > 0 ? await refresh(onNetwork) : undefined;
     if (gone !== undefined) throw stale(gone);
@@ -98,11 +134,13 @@ export class ContentEvidence {
     await Promise.all(Array.from({ length: FILES_AT_ONCE }, compareRest));
   }
 
-  private async compare(path: string, { content: pending, info }: Observation): Promise<void> {
-    const content = await pending;
+  private async compare(path: string, { content, info }: Observation): Promise<void> {
     if (content === undefined || content === 'stamp') return;
-    const digest = 'copy' in content ? await digestOf(content.copy).catch(() => 'unreadable') : content.digest;
-    const isSame = inspect(path)?.size === info?.size && digest === (await digestOf(path).catch(() => undefined));
+    const digest =
+      'copy' in content ? await digestOf(content.copy).catch(() => 'unreadable') : content.digest;
+    const isSame =
+      inspect(path)?.size === info?.size &&
+      digest === (await digestOf(path).catch(() => undefined));
     if (isSame) return;
     this.known.delete(path);
     throw stale(path);

@@ -34,7 +34,7 @@ typedef struct {
   int copy;   /* a memory file with what an input stream holds, or -1 */
   int tag;    /* in a scout: which of the real shell's descriptors this one stands for, or 0 */
   bool controls_session;
-  bool lacks_stand_in; /* a folder or a device: nothing harmless is of the same kind */
+  bool lacks_stand_in;    /* a folder or a device: nothing harmless is of the same kind */
   bool is_closed_to_user; /* opening it again by a name such as /dev/stdout fails */
   struct termios modes;
   struct winsize size;

@@ -35,7 +35,8 @@ typedef struct {
   int flags;
 } HashedCommand;
 
-/* Weak, so that the runtime loads into any program. It touches none of them until it knows the program. */
+/* Weak, so that the runtime loads into any program. It touches none of them until it knows the
+ * program. */
 #define IN_BASH extern __attribute__((weak, visibility("default")))
 #define CONST_SINCE_53 const
 typedef void *ValueCopier(void *);
@@ -44,21 +45,41 @@ typedef void *ValueCopier(void *);
 #define FUNCTION(result, name, parameters) IN_BASH result name parameters;
 #include "jit_runtime/bash_symbols.h"
 
-static inline bool exported_p(const SHELL_VAR *variable) { return variable->attributes & att_exported; }
-static inline bool integer_p(const SHELL_VAR *variable) { return variable->attributes & att_integer; }
-static inline bool nameref_p(const SHELL_VAR *variable) { return variable->attributes & att_nameref; }
-static inline bool array_p(const SHELL_VAR *variable) { return variable->attributes & att_array; }
-static inline bool assoc_p(const SHELL_VAR *variable) { return variable->attributes & att_assoc; }
+static inline bool exported_p(const SHELL_VAR *variable) {
+  return variable->attributes & att_exported;
+}
+static inline bool integer_p(const SHELL_VAR *variable) {
+  return variable->attributes & att_integer;
+}
+static inline bool nameref_p(const SHELL_VAR *variable) {
+  return variable->attributes & att_nameref;
+}
+static inline bool array_p(const SHELL_VAR *variable) {
+  return variable->attributes & att_array;
+}
+static inline bool assoc_p(const SHELL_VAR *variable) {
+  return variable->attributes & att_assoc;
+}
 
-static inline ARRAY *array_cell(const SHELL_VAR *variable) { return (ARRAY *)variable->value; }
-static inline HASH_TABLE *assoc_cell(const SHELL_VAR *variable) { return (HASH_TABLE *)variable->value; }
-static inline COMMAND *function_cell(const SHELL_VAR *function) { return (COMMAND *)function->value; }
-static inline void set_cell(SHELL_VAR *variable, void *value) { variable->value = value; }
+static inline ARRAY *array_cell(const SHELL_VAR *variable) {
+  return (ARRAY *)variable->value;
+}
+static inline HASH_TABLE *assoc_cell(const SHELL_VAR *variable) {
+  return (HASH_TABLE *)variable->value;
+}
+static inline COMMAND *function_cell(const SHELL_VAR *function) {
+  return (COMMAND *)function->value;
+}
+static inline void set_cell(SHELL_VAR *variable, void *value) {
+  variable->value = value;
+}
 
-static inline int entry_count(const HASH_TABLE *table) { return table ? table->nentries : 0; }
+static inline int entry_count(const HASH_TABLE *table) {
+  return table ? table->nentries : 0;
+}
 
-#define FOR_EACH_ENTRY(entry, table)                                                 \
-  for (int bucket_ = 0; (table) && bucket_ < (table)->nbuckets; bucket_++)           \
+#define FOR_EACH_ENTRY(entry, table)                                       \
+  for (int bucket_ = 0; (table) && bucket_ < (table)->nbuckets; bucket_++) \
     for (BUCKET_CONTENTS *entry = (table)->bucket_array[bucket_]; entry; entry = entry->next)
 
 #endif

@@ -25,7 +25,9 @@ static int64_t stamp_of(const char *path) {
   return (int64_t)(digest_add(DIGEST_START, facts, sizeof facts) >> 1);
 }
 
-int64_t fit_program_stamp(void) { return stamp_of("/proc/self/exe"); }
+int64_t fit_program_stamp(void) {
+  return stamp_of("/proc/self/exe");
+}
 
 static bool has_symbol(const char *name, size_t size, Bytes *why) {
   void *address = dlsym(RTLD_DEFAULT, name), *entry = NULL;
@@ -33,7 +35,9 @@ static bool has_symbol(const char *name, size_t size, Bytes *why) {
   if (!address) {
     bytes_format(why, "was built without %s, which hs needs", name);
   } else if (size && dladdr1(address, &place, &entry, RTLD_DL_SYMENT) && entry) {
-    if (((const ElfW(Sym) *)entry)->st_size != size) bytes_format(why, "has its own layout of %s", name);
+    if (((const ElfW(Sym) *)entry)->st_size != size) {
+      bytes_format(why, "has its own layout of %s", name);
+    }
   }
   return !why->len;
 }
@@ -51,11 +55,13 @@ bool fit_check_symbols(Bytes *why) {
   return fits;
 }
 
-static bool input_fits(void) { return bash_input.getter == buffered_getchar; }
+static bool input_fits(void) {
+  return bash_input.getter == buffered_getchar;
+}
 
 static bool tables_fit(void) {
   int count = 0;
-  FOR_EACH_ENTRY(entry, global_variables->table) {
+  FOR_EACH_ENTRY (entry, global_variables->table) {
     count += strcmp(entry->key, ((SHELL_VAR *)entry->data)->name) == 0;
   }
   return count > 0 && count == entry_count(global_variables->table) && !global_variables->down;
@@ -76,21 +82,24 @@ static bool arrays_fit(void) {
   array_insert(array, 7, "late");
   array_insert(array, 2, "early");
   Bytes seen = {0};
-  FOR_EACH_ELEMENT(element, array) bytes_format(&seen, "%d=%s ", (int)element->ind, element->value);
+  FOR_EACH_ELEMENT (element, array)
+    bytes_format(&seen, "%d=%s ", (int)element->ind, element->value);
   return strcmp(span_of(&seen).data, "2=early 7=late ") == 0;
 }
 
 static bool builtins_fit(void) {
   int matches = 0;
   for (int i = 0; i < num_shell_builtins; i++) {
-    matches += shell_builtins[i].function == type_builtin && strcmp(shell_builtins[i].name, "type") == 0;
+    matches +=
+        shell_builtins[i].function == type_builtin && strcmp(shell_builtins[i].name, "type") == 0;
   }
   return matches == 1;
 }
 
 static bool hashed_commands_fit(void) {
   phash_insert("probe", "/bin/probe", 1, 3);
-  const BUCKET_CONTENTS *entry = hashed_filenames ? hash_search("probe", hashed_filenames, 0) : NULL;
+  const BUCKET_CONTENTS *entry =
+      hashed_filenames ? hash_search("probe", hashed_filenames, 0) : NULL;
   const HashedCommand *command = entry ? entry->data : NULL;
   /* Searching counts as a hit. */
   if (!command || entry->times_found != 4) return false;
@@ -104,8 +113,9 @@ static void list_words(COMMAND **command, void *words) {
 }
 
 static bool trees_fit(void) {
-  char text[] = "f() { if a; then v=1 b | c; else (d); fi; while e; do for i in 1; do g; done; done; "
-                "case x in x) { h; } 9>&" HOOK_WORD_START "7,9))\";; esac; }";
+  char text[] =
+      "f() { if a; then v=1 b | c; else (d); fi; while e; do for i in 1; do g; done; done; "
+      "case x in x) { h; } 9>&" HOOK_WORD_START "7,9))\";; esac; }";
   COMMAND *command = parse_printed_command(text);
   Bytes words = {0};
   if (command) list_words(&command, &words);
@@ -117,8 +127,9 @@ bool fit_check_layouts(Bytes *why) {
     bool (*fits)(void);
     const char *subject;
   } checks[] = {
-      {input_fits, "input"},      {tables_fit, "hash tables"}, {variables_fit, "variables"},
-      {arrays_fit, "arrays"},     {builtins_fit, "builtins"},  {hashed_commands_fit, "hashed commands"},
+      {input_fits, "input"},        {tables_fit, "hash tables"},
+      {variables_fit, "variables"}, {arrays_fit, "arrays"},
+      {builtins_fit, "builtins"},   {hashed_commands_fit, "hashed commands"},
       {trees_fit, "parse trees"},
   };
   if (posixly_correct) bytes_format(why, "was built to start in POSIX mode");

@@ -21,7 +21,9 @@ static bool is_known_version(void) {
   return false;
 }
 
-static bool is_at_least(const char *version) { return strcmp(dist_version, version) >= 0; }
+static bool is_at_least(const char *version) {
+  return strcmp(dist_version, version) >= 0;
+}
 
 bool release_is_supported(Bytes *why) {
   if (!&dist_version || !&release_status) {
@@ -64,21 +66,28 @@ COMMAND *parse_printed_command(char *text) {
   sh_parser_state_t *parser = save_parser_state(NULL);
   int line = line_number;
   echo_input_at_read = 0;
-  COMMAND *command = parse_string_to_command ? parse_string_to_command(text, SX_NOLONGJMP | SX_NOERROR)
-                                             : parse_by_hand(text);
+  COMMAND *command = parse_string_to_command
+                         ? parse_string_to_command(text, SX_NOLONGJMP | SX_NOERROR)
+                         : parse_by_hand(text);
   restore_parser_state(parser);
   free(parser);
   line_number = line;
   return command;
 }
 
-bool is_in_unforked_substitution(void) { return &executing_funsub && executing_funsub; }
-
-bool starts_unforked_substitution(const char *text) {
-  return &executing_funsub && text[0] == '$' && text[1] == '{' && text[2] && strchr(" \t\n|", text[2]);
+bool is_in_unforked_substitution(void) {
+  return &executing_funsub && executing_funsub;
 }
 
-bool background_functions_end_in_exec(void) { return is_at_least("5.3"); }
+bool starts_unforked_substitution(const char *text) {
+  bool release_has_them = &executing_funsub != NULL;
+  if (!release_has_them || strncmp(text, "${", 2) != 0) return false;
+  return text[2] && strchr(" \t\n|", text[2]);
+}
+
+bool background_functions_end_in_exec(void) {
+  return is_at_least("5.3");
+}
 
 bool is_terminal_library(const void *code) {
   Dl_info place;
@@ -86,10 +95,14 @@ bool is_terminal_library(const void *code) {
   return strstr(place.dli_fname, "/libtinfo") || strstr(place.dli_fname, "/libncurses");
 }
 
-/* The value does not tell: bash keeps the order to itself, and misses assignments through a name reference. */
-bool may_reorder_globs(void) { return sv_globsort && find_variable("GLOBSORT"); }
+/* The value does not tell: bash keeps the order to itself, and misses assignments through a name
+ * reference. */
+bool may_reorder_globs(void) {
+  return sv_globsort && find_variable("GLOBSORT");
+}
 
-/* 5.1 lays arrays out in one way, and later releases in either of two. Bash's own walk suits them all. */
+/* 5.1 lays arrays out in one way, and later releases in either of two. Bash's own walk suits them
+ * all. */
 static int collect_element(ARRAY_ELEMENT *element, void *list) {
   bytes_add(list, &element, sizeof element);
   return 0;

@@ -5,10 +5,12 @@
 #include "jit_runtime/bash.h"
 #include "protocol/wire.h"
 
-/* Whether this process is a release of bash that hs knows. If not, `why` completes "PROGRAM ...". */
+/* Whether this process is a release of bash that hs knows. If not, `why` completes "PROGRAM
+ * ...". */
 bool release_is_supported(Bytes *why);
 
-/* Parses one command that bash has printed, and leaves the parser as it was. NULL if it does not parse. */
+/* Parses one command that bash has printed, and leaves the parser as it was. NULL if it does not
+ * parse. */
 COMMAND *parse_printed_command(char *text);
 
 /* Whether the shell is inside ${ ...; } or ${| ...; }, which do not fork. */
@@ -18,8 +20,8 @@ bool starts_unforked_substitution(const char *text);
 /* Whether `f &` runs the function's last command in place of the background shell. */
 bool background_functions_end_in_exec(void);
 
-/* After its first program on a terminal, 5.1 loads the terminal's description. The library that does so
- * reads the clock, only to date its own cache. */
+/* After its first program on a terminal, 5.1 loads the terminal's description. The library that
+ * does so reads the clock, only to date its own cache. */
 bool is_terminal_library(const void *code);
 
 /* Whether globs may come out in another order than by name. */
@@ -30,11 +32,13 @@ ARRAY_ELEMENT **array_elements(ARRAY *array);
 /* One more than the highest index. */
 arrayind_t array_end(ARRAY *array);
 
-static inline void free_elements(ARRAY_ELEMENT ***elements) { free(*elements); }
+static inline void free_elements(ARRAY_ELEMENT ***elements) {
+  free(*elements);
+}
 
 #define FOR_EACH_ELEMENT(element, array)                                                      \
-  for (ARRAY_ELEMENT **all_ __attribute__((cleanup(free_elements))) = array_elements(array), \
-                     **at_ = all_, *element;                                                  \
+  for (ARRAY_ELEMENT * *all_ __attribute__((cleanup(free_elements))) = array_elements(array), \
+                             **at_ = all_, *element;                                          \
        (element = *at_); at_++)
 
 #endif

@@ -1,6 +1,8 @@
-/* Every variable and function of bash that the runtime uses. Whoever includes this defines what an entry means:
+/* Every variable and function of bash that the runtime uses. Whoever includes this defines what an
+ * entry means:
  *   VARIABLE(type, name)   LIST(type, name, length)   FUNCTION(result, name, parameters)
- * CONST_SINCE_53 marks a parameter that became const. What only some releases have is in bash_release.c. */
+ * CONST_SINCE_53 marks a parameter that became const. What only some releases have is in
+ * bash_release.c. */
 
 /* The shell */
 VARIABLE(int, posixly_correct)

@@ -1,6 +1,7 @@
-/* The layouts and numbers inside bash that the runtime uses, under bash's names. They are the same in 5.1 to 5.3.
- * test/bash-headers.test.js reads this file and compares it with bash's own headers: keep one member to a line.
- * A structure that ends in "and more" is only the start of bash's, and is never allocated or indexed here. */
+/* The layouts and numbers inside bash that the runtime uses, under bash's names. They are the same
+ * in 5.1 to 5.3. test/bash-headers.test.js reads this file and compares it with bash's own headers:
+ * keep one member to a line. A structure that ends in "and more" is only the start of bash's, and
+ * is never allocated or indexed here. */
 #ifndef HS_BASH_TYPES_H
 #define HS_BASH_TYPES_H
 

@@ -1,4 +1,5 @@
-/* The runtime's way into bash: wrappers around the C library calls that mark the moments it needs. */
+/* The runtime's way into bash: wrappers around the C library calls that mark the moments it
+ * needs. */
 #include <dirent.h>
 #include <dlfcn.h>
 #include <errno.h>
@@ -34,10 +35,14 @@
 #include "protocol/launch.h"
 
 #define WRAPPER __attribute__((visibility("default")))
-#define WRAPPED(each) each(read) each(fork) each(dup2) each(execve) each(kill) each(isatty) \
-  each(opendir) each(sigaction) each(gettimeofday) each(time) each(getrusage) each(puts) each(pipe) \
+/* clang-format off */
+#define WRAPPED(each) \
+  each(read) each(fork) each(dup2) each(execve) each(kill) each(isatty) each(opendir) \
+  each(sigaction) each(gettimeofday) each(time) each(getrusage) each(puts) each(pipe) \
   each(pselect) each(setitimer)
-/* Looks up on demand too, because another library's constructor may call a wrapper before `load` has run. */
+/* clang-format on */
+/* Looks up on demand too, because another library's constructor may call a wrapper before `load`
+ * has run. */
 #define DEFINE_ORIGINAL(name)                          \
   static __typeof__(name) *original_##name(void) {     \
     static __typeof__(name) *original;                 \
@@ -51,40 +56,30 @@ WRAPPED(DEFINE_ORIGINAL)
 
 Runtime runtime = {.role = ROLE_PLAIN, .report_fd = -1};
 
-static enum { STAGE_OFF, STAGE_TO_CHECK, STAGE_CHECKING, STAGE_LOADED, STAGE_SHELL_READY, STAGE_RUNNING } stage;
+static enum {
+  STAGE_OFF,
+  STAGE_TO_CHECK,
+  STAGE_CHECKING,
+  STAGE_LOADED,
+  STAGE_SHELL_READY,
+  STAGE_RUNNING
+} stage;
 
 static void read_settings(Span fields) {
-  Settings *settings = &runtime.settings;
-  settings->install_dir = take_text(&fields);
-  settings->node_program = take_text(&fields);
-  settings->strace_program = take_text(&fields);
-  settings->stats_path = take_text(&fields);
-  settings->daemon_arguments = take_span(&fields);
-  settings->script_is_argument = take_number(&fields);
-  settings->immediately = take_number(&fields);
-  settings->explain = take_number(&fields);
-  settings->logging = take_number(&fields);
-  settings->records_all = take_number(&fields);
-  settings->awaits_daemon = take_number(&fields);
-  settings->runs_job_list = take_number(&fields);
-  settings->width = (int)take_number(&fields);
-  settings->annotations = take_span(&fields);
-  const char *in_order_because = take_text(&fields);
-  if (*in_order_because) daemon_mark_unavailable(in_order_because);
-  settings->script = take_span(&fields);
-  Span bundle = take_span(&fields);
-  settings->skeleton = take_span(&bundle);
-  settings->insertions = take_span(&bundle);
-  nodes_load(take_span(&bundle));
-  settings->partial_order = take_span(&bundle);
-  settings->bash_stamp = take_number(&bundle);
+  RuntimeSettings *settings = &runtime.settings;
+  *settings = decode_runtime_settings(fields);
+  if (*settings->in_order_because) daemon_mark_unavailable(settings->in_order_because);
+  nodes_load(settings->bundle.nodes);
 }
 
-/* A fork pays for each mapping, and for the heap's size. So the shared memory is added to the settings' own file. */
+/* A fork pays for each mapping, and for the heap's size. So the shared memory is added to the
+ * settings' own file. */
 static Span map_settings(int fd) {
-  off_t size = lseek(fd, 0, SEEK_END), padded = (size / (off_t)sizeof(max_align_t) + 1) * (off_t)sizeof(max_align_t);
+  const off_t alignment = sizeof(max_align_t);
+  off_t size = lseek(fd, 0, SEEK_END), padded = (size / alignment + 1) * alignment;
   if (size <= 0 || ftruncate(fd, padded + (off_t)sizeof(Shared)) < 0) return (Span){"", 0};
-  char *data = mmap(NULL, (size_t)padded + sizeof(Shared), PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
+  char *data =
+      mmap(NULL, (size_t)padded + sizeof(Shared), PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
   if (data == MAP_FAILED) return (Span){"", 0};
   runtime.shared = (Shared *)(data + padded);
   return (Span){data, (size_t)size};
@@ -92,8 +87,11 @@ static Span map_settings(int fd) {
 
 static void tell_of_replaced_bash(void) {
   const char *reason = "bash was replaced while hs was starting";
-  if (runtime.settings.explain) dprintf(STDERR_FILENO, "hs: plain bash runs this script because %s\n", reason);
-  else if (isatty(STDERR_FILENO)) dprintf(STDERR_FILENO, "hs: running plain bash because %s\n", reason);
+  if (runtime.settings.explain) {
+    dprintf(STDERR_FILENO, "hs: plain bash runs this script because %s\n", reason);
+  } else if (isatty(STDERR_FILENO)) {
+    dprintf(STDERR_FILENO, "hs: running plain bash because %s\n", reason);
+  }
 }
 
 __attribute__((constructor)) static void load(int argc, char **argv, char **environment) {
@@ -112,7 +110,7 @@ __attribute__((constructor)) static void load(int argc, char **argv, char **envi
   }
   if (!settings.len) return;
   read_settings(settings);
-  if (runtime.settings.bash_stamp != fit_program_stamp()) return tell_of_replaced_bash();
+  if (runtime.settings.bundle.bash_stamp != fit_program_stamp()) return tell_of_replaced_bash();
   snapshot_remember_arguments(argc, argv);
   stage = STAGE_LOADED;
 }
@@ -121,13 +119,16 @@ __attribute__((constructor)) static void load(int argc, char **argv, char **envi
 WRAPPER pid_t getpgrp(void) {
   if (stage == STAGE_TO_CHECK && global_variables) stage = STAGE_CHECKING;
   if (stage == STAGE_LOADED && global_variables) {
-    const Settings *settings = &runtime.settings;
+    const RuntimeSettings *settings = &runtime.settings;
     stage = settings->script_is_argument ? STAGE_RUNNING : STAGE_SHELL_READY;
     runtime.role = ROLE_LEADER;
     runtime.root_pid = getpid();
     runtime.started_ns = clock_ns(CLOCK_MONOTONIC);
-    if (settings->explain || settings->logging || settings->records_all) runtime.report_fd = fcntl(2, F_DUPFD_CLOEXEC, PRIVATE_DESCRIPTOR_FLOOR);
-    if (settings->script_is_argument) command_execution_string = strdup(settings->skeleton.data);
+    bool uses_stderr = settings->explain || settings->logging || settings->records_all;
+    if (uses_stderr) runtime.report_fd = fcntl(2, F_DUPFD_CLOEXEC, PRIVATE_DESCRIPTOR_FLOOR);
+    if (settings->script_is_argument) {
+      command_execution_string = strdup(settings->bundle.skeleton.data);
+    }
     hook_install();
     concealment_install();
   }
@@ -136,8 +137,11 @@ WRAPPER pid_t getpgrp(void) {
 
 WRAPPER ssize_t read(int fd, void *into, size_t len) {
   if (stage == STAGE_OFF) return ORIGINAL(read)(fd, into, len);
-  bool reads_script = stage != STAGE_RUNNING && bash_input.type == INPUT_BUFFERED && fd == bash_input.location.buffered_fd;
-  if (reads_script && stage == STAGE_TO_CHECK) parse_check_refuse("starts in an order that hs does not know");
+  bool reads_script = stage != STAGE_RUNNING && bash_input.type == INPUT_BUFFERED &&
+                      fd == bash_input.location.buffered_fd;
+  if (reads_script && stage == STAGE_TO_CHECK) {
+    parse_check_refuse("starts in an order that hs does not know");
+  }
   if (reads_script && stage == STAGE_CHECKING) {
     stage = STAGE_OFF;
     parse_check_run();
@@ -154,7 +158,9 @@ WRAPPER ssize_t read(int fd, void *into, size_t len) {
   return got;
 }
 
-pid_t plain_fork(void) { return ORIGINAL(fork)(); }
+pid_t plain_fork(void) {
+  return ORIGINAL(fork)();
+}
 
 WRAPPER pid_t fork(void) {
   pauses_before_fork();
@@ -212,7 +218,8 @@ int plain_execve(const char *path, char *const arguments[], char *const environm
 }
 
 WRAPPER int execve(const char *path, char *const arguments[], char *const environment[]) {
-  if (runtime.role == ROLE_SCOUT || (runtime.role == ROLE_SCOUT_CHILD && subshell_environment & SUBSHELL_ASYNC)) _exit(0);
+  bool is_scouts_job = runtime.role == ROLE_SCOUT_CHILD && subshell_environment & SUBSHELL_ASYNC;
+  if (runtime.role == ROLE_SCOUT || is_scouts_job) _exit(0);
   if (runtime.role == ROLE_WORKER) worker_give_up("replaces the shell");
   if (stage == STAGE_RUNNING) conceal_functions_in((char **)environment);
   if (stage == STAGE_RUNNING) job_list_take_over(path, arguments, environment);
@@ -227,7 +234,9 @@ WRAPPER int kill(pid_t pid, int signal) {
   return ORIGINAL(kill)(pid, signal);
 }
 
-WRAPPER int killpg(pid_t group, int signal) { return kill(-group, signal); }
+WRAPPER int killpg(pid_t group, int signal) {
+  return kill(-group, signal);
+}
 
 WRAPPER int isatty(int fd) {
   return ORIGINAL(isatty)(fd) || (runtime.role == ROLE_SCOUT && descriptor_pretends_terminal(fd));
@@ -238,11 +247,14 @@ WRAPPER int puts(const char *text) {
   return ORIGINAL(puts)(stage == STAGE_RUNNING ? conceal_printed_function(text) : text);
 }
 
-/* Bash sets a handler just before it calls a function in the background. If it would then become the
- * function's last program, a hook must not prevent that: `kill $!` is meant to reach the program. */
+/* Bash sets a handler just before it calls a function in the background. If it would then become
+ * the function's last program, a hook must not prevent that: `kill $!` is meant to reach the
+ * program. */
 WRAPPER int sigaction(int signal, const struct sigaction *action, struct sigaction *before) {
   bool is_in_background = stage == STAGE_RUNNING && subshell_environment & SUBSHELL_ASYNC;
-  if (signal == SIGCHLD && is_in_background && background_functions_end_in_exec()) tree_unhook_function_ends();
+  if (signal == SIGCHLD && is_in_background && background_functions_end_in_exec()) {
+    tree_unhook_function_ends();
+  }
   return ORIGINAL(sigaction)(signal, action, before);
 }
 
@@ -250,19 +262,24 @@ WRAPPER int sigaction(int signal, const struct sigaction *action, struct sigacti
 WRAPPER int pselect(int count, fd_set *readers, fd_set *writers, fd_set *failed,
                     const struct timespec *patience, const sigset_t *signals) {
   int ready = ORIGINAL(pselect)(count, readers, writers, failed, patience, signals);
-  if (ready == 0 && patience && (patience->tv_sec || patience->tv_nsec)) pauses_after_timeout();
+  bool has_waited = ready == 0 && patience && (patience->tv_sec || patience->tv_nsec);
+  if (has_waited) pauses_after_timeout();
   return ready;
 }
 
-/* Behind `read -t` in bash 5.1, which clears its timer afterwards, whether or not it has run out. */
-WRAPPER int setitimer(__itimer_which_t which, const struct itimerval *timer, struct itimerval *before) {
+/* Behind `read -t` in bash 5.1, which clears its timer afterwards, whether or not it has run
+ * out. */
+WRAPPER int setitimer(__itimer_which_t which, const struct itimerval *timer,
+                      struct itimerval *before) {
   int status = ORIGINAL(setitimer)(which, timer, before);
   bool clears = status == 0 && timer && before && !timerisset(&timer->it_value);
   if (clears && !timerisset(&before->it_value)) pauses_after_timeout();
   return status;
 }
 
-static bool is_in_attempt(void) { return runtime.role == ROLE_WORKER || runtime.role == ROLE_WORKER_CHILD; }
+static bool is_in_attempt(void) {
+  return runtime.role == ROLE_WORKER || runtime.role == ROLE_WORKER_CHILD;
+}
 
 /* Behind every glob. The executor takes it that bash sorts them by name. */
 WRAPPER DIR *opendir(const char *path) {
@@ -277,7 +294,9 @@ WRAPPER int gettimeofday(struct timeval *now, void *zone) {
 }
 
 WRAPPER time_t time(time_t *now) {
-  if (is_in_attempt() && !is_terminal_library(__builtin_return_address(0))) worker_give_up("reads the clock");
+  if (is_in_attempt() && !is_terminal_library(__builtin_return_address(0))) {
+    worker_give_up("reads the clock");
+  }
   return ORIGINAL(time)(now);
 }
 

@@ -1,5 +1,5 @@
-/* Entries of bash's table of builtins are replaced. Bash recognises some builtins by their address, such as
- * eval, command and read, so those that may run keep their entries. */
+/* Entries of bash's table of builtins are replaced. Bash recognises some builtins by their address,
+ * such as eval, command and read, so those that may run keep their entries. */
 #include "jit_runtime/builtin_watch.h"
 
 #include "jit_runtime/mentions.h"
@@ -9,7 +9,8 @@
 /* A commit carries all that these do, or the worker finds the change when it compares its state. */
 static const char CARRIED[] =
     " . : [ alias break builtin caller cd command continue declare dirs echo eval exec exit export"
-    " false help let local logout mapfile popd printf pushd pwd read readarray readonly return shift source"
+    " false help let local logout mapfile popd printf pushd pwd read readarray readonly return "
+    "shift source"
     " test trap true typeset umask unalias unset ";
 /* These change the shell in ways that a commit does not carry. */
 static const char FOR_SUBSHELLS[] = " getopts set shopt ";
@@ -38,11 +39,21 @@ static int run(const char *name, int uses, WORD_LIST *arguments) {
   return originals[index](arguments);
 }
 
-static int watched_disown(WORD_LIST *arguments) { return run("disown", JOBS, arguments); }
-static int watched_hash(WORD_LIST *arguments) { return run("hash", HASH, arguments); }
-static int watched_kill(WORD_LIST *arguments) { return run("kill", JOBS, arguments); }
-static int watched_type(WORD_LIST *arguments) { return run("type", HASH, arguments); }
-static int watched_wait(WORD_LIST *arguments) { return run("wait", JOBS, arguments); }
+static int watched_disown(WORD_LIST *arguments) {
+  return run("disown", JOBS, arguments);
+}
+static int watched_hash(WORD_LIST *arguments) {
+  return run("hash", HASH, arguments);
+}
+static int watched_kill(WORD_LIST *arguments) {
+  return run("kill", JOBS, arguments);
+}
+static int watched_type(WORD_LIST *arguments) {
+  return run("type", HASH, arguments);
+}
+static int watched_wait(WORD_LIST *arguments) {
+  return run("wait", JOBS, arguments);
+}
 
 /* A worker's core limit is not the shell's. */
 static int watched_ulimit(WORD_LIST *arguments) {
@@ -58,8 +69,9 @@ static const struct {
   sh_builtin_func_t *function;
   bool changes_nothing;
 } WATCHED[] = {
-    {"disown", watched_disown, false}, {"hash", watched_hash, false},     {"kill", watched_kill, true},
-    {"type", watched_type, true},      {"ulimit", watched_ulimit, false}, {"wait", watched_wait, false},
+    {"disown", watched_disown, false}, {"hash", watched_hash, false},
+    {"kill", watched_kill, true},      {"type", watched_type, true},
+    {"ulimit", watched_ulimit, false}, {"wait", watched_wait, false},
 };
 
 static sh_builtin_func_t *entry_for(int index, bool in_subshell) {
@@ -87,4 +99,6 @@ void builtin_watch_begin(void) {
   fill_table(false);
 }
 
-void builtin_watch_enter_subshell(void) { fill_table(true); }
+void builtin_watch_enter_subshell(void) {
+  fill_table(true);
+}

@@ -47,7 +47,10 @@ void tree_visit_children(COMMAND *command, Visitor visit, void *context) {
 
 int64_t tree_hook_id(const COMMAND *command) {
   const REDIRECT *redirect = command->redirects;
-  if (command->type != cm_group || !redirect || redirect->instruction != r_duplicating_output_word) return -1;
+  if (command->type != cm_group || !redirect ||
+      redirect->instruction != r_duplicating_output_word) {
+    return -1;
+  }
   const char *word = redirect->redirectee.filename->word;
   if (strncmp(word, HOOK_WORD_START, strlen(HOOK_WORD_START)) != 0) return -1;
   return strtoll(word + strlen(HOOK_WORD_START), NULL, 10);
@@ -56,7 +59,8 @@ int64_t tree_hook_id(const COMMAND *command) {
 REDIRECT *tree_hook_redirection(int64_t id) {
   char word[64];
   snprintf(word, sizeof word, HOOK_WORD_START "%" PRId64 ",9))\"", id);
-  return make_redirection((REDIRECTEE){.dest = 9}, r_duplicating_output_word, (REDIRECTEE){.filename = make_word(word)}, 0);
+  return make_redirection((REDIRECTEE){.dest = 9}, r_duplicating_output_word,
+                          (REDIRECTEE){.filename = make_word(word)}, 0);
 }
 
 bool tree_is_pipeline(const COMMAND *command) {
@@ -72,7 +76,9 @@ static void remove_hooks(COMMAND **command, void *unused) {
   dispose_command(hook);
 }
 
-void tree_remove_hooks(COMMAND **command) { remove_hooks(command, NULL); }
+void tree_remove_hooks(COMMAND **command) {
+  remove_hooks(command, NULL);
+}
 
 bool tree_is_background(const COMMAND *command) {
   return command->type == cm_connection && command->value.Connection->connector == '&';
@@ -84,7 +90,8 @@ static void note_hook(COMMAND **command, void *found) {
 }
 
 const char *tree_command_word(const COMMAND *command) {
-  for (const WORD_LIST *word = command->type == cm_simple ? command->value.Simple->words : NULL; word; word = word->next) {
+  if (command->type != cm_simple) return "";
+  for (const WORD_LIST *word = command->value.Simple->words; word; word = word->next) {
     if (!(word->word->flags & W_ASSIGNMENT)) return word->word->word;
   }
   return "";
@@ -104,14 +111,16 @@ static bool opens_for_writing(const REDIRECT *redirect) {
 
 static bool has_substitution(const char *word) {
   for (const char *at = word; (at = strchr(at, '$')); at++) {
-    if ((at[1] == '(' && at[2] != '(') || starts_unforked_substitution(at)) return true;
+    bool starts_command = at[1] == '(' && at[2] != '(';
+    if (starts_command || starts_unforked_substitution(at)) return true;
   }
   return strchr(word, '`');
 }
 
 static bool is_worth_a_hook(const COMMAND *command) {
   const SIMPLE_COM *simple = command->value.Simple;
-  static const char *const MAY_RUN_PROGRAMS[] = {"", "local", "export", "declare", "readonly", "echo", "printf"};
+  static const char *const MAY_RUN_PROGRAMS[] = {"",         "local", "export", "declare",
+                                                 "readonly", "echo",  "printf"};
   const char *name = tree_command_word(command);
   if (*name && !find_shell_builtin((char *)name)) return true;
   if (strcmp(name, "eval") == 0 || strcmp(name, "command") == 0) return true;
@@ -135,8 +144,13 @@ static void note_first_line(COMMAND **command, void *line) {
 static void add_hooks(COMMAND **slot, void *file) {
   COMMAND *command = *slot;
   bool simple = command->type == cm_simple;
-  if (command->flags & CMD_TIME_PIPELINE || command->type == cm_function_def || command->type == cm_coproc) return;
-  if (tree_is_background(command)) return visit_one(&command->value.Connection->second, add_hooks, file);
+  if (command->flags & CMD_TIME_PIPELINE || command->type == cm_function_def ||
+      command->type == cm_coproc) {
+    return;
+  }
+  if (tree_is_background(command)) {
+    return visit_one(&command->value.Connection->second, add_hooks, file);
+  }
   if (!simple && !tree_is_pipeline(command) && command->type != cm_subshell) {
     tree_visit_children(command, add_hooks, file);
     return;
@@ -173,5 +187,5 @@ void tree_unhook_function_end(SHELL_VAR *function) {
 }
 
 void tree_unhook_function_ends(void) {
-  FOR_EACH_ENTRY(entry, shell_functions) tree_unhook_function_end(entry->data);
+  FOR_EACH_ENTRY (entry, shell_functions) tree_unhook_function_end(entry->data);
 }

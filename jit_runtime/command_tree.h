@@ -19,7 +19,8 @@ bool tree_is_background(const COMMAND *command);
 const char *tree_command_word(const COMMAND *command);
 void tree_remove_hooks(COMMAND **command);
 
-/* Gives hooks to a function that did not come from the skeleton: one that was sourced, evaluated or inherited. */
+/* Gives hooks to a function that did not come from the skeleton: one that was sourced, evaluated or
+ * inherited. */
 void tree_hook_function(SHELL_VAR *function);
 /* Lets bash run each function's last command without a fork, where it would. */
 void tree_unhook_function_ends(void);

@@ -5,7 +5,9 @@
 
 const char *function_text(SHELL_VAR *function) {
   /* Bash exports this string as it is, and drops it when the function is defined again. */
-  if (function->exportstr && !strstr(function->exportstr, HOOK_WORD_START)) return function->exportstr;
+  if (function->exportstr && !strstr(function->exportstr, HOOK_WORD_START)) {
+    return function->exportstr;
+  }
   if (!function_cell(function)) return "";
   COMMAND *plain = copy_command(function_cell(function));
   tree_remove_hooks(&plain);
@@ -20,7 +22,7 @@ const char *function_text(SHELL_VAR *function) {
 }
 
 void conceal_exported_functions(void) {
-  FOR_EACH_ENTRY(entry, shell_functions) {
+  FOR_EACH_ENTRY (entry, shell_functions) {
     if (exported_p((SHELL_VAR *)entry->data)) function_text(entry->data);
   }
 }
@@ -47,7 +49,7 @@ const char *conceal_printed_function(const char *text) {
   static char *original;
   free(original);
   original = strdup(text);
-  FOR_EACH_ENTRY(entry, shell_functions) {
+  FOR_EACH_ENTRY (entry, shell_functions) {
     SHELL_VAR *function = entry->data;
     COMMAND *body = function_cell(function);
     if (!body || strcmp(print_function(function, body), original) != 0) continue;
@@ -68,7 +70,7 @@ typedef struct Hidden {
 
 static int run_without_hooks(sh_builtin_func_t *builtin, WORD_LIST *arguments) {
   Hidden *hidden = NULL;
-  FOR_EACH_ENTRY(entry, shell_functions) {
+  FOR_EACH_ENTRY (entry, shell_functions) {
     SHELL_VAR *function = entry->data;
     if (!function_cell(function)) continue;
     Hidden *saved = malloc(sizeof *saved);
@@ -83,7 +85,8 @@ static int run_without_hooks(sh_builtin_func_t *builtin, WORD_LIST *arguments) {
   if (hook_entry) {
     hook = (SHELL_VAR **)&hook_entry->data;
     hook_variable = *hook;
-    /* Bash lists each name once, so a second entry for a variable that is there anyway shows nothing. */
+    /* Bash lists each name once, so a second entry for a variable that is there anyway shows
+     * nothing. */
     *hook = find_global_variable("BASH_VERSINFO");
   }
 
@@ -108,11 +111,14 @@ static bool has_option(const WORD_LIST *arguments, const char *letters) {
 }
 
 static bool has_operand(const WORD_LIST *arguments) {
-  while (arguments && strchr("-+", arguments->word->word[0]) && arguments->word->word[0]) arguments = arguments->next;
+  while (arguments && strchr("-+", arguments->word->word[0]) && arguments->word->word[0]) {
+    arguments = arguments->next;
+  }
   return arguments != NULL;
 }
 
-static int run(sh_builtin_func_t *builtin, WORD_LIST *arguments, bool lists_variables, bool prints_functions) {
+static int run(sh_builtin_func_t *builtin, WORD_LIST *arguments, bool lists_variables,
+               bool prints_functions) {
   /* Some builtins find out which of them is running from this. */
   this_shell_builtin = builtin;
   if (lists_variables) watch_note_everything_read();
@@ -126,12 +132,24 @@ static int run_declaration(sh_builtin_func_t *builtin, WORD_LIST *arguments) {
   return run(builtin, arguments, !has_operand(arguments), has_option(arguments, "f"));
 }
 
-static int concealing_declare(WORD_LIST *arguments) { return run_declaration(declare_builtin, arguments); }
-static int concealing_local(WORD_LIST *arguments) { return run_declaration(local_builtin, arguments); }
-static int concealing_export(WORD_LIST *arguments) { return run_declaration(export_builtin, arguments); }
-static int concealing_readonly(WORD_LIST *arguments) { return run_declaration(readonly_builtin, arguments); }
-static int concealing_set(WORD_LIST *arguments) { return run(set_builtin, arguments, !arguments, false); }
-static int concealing_type(WORD_LIST *arguments) { return run(type_builtin, arguments, false, !has_option(arguments, "tpP")); }
+static int concealing_declare(WORD_LIST *arguments) {
+  return run_declaration(declare_builtin, arguments);
+}
+static int concealing_local(WORD_LIST *arguments) {
+  return run_declaration(local_builtin, arguments);
+}
+static int concealing_export(WORD_LIST *arguments) {
+  return run_declaration(export_builtin, arguments);
+}
+static int concealing_readonly(WORD_LIST *arguments) {
+  return run_declaration(readonly_builtin, arguments);
+}
+static int concealing_set(WORD_LIST *arguments) {
+  return run(set_builtin, arguments, !arguments, false);
+}
+static int concealing_type(WORD_LIST *arguments) {
+  return run(type_builtin, arguments, false, !has_option(arguments, "tpP"));
+}
 
 static sh_var_value_func_t *bash_command_value;
 
@@ -172,16 +190,20 @@ static sh_var_value_func_t *wrap_variable(const char *name, sh_var_value_func_t 
 }
 
 void concealment_install(void) {
-  /* Bash recognises eval, source, command, read and others by their address, so those cannot be wrapped. */
+  /* Bash recognises eval, source, command, read and others by their address, so those cannot be
+   * wrapped. */
   const struct {
     sh_builtin_func_t *original, *wrapper;
   } wrappers[] = {
-      {declare_builtin, concealing_declare},   {local_builtin, concealing_local}, {export_builtin, concealing_export},
-      {readonly_builtin, concealing_readonly}, {set_builtin, concealing_set},     {type_builtin, concealing_type},
+      {declare_builtin, concealing_declare}, {local_builtin, concealing_local},
+      {export_builtin, concealing_export},   {readonly_builtin, concealing_readonly},
+      {set_builtin, concealing_set},         {type_builtin, concealing_type},
   };
   for (int i = 0; i < num_shell_builtins; i++) {
     for (size_t j = 0; j < COUNT(wrappers); j++) {
-      if (shell_builtins[i].function == wrappers[j].original) shell_builtins[i].function = wrappers[j].wrapper;
+      if (shell_builtins[i].function == wrappers[j].original) {
+        shell_builtins[i].function = wrappers[j].wrapper;
+      }
     }
   }
   bash_command_value = wrap_variable("BASH_COMMAND", concealing_bash_command);

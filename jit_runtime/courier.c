@@ -24,9 +24,11 @@ static bool read_process(pid_t pid, Process *process) {
   char path[40];
   Bytes line = {0};
   snprintf(path, sizeof path, "/proc/%d/stat", pid);
-  const char *after_name = bytes_read_file(&line, path) && line.len ? strrchr(line.data, ')') : NULL;
+  const char *after_name =
+      bytes_read_file(&line, path) && line.len ? strrchr(line.data, ')') : NULL;
   process->pid = pid;
-  bool found = after_name && sscanf(after_name, ") %*c %d %d", &process->parent, &process->group) == 2;
+  bool found =
+      after_name && sscanf(after_name, ") %*c %d %d", &process->parent, &process->group) == 2;
   bytes_free(&line);
   return found;
 }
@@ -50,7 +52,8 @@ static const Process *find(Processes all, pid_t pid) {
   return NULL;
 }
 
-static bool descends_from_new_child(const Process *process, pid_t shell, Processes before, Processes now) {
+static bool descends_from_new_child(const Process *process, pid_t shell, Processes before,
+                                    Processes now) {
   for (size_t steps = 0; process && steps < now.count; steps++) {
     if (process->parent == shell) return !find(before, process->pid);
     process = find(now, process->parent);
@@ -58,7 +61,8 @@ static bool descends_from_new_child(const Process *process, pid_t shell, Process
   return false;
 }
 
-/* Parents come before their children, as far as pids tell: bash heeds SIGINT only if it has had one itself. */
+/* Parents come before their children, as far as pids tell: bash heeds SIGINT only if it has had one
+ * itself. */
 static void deliver(int signal, bool to_command_too, pid_t shell, Processes before) {
   Processes now = to_command_too ? list_processes() : (Processes){0};
   pid_t group = getpgid(0);
@@ -72,7 +76,8 @@ static void deliver(int signal, bool to_command_too, pid_t shell, Processes befo
 
 bool courier_send(int signal, bool to_command_too, int64_t delay_ns) {
   sigset_t all, mask;
-  is_claimed = mmap(NULL, sizeof *is_claimed, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+  is_claimed =
+      mmap(NULL, sizeof *is_claimed, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
   if (is_claimed == MAP_FAILED) return false;
   Processes before = list_processes();
   pid_t shell = getpid();
@@ -83,7 +88,9 @@ bool courier_send(int signal, bool to_command_too, int64_t delay_ns) {
   if (courier == 0) {
     close_from(0);
     sleep_us(delay_ns / 1000);
-    if (getppid() == shell && !atomic_exchange(is_claimed, true)) deliver(signal, to_command_too, shell, before);
+    if (getppid() == shell && !atomic_exchange(is_claimed, true)) {
+      deliver(signal, to_command_too, shell, before);
+    }
     _exit(0);
   }
   sigprocmask(SIG_SETMASK, &mask, NULL);

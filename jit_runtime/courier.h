@@ -1,5 +1,5 @@
-/* Delivers a signal later, to the shell and to what it starts meanwhile. The rest of the process group
- * has had the signal already. */
+/* Delivers a signal later, to the shell and to what it starts meanwhile. The rest of the process
+ * group has had the signal already. */
 #ifndef HS_COURIER_H
 #define HS_COURIER_H
 

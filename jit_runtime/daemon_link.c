@@ -8,9 +8,9 @@
 #include <sys/stat.h>
 #include <sys/wait.h>
 
+#include "protocol/generated/greeting.h"
 #include "protocol/launch.h"
 
-#define MOST_ARGUMENTS 64
 #define MOST_UNSENT_BYTES (4 << 20)
 #define FINISH_PATIENCE_MS 30000
 
@@ -32,22 +32,30 @@ static char *installed(const char *path) {
 
 /* The script's environment is not the daemon's: NODE_OPTIONS, for one, must not reach it. */
 static void become_supervisor(int answer) {
-  const Settings *settings = &runtime.settings;
+  const RuntimeSettings *settings = &runtime.settings;
   char root_pid[16];
   snprintf(root_pid, sizeof root_pid, "%d", runtime.root_pid);
-  const char *arguments[MOST_ARGUMENTS] = {installed("build/hs-sandbox"), "supervise", root_pid, settings->strace_program,
-                                           settings->node_program, installed("dist/daemon.js")};
-  Span options = settings->daemon_arguments;
-  const char *environment[] = {"PATH=/usr/bin:/bin", take_text(&options), NULL};
-  for (size_t i = 6; options.len && i + 1 < MOST_ARGUMENTS; i++) arguments[i] = take_text(&options);
+  const char *arguments[] = {installed("build/hs-sandbox"),
+                             "supervise",
+                             root_pid,
+                             settings->strace_program,
+                             settings->node_program,
+                             installed("dist/daemon.js"),
+                             NULL};
+  const char *environment[] = {"PATH=/usr/bin:/bin", settings->scratch_setting, NULL};
 
-  int partial_order = memfd_create("partial-order", 0);
-  if (!write_all(partial_order, settings->partial_order.data, settings->partial_order.len)) _exit(1);
-  lseek(partial_order, 0, SEEK_SET);
-  partial_order = fcntl(partial_order, F_DUPFD, 3);
+  Bytes start = encode_daemon_start(&(DaemonStart){
+      .settings = settings->daemon,
+      .partial_order = settings->bundle.partial_order,
+  });
+  int start_file = memfd_create(DAEMON_START_FILE, 0);
+  if (!write_all(start_file, start.data, start.len)) _exit(1);
+  lseek(start_file, 0, SEEK_SET);
+  start_file = fcntl(start_file, F_DUPFD, 3);
   answer = fcntl(answer, F_DUPFD, 3);
-  int log = fcntl(settings->logging && runtime.report_fd >= 0 ? runtime.report_fd : open("/dev/null", O_WRONLY), F_DUPFD, 3);
-  dup2(partial_order, STDIN_FILENO);
+  bool logs = settings->logging && runtime.report_fd >= 0;
+  int log = fcntl(logs ? runtime.report_fd : open("/dev/null", O_WRONLY), F_DUPFD, 3);
+  dup2(start_file, STDIN_FILENO);
   dup2(answer, STDOUT_FILENO);
   dup2(log, STDERR_FILENO);
   close_from(3);
@@ -110,14 +118,20 @@ void daemon_start_aside(void) {
 int daemon_dial(void) {
   if (runtime.shared->daemon != DAEMON_STARTED) return -1;
   int fd = connect_to_daemon(runtime.shared->run_dir);
-  if (fd < 0 && access(runtime.shared->run_dir, F_OK) < 0) daemon_mark_unavailable("the daemon ended");
+  if (fd < 0 && access(runtime.shared->run_dir, F_OK) < 0) {
+    daemon_mark_unavailable("the daemon ended");
+  }
   return fd;
 }
 
-int link_descriptor(void) {
+static bool is_connection_intact(void) {
   struct stat info;
+  return fstat(connection, &info) == 0 && info.st_ino == connection_inode && S_ISSOCK(info.st_mode);
+}
+
+int link_descriptor(void) {
   /* The script is free to close the descriptor, or to open something of its own there. */
-  if (connection >= 0 && (fstat(connection, &info) < 0 || info.st_ino != connection_inode || !S_ISSOCK(info.st_mode))) {
+  if (connection >= 0 && !is_connection_intact()) {
     connection = -1;
     daemon_mark_unavailable("the script closed the daemon's descriptor");
   }
@@ -135,89 +149,122 @@ static void lose_daemon(void) {
   daemon_mark_unavailable("the daemon ended");
 }
 
+/* Frees the message. */
+static void send_or_keep(Bytes *message) {
+  if (connection >= 0 && !wire_send(connection, message)) {
+    lose_daemon();
+  } else if (connection < 0 && unsent.len < MOST_UNSENT_BYTES) {
+    put_list(&unsent, message);
+  }
+  bytes_free(message);
+}
+
 bool link_connect(void) {
   struct stat info;
   if (link_descriptor() >= 0) return true;
   int dialled = daemon_dial();
   if (dialled < 0) return false;
   connection = make_private(dialled);
-  if (connection < 0) return daemon_mark_unavailable("the limit on open files is too low"), false;
+  if (connection < 0) {
+    daemon_mark_unavailable("the limit on open files is too low");
+    return false;
+  }
   fstat(connection, &info);
   connection_inode = info.st_ino;
 
-  Bytes hello = {0}, earlier = unsent;
+  Bytes earlier = unsent;
   unsent = (Bytes){0};
-  put_text(&hello, "leader");
-  put_number(&hello, getpid());
-  put_number(&hello, runtime.parent_leader);
-  link_send(&hello);
+  Bytes greeting = encode_greeting(&(Greeting){
+      .kind = GREETING_LEADER,
+      .leader = getpid(),
+      .parent = runtime.parent_leader,
+  });
+  send_or_keep(&greeting);
   for (Span rest = span_of(&earlier); rest.len;) {
     Span fields = take_span(&rest);
     Bytes message = {0};
     bytes_add(&message, fields.data, fields.len);
-    link_send(&message);
+    send_or_keep(&message);
   }
   bytes_free(&earlier);
   return connection >= 0;
 }
 
-void link_send(Bytes *message) {
-  if (connection >= 0 && !wire_send(connection, message)) lose_daemon();
-  else if (connection < 0 && unsent.len < MOST_UNSENT_BYTES) put_list(&unsent, message);
-  bytes_free(message);
+void link_send(const LeaderMessage *message) {
+  Bytes fields = encode_leader_message(message);
+  send_or_keep(&fields);
 }
 
-bool link_receive(Bytes *message) {
-  if (connection >= 0 && wire_receive(connection, message)) return true;
-  lose_daemon();
-  return false;
+bool link_receive(LeaderOrder *order, Bytes *storage) {
+  if (connection < 0 || !wire_receive(connection, storage)) {
+    lose_daemon();
+    return false;
+  }
+  *order = decode_leader_order(span_of(storage));
+  return true;
 }
 
 static void report_without_daemon(Bytes *explanation) {
   const Shared *shared = runtime.shared;
   Bytes stats = {0};
   format_idle_stats(&stats, shared->native_count);
-  int file = *runtime.settings.stats_path ? open(runtime.settings.stats_path, O_WRONLY | O_CREAT | O_TRUNC, 0666) : -1;
-  if (file >= 0) write_all(file, stats.data, stats.len), close(file);
-  if (shared->daemon == DAEMON_UNAVAILABLE) bytes_format(explanation, "hs: stopped speculating: %s\n", shared->fault);
-  else bytes_format(explanation, "hs: no command took long enough to start the scheduler\n");
+  const char *stats_path = runtime.settings.daemon.stats_path;
+  int file = *stats_path ? open(stats_path, O_WRONLY | O_CREAT | O_TRUNC, 0666) : -1;
+  if (file >= 0) {
+    write_all(file, stats.data, stats.len);
+    close(file);
+  }
+  if (shared->daemon == DAEMON_UNAVAILABLE) {
+    bytes_format(explanation, "hs: stopped speculating: %s\n", shared->fault);
+  } else {
+    bytes_format(explanation, "hs: no command took long enough to start the scheduler\n");
+  }
 }
 
 static bool await_daemon(void) {
   for (int waited_ms = 0; !link_connect(); waited_ms += 5) {
     int state = runtime.shared->daemon;
-    if (state == DAEMON_ABSENT || state == DAEMON_UNAVAILABLE || waited_ms > FINISH_PATIENCE_MS) return false;
+    bool is_coming = state != DAEMON_ABSENT && state != DAEMON_UNAVAILABLE;
+    if (!is_coming || waited_ms > FINISH_PATIENCE_MS) return false;
     sleep_us(5000);
   }
   return true;
 }
 
 void daemon_finish(void) {
-  const Settings *settings = &runtime.settings;
-  bool reports = *settings->stats_path || settings->explain || settings->logging || settings->records_all;
+  const RuntimeSettings *settings = &runtime.settings;
+  bool reports = *settings->daemon.stats_path || settings->explain || settings->logging ||
+                 settings->records_all;
   int64_t ended_ns = clock_ns(CLOCK_REALTIME);
   Bytes message = {0}, explanation = {0}, complaints = {0};
   if (settings->records_all) daemon_start_aside();
+  LeaderOrder answer;
   bool answered = false;
   bool waits = reports || settings->awaits_daemon;
   if (waits ? await_daemon() : link_connect()) {
-    put_text(&message, "finish");
-    put_number(&message, runtime.shared->native_count);
-    put_number(&message, ended_ns / 1000);
-    link_send(&message);
+    link_send(&(LeaderMessage){
+        .kind = LEADER_FINISH,
+        .native_count = runtime.shared->native_count,
+        .ended_us = ended_ns / 1000,
+    });
     struct pollfd reply = {connection, POLLIN, 0};
-    while (waits && connection >= 0 && poll(&reply, 1, FINISH_PATIENCE_MS) < 0 && errno == EINTR) continue;
-    answered = reply.revents && link_receive(&message);
+    while (waits && connection >= 0 && poll(&reply, 1, FINISH_PATIENCE_MS) < 0 && errno == EINTR) {
+      continue;
+    }
+    answered = reply.revents && link_receive(&answer, &message) && answer.kind == ORDER_FAREWELL;
   }
   if (answered) {
-    Span fields = span_of(&message);
-    bytes_format(&explanation, "%s", take_text(&fields));
-    bytes_format(&complaints, "%s", take_text(&fields));
+    bytes_format(&explanation, "%s", answer.explanation);
+    bytes_format(&complaints, "%s", answer.complaints);
   } else if (reports) {
     report_without_daemon(&explanation);
     /* A daemon that was killed has left the status line's row set apart. */
-    if (settings->records_all && isatty(runtime.report_fd)) bytes_format(&complaints, "\0337\033[r\0338");
-    if (settings->records_all) bytes_format(&complaints, "hs: no report or status line: %s\n", runtime.shared->fault);
+    if (settings->records_all && isatty(runtime.report_fd)) {
+      bytes_format(&complaints, "\0337\033[r\0338");
+    }
+    if (settings->records_all) {
+      bytes_format(&complaints, "hs: no report or status line: %s\n", runtime.shared->fault);
+    }
   }
   write_all(runtime.report_fd, complaints.data, complaints.len);
   if (settings->explain) write_all(runtime.report_fd, explanation.data, explanation.len);

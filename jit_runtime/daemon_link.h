@@ -3,8 +3,10 @@
 #define HS_DAEMON_LINK_H
 
 #include "jit_runtime/runtime.h"
+#include "protocol/generated/leader.h"
 
-/* Starts the daemon unless another process has. For a snapshot: it forks and changes descriptors. */
+/* Starts the daemon unless another process has. For a snapshot: it forks and changes
+ * descriptors. */
 void daemon_ensure_started(void);
 /* The same for the real shell, which gets no child from it. */
 void daemon_start_aside(void);
@@ -17,9 +19,10 @@ void daemon_mark_unavailable(const char *fault);
 /* The leader's connection, or -1. */
 int link_descriptor(void);
 bool link_connect(void);
-/* Sends and frees a message; keeps it for later while there is no connection. */
-void link_send(Bytes *message);
-bool link_receive(Bytes *message);
+/* Keeps the message for later while there is no connection. */
+void link_send(const LeaderMessage *message);
+/* The order points into `storage`. */
+bool link_receive(LeaderOrder *order, Bytes *storage);
 void link_forget(void);
 
 /* The script is over: has the statistics and the explanation written. */

@@ -8,12 +8,13 @@
 #include <sys/stat.h>
 #include <sys/sysmacros.h>
 
-#include "executor/open_files.h"
+#include "executor/local/open_files.h"
 #include "jit_runtime/runtime.h"
 
 #define LONGEST_COPY (1 << 20)
 #define PIPE_PATIENCE_MS 30
-/* A tag is kept in the open file's signal number, which follows it through every dup that bash makes. */
+/* A tag is kept in the open file's signal number, which follows it through every dup that bash
+ * makes. */
 #define LAST_TAG 64
 #define OWN_PIPE_TAG LAST_TAG
 
@@ -31,7 +32,9 @@ static int tag_of(int fd) {
   return tag > 0 ? tag : 0;
 }
 
-bool descriptor_pretends_terminal(int fd) { return tag_of(fd) && pretences[tag_of(fd)].kind == KIND_TERMINAL; }
+bool descriptor_pretends_terminal(int fd) {
+  return tag_of(fd) && pretences[tag_of(fd)].kind == KIND_TERMINAL;
+}
 
 static char *current_name(int fd, const struct stat *opened) {
   char path[PATH_MAX];
@@ -39,19 +42,25 @@ static char *current_name(int fd, const struct stat *opened) {
   ssize_t len = readlink(own_link(fd), path, sizeof path - 1);
   if (len <= 0) return NULL;
   path[len] = '\0';
-  bool same = stat(path, &named) == 0 && named.st_ino == opened->st_ino && named.st_dev == opened->st_dev;
+  bool same =
+      stat(path, &named) == 0 && named.st_ino == opened->st_ino && named.st_dev == opened->st_dev;
   return same ? strdup(path) : NULL;
 }
 
 static DescriptorKind classify(Descriptor *item, const struct stat *info) {
   int access = item->flags & O_ACCMODE;
   if (S_ISSOCK(info->st_mode)) return KIND_SOCKET;
-  if (S_ISFIFO(info->st_mode)) return access == O_RDONLY ? KIND_INPUT_STREAM : access == O_WRONLY ? KIND_OUTPUT_PIPE : KIND_OPAQUE;
+  if (S_ISFIFO(info->st_mode)) {
+    if (access == O_RDONLY) return KIND_INPUT_STREAM;
+    return access == O_WRONLY ? KIND_OUTPUT_PIPE : KIND_OPAQUE;
+  }
   if (S_ISREG(info->st_mode) && access == O_RDONLY) {
     item->path = current_name(item->fd, info);
     return item->path ? KIND_INPUT_FILE : KIND_INPUT_STREAM;
   }
-  if (S_ISREG(info->st_mode)) return access == O_WRONLY || item->offset == info->st_size ? KIND_OUTPUT_FILE : KIND_OPAQUE;
+  if (S_ISREG(info->st_mode)) {
+    return access == O_WRONLY || item->offset == info->st_size ? KIND_OUTPUT_FILE : KIND_OPAQUE;
+  }
   if (!S_ISCHR(info->st_mode)) return KIND_OPAQUE;
   if (info->st_rdev == makedev(1, 3)) return KIND_NULL;
   if (tcgetattr(item->fd, &item->modes) < 0) return KIND_OPAQUE;
@@ -67,16 +76,22 @@ static bool inspect(int fd, Descriptor *item) {
   int tag = tag_of(fd);
   if (fstat(fd, &info) < 0) return false;
   *item = tag ? pretences[tag] : (Descriptor){.flags = fcntl(fd, F_GETFL) & (O_ACCMODE | O_APPEND)};
-  if (!tag || tag == OWN_PIPE_TAG) item->device = info.st_dev, item->inode = info.st_ino;
+  if (!tag || tag == OWN_PIPE_TAG) {
+    item->device = info.st_dev;
+    item->inode = info.st_ino;
+  }
   item->fd = fd;
   item->tag = tag;
   item->copy = -1;
   item->close_on_exec = fcntl(fd, F_GETFD) & FD_CLOEXEC;
   item->offset = S_ISREG(info.st_mode) ? lseek(fd, 0, SEEK_CUR) : 0;
   if (!tag) item->kind = classify(item, &info);
-  bool is_folder_or_device = S_ISDIR(info.st_mode) || S_ISCHR(info.st_mode) || S_ISBLK(info.st_mode);
+  bool is_folder_or_device =
+      S_ISDIR(info.st_mode) || S_ISCHR(info.st_mode) || S_ISBLK(info.st_mode);
   if (!tag) item->lacks_stand_in = item->kind == KIND_OPAQUE && is_folder_or_device;
-  if (!tag && info.st_uid != geteuid() && geteuid() != 0) item->is_closed_to_user = access(own_link(fd), W_OK) < 0;
+  if (!tag && info.st_uid != geteuid() && geteuid() != 0) {
+    item->is_closed_to_user = access(own_link(fd), W_OK) < 0;
+  }
   return true;
 }
 
@@ -91,16 +106,23 @@ static bool find_leader(Descriptors *table, size_t index) {
   item->leader = (int)index;
   for (size_t i = 0; i < index; i++) {
     Descriptor *other = &table->items[i];
-    if (other->kind != item->kind || other->device != item->device || other->inode != item->inode) continue;
-    bool has_own_offset = item->kind == KIND_INPUT_FILE || (item->kind == KIND_OUTPUT_FILE && !(item->flags & other->flags & O_APPEND));
+    if (other->kind != item->kind || other->device != item->device || other->inode != item->inode) {
+      continue;
+    }
+    bool has_own_offset =
+        item->kind == KIND_INPUT_FILE ||
+        (item->kind == KIND_OUTPUT_FILE && !(item->flags & other->flags & O_APPEND));
     OffsetSharing sharing = has_own_offset ? compare_offsets(item, other) : OFFSET_SHARED;
     if (sharing == OFFSET_UNKNOWN) return false;
     if (sharing == OFFSET_SHARED) {
       item->leader = (int)i;
       return true;
     }
-    /* Two offsets into one output file overwrite each other in an order that a replay would not keep. */
-    if (item->kind == KIND_OUTPUT_FILE && !item->close_on_exec && !other->close_on_exec) item->kind = other->kind = KIND_OPAQUE;
+    /* Two offsets into one output file overwrite each other in an order that a replay would not
+     * keep. */
+    if (item->kind == KIND_OUTPUT_FILE && !item->close_on_exec && !other->close_on_exec) {
+      item->kind = other->kind = KIND_OPAQUE;
+    }
   }
   return true;
 }
@@ -122,8 +144,11 @@ static int copy_unread(const Descriptor *item) {
 }
 
 bool descriptors_capture(Descriptors *table, bool peek) {
-  /* Bash reads ahead in a script on stdin, and gives back what it has not used only when it forks. */
-  if (bash_input.type == INPUT_BUFFERED && bash_input.location.buffered_fd == STDIN_FILENO) sync_buffered_stream(STDIN_FILENO);
+  /* Bash reads ahead in a script on stdin, and gives back what it has not used only when it
+   * forks. */
+  if (bash_input.type == INPUT_BUFFERED && bash_input.location.buffered_fd == STDIN_FILENO) {
+    sync_buffered_stream(STDIN_FILENO);
+  }
   *table = (Descriptors){.items = calloc(MOST_DESCRIPTORS, sizeof(Descriptor))};
   DIR *listing = opendir("/proc/self/fd");
   bool whole = listing != NULL;
@@ -131,7 +156,8 @@ bool descriptors_capture(Descriptors *table, bool peek) {
     int fd = atoi(entry->d_name);
     if (entry->d_name[0] == '.' || fd == dirfd(listing)) continue;
     if (fd >= PRIVATE_DESCRIPTOR_FLOOR && fcntl(fd, F_GETFD) & FD_CLOEXEC) continue;
-    whole = table->count < MOST_DESCRIPTORS && fd < PRIVATE_DESCRIPTOR_FLOOR && inspect(fd, &table->items[table->count]);
+    whole = table->count < MOST_DESCRIPTORS && fd < PRIVATE_DESCRIPTOR_FLOOR &&
+            inspect(fd, &table->items[table->count]);
     whole = whole && find_leader(table, table->count++);
   }
   if (listing) closedir(listing);
@@ -161,8 +187,13 @@ void descriptors_describe(const Descriptors *table, Bytes *text) {
   for (size_t i = 0; i < table->count; i++) {
     const Descriptor *item = &table->items[i];
     bytes_format(text, "%d", item->fd);
-    if (!item->close_on_exec) bytes_format(text, ":%d:%d:%d", item->kind, item->flags, item->kind == KIND_NULL ? 0 : item->leader);
-    if (!item->close_on_exec && item->kind == KIND_INPUT_FILE) bytes_format(text, ":%lld:%s", (long long)item->offset, item->path);
+    if (!item->close_on_exec) {
+      bytes_format(text, ":%d:%d:%d", item->kind, item->flags,
+                   item->kind == KIND_NULL ? 0 : item->leader);
+    }
+    if (!item->close_on_exec && item->kind == KIND_INPUT_FILE) {
+      bytes_format(text, ":%lld:%s", (long long)item->offset, item->path);
+    }
     if (!item->close_on_exec && item->lacks_stand_in) bytes_format(text, ":no stand-in");
     if (!item->close_on_exec && item->kind == KIND_TERMINAL) {
       bytes_format(text, ":%dx%d:%x", item->size.ws_col, item->size.ws_row, item->modes.c_lflag);
@@ -171,7 +202,9 @@ void descriptors_describe(const Descriptors *table, Bytes *text) {
   }
 }
 
-static void replace(const Descriptor *item, int with) { dup3(with, item->fd, item->close_on_exec ? O_CLOEXEC : 0); }
+static void replace(const Descriptor *item, int with) {
+  dup3(with, item->fd, item->close_on_exec ? O_CLOEXEC : 0);
+}
 
 /* Gives `fd` to a descriptor and to those that reach the same place. */
 static void replace_group(const Descriptors *table, size_t leader, int fd, int tag) {
@@ -190,9 +223,13 @@ void descriptors_disconnect(Descriptors *table) {
     if (item->kind == KIND_NULL) continue;
     item->tag = item->kind == KIND_INPUT_FILE ? 0 : (int)i + 1;
     if (item->tag) pretences[item->tag] = *item;
-    /* An input stream's members share an offset, and an output file's share a tag to show that they do. */
+    /* An input stream's members share an offset, and an output file's share a tag to show that they
+     * do. */
     bool grouped = item->kind == KIND_INPUT_STREAM || item->kind == KIND_OUTPUT_FILE;
-    if (grouped && item->leader == (int)i) replace_group(table, i, item->copy >= 0 ? dup(item->copy) : open("/dev/null", O_RDWR), item->tag);
+    if (grouped && item->leader == (int)i) {
+      replace_group(table, i, item->copy >= 0 ? dup(item->copy) : open("/dev/null", O_RDWR),
+                    item->tag);
+    }
     if (grouped) continue;
     int null = make_private(open("/dev/null", O_RDWR));
     fcntl(null, F_SETSIG, item->tag);
@@ -204,8 +241,12 @@ void descriptors_disconnect(Descriptors *table) {
 void descriptors_reopen_inputs(const Descriptors *table) {
   for (size_t i = 0; i < table->count; i++) {
     const Descriptor *item = &table->items[i];
-    if (item->leader != (int)i || !(item->kind == KIND_INPUT_FILE || item->kind == KIND_INPUT_STREAM)) continue;
-    int fd = open(item->kind == KIND_INPUT_FILE ? item->path : own_link(item->fd), O_RDONLY | O_NONBLOCK);
+    if (item->leader != (int)i ||
+        !(item->kind == KIND_INPUT_FILE || item->kind == KIND_INPUT_STREAM)) {
+      continue;
+    }
+    int fd = open(item->kind == KIND_INPUT_FILE ? item->path : own_link(item->fd),
+                  O_RDONLY | O_NONBLOCK);
     if (fd < 0) continue;
     fcntl(fd, F_SETFL, 0);
     lseek(fd, item->offset, SEEK_SET);
@@ -220,9 +261,11 @@ void descriptors_settle_pipes(void) {
   if (!descriptors_capture(&table, false)) return;
   for (size_t i = 0; i < table.count; i++) {
     const Descriptor *item = &table.items[i];
-    if (item->kind != KIND_INPUT_STREAM || item->leader != (int)i || fstat(item->fd, &info) < 0 || !S_ISFIFO(info.st_mode)) continue;
+    bool leads_input = item->kind == KIND_INPUT_STREAM && item->leader == (int)i;
+    if (!leads_input || fstat(item->fd, &info) < 0 || !S_ISFIFO(info.st_mode)) continue;
     int copy = memfd_create("unread", 0);
-    for (size_t total = 0; total < LONGEST_COPY && poll(&(struct pollfd){item->fd, POLLIN, 0}, 1, PIPE_PATIENCE_MS) > 0;) {
+    for (size_t total = 0; total < LONGEST_COPY &&
+                           poll(&(struct pollfd){item->fd, POLLIN, 0}, 1, PIPE_PATIENCE_MS) > 0;) {
       ssize_t len = read(item->fd, buffer, sizeof buffer);
       if (len <= 0 || !write_all(copy, buffer, (size_t)len)) break;
       total += (size_t)len;

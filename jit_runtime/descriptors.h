@@ -1,4 +1,5 @@
-/* Reads the shell's descriptors, and gives a scout harmless ones that describe themselves the same way. */
+/* Reads the shell's descriptors, and gives a scout harmless ones that describe themselves the same
+ * way. */
 #ifndef HS_DESCRIPTORS_H
 #define HS_DESCRIPTORS_H
 
@@ -16,7 +17,8 @@ void descriptors_describe(const Descriptors *table, Bytes *text);
 void descriptors_disconnect(Descriptors *table);
 /* In a new scout: opens each input again, at the offset in the table. */
 void descriptors_reopen_inputs(const Descriptors *table);
-/* In a scout: turns the pipes that it reads into memory files, so that its seeds can read them again. */
+/* In a scout: turns the pipes that it reads into memory files, so that its seeds can read them
+ * again. */
 void descriptors_settle_pipes(void);
 bool descriptor_pretends_terminal(int fd);
 

@@ -22,7 +22,9 @@ static void put_keys_backwards(Bytes *change, const BUCKET_CONTENTS *entry, HASH
 }
 
 static void put_keys(Bytes *change, const HASH_TABLE *table, HASH_TABLE *except) {
-  for (int bucket = 0; bucket < table->nbuckets; bucket++) put_keys_backwards(change, table->bucket_array[bucket], except);
+  for (int bucket = 0; bucket < table->nbuckets; bucket++) {
+    put_keys_backwards(change, table->bucket_array[bucket], except);
+  }
 }
 
 void effects_put_variable(Bytes *changes, const SHELL_VAR *variable) {
@@ -32,7 +34,10 @@ void effects_put_variable(Bytes *changes, const SHELL_VAR *variable) {
   } else if (array_p(variable)) {
     ARRAY *array = array_cell(variable);
     put_heading(&change, variable, "array");
-    FOR_EACH_ELEMENT(element, array) put_number(&change, element->ind), put_text(&change, element->value);
+    FOR_EACH_ELEMENT (element, array) {
+      put_number(&change, element->ind);
+      put_text(&change, element->value);
+    }
   } else if (assoc_p(variable)) {
     put_heading(&change, variable, "table");
     put_number(&change, assoc_cell(variable)->nbuckets);
@@ -53,7 +58,7 @@ void effects_put_suffix(Bytes *changes, const SHELL_VAR *variable, size_t old_le
 
 static bool put_new_indices(Bytes *change, ARRAY *array, ARRAY *old, bool appended) {
   arrayind_t end = array_end(old), added = 0;
-  FOR_EACH_ELEMENT(element, array) {
+  FOR_EACH_ELEMENT (element, array) {
     const char *before = array_reference(old, element->ind);
     if (before && strcmp(before, element->value) != 0) return false;
     if (before) continue;
@@ -67,7 +72,8 @@ static bool put_new_indices(Bytes *change, ARRAY *array, ARRAY *old, bool append
   return appended || added == 1;
 }
 
-bool effects_put_new_elements(Bytes *changes, const SHELL_VAR *variable, void *old_elements, bool appended) {
+bool effects_put_new_elements(Bytes *changes, const SHELL_VAR *variable, void *old_elements,
+                              bool appended) {
   Bytes change = {0};
   bool only_grew;
   put_heading(&change, variable, appended ? "appended" : "elements");
@@ -82,7 +88,7 @@ bool effects_put_new_elements(Bytes *changes, const SHELL_VAR *variable, void *o
 }
 
 static void put_hashed_commands(Bytes *list) {
-  FOR_EACH_ENTRY(entry, hashed_filenames) {
+  FOR_EACH_ENTRY (entry, hashed_filenames) {
     const HashedCommand *command = entry->data;
     Bytes fields = {0};
     put_text(&fields, entry->key);
@@ -98,7 +104,9 @@ void effects_begin(void) {
   phash_insert(FLUSH_MARKER, FLUSH_MARKER, 0, 0);
 }
 
-void effects_enter_subshell(void) { phash_remove(FLUSH_MARKER); }
+void effects_enter_subshell(void) {
+  phash_remove(FLUSH_MARKER);
+}
 
 void effects_put(Bytes *effects, Bytes *changes, const Descriptors *descriptors) {
   Bytes hashed_after = {0}, offsets = {0};
@@ -136,7 +144,10 @@ static bool agrees(Span remembered, Span other, Bytes *why) {
     char *found = counterpart.len ? strdup(take_text(&counterpart)) : find_user_command(name);
     bool same = found && strcmp(found, path) == 0;
     free(found);
-    if (!same) return bytes_format(why, "bash remembers another place for %s", name), false;
+    if (!same) {
+      bytes_format(why, "bash remembers another place for %s", name);
+      return false;
+    }
   }
   return true;
 }
@@ -165,23 +176,32 @@ static void apply_hashed_commands(Span before, Span after) {
     if (hits <= 0) continue;
     /* Searching counts as a hit. */
     BUCKET_CONTENTS *entry = hashed_filenames ? hash_search(name, hashed_filenames, 0) : NULL;
-    if (entry) entry->times_found += hits - 1;
-    else phash_insert(name, path, (int)take_number(&fields), hits);
+    if (entry) {
+      entry->times_found += hits - 1;
+    } else {
+      phash_insert(name, path, (int)take_number(&fields), hits);
+    }
   }
 }
 
 static SHELL_VAR *variable_to_change(const char *name, int attributes, int context) {
   SHELL_VAR *variable = var_lookup(name, shell_variables);
-  if (attributes & att_local && context == variable_context && !(variable && variable->context == context)) {
+  bool belongs_here = attributes & att_local && context == variable_context;
+  bool is_declared = variable && variable->context == context;
+  if (belongs_here && !is_declared) {
     return make_local_variable(name, 0);
   }
   return variable ? variable : bind_global_variable(name, NULL, 0);
 }
 
 static void drop_value(SHELL_VAR *variable) {
-  if (variable->value && array_p(variable)) array_dispose(array_cell(variable));
-  else if (variable->value && assoc_p(variable)) assoc_dispose(assoc_cell(variable));
-  else free(variable->value);
+  if (variable->value && array_p(variable)) {
+    array_dispose(array_cell(variable));
+  } else if (variable->value && assoc_p(variable)) {
+    assoc_dispose(assoc_cell(variable));
+  } else {
+    free(variable->value);
+  }
   variable->value = NULL;
 }
 
@@ -189,8 +209,11 @@ static void insert_elements(SHELL_VAR *variable, Span pairs, arrayind_t base) {
   while (pairs.len) {
     const char *key = take_text(&pairs);
     char *value = (char *)take_text(&pairs);
-    if (assoc_p(variable)) assoc_insert(assoc_cell(variable), strdup(key), value);
-    else array_insert(array_cell(variable), base + strtoll(key, NULL, 10), value);
+    if (assoc_p(variable)) {
+      assoc_insert(assoc_cell(variable), strdup(key), value);
+    } else {
+      array_insert(array_cell(variable), base + strtoll(key, NULL, 10), value);
+    }
   }
 }
 
@@ -200,8 +223,10 @@ static void apply_variable(Span change) {
   const char *form = take_text(&change);
   SHELL_VAR *variable = variable_to_change(name, attributes, context);
   if (!variable) return;
-  bool keeps_old = strcmp(form, "suffix") == 0 || strcmp(form, "appended") == 0 || strcmp(form, "elements") == 0;
-  if (keeps_old && (!variable->value || (variable->attributes ^ attributes) & (att_array | att_assoc))) return;
+  bool keeps_old =
+      strcmp(form, "suffix") == 0 || strcmp(form, "appended") == 0 || strcmp(form, "elements") == 0;
+  bool changes_kind = (variable->attributes ^ attributes) & (att_array | att_assoc);
+  if (keeps_old && (!variable->value || changes_kind)) return;
   if (!keeps_old) drop_value(variable);
   if ((variable->attributes | attributes) & att_exported) array_needs_making = 1;
   variable->attributes = attributes;
@@ -216,7 +241,8 @@ static void apply_variable(Span change) {
   }
   if (strcmp(form, "array") == 0) set_cell(variable, array_create());
   if (strcmp(form, "table") == 0) set_cell(variable, hash_create((int)take_number(&change)));
-  insert_elements(variable, change, strcmp(form, "appended") == 0 ? array_end(array_cell(variable)) : 0);
+  insert_elements(variable, change,
+                  strcmp(form, "appended") == 0 ? array_end(array_cell(variable)) : 0);
   stupidly_hack_special_variables((char *)name);
 }
 

@@ -1,4 +1,5 @@
-/* What a node did to its shell: written down in the worker, made again in the real shell or a scout. */
+/* What a node did to its shell: written down in the worker, made again in the real shell or a
+ * scout. */
 #ifndef HS_EFFECTS_H
 #define HS_EFFECTS_H
 
@@ -8,7 +9,8 @@
 void effects_put_variable(Bytes *changes, const SHELL_VAR *variable);
 void effects_put_suffix(Bytes *changes, const SHELL_VAR *variable, size_t old_length);
 /* False unless the array only gained elements; with `appended`, all of them after its old end. */
-bool effects_put_new_elements(Bytes *changes, const SHELL_VAR *variable, void *old_elements, bool appended);
+bool effects_put_new_elements(Bytes *changes, const SHELL_VAR *variable, void *old_elements,
+                              bool appended);
 
 void effects_begin(void);
 void effects_enter_subshell(void);

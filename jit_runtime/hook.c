@@ -1,6 +1,6 @@
-/* A hook is a brace group with a redirection that does nothing. Expanding the redirection assigns to a
- * variable whose assignment function is `on_assignment`. Unlike a command, a redirection does not touch
- * $?, PIPESTATUS or $_, is not shown by set -x, and does not fire the DEBUG trap. */
+/* A hook is a brace group with a redirection that does nothing. Expanding the redirection assigns
+ * to a variable whose assignment function is `on_assignment`. Unlike a command, a redirection does
+ * not touch $?, PIPESTATUS or $_, is not shown by set -x, and does not fire the DEBUG trap. */
 #include "jit_runtime/hook.h"
 
 #include <errno.h>
@@ -30,7 +30,8 @@ uint64_t hook_path_digest(void) {
 static bool is_context_known(void) {
   if (is_in_unforked_substitution()) return false;
   int script_level = runtime.settings.script_is_argument ? 1 : 0;
-  return parse_and_execute_level <= script_level || !(exit_immediately_on_error || signal_is_trapped(ERROR_TRAP));
+  return parse_and_execute_level <= script_level ||
+         !(exit_immediately_on_error || signal_is_trapped(ERROR_TRAP));
 }
 
 /* Each of these may return in a fork that has the next role. */
@@ -70,12 +71,14 @@ static void leave(int level) {
   depth = level - 1;
 }
 
-/* Bash also undoes a group's redirections when an error or `return` unwinds it. It has then taken that task off
- * its stack of clean-ups, while at a normal end the task is still there. A worker is about to exit, so it can
- * find out by having bash run the group's clean-ups: only after a normal end does the hook fire once more. */
+/* Bash also undoes a group's redirections when an error or `return` unwinds it. It has then taken
+ * that task off its stack of clean-ups, while at a normal end the task is still there. A worker is
+ * about to exit, so it can find out by having bash run the group's clean-ups: only after a normal
+ * end does the hook fire once more. */
 static void on_undoing(int level) {
   static bool is_asking;
-  bool ends_attempt = runtime.role == ROLE_WORKER && level <= depth && frames[level - 1].awaits_leaving;
+  bool ends_attempt =
+      runtime.role == ROLE_WORKER && level <= depth && frames[level - 1].awaits_leaving;
   if (ends_attempt && !is_asking) {
     is_asking = true;
     run_unwind_frame("loop_redirections");
@@ -97,12 +100,18 @@ int hook_run(const Node *node, int (*body)(void *), void *context) {
 static SHELL_VAR *on_assignment(SHELL_VAR *self, char *value, arrayind_t index, char *key) {
   /* Bash makes the variable that is returned visible, so it gets another one. */
   static SHELL_VAR decoy = {.name = HOOK_VARIABLE};
-  (void)self, (void)index, (void)key;
+  (void)self;
+  (void)index;
+  (void)key;
   int saved_errno = errno;
   int64_t id = value && expanding_redir ? strtoll(value, NULL, 10) : INT64_MAX;
-  if (id < 0) on_undoing((int)-id);
-  else if (id == SPLIT_FUNCTION_HOOK) width_enter_function();
-  else enter(id);
+  if (id < 0) {
+    on_undoing((int)-id);
+  } else if (id == SPLIT_FUNCTION_HOOK) {
+    width_enter_function();
+  } else {
+    enter(id);
+  }
   errno = saved_errno;
   return &decoy;
 }

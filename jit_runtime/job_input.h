@@ -1,6 +1,6 @@
-/* Bash gives a background job /dev/null as stdin, unless the last compound command with redirections
- * redirected stdin. A hook is such a command, and bash has overwritten its note before the hook runs.
- * This keeps a copy of the note. */
+/* Bash gives a background job /dev/null as stdin, unless the last compound command with
+ * redirections redirected stdin. A hook is such a command, and bash has overwritten its note before
+ * the hook runs. This keeps a copy of the note. */
 #ifndef HS_JOB_INPUT_H
 #define HS_JOB_INPUT_H
 

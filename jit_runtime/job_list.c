@@ -48,7 +48,9 @@ _Noreturn static void end_with(int status) {
 /* `busy` is a process whose end makes the wait a loss, or -1. */
 static void let_list_fill(int fd, int busy) {
   int waiting = 0, patience_ms = busy < 0 ? LIST_FILLING_MS : FREE_LIST_FILLING_MS;
-  for (int waited = 0; waited < patience_ms && ioctl(fd, FIONREAD, &waiting) == 0 && waiting < ENOUGH_LIST_BYTES; waited++) {
+  for (int waited = 0;
+       waited < patience_ms && ioctl(fd, FIONREAD, &waiting) == 0 && waiting < ENOUGH_LIST_BYTES;
+       waited++) {
     if (poll((struct pollfd[]){{fd, 0, 0}, {busy, POLLIN, 0}}, 2, 1) > 0) break;
   }
   close(busy);
@@ -62,7 +64,8 @@ static int run_job(const Node *node, int (*body)(void *), List *list) {
   return hook_run(node, body, list);
 }
 
-static pid_t start_xargs(const List *list, char *const arguments[], int list_fd, int pretended_status) {
+static pid_t start_xargs(const List *list, char *const arguments[], int list_fd,
+                         int pretended_status) {
   Bytes library = {0}, numbers = {0};
   pid_t child = fork();
   if (child != 0) return child;
@@ -75,7 +78,8 @@ static pid_t start_xargs(const List *list, char *const arguments[], int list_fd,
   _exit(XARGS_CANNOT_RUN);
 }
 
-/* Has the real xargs meet the same end with this one job, so that the message and the status are its own. */
+/* Has the real xargs meet the same end with this one job, so that the message and the status are
+ * its own. */
 static int let_xargs_complain(const List *list, int pretended_status) {
   char **job = list->record.arguments;
   size_t count = 0;
@@ -107,7 +111,13 @@ static int run_xargs_job(void *context) {
   return status ? XARGS_JOB_FAILED : 0;
 }
 
-static int await_xargs(void *context) { return exit_status_like(wait_for_child(((const List *)context)->pid)); }
+static int await_xargs(void *context) {
+  return exit_status_like(wait_for_child(((const List *)context)->pid));
+}
+
+static bool xargs_goes_on(int status) {
+  return status == 0 || status == XARGS_JOB_FAILED;
+}
 
 static void run_xargs(List *list, char *const arguments[], bool keeps_stdin) {
   int ends[2];
@@ -125,16 +135,23 @@ static void run_xargs(List *list, char *const arguments[], bool keeps_stdin) {
   close(nothing);
   let_list_fill(ends[0], open_process(list->pid));
 
-  bytes_format(&text, "a job of %s", the_printed_command_except_trap ? the_printed_command_except_trap : "xargs");
+  bytes_format(&text, "a job of %s",
+               the_printed_command_except_trap ? the_printed_command_except_trap : "xargs");
   const Node *node = node_for(text.data);
   runtime.settings.immediately = true;
   int status = run_job(node, await_xargs, list);
-  while ((status == 0 || status == XARGS_JOB_FAILED) && job_record_read(ends[0], &list->record)) {
+  while (xargs_goes_on(status) && job_record_read(ends[0], &list->record)) {
     write_all(STDERR_FILENO, list->record.text.data, list->record.text.len);
-    int latest = list->record.arguments[0] ? run_job(node, run_xargs_job, list) : status ? status : list->record.status;
-    if (latest) status = latest;
+    if (list->record.arguments[0]) {
+      int latest = run_job(node, run_xargs_job, list);
+      if (latest) status = latest;
+    } else if (status == 0) {
+      status = list->record.status;
+    }
   }
-  if (runtime.role == ROLE_LEADER && poll(&(struct pollfd){lister_process, POLLIN, 0}, 1, 0) == 0) kill(lister, SIGKILL);
+  if (runtime.role == ROLE_LEADER && poll(&(struct pollfd){lister_process, POLLIN, 0}, 1, 0) == 0) {
+    kill(lister, SIGKILL);
+  }
   end_with(status);
 }
 
@@ -149,7 +166,8 @@ static int run_listed_job(void *context) {
   return runtime.role == ROLE_LEADER ? exit_status_like(status) : status != 0;
 }
 
-/* As `hs-job --list` would, but with hooks. A record's status says whether the next job needs a permit. */
+/* As `hs-job --list` would, but with hooks. A record's status says whether the next job needs a
+ * permit. */
 _Noreturn static void run_parallel(List *list) {
   char permit;
   const Node *node = node_for("a job of hs-parallel");
@@ -157,7 +175,10 @@ _Noreturn static void run_parallel(List *list) {
   let_list_fill(JOB_LIST_FD, -1);
   while (job_record_read(JOB_LIST_FD, &list->record)) {
     if (run_job(node, run_listed_job, list) != 0) end_with(1);
-    if (list->record.status && runtime.role == ROLE_LEADER && read(JOB_PERMITS_FD, &permit, 1) != 1) break;
+    if (list->record.status && runtime.role == ROLE_LEADER &&
+        read(JOB_PERMITS_FD, &permit, 1) != 1) {
+      break;
+    }
   }
   end_with(0);
 }
@@ -166,7 +187,8 @@ void job_list_take_over(const char *path, char *const arguments[], char *const e
   List list = {.path = path, .name = arguments[0], .environment = environment};
   bool keeps_stdin = false;
   if (runtime.role != ROLE_LEADER && runtime.role != ROLE_PLAIN) return;
-  if (!runtime.shared || runtime.shared->daemon == DAEMON_UNAVAILABLE || subshell_environment & SUBSHELL_ASYNC) return;
-  if (runtime.settings.runs_job_list && getpid() == runtime.root_pid) run_parallel(&list);
+  if (!runtime.shared || runtime.shared->daemon == DAEMON_UNAVAILABLE) return;
+  if (subshell_environment & SUBSHELL_ASYNC) return;
+  if (runtime.settings.daemon.is_job_list && getpid() == runtime.root_pid) run_parallel(&list);
   if (xargs_runs_in_order(path, arguments, &keeps_stdin)) run_xargs(&list, arguments, keeps_stdin);
 }

@@ -3,7 +3,8 @@
 #ifndef HS_JOB_LIST_H
 #define HS_JOB_LIST_H
 
-/* Call in place of execve. Returns if the program is no job list, or is one that must run untouched. */
+/* Call in place of execve. Returns if the program is no job list, or is one that must run
+ * untouched. */
 void job_list_take_over(const char *path, char *const arguments[], char *const environment[]);
 
 #endif

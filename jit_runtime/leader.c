@@ -4,7 +4,7 @@
 #include <sys/resource.h>
 #include <sys/wait.h>
 
-#include "executor/commit.h"
+#include "executor/commit/commit.h"
 #include "jit_runtime/daemon_link.h"
 #include "jit_runtime/effects.h"
 #include "jit_runtime/nodes.h"
@@ -12,9 +12,9 @@
 #include "jit_runtime/signals.h"
 #include "jit_runtime/snapshot.h"
 #include "overlay-sandbox/refresh.h"
+#include "protocol/generated/thresholds.h"
 
-/* A node that takes less than this cannot repay a sandbox. */
-#define SLOW_NS 40000000LL
+#define SLOW_NS (SLOW_MS * 1000000LL)
 /* Snapshots of nodes that prove cheap may cost this much, and a hundredth of the run. */
 #define WASTE_ALLOWANCE_NS 20000000LL
 #define FEWEST_PROCESSES 2048
@@ -24,15 +24,21 @@ static int64_t arrivals;
 /* The daemon holds attempts for this shell, and must hear of every node. */
 static bool engaged;
 
-static atomic_int *cheap_runs(const Node *node) { return &runtime.shared->cheap_runs[node->id % COST_SLOTS]; }
+static atomic_int *cheap_runs(const Node *node) {
+  return &runtime.shared->cheap_runs[node->id % COST_SLOTS];
+}
 
-static atomic_int *split_width(const Node *node) { return &runtime.shared->split_widths[node->id % COST_SLOTS]; }
+static atomic_int *split_width(const Node *node) {
+  return &runtime.shared->split_widths[node->id % COST_SLOTS];
+}
 
 static bool may_be_slow(const Node *node) {
   int runs = *cheap_runs(node);
-  if (runs == KNOWN_SLOW || (runs == 0 && runtime.settings.immediately)) return true;
+  if (runs != 0) return runs == KNOWN_SLOW;
+  if (runtime.settings.immediately) return true;
   int64_t allowance = WASTE_ALLOWANCE_NS + (clock_ns(CLOCK_MONOTONIC) - runtime.started_ns) / 100;
-  return runs == 0 && (!node->looks_cheap || runtime.settings.explain) && runtime.shared->wasted_ns < allowance;
+  bool is_of_interest = !node->looks_cheap || runtime.settings.explain;
+  return is_of_interest && runtime.shared->wasted_ns < allowance;
 }
 
 static bool has_job_to_report(void) {
@@ -44,7 +50,8 @@ static bool has_job_to_report(void) {
   return false;
 }
 
-/* Replayed output would hit a size limit in the shell itself, and attempts would use up a small number of processes. */
+/* Replayed output would hit a size limit in the shell itself, and attempts would use up a small
+ * number of processes. */
 static bool has_tight_limits(void) {
   struct rlimit size, processes;
   return getrlimit(RLIMIT_FSIZE, &size) < 0 || size.rlim_cur != RLIM_INFINITY ||
@@ -54,8 +61,9 @@ static bool has_tight_limits(void) {
 static bool may_speculate(void) {
   /* Background jobs are parallel by hand, and the end of a substitution is near. */
   const int unled = SUBSHELL_ASYNC | SUBSHELL_COMSUB | SUBSHELL_PROCSUB | SUBSHELL_COPROC;
-  return runtime.shared->daemon != DAEMON_UNAVAILABLE && !(subshell_environment & unled) && !job_control &&
-         !signal_is_trapped(SIGCHLD) && !has_job_to_report() && !has_tight_limits();
+  if (runtime.shared->daemon == DAEMON_UNAVAILABLE || subshell_environment & unled) return false;
+  bool watches_children = job_control || signal_is_trapped(SIGCHLD);
+  return !watches_children && !has_job_to_report() && !has_tight_limits();
 }
 
 static void take_snapshot(Frame *frame, bool at_once) {
@@ -66,20 +74,20 @@ static void take_snapshot(Frame *frame, bool at_once) {
   frame->snapshot_cost_ns += clock_ns(CLOCK_MONOTONIC) - before;
 }
 
-static void tell(const char *word, const char *detail) {
-  Bytes message = {0};
-  put_text(&message, word);
-  put_text(&message, detail);
-  link_send(&message);
+static void refuse_commit(const char *why) {
+  link_send(&(LeaderMessage){.kind = LEADER_REFUSED, .detail = why});
 }
 
-static void commit(Frame *frame, Span reply) {
-  Span effects = take_span(&reply), plan = take_span(&reply);
-  Bytes stamps = {0}, why = {0}, message = {0};
+static void commit(Frame *frame, const LeaderOrder *order) {
+  if (signals_interruption()) return refuse_commit("a signal came");
+  Span effects = order->effects;
+  Bytes stamps = {0}, why = {0};
   CommitOutcome outcome = COMMIT_REFUSED;
-  if (effects_fit(effects, &why)) outcome = commit_apply(runtime.shared->run_dir, plan, signals_wait_for, &stamps, &why);
+  if (effects_fit(effects, &why)) {
+    outcome = commit_apply(runtime.shared->run_dir, &order->plan, signals_wait_for, &stamps, &why);
+  }
   if (outcome == COMMIT_REFUSED) {
-    tell("refused", span_of(&why).data);
+    refuse_commit(span_of(&why).data);
   } else {
     frame->skipped = true;
     effects_apply(effects);
@@ -89,39 +97,47 @@ static void commit(Frame *frame, Span reply) {
       last_command_exit_value = EXECUTION_FAILURE;
       frame->fails_shell = exit_immediately_on_error;
     }
-    put_text(&message, "committed");
-    put_list(&message, &stamps);
-    link_send(&message);
+    link_send(&(LeaderMessage){.kind = LEADER_COMMITTED, .stamps = span_of(&stamps)});
   }
   bytes_free(&stamps);
   bytes_free(&why);
 }
 
+static void report_arrival(const Frame *frame, bool watched) {
+  Bytes state = {0};
+  LeaderMessage message = {
+      .kind = LEADER_ARRIVE,
+      .arrival = frame->arrival,
+      .node = nodes_reference(frame->node),
+      .watched = watched,
+      .at_us = clock_ns(CLOCK_REALTIME) / 1000,
+      .paused_until_ns = runtime.shared->paused_until_ns,
+  };
+  if (engaged) put_shell_state(&state);
+  message.state = span_of(&state);
+  link_send(&message);
+  bytes_free(&state);
+}
+
 static void consult_daemon(Frame *frame, bool watched) {
   Bytes message = {0};
-  put_text(&message, "arrive");
-  put_number(&message, frame->arrival);
-  put_node(&message, frame->node);
-  put_number(&message, watched);
-  put_number(&message, clock_ns(CLOCK_REALTIME) / 1000);
-  put_number(&message, runtime.shared->paused_until_ns);
-  if (engaged) put_shell_state(&message);
-  link_send(&message);
-
+  LeaderOrder order;
+  report_arrival(frame, watched);
   signals_hold();
-  for (bool waiting = true; waiting && link_descriptor() >= 0;) {
-    if (!signals_wait_for(link_descriptor(), POLLIN)) tell("abandon", "");
-    if (!link_receive(&message)) break;
-    Span reply = span_of(&message);
-    const char *order = take_text(&reply);
-    waiting = strcmp(order, "scout") == 0;
-    if (waiting && !signals_interruption()) take_snapshot(frame, true);
-    if (runtime.role != ROLE_LEADER) return;
-    if (waiting) continue;
-    engaged = take_number(&reply);
-    if (strcmp(order, "commit") == 0 && signals_interruption()) tell("refused", "a signal came");
-    else if (strcmp(order, "commit") == 0) commit(frame, reply);
-    else if (take_number(&reply) && !signals_interruption()) take_snapshot(frame, false);
+  while (link_descriptor() >= 0) {
+    if (!signals_wait_for(link_descriptor(), POLLIN)) {
+      link_send(&(LeaderMessage){.kind = LEADER_ABANDON});
+    }
+    if (!link_receive(&order, &message)) break;
+    if (order.kind == ORDER_SNAPSHOT) {
+      if (!signals_interruption()) take_snapshot(frame, true);
+      if (runtime.role != ROLE_LEADER) return;
+      continue;
+    }
+    engaged = order.kind == ORDER_COMMIT || order.engaged;
+    if (order.kind == ORDER_COMMIT) commit(frame, &order);
+    if (order.takes_snapshot && !signals_interruption()) take_snapshot(frame, false);
+    break;
   }
   /* After a commit, traps must wait until the node has ended. */
   if (runtime.role == ROLE_LEADER && !frame->skipped) signals_before_native_run();
@@ -142,8 +158,11 @@ void leader_enter(Frame *frame) {
   if (watched || engaged) {
     frame->arrival = ++arrivals;
     snapshot_dismiss();
-    if (link_connect()) consult_daemon(frame, watched);
-    else if (watched) take_snapshot(frame, false);
+    if (link_connect()) {
+      consult_daemon(frame, watched);
+    } else if (watched) {
+      take_snapshot(frame, false);
+    }
   }
   if (runtime.role != ROLE_LEADER || frame->skipped) return;
   runtime.shared->native_count++;
@@ -154,16 +173,17 @@ void leader_enter(Frame *frame) {
 }
 
 static void report_native_run(const Frame *frame, int64_t took_ns) {
-  Bytes message = {0};
-  put_text(&message, "done");
-  put_number(&message, frame->arrival);
-  put_node(&message, frame->node);
-  put_number(&message, last_command_exit_value);
-  put_number(&message, (clock_ns(CLOCK_REALTIME) - took_ns) / 1000);
-  put_number(&message, took_ns / 1000);
-  put_number(&message, runtime.children_cpu_us - frame->cpu_before_us);
-  put_number(&message, runtime.children_peak_kb);
-  put_number(&message, atomic_exchange(split_width(frame->node), 0));
+  LeaderMessage message = {
+      .kind = LEADER_DONE,
+      .arrival = frame->arrival,
+      .node = nodes_reference(frame->node),
+      .status = last_command_exit_value,
+      .started_us = (clock_ns(CLOCK_REALTIME) - took_ns) / 1000,
+      .took_us = took_ns / 1000,
+      .cpu_us = runtime.children_cpu_us - frame->cpu_before_us,
+      .peak_kb = runtime.children_peak_kb,
+      .width = atomic_exchange(split_width(frame->node), 0),
+  };
   link_connect();
   link_send(&message);
 }
@@ -174,13 +194,16 @@ void leader_leave(const Frame *frame) {
   runtime.split_width = frame->outer_split_width;
   if (!frame->skipped) {
     int64_t took_ns = clock_ns(CLOCK_MONOTONIC) - frame->started_ns;
-    if (runtime.shared->daemon == DAEMON_STARTED) refresh_early_looks(runtime.shared->run_dir, took_ns);
+    if (runtime.shared->daemon == DAEMON_STARTED) {
+      refresh_early_looks(runtime.shared->run_dir, took_ns);
+    }
     atomic_int *runs = cheap_runs(frame->node);
     bool slow = took_ns >= SLOW_NS;
     *runs = slow ? KNOWN_SLOW : 1;
     /* The fork costs the shell as much again, in page faults. */
     if (!slow) runtime.shared->wasted_ns += 2 * frame->snapshot_cost_ns;
-    if (slow || runtime.settings.records_all || (frame->arrival && runtime.shared->daemon != DAEMON_ABSENT)) report_native_run(frame, took_ns);
+    bool is_awaited = frame->arrival && runtime.shared->daemon != DAEMON_ABSENT;
+    if (slow || is_awaited || runtime.settings.records_all) report_native_run(frame, took_ns);
   }
   signals_after_node();
   if (frame->fails_shell) exit_shell(EXECUTION_FAILURE);
@@ -191,5 +214,7 @@ void leader_after_fork(void) {
   snapshot_forget();
   engaged = false;
   runtime.parent_leader = getppid();
-  if (subshell_environment & (SUBSHELL_ASYNC | SUBSHELL_COMSUB | SUBSHELL_PROCSUB)) runtime.role = ROLE_PLAIN;
+  if (subshell_environment & (SUBSHELL_ASYNC | SUBSHELL_COMSUB | SUBSHELL_PROCSUB)) {
+    runtime.role = ROLE_PLAIN;
+  }
 }

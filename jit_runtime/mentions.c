@@ -11,9 +11,18 @@ static const struct {
   const char *text;
   int means;
 } MENTIONS[] = {
-    {"$?", STATUS},      {"{?", STATUS},     {"{#?", STATUS},   {"exit", STATUS},
-    {"return", STATUS},  {"$!", LAST_JOB},   {"{!}", LAST_JOB}, {"{!:", LAST_JOB},
-    {"{!-", LAST_JOB},   {"{!+", LAST_JOB},  {"LINES", WINDOW}, {"COLUMNS", WINDOW},
+    {"$?", STATUS},
+    {"{?", STATUS},
+    {"{#?", STATUS},
+    {"exit", STATUS},
+    {"return", STATUS},
+    {"$!", LAST_JOB},
+    {"{!}", LAST_JOB},
+    {"{!:", LAST_JOB},
+    {"{!-", LAST_JOB},
+    {"{!+", LAST_JOB},
+    {"LINES", WINDOW},
+    {"COLUMNS", WINDOW},
     {"PIPESTATUS", PIPE_STATUS},
     /* What these read is put together as they run. */
     {"eval", EVAL | STATUS | PIPE_STATUS},
@@ -21,7 +30,9 @@ static const struct {
     {"@P}", INDIRECT | STATUS | PIPE_STATUS},
 };
 
-static bool is_word_character(char character) { return isalnum((unsigned char)character) || character == '_'; }
+static bool is_word_character(char character) {
+  return isalnum((unsigned char)character) || character == '_';
+}
 
 int mentions_in(Span code) {
   int found = 0;
@@ -30,25 +41,41 @@ int mentions_in(Span code) {
     const char *text = MENTIONS[i].text;
     size_t len = strlen(text);
     for (const char *at = code.data; (at = memmem(at, (size_t)(end - at), text, len)); at += len) {
-      bool runs_on = is_word_character(text[len - 1]) && at + len < end && is_word_character(at[len]);
-      bool runs_in = is_word_character(text[0]) && at > code.data && (is_word_character(at[-1]) || at[-1] == '-');
+      bool runs_on =
+          is_word_character(text[len - 1]) && at + len < end && is_word_character(at[len]);
+      bool runs_in = is_word_character(text[0]) && at > code.data &&
+                     (is_word_character(at[-1]) || at[-1] == '-');
       if (!runs_on && !runs_in) found |= MENTIONS[i].means;
     }
   }
   return found;
 }
 
-/* Blanks the single-quoted parts. False where quoting nests, or a here-document has rules of its own. */
+static bool starts_other_quoting(const char *at, bool is_quoted) {
+  if (*at == '`' || starts_unforked_substitution(at)) return true;
+  if (at[0] == '<') return at[1] == '<';
+  if (at[0] != '$') return false;
+  if (at[1] == '(') return is_quoted;
+  if (at[1] == '{') return at[strcspn(at, "}\"'")] != '}';
+  return at[1] == '\'';
+}
+
+/* Blanks the single-quoted parts. False where quoting nests, or a here-document has rules of its
+ * own. */
 static bool blank_single_quotes(char *code) {
   char quote = 0;
   for (char *at = code; *at; at++) {
-    if (quote == '\'' && *at != '\'') *at = ' ';
-    else if (*at == '\\' && at[1]) at++;
-    else if (*at == quote) quote = 0;
-    else if (*at == '`' || (quote && at[0] == '$' && at[1] == '(') || (at[0] == '<' && at[1] == '<') || (at[0] == '$' && at[1] == '\'')) return false;
-    else if (starts_unforked_substitution(at)) return false;
-    else if (at[0] == '$' && at[1] == '{' && at[strcspn(at, "}\"'")] != '}') return false;
-    else if (!quote && (*at == '\'' || *at == '"')) quote = *at;
+    if (quote == '\'' && *at != '\'') {
+      *at = ' ';
+    } else if (*at == '\\' && at[1]) {
+      at++;
+    } else if (*at == quote) {
+      quote = 0;
+    } else if (starts_other_quoting(at, quote != 0)) {
+      return false;
+    } else if (!quote && (*at == '\'' || *at == '"')) {
+      quote = *at;
+    }
   }
   return !quote;
 }

@@ -18,7 +18,8 @@ enum {
 };
 
 int mentions_in(Span code);
-/* For text that bash has printed. Leaves out what is certainly inside single quotes, such as a Perl program. */
+/* For text that bash has printed. Leaves out what is certainly inside single quotes, such as a Perl
+ * program. */
 int mentions_in_printed(const char *code);
 
 #endif

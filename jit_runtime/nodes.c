@@ -13,10 +13,14 @@ void nodes_load(Span table) {
   for (Span rest = table; rest.len; take_span(&rest)) own_count++;
   own = calloc(own_count + 1, sizeof *own);
   for (size_t id = 0; id < own_count; id++) {
-    Span fields = take_span(&table);
-    own[id] = (Node){.id = (int64_t)id, .command = take_text(&fields), .origin = ""};
-    own[id].text = take_text(&fields);
-    own[id].looks_cheap = take_number(&fields);
+    NodeEntry entry = take_node_entry(&table);
+    own[id] = (Node){
+        .id = (int64_t)id,
+        .command = entry.command,
+        .text = entry.text,
+        .origin = "",
+        .looks_cheap = entry.looks_cheap,
+    };
   }
 }
 
@@ -49,8 +53,7 @@ const Node *nodes_find(int64_t id) {
   return found ? *found : NULL;
 }
 
-void put_node(Bytes *to, const Node *node) {
-  put_number(to, node->id);
-  put_text(to, node->origin);
-  put_text(to, *node->origin ? node->text : "");
+NodeReference nodes_reference(const Node *node) {
+  const char *text = *node->origin ? node->text : "";
+  return (NodeReference){.id = node->id, .origin = node->origin, .text = text};
 }

@@ -1,10 +1,10 @@
 #include "jit_runtime/parse_check.h"
 
-#include <inttypes.h>
 #include <sys/wait.h>
 
 #include "jit_runtime/bash_fit.h"
 #include "jit_runtime/command_tree.h"
+#include "protocol/generated/parse_check.h"
 
 typedef struct {
   Bytes *all, *misplaced;
@@ -13,7 +13,8 @@ typedef struct {
 } Survey;
 
 static COMMAND *last_in_list(COMMAND *command) {
-  while (command->type == cm_connection && !tree_is_pipeline(command) && command->value.Connection->second) {
+  while (command->type == cm_connection && !tree_is_pipeline(command) &&
+         command->value.Connection->second) {
     command = command->value.Connection->second;
   }
   return command;
@@ -24,24 +25,30 @@ static COMMAND *last_in_list(COMMAND *command) {
 static bool replaces_its_subshell(const COMMAND *hook, const COMMAND *subshell) {
   const COMMAND *node = hook->value.Group->command;
   COMMAND *body = subshell->value.Subshell->command;
-  if (body == hook && (node->type == cm_subshell || node->flags & CMD_INVERT_RETURN)) return true;
+  bool can_merge = node->type == cm_subshell || node->flags & CMD_INVERT_RETURN;
+  if (body == hook && can_merge) return true;
   if (node->type != cm_simple) return false;
   return body == hook || (!node->value.Simple->redirects && last_in_list(body) == hook);
 }
 
 static bool is_well_placed(const COMMAND *hook, const Survey *survey) {
   const COMMAND *node = hook->value.Group->command, *parent = survey->parent;
-  if (hook->flags || hook->redirects->next || survey->in_background || node->flags & CMD_TIME_PIPELINE) return false;
+  bool is_adorned = hook->flags || hook->redirects->next;
+  if (is_adorned || survey->in_background || node->flags & CMD_TIME_PIPELINE) return false;
   if (parent && (tree_is_pipeline(parent) || parent->type == cm_function_def)) return false;
-  return node->type == cm_simple || node->type == cm_subshell || node->type == cm_cond || tree_is_pipeline(node);
+  return node->type == cm_simple || node->type == cm_subshell || node->type == cm_cond ||
+         tree_is_pipeline(node);
 }
 
 static void describe_hook(Bytes *all, COMMAND *hook) {
   COMMAND *node = copy_command(hook->value.Group->command);
-  put_number(all, tree_hook_id(hook));
-  put_text(all, tree_command_word(node));
+  const char *command = tree_command_word(node);
   tree_remove_hooks(&node);
-  put_text(all, make_command_string(node));
+  put_parsed_hook(all, &(ParsedHook){
+                           .id = tree_hook_id(hook),
+                           .command = command,
+                           .text = make_command_string(node),
+                       });
   dispose_command(node);
 }
 
@@ -49,15 +56,19 @@ static void survey_hooks(COMMAND **slot, void *context) {
   COMMAND *command = *slot;
   Survey outer = *(Survey *)context;
   const COMMAND *parent = outer.parent;
-  outer.in_background |= parent && tree_is_background(parent) && parent->value.Connection->first == command;
+  outer.in_background |=
+      parent && tree_is_background(parent) && parent->value.Connection->first == command;
   int64_t id = tree_hook_id(command);
   if (id >= 0) describe_hook(outer.all, command);
   if (id >= 0 && !is_well_placed(command, &outer)) put_number(outer.misplaced, id);
   if (command->type == cm_subshell) {
     COMMAND *last = last_in_list(command->value.Subshell->command);
-    if (tree_hook_id(last) >= 0 && replaces_its_subshell(last, command)) put_number(outer.misplaced, tree_hook_id(last));
+    if (tree_hook_id(last) >= 0 && replaces_its_subshell(last, command)) {
+      put_number(outer.misplaced, tree_hook_id(last));
+    }
   }
-  Survey inner = {outer.all, outer.misplaced, command, outer.in_background || command->type == cm_coproc};
+  Survey inner = {outer.all, outer.misplaced, command,
+                  outer.in_background || command->type == cm_coproc};
   tree_visit_children(command, survey_hooks, &inner);
 }
 
@@ -80,25 +91,37 @@ static void describe_shape(COMMAND **command, void *shape) {
   bytes_add(shape, ")", 1);
 }
 
+static void print_and_free(Bytes *record) {
+  if (!write_all(STDOUT_FILENO, record->data, record->len)) _exit(1);
+  bytes_free(record);
+}
+
 static void report(COMMAND *command) {
-  Bytes all = {0}, misplaced = {0}, form = {0}, fields = {0}, record = {0};
+  Bytes all = {0}, misplaced = {0}, form = {0}, record = {0};
   survey_hooks(&command, &(Survey){.all = &all, .misplaced = &misplaced});
   tree_remove_hooks(&command);
   describe_shape(&command, &form);
   bytes_format(&form, "%s", make_command_string(command));
   dispose_command(command);
-  put_number(&fields, line_number);
-  put_list(&fields, &form);
-  put_list(&fields, &all);
-  put_list(&fields, &misplaced);
-  put_list(&record, &fields);
-  if (!write_all(STDOUT_FILENO, record.data, record.len)) _exit(1);
-  bytes_free(&record);
+  put_parsed_command(&record, &(ParsedCommand){
+                                  .last_line = line_number,
+                                  .form = span_of(&form),
+                                  .hooks = span_of(&all),
+                                  .misplaced = span_of(&misplaced),
+                              });
+  print_and_free(&record);
+  bytes_free(&form);
+  bytes_free(&all);
+  bytes_free(&misplaced);
 }
 
 static Span unread;
 
-static int next_character(void) { return unread.len ? (unread.len--, (unsigned char)*unread.data++) : EOF; }
+static int next_character(void) {
+  if (!unread.len) return EOF;
+  unread.len--;
+  return (unsigned char)*unread.data++;
+}
 
 static int give_back(int character) {
   if (character == EOF) return EOF;
@@ -107,15 +130,14 @@ static int give_back(int character) {
   return character;
 }
 
-static void greet(const char *word, const char *detail) {
-  Bytes greeting = {0};
-  put_text(&greeting, word);
-  put_text(&greeting, detail);
-  if (!write_all(STDOUT_FILENO, greeting.data, greeting.len)) _exit(1);
+static void print_verdict(const FitVerdict *verdict) {
+  Bytes record = {0};
+  put_fit_verdict(&record, verdict);
+  print_and_free(&record);
 }
 
 void parse_check_refuse(const char *why) {
-  greet("misfit", why);
+  print_verdict(&(FitVerdict){.kind = VERDICT_MISFIT, .why = why});
   _exit(0);
 }
 
@@ -129,11 +151,15 @@ static void check_layouts(void) {
   Bytes why = {0};
   pid_t child = plain_fork();
   if (child == 0) {
-    if (!fit_check_layouts(&why)) greet("misfit", why.data);
+    if (!fit_check_layouts(&why)) {
+      print_verdict(&(FitVerdict){.kind = VERDICT_MISFIT, .why = why.data});
+    }
     _exit(why.len > 0);
   }
   int status = child < 0 ? -1 : wait_for_child(child);
-  if (child > 0 && WIFSIGNALED(status)) parse_check_refuse("does not have the layouts of its release");
+  if (child > 0 && WIFSIGNALED(status)) {
+    parse_check_refuse("does not have the layouts of its release");
+  }
   if (status != 0) _exit(1);
 }
 
@@ -141,16 +167,15 @@ void parse_check_run(void) {
   /* Bash's handler would collect the child. */
   signal(SIGCHLD, SIG_DFL);
   check_layouts();
-  /* Bash would read a pipe one byte at a time. It has counted the line that it was about to read. */
+  /* Bash would read a pipe one byte at a time. It has counted the line that it was about to
+   * read. */
   Bytes text = {0};
   if (!bytes_read_all(&text, STDIN_FILENO)) _exit(1);
   unread = span_of(&text);
   bash_input.getter = next_character;
   bash_input.ungetter = give_back;
   line_number = 0;
-  Bytes stamp = {0};
-  bytes_format(&stamp, "%" PRId64, fit_program_stamp());
-  greet("parsed", stamp.data);
+  print_verdict(&(FitVerdict){.kind = VERDICT_FITS, .bash_stamp = fit_program_stamp()});
   while (!EOF_Reached && parse_command() == 0) {
     COMMAND *command = global_command;
     global_command = NULL;

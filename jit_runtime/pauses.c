@@ -1,6 +1,7 @@
 #include "jit_runtime/pauses.h"
 
 #include "jit_runtime/runtime.h"
+#include "protocol/generated/sleep.h"
 
 /* Bash forgets this in a subshell of a background job. */
 static bool has_background_ancestor;
@@ -14,7 +15,9 @@ static bool is_in_background(void) {
   return has_background_ancestor || (subshell_environment & detached);
 }
 
-static atomic_int *sleeper_slot(pid_t pid) { return &runtime.shared->sleepers[pid % SLEEPER_SLOTS]; }
+static atomic_int *sleeper_slot(pid_t pid) {
+  return &runtime.shared->sleepers[pid % SLEEPER_SLOTS];
+}
 
 /* The pauses of a background job, such as a heartbeat, do not hold the script up. */
 static void note_pause(void) {
@@ -28,7 +31,7 @@ void pauses_before_fork(void) {
 void pauses_before_exec(const char *path) {
   if (!is_real() || has_background_ancestor) return;
   const char *slash = strrchr(path, '/');
-  if (strcmp(slash ? slash + 1 : path, "sleep") == 0) *sleeper_slot(getpid()) = getpid();
+  if (strcmp(slash ? slash + 1 : path, SLEEP_PROGRAM) == 0) *sleeper_slot(getpid()) = getpid();
 }
 
 void pauses_after_child(pid_t child) {
@@ -37,4 +40,6 @@ void pauses_after_child(pid_t child) {
   note_pause();
 }
 
-void pauses_after_timeout(void) { note_pause(); }
+void pauses_after_timeout(void) {
+  note_pause();
+}

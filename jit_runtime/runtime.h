@@ -1,10 +1,12 @@
-/* What the parts of the runtime share. The runtime is a library that the launcher preloads into bash. */
+/* What the parts of the runtime share. The runtime is a library that the launcher preloads into
+ * bash. */
 #ifndef HS_RUNTIME_H
 #define HS_RUNTIME_H
 
 #include <stdatomic.h>
 
 #include "jit_runtime/bash_release.h"
+#include "protocol/generated/start.h"
 #include "protocol/system.h"
 #include "protocol/wire.h"
 
@@ -23,20 +25,8 @@ typedef struct {
   const char *command; /* the first word, if the node is a simple command and the word is literal */
   const char *text;
   const char *origin; /* "file:line" for a node outside the partial-order file, else "" */
-  bool looks_cheap;    /* or nothing follows it: either way, no snapshot is worth its fork */
+  bool looks_cheap;   /* or nothing follows it: either way, no snapshot is worth its fork */
 } Node;
-
-typedef struct {
-  const char *install_dir, *node_program, *strace_program, *stats_path;
-  Span daemon_arguments, script, skeleton, insertions, partial_order;
-  bool script_is_argument, immediately, explain, logging;
-  int width;          /* into how many parts a command may be split */
-  Span annotations;
-  int64_t bash_stamp; /* of the bash that the skeleton and the runtime were checked against */
-  bool runs_job_list; /* for hs-parallel */
-  bool awaits_daemon; /* at the end: its history is on a network file system, where an open file cannot be removed */
-  bool records_all; /* for a report or a status line: the daemon hears of quick nodes too */
-} Settings;
 
 enum { DAEMON_ABSENT, DAEMON_STARTING, DAEMON_STARTED, DAEMON_UNAVAILABLE };
 #define COST_SLOTS 4096
@@ -48,8 +38,8 @@ typedef struct {
   char run_dir[108];
   char fault[256]; /* why the daemon is unavailable */
   atomic_long native_count;
-  atomic_long wasted_ns; /* spent on snapshots of nodes that proved cheap */
-  atomic_long paused_until_ns; /* the end of the script's last pause */
+  atomic_long wasted_ns;              /* spent on snapshots of nodes that proved cheap */
+  atomic_long paused_until_ns;        /* the end of the script's last pause */
   atomic_int sleepers[SLEEPER_SLOTS]; /* the pids of its running sleeps */
   atomic_int waiting_leaders;
   atomic_long restart_ends_ns; /* when the commands that a signal made start again have had it */
@@ -59,7 +49,7 @@ typedef struct {
 
 typedef struct {
   Role role;
-  Settings settings;
+  RuntimeSettings settings;
   Shared *shared;
   pid_t root_pid, parent_leader;
   int64_t started_ns;

@@ -3,13 +3,14 @@
 #include <fcntl.h>
 #include <sched.h>
 
-#include "executor/keeper.h"
+#include "executor/local/keeper.h"
 #include "jit_runtime/effects.h"
-#include "jit_runtime/nodes.h"
 #include "jit_runtime/shell_state.h"
 #include "jit_runtime/worker.h"
 #include "overlay-sandbox/sandbox.h"
 #include "overlay-sandbox/syscall_filter.h"
+#include "protocol/generated/greeting.h"
+#include "protocol/generated/scout.h"
 #include "tracer/scout_gate.h"
 
 /* Deeper than any honest command nests its subshells, and too shallow for a fork bomb. */
@@ -26,15 +27,28 @@ static void adopt_connection(int fd) {
   if (connection < 0) _exit(1);
 }
 
-/* While the scout runs bash code it does not listen. The kernel ends it and its children if the daemon hangs up. */
+/* While the scout runs bash code it does not listen. The kernel ends it and its children if the
+ * daemon hangs up. */
 static void die_with_connection(bool armed) {
   fcntl(connection, F_SETOWN, -getpid());
   fcntl(connection, F_SETSIG, SIGKILL);
   fcntl(connection, F_SETFL, armed ? O_ASYNC : 0);
 }
 
-static void send_or_end(Bytes *message) {
-  if (!wire_send(connection, message)) _exit(0);
+static void greet(const Greeting *greeting) {
+  Bytes fields = encode_greeting(greeting);
+  if (!wire_send(connection, &fields)) _exit(0);
+}
+
+static void tell(const ScoutMessage *message) {
+  Bytes fields = encode_scout_message(message);
+  if (!wire_send(connection, &fields)) _exit(0);
+}
+
+/* The order points into `storage`. */
+static ScoutOrder await_order(Bytes *storage) {
+  if (!wire_receive(connection, storage)) _exit(0);
+  return decode_scout_order(span_of(storage));
 }
 
 static void enter_sandbox(Span mounts, const char *folder) {
@@ -49,37 +63,40 @@ void scout_begin(const ScoutOrigin *from, Descriptors *descriptors, int fd) {
   origin = *from;
   adopt_connection(fd);
   setsid();
-  put_text(&message, "snapshot");
-  put_number(&message, origin.leader);
-  put_number(&message, origin.parent_leader);
-  put_number(&message, origin.arrival);
-  put_number(&message, origin.started_ns / 1000);
-  put_text(&message, origin.folder);
-  send_or_end(&message);
-  if (!wire_receive(connection, &message)) _exit(0);
-  Span admission = span_of(&message);
+  greet(&(Greeting){
+      .kind = GREETING_SNAPSHOT,
+      .leader = origin.leader,
+      .parent = origin.parent_leader,
+      .arrival = origin.arrival,
+      .started_us = origin.started_ns / 1000,
+      .folder = origin.folder,
+  });
+  ScoutOrder admission = await_order(&message);
   Bytes why = {0};
-  if (!sandbox_extend_template(take_span(&admission), &why)) _exit(1);
-  enter_sandbox(take_span(&admission), origin.folder);
-  scout_gate_begin(take_span(&admission));
+  if (admission.kind != SCOUT_ADMIT || !sandbox_extend_template(admission.template_mounts, &why)) {
+    _exit(1);
+  }
+  enter_sandbox(admission.mounts, origin.folder);
+  scout_gate_begin(admission.gated_folders, admission.sandbox);
   bytes_free(&message);
   descriptors_reopen_inputs(descriptors);
   descriptors_free(descriptors);
   runtime.role = ROLE_SCOUT;
 }
 
-/* Leaves a fork behind as the seed, and returns true in the process that goes on, with a new connection.
- * That way round, because a fork costs more the more generations lie behind it. */
-static bool branch(const char *token) {
+/* Leaves a fork behind as the seed, and returns true in the process that goes on, with a new
+ * connection. That way round, because a fork costs more the more generations lie behind it. */
+static bool branch(int64_t heir) {
   static int generation;
-  Bytes message = {0};
-  if (clone_process(CLONE_PARENT | SIGCHLD) == 0) return generation++, setsid(), false;
+  if (clone_process(CLONE_PARENT | SIGCHLD) == 0) {
+    generation++;
+    setsid();
+    return false;
+  }
   if (generation > MOST_GENERATIONS) _exit(0);
   close(connection);
   adopt_connection(sandbox_connect_to_daemon());
-  put_text(&message, "scout");
-  put_text(&message, token);
-  send_or_end(&message);
+  greet(&(Greeting){.kind = GREETING_SCOUT, .scout = heir});
   return true;
 }
 
@@ -96,71 +113,90 @@ static void guess(const char *code, int status, int stages) {
   set_pipestatus_array(statuses, stages);
 }
 
-static void proceed(Frame *frame, Span order, const char *folder, Descriptors *descriptors) {
-  Span mounts = take_span(&order), gate = take_span(&order);
-  if (mounts.len) enter_sandbox(mounts, folder);
-  scout_gate_begin(gate);
+static void proceed(Frame *frame, const ScoutOrder *order, const char *folder,
+                    Descriptors *descriptors) {
+  const ScoutAdvice *advice = &order->advice;
+  if (order->mounts.len) enter_sandbox(order->mounts, folder);
+  scout_gate_begin(order->gated_folders, order->sandbox);
   descriptors_reopen_inputs(descriptors);
   die_with_connection(true);
-  const char *how = take_text(&order);
-  frame->skipped = strcmp(how, "run") != 0;
-  if (strcmp(how, "result") == 0) effects_apply(take_span(&order));
-  if (strcmp(how, "guess") == 0) {
-    const char *code = take_text(&order);
-    int status = (int)take_number(&order);
-    guess(code, status, (int)take_number(&order));
-  }
+  frame->skipped = advice->kind != ADVICE_RUN;
+  if (advice->kind == ADVICE_RESULT) effects_apply(advice->effects);
+  if (advice->kind == ADVICE_GUESS) guess(advice->code, (int)advice->status, (int)advice->stages);
 }
 
-/* The daemon guesses from these which files a node will use. It asks only for words without side effects. */
+/* The daemon guesses from these which files a node will use. It asks only for words without side
+ * effects. */
 static void expand_words_for_daemon(Span words) {
-  Bytes message = {0};
+  Bytes expansions = {0};
   int noglob = disallow_filename_globbing, nounset = unbound_vars_is_error;
   disallow_filename_globbing = 1;
   unbound_vars_is_error = 0;
-  put_text(&message, "expanded");
   while (words.len) {
     Bytes fields = {0};
-    WORD_LIST *word = make_word_list(make_word(take_text(&words)), NULL), *expanded = expand_words_no_vars(word);
-    for (WORD_LIST *field = expanded; field && fields.len < LONGEST_EXPANSION; field = field->next) put_text(&fields, field->word->word);
-    put_list(&message, &fields);
+    WORD_LIST *word = make_word_list(make_word(take_text(&words)), NULL);
+    WORD_LIST *expanded = expand_words_no_vars(word);
+    for (WORD_LIST *field = expanded; field && fields.len < LONGEST_EXPANSION;
+         field = field->next) {
+      put_text(&fields, field->word->word);
+    }
+    put_list(&expansions, &fields);
     dispose_words(word);
     dispose_words(expanded);
   }
   disallow_filename_globbing = noglob;
   unbound_vars_is_error = nounset;
-  send_or_end(&message);
+  tell(&(ScoutMessage){.kind = SCOUT_EXPANDED, .expansions = span_of(&expansions)});
+  bytes_free(&expansions);
+}
+
+/* Returns false in the seed, and true in the worker. */
+static bool start_attempt(Frame *frame, const AttemptOrder *order, const char *folder,
+                          const Descriptors *descriptors) {
+  Report *report = keeper_spawn(&(KeeperTask){
+      .order = order,
+      .shell_pid = origin.leader,
+      .folder = folder,
+      .strace_program = runtime.settings.strace_program,
+      .descriptors = descriptors,
+      .fork = plain_fork,
+  });
+  if (report) worker_begin(frame, report, order->variable_writes, descriptors);
+  return report != NULL;
 }
 
 /* Follows the daemon's orders. Returns in a scout that goes on, or in a worker. */
 static void serve_as_seed(Frame *frame, const char *folder, Descriptors *descriptors) {
   Bytes message = {0};
   for (;;) {
-    if (!wire_receive(connection, &message)) _exit(0);
-    Span order = span_of(&message);
-    const char *kind = take_text(&order);
-    if (strcmp(kind, "expand") == 0) {
-      expand_words_for_daemon(order);
-      continue;
+    ScoutOrder order = await_order(&message);
+    switch (order.kind) {
+      case SCOUT_EXPAND: expand_words_for_daemon(order.words); break;
+      case SCOUT_ATTEMPT:
+        if (start_attempt(frame, &order.attempt, folder, descriptors)) return;
+        break;
+      case SCOUT_PROCEED:
+        if (order.heir && !branch(order.heir)) break;
+        proceed(frame, &order, folder, descriptors);
+        bytes_free(&message);
+        return;
+      default: _exit(1);
     }
-    if (strcmp(kind, "attempt") == 0) {
-      Span blind_writes = take_span(&order);
-      KeeperJob job = {order, origin.leader, folder, runtime.settings.strace_program, descriptors, plain_fork};
-      Report *report = keeper_spawn(&job);
-      if (!report) continue;
-      worker_begin(frame, report, blind_writes, descriptors);
-      return;
-    }
-    const char *token = take_text(&order);
-    if (*token && !branch(token)) continue;
-    proceed(frame, order, folder, descriptors);
-    bytes_free(&message);
-    return;
   }
 }
 
+static void announce(const Node *node) {
+  Bytes state = {0};
+  put_shell_state(&state);
+  tell(&(ScoutMessage){
+      .kind = SCOUT_ANNOUNCE,
+      .node = {.id = node->id, .origin = node->origin, .text = node->text},
+      .state = span_of(&state),
+  });
+  bytes_free(&state);
+}
+
 void scout_enter(Frame *frame) {
-  Bytes message = {0};
   Descriptors descriptors;
   char folder[PATH_MAX];
   sigset_t all;
@@ -171,10 +207,7 @@ void scout_enter(Frame *frame) {
   scout_gate_end();
   if (!getcwd(folder, sizeof folder) || !descriptors_capture(&descriptors, false)) _exit(0);
 
-  put_text(&message, "announce");
-  put_node(&message, frame->node);
-  put_shell_state(&message);
-  send_or_end(&message);
+  announce(frame->node);
   *frame = (Frame){.node = frame->node};
   serve_as_seed(frame, folder, &descriptors);
   descriptors_free(&descriptors);
@@ -183,7 +216,8 @@ void scout_enter(Frame *frame) {
 
 void scout_after_fork(void) {
   static int forks;
-  if (++forks > DEEPEST_FORK || (runtime.role == ROLE_SCOUT_CHILD && subshell_environment & SUBSHELL_ASYNC)) _exit(0);
+  bool is_in_job = runtime.role == ROLE_SCOUT_CHILD && subshell_environment & SUBSHELL_ASYNC;
+  if (++forks > DEEPEST_FORK || is_in_job) _exit(0);
   if (runtime.role == ROLE_SCOUT_CHILD) return;
   runtime.role = ROLE_SCOUT_CHILD;
   close_from(PRIVATE_DESCRIPTOR_FLOOR);

@@ -1,5 +1,6 @@
-/* The scout runs the script ahead of the real shell, in a sandbox of its own. At each node it tells the
- * daemon its state. A scout that stays behind at a node is that node's seed: attempts are forks of it. */
+/* The scout runs the script ahead of the real shell, in a sandbox of its own. At each node it tells
+ * the daemon its state. A scout that stays behind at a node is that node's seed: attempts are forks
+ * of it. */
 #ifndef HS_SCOUT_H
 #define HS_SCOUT_H
 

@@ -15,8 +15,10 @@
 
 /* Bash acts on these when they are assigned, and does not look them up again. */
 static const char *const CACHED_VARIABLES[] = {
-    "IFS",        "PATH",       "LANG",     "TZ",          "GLOBIGNORE",    "EXECIGNORE", "OPTIND",        "OPTERR",
-    "SHELLOPTS",  "BASHOPTS",   "FUNCNEST", "BASH_COMPAT", "BASH_XTRACEFD", "TEXTDOMAIN", "TEXTDOMAINDIR", "POSIXLY_CORRECT",
+    "IFS",           "PATH",       "LANG",          "TZ",
+    "GLOBIGNORE",    "EXECIGNORE", "OPTIND",        "OPTERR",
+    "SHELLOPTS",     "BASHOPTS",   "FUNCNEST",      "BASH_COMPAT",
+    "BASH_XTRACEFD", "TEXTDOMAIN", "TEXTDOMAINDIR", "POSIXLY_CORRECT",
     "GLOBSORT",
 };
 
@@ -25,17 +27,21 @@ static void put_digest(Bytes *items, const char *key, uint64_t digest) {
   put_number(items, (int64_t)digest);
 }
 
-static uint64_t digest_number(uint64_t digest, int64_t number) { return digest_add(digest, &number, sizeof number); }
+static uint64_t digest_number(uint64_t digest, int64_t number) {
+  return digest_add(digest, &number, sizeof number);
+}
 
 uint64_t variable_digest(const SHELL_VAR *variable) {
   uint64_t digest = DIGEST_START;
   if (!variable || !variable->value) return 0;
   if (array_p(variable)) {
     ARRAY *array = array_cell(variable);
-    FOR_EACH_ELEMENT(element, array) digest = digest_text(digest_number(digest, element->ind), element->value);
+    FOR_EACH_ELEMENT (element, array)
+      digest = digest_text(digest_number(digest, element->ind), element->value);
   } else if (assoc_p(variable)) {
     HASH_TABLE *table = assoc_cell(variable);
-    FOR_EACH_ENTRY(entry, table) digest = digest_text(digest_text(digest, entry->key), entry->data);
+    FOR_EACH_ENTRY (entry, table)
+      digest = digest_text(digest_text(digest, entry->key), entry->data);
   } else {
     digest = digest_text(digest, variable->value);
   }
@@ -43,15 +49,19 @@ uint64_t variable_digest(const SHELL_VAR *variable) {
 }
 
 static bool is_window_size(const SHELL_VAR *variable) {
-  return !exported_p(variable) && (strcmp(variable->name, "LINES") == 0 || strcmp(variable->name, "COLUMNS") == 0);
+  return !exported_p(variable) &&
+         (strcmp(variable->name, "LINES") == 0 || strcmp(variable->name, "COLUMNS") == 0);
 }
 
 bool is_bookkeeping_variable(const SHELL_VAR *variable) {
-  return strcmp(variable->name, "_") == 0 || strcmp(variable->name, "PIPESTATUS") == 0 || is_window_size(variable);
+  return strcmp(variable->name, "_") == 0 || strcmp(variable->name, "PIPESTATUS") == 0 ||
+         is_window_size(variable);
 }
 
 static bool always_matters(const SHELL_VAR *variable) {
-  if (exported_p(variable) || nameref_p(variable) || strncmp(variable->name, "LC_", 3) == 0) return true;
+  if (exported_p(variable) || nameref_p(variable) || strncmp(variable->name, "LC_", 3) == 0) {
+    return true;
+  }
   for (size_t i = 0; i < COUNT(CACHED_VARIABLES); i++) {
     if (strcmp(variable->name, CACHED_VARIABLES[i]) == 0) return true;
   }
@@ -60,25 +70,36 @@ static bool always_matters(const SHELL_VAR *variable) {
 
 static void put_variable(Bytes *items, const SHELL_VAR *variable, int scope, bool shadowed) {
   Bytes key = {0}, value = {0};
-  if (shadowed) bytes_format(&key, "s%d:%s", scope, variable->name);
-  else if (is_bookkeeping_variable(variable)) bytes_format(&key, "?%s", variable->name);
-  else bytes_format(&key, "%c:%s", always_matters(variable) ? 'e' : 'v', variable->name);
-  int attributes = is_bookkeeping_variable(variable) ? 0 : variable->attributes & (attmask_user | att_invisible);
+  if (shadowed) {
+    bytes_format(&key, "s%d:%s", scope, variable->name);
+  } else if (is_bookkeeping_variable(variable)) {
+    bytes_format(&key, "?%s", variable->name);
+  } else {
+    bytes_format(&key, "%c:%s", always_matters(variable) ? 'e' : 'v', variable->name);
+  }
+  int attributes =
+      is_bookkeeping_variable(variable) ? 0 : variable->attributes & (attmask_user | att_invisible);
   bytes_format(&value, "%x,%d", attributes, scope);
   bool computed = variable->dynamic_value || variable->assign_func;
-  bool is_short_text = !array_p(variable) && !assoc_p(variable) && variable->value && strlen(variable->value) <= LONGEST_VALUE;
-  if (computed) value.len = 0;
-  else if (is_short_text) bytes_format(&value, "=%s", variable->value);
-  else bytes_format(&value, "#%" PRIx64, variable_digest(variable));
+  bool is_short_text = !array_p(variable) && !assoc_p(variable) && variable->value &&
+                       strlen(variable->value) <= LONGEST_VALUE;
+  if (computed) {
+    value.len = 0;
+  } else if (is_short_text) {
+    bytes_format(&value, "=%s", variable->value);
+  } else {
+    bytes_format(&value, "#%" PRIx64, variable_digest(variable));
+  }
   put_list(items, &key);
   put_list(items, &value);
 }
 
 static void put_variables(Bytes *items) {
   for (VAR_CONTEXT *context = shell_variables; context; context = context->down) {
-    FOR_EACH_ENTRY(entry, context->table) {
+    FOR_EACH_ENTRY (entry, context->table) {
       SHELL_VAR *variable = entry->data;
-      put_variable(items, variable, context->scope, var_lookup(variable->name, shell_variables) != variable);
+      put_variable(items, variable, context->scope,
+                   var_lookup(variable->name, shell_variables) != variable);
     }
   }
 }
@@ -86,14 +107,20 @@ static void put_variables(Bytes *items) {
 /* A sum does not depend on the order in which a table holds its entries. */
 static uint64_t functions_digest(void) {
   uint64_t sum = 0;
-  FOR_EACH_ENTRY(entry, shell_functions) {
+  FOR_EACH_ENTRY (entry, shell_functions) {
     SHELL_VAR *function = entry->data;
     FUNCTION_DEF *definition = find_function_def(function->name);
-    uint64_t digest = digest_number(digest_text(DIGEST_START, function_text(function)), function->attributes & attmask_user);
-    sum += definition ? digest_number(digest_text(digest, definition->source_file), definition->line) : digest;
+    uint64_t digest = digest_number(digest_text(DIGEST_START, function_text(function)),
+                                    function->attributes & attmask_user);
+    sum += definition
+               ? digest_number(digest_text(digest, definition->source_file), definition->line)
+               : digest;
   }
-  FOR_EACH_ENTRY(entry, aliases) sum += digest_text(digest_text(DIGEST_START, entry->key), ((alias_t *)entry->data)->value);
-  for (int i = 0; i < num_shell_builtins; i++) sum += digest_number(DIGEST_START + (unsigned)i, shell_builtins[i].flags);
+  FOR_EACH_ENTRY (entry, aliases)
+    sum += digest_text(digest_text(DIGEST_START, entry->key), ((alias_t *)entry->data)->value);
+  for (int i = 0; i < num_shell_builtins; i++) {
+    sum += digest_number(DIGEST_START + (unsigned)i, shell_builtins[i].flags);
+  }
   return sum;
 }
 
@@ -118,19 +145,25 @@ static uint64_t options_digest(void) {
 static uint64_t calls_digest(void) {
   uint64_t digest = digest_number(digest_number(hook_path_digest(), subshell_level), loop_level);
   digest = digest_number(digest, (int64_t)variable_digest(var_lookup("FUNCNAME", shell_variables)));
-  digest = digest_number(digest, (int64_t)variable_digest(var_lookup("BASH_SOURCE", shell_variables)));
-  return digest_number(digest, (int64_t)variable_digest(var_lookup("BASH_LINENO", shell_variables)));
+  digest =
+      digest_number(digest, (int64_t)variable_digest(var_lookup("BASH_SOURCE", shell_variables)));
+  return digest_number(digest,
+                       (int64_t)variable_digest(var_lookup("BASH_LINENO", shell_variables)));
 }
 
 static uint64_t limits_digest(void) {
   uint64_t digest = DIGEST_START;
   struct rlimit limit;
   cpu_set_t cores;
-  if (sched_getaffinity(0, sizeof cores, &cores) == 0) digest = digest_add(digest, &cores, sizeof cores);
+  if (sched_getaffinity(0, sizeof cores, &cores) == 0) {
+    digest = digest_add(digest, &cores, sizeof cores);
+  }
   digest = digest_number(digest, getpriority(PRIO_PROCESS, 0));
   for (int resource = 0; resource < RLIM_NLIMITS; resource++) {
     /* A worker changes its own core limit. */
-    if (resource != RLIMIT_CORE && getrlimit(resource, &limit) == 0) digest = digest_add(digest, &limit, sizeof limit);
+    if (resource != RLIMIT_CORE && getrlimit(resource, &limit) == 0) {
+      digest = digest_add(digest, &limit, sizeof limit);
+    }
   }
   return digest;
 }
@@ -154,7 +187,9 @@ static void put_folders(Bytes *items) {
   char folder[PATH_MAX];
   uint64_t digest = digest_text(DIGEST_START, the_current_working_directory);
   WORD_LIST *stack = get_directory_stack(0);
-  for (WORD_LIST *entry = stack; entry; entry = entry->next) digest = digest_text(digest, entry->word->word);
+  for (WORD_LIST *entry = stack; entry; entry = entry->next) {
+    digest = digest_text(digest, entry->word->word);
+  }
   dispose_words(stack);
   put_digest(items, "directory stack", digest);
   put_text(items, "directory");
@@ -197,18 +232,18 @@ static void put_descriptors(Bytes *items) {
   put_list(items, &outputs);
 }
 
-void put_shell_state(Bytes *message) {
-  Bytes items = {0};
+void put_shell_state(Bytes *items) {
   uint64_t hashed = 0;
-  put_fixed_state(&items);
-  put_descriptors(&items);
-  put_variables(&items);
-  FOR_EACH_ENTRY(entry, hashed_filenames) hashed += digest_number(digest_text(DIGEST_START, entry->key), entry->times_found);
-  put_digest(&items, "?hash", hashed);
-  put_digest(&items, "?status", (uint64_t)last_command_exit_value);
-  put_digest(&items, "?jobs", digest_number(digest_number(DIGEST_START, js.j_njobs), last_asynchronous_pid));
+  put_fixed_state(items);
+  put_descriptors(items);
+  put_variables(items);
+  FOR_EACH_ENTRY (entry, hashed_filenames)
+    hashed += digest_number(digest_text(DIGEST_START, entry->key), entry->times_found);
+  put_digest(items, "?hash", hashed);
+  put_digest(items, "?status", (uint64_t)last_command_exit_value);
+  put_digest(items, "?jobs",
+             digest_number(digest_number(DIGEST_START, js.j_njobs), last_asynchronous_pid));
   int running = 0;
   for (int i = 0; i < js.j_jobslots; i++) running += jobs[i] && jobs[i]->state == JRUNNING;
-  put_digest(&items, "!running", (uint64_t)running);
-  put_list(message, &items);
+  put_digest(items, "!running", (uint64_t)running);
 }

@@ -1,12 +1,14 @@
-/* Everything in the shell that a node can depend on, as a list of keys and values. See docs/formats.md. */
+/* Everything in the shell that a node can depend on, as a list of keys and values. See
+ * docs/formats.md. */
 #ifndef HS_SHELL_STATE_H
 #define HS_SHELL_STATE_H
 
 #include "jit_runtime/runtime.h"
 
-void put_shell_state(Bytes *message);
+void put_shell_state(Bytes *items);
 
-/* The part that a committed node must leave as it was: all but variables, statuses and descriptors. */
+/* The part that a committed node must leave as it was: all but variables, statuses and
+ * descriptors. */
 void put_fixed_state(Bytes *items);
 
 uint64_t variable_digest(const SHELL_VAR *variable);

@@ -10,10 +10,12 @@
 #include "jit_runtime/courier.h"
 #include "jit_runtime/runtime.h"
 
-/* A short wait needs no witness: a signal during it could as well have come just before the node. */
+/* A short wait needs no witness: a signal during it could as well have come just before the
+ * node. */
 #define WITNESS_DELAY_MS 20
 #define GROUP_DELIVERY_US 2000
-/* Enough for most programs to install their handlers, and short enough for someone who pressed Ctrl-C. */
+/* Enough for most programs to install their handlers, and short enough for someone who pressed
+ * Ctrl-C. */
 #define LONGEST_HEAD_START_NS 1000000000LL
 /* For a waiting subshell to notice a signal, and for its courier to pass that on. */
 #define SUBSHELL_GRACE_NS 150000000LL
@@ -33,7 +35,9 @@ void signals_hold(void) {
   sigemptyset(&watched);
   for (size_t i = 0; i < COUNT(ENDING_SIGNALS); i++) {
     int signal = ENDING_SIGNALS[i];
-    if (!signal_is_hard_ignored(signal) && trap_list[signal] != (char *)SIG_IGN) sigaddset(&watched, signal);
+    if (!signal_is_hard_ignored(signal) && trap_list[signal] != (char *)SIG_IGN) {
+      sigaddset(&watched, signal);
+    }
   }
   held = watched;
   sigaddset(&held, SIGPIPE);
@@ -49,7 +53,8 @@ sigset_t signals_shell_mask(void) {
   return mask_before;
 }
 
-/* Sits in the shell's process group with every signal blocked, so that the ones it got can be read off. */
+/* Sits in the shell's process group with every signal blocked, so that the ones it got can be read
+ * off. */
 static int be_witness(void *unused) {
   (void)unused;
   syscall(SYS_prctl, PR_SET_PDEATHSIG, SIGKILL);
@@ -71,7 +76,9 @@ static void start_witness(void) {
 static bool witness_got(int signal) {
   char path[40];
   Bytes status = {0};
-  if (witness <= 0 || sigismember(&unwitnessed, signal)) return signal == SIGINT || signal == SIGQUIT;
+  if (witness <= 0 || sigismember(&unwitnessed, signal)) {
+    return signal == SIGINT || signal == SIGQUIT;
+  }
   sleep_us(GROUP_DELIVERY_US);
   snprintf(path, sizeof path, "/proc/%d/status", witness);
   const char *line = bytes_read_file(&status, path) ? strstr(status.data, "ShdPnd:") : NULL;
@@ -105,7 +112,8 @@ static void judge_pending(void) {
     if (!sigismember(&pending, signal) || !sigismember(&watched, signal)) continue;
     group_was_hit = witness_got(signal);
     came_before_node = !group_was_hit && sigismember(&unwitnessed, signal);
-    if (group_was_hit || came_before_node || !(signal_is_trapped(signal) || signal == SIGQUIT)) {
+    bool shell_survives = signal_is_trapped(signal) || signal == SIGQUIT;
+    if (group_was_hit || came_before_node || !shell_survives) {
       interruption = signal;
       waited_ns = clock_ns(CLOCK_MONOTONIC) - held_since_ns;
       take_pending(signal, NULL);
@@ -130,9 +138,12 @@ bool signals_wait_for(int fd, short events) {
   return !interruption;
 }
 
-int signals_interruption(void) { return interruption; }
+int signals_interruption(void) {
+  return interruption;
+}
 
-/* A write of replayed output raises SIGPIPE in the shell's own name, where the command would have got it. */
+/* A write of replayed output raises SIGPIPE in the shell's own name, where the command would have
+ * got it. */
 static void discard_own_sigpipe(void) {
   siginfo_t info;
   bool came_from_outside = false;

@@ -11,13 +11,15 @@ void signals_hold(void);
 /* The signals that bash itself has blocked. */
 sigset_t signals_shell_mask(void);
 
-/* Waits until a descriptor is ready. False if a signal came that would end the shell or the command. */
+/* Waits until a descriptor is ready. False if a signal came that would end the shell or the
+ * command. */
 bool signals_wait_for(int fd, short events);
 
 /* The signal that ended a wait, or 0. */
 int signals_interruption(void);
 
-/* Lets signals through again. One that ended a wait comes once the command has had time to get going. */
+/* Lets signals through again. One that ended a wait comes once the command has had time to get
+ * going. */
 void signals_before_native_run(void);
 
 /* If a signal is about to end this shell, waits until its subshells' commands have had it too.

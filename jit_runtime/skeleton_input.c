@@ -26,9 +26,11 @@ static void advance(void) {
     next.offset = SIZE_MAX;
     return;
   }
-  next.offset = (size_t)take_number(&upcoming);
-  next.text = (Span){runtime.settings.skeleton.data + next.offset + inserted, (size_t)take_number(&upcoming)};
-  next.opens = take_number(&upcoming);
+  HookHalf half = take_hook_half(&upcoming);
+  const char *skeleton = runtime.settings.bundle.skeleton.data;
+  next.offset = (size_t)half.offset;
+  next.text = (Span){skeleton + next.offset + inserted, (size_t)half.length};
+  next.opens = half.opens;
   inserted += next.text.len;
 }
 
@@ -37,7 +39,8 @@ static bool is_in_step(int fd) {
   int unread;
   if (fd != STDIN_FILENO) return true;
   if (S_ISFIFO(at_start.st_mode)) {
-    return ioctl(fd, FIONREAD, &unread) == 0 && offset + (size_t)unread == runtime.settings.script.len;
+    return ioctl(fd, FIONREAD, &unread) == 0 &&
+           offset + (size_t)unread == runtime.settings.script.len;
   }
   sync_buffered_stream(fd);
   return lseek(fd, 0, SEEK_CUR) == (off_t)offset;
@@ -48,9 +51,12 @@ static bool is_same_script(void) {
   struct stat now;
   /* The scout reads a copy. What it gets wrong costs only time. */
   if (runtime.role == ROLE_SCOUT) return true;
-  if (fstat(fd, &now) < 0 || now.st_ino != at_start.st_ino || now.st_dev != at_start.st_dev) return false;
-  bool edited = S_ISREG(now.st_mode) && (now.st_size != (off_t)runtime.settings.script.len ||
-                                         memcmp(&now.st_mtim, &at_start.st_mtim, sizeof now.st_mtim) != 0);
+  if (fstat(fd, &now) < 0 || now.st_ino != at_start.st_ino || now.st_dev != at_start.st_dev) {
+    return false;
+  }
+  bool edited =
+      S_ISREG(now.st_mode) && (now.st_size != (off_t)runtime.settings.script.len ||
+                               memcmp(&now.st_mtim, &at_start.st_mtim, sizeof now.st_mtim) != 0);
   return !edited && is_in_step(fd);
 }
 
@@ -94,7 +100,7 @@ static int give_back(int character) {
 
 void skeleton_input_start(void) {
   if (fstat(bash_input.location.buffered_fd, &at_start) < 0) return;
-  upcoming = runtime.settings.insertions;
+  upcoming = runtime.settings.bundle.insertions;
   advance();
   bash_input.getter = next_character;
   give_back_to_bash = bash_input.ungetter;

@@ -19,7 +19,8 @@
 #define DIAL_INTERVAL_NS 2000000
 #define DAEMON_PATIENCE_NS 20000000000LL
 
-/* Shared with the snapshots. Each stays for as long as this keeps the value that it was born with. */
+/* Shared with the snapshots. Each stays for as long as this keeps the value that it was born
+ * with. */
 static atomic_int *generation;
 static bool outstanding;
 static Span argument_area;
@@ -55,7 +56,8 @@ static void take_own_name(void) {
 }
 
 static int await_daemon(int born_in) {
-  for (int64_t waited = 0; runtime.shared->daemon != DAEMON_UNAVAILABLE; waited += DIAL_INTERVAL_NS) {
+  for (int64_t waited = 0; runtime.shared->daemon != DAEMON_UNAVAILABLE;
+       waited += DIAL_INTERVAL_NS) {
     int connection = daemon_dial();
     stay_for(born_in, connection < 0 ? DIAL_INTERVAL_NS : 0);
     if (connection >= 0) return connection;
@@ -64,7 +66,8 @@ static int await_daemon(int born_in) {
   _exit(0);
 }
 
-/* The first process of the pid namespace only collects its children. When it ends, all the others do. */
+/* The first process of the pid namespace only collects its children. When it ends, all the others
+ * do. */
 static void found_family(void) {
   Bytes why = {0};
   /* If memory runs out, the kernel takes it from speculation first. */
@@ -81,12 +84,20 @@ static void found_family(void) {
 }
 
 void snapshot_take(const Frame *frame, int64_t delay_ns) {
-  if (!generation) generation = mmap(NULL, sizeof *generation, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+  if (!generation) {
+    generation =
+        mmap(NULL, sizeof *generation, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+  }
   if (generation == MAP_FAILED) return snapshot_forget();
-  ScoutOrigin origin = {.leader = getpid(), .parent_leader = runtime.parent_leader, .arrival = frame->arrival,
-                        .started_ns = clock_ns(CLOCK_REALTIME), .mask = signals_shell_mask()};
+  ScoutOrigin origin = {.leader = getpid(),
+                        .parent_leader = runtime.parent_leader,
+                        .arrival = frame->arrival,
+                        .started_ns = clock_ns(CLOCK_REALTIME),
+                        .mask = signals_shell_mask()};
   Descriptors descriptors;
-  if (!getcwd(origin.folder, sizeof origin.folder) || !descriptors_capture(&descriptors, true)) return;
+  if (!getcwd(origin.folder, sizeof origin.folder) || !descriptors_capture(&descriptors, true)) {
+    return;
+  }
   int born_in = *generation;
   outstanding = true;
 

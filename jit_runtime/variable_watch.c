@@ -1,5 +1,6 @@
-/* Bash calls a variable's `dynamic_value` whenever it looks the variable up, and drops its `exportstr`
- * whenever it assigns to it. The first shows reads, the second even writes of an equal value. */
+/* Bash calls a variable's `dynamic_value` whenever it looks the variable up, and drops its
+ * `exportstr` whenever it assigns to it. The first shows reads, the second even writes of an equal
+ * value. */
 #include "jit_runtime/variable_watch.h"
 
 #include <sys/mman.h>
@@ -7,6 +8,7 @@
 #include "jit_runtime/effects.h"
 #include "jit_runtime/shell_state.h"
 #include "jit_runtime/worker.h"
+#include "protocol/generated/keeper.h"
 
 /* An assignment looks its own variable up. A subshell or a trap that does so wants the value. */
 enum { READ_BY_SHELL = 1, READ_FOR_VALUE = 2 };
@@ -25,8 +27,9 @@ typedef struct {
 } Watched;
 
 /* Computed from state that is compared anyway. Any other computed variable is a barrier. */
-static const char *const REPRODUCIBLE[] = {"LINENO",       "FUNCNAME",   "BASH_SOURCE", "BASH_LINENO",  "BASH_SUBSHELL", "DIRSTACK",
-                                           "BASH_COMMAND", "BASH_ARGV0", "BASH_ARGC",   "BASH_ALIASES", "BASH_ARGV"};
+static const char *const REPRODUCIBLE[] = {
+    "LINENO",       "FUNCNAME",   "BASH_SOURCE", "BASH_LINENO",  "BASH_SUBSHELL", "DIRSTACK",
+    "BASH_COMMAND", "BASH_ARGV0", "BASH_ARGC",   "BASH_ALIASES", "BASH_ARGV"};
 
 static Watched *watched;
 static size_t count;
@@ -35,12 +38,14 @@ static atomic_char *reads;
 static bool watches_pipe_status, ran_unforked_commands;
 
 static int by_address(const void *left, const void *right) {
-  uintptr_t a = (uintptr_t)((const Watched *)left)->variable, b = (uintptr_t)((const Watched *)right)->variable;
+  uintptr_t a = (uintptr_t)((const Watched *)left)->variable,
+            b = (uintptr_t)((const Watched *)right)->variable;
   return (a > b) - (a < b);
 }
 
 static Watched *find(SHELL_VAR *variable) {
-  Watched *found = bsearch(&(Watched){.variable = variable}, watched, count, sizeof *watched, by_address);
+  Watched *found =
+      bsearch(&(Watched){.variable = variable}, watched, count, sizeof *watched, by_address);
   return found && strcmp(found->name, variable->name) == 0 ? found : NULL;
 }
 
@@ -59,8 +64,8 @@ static bool is_harmless(sh_builtin_func_t *builtin) {
   return !builtin;
 }
 
-/* Commands in ${ ...; } run in the worker itself, and a commit carries only what they do to variables.
- * Bash looks PIPESTATUS up after each of them, and OPTIND after the last. */
+/* Commands in ${ ...; } run in the worker itself, and a commit carries only what they do to
+ * variables. Bash looks PIPESTATUS up after each of them, and OPTIND after the last. */
 static void note_unforked_command(void) {
   ran_unforked_commands = true;
   if (!watches_pipe_status || !is_harmless(this_shell_builtin)) {
@@ -72,7 +77,8 @@ static SHELL_VAR *on_lookup(SHELL_VAR *variable) {
   if (runtime.role == ROLE_WORKER && is_in_unforked_substitution()) note_unforked_command();
   Watched *entry = find(variable);
   if (!entry) return variable;
-  reads[entry - watched] |= runtime.role == ROLE_WORKER && !running_trap ? READ_BY_SHELL : READ_FOR_VALUE;
+  reads[entry - watched] |=
+      runtime.role == ROLE_WORKER && !running_trap ? READ_BY_SHELL : READ_FOR_VALUE;
   if (!entry->compute) return variable;
   if (!is_reproducible(entry->name)) {
     Bytes reason = {0};
@@ -84,14 +90,17 @@ static SHELL_VAR *on_lookup(SHELL_VAR *variable) {
 
 static bool is_in_trace_prompt(const char *name) {
   const SHELL_VAR *prompt = echo_command_at_execute ? var_lookup("PS4", shell_variables) : NULL;
-  return prompt && prompt->value && (array_p(prompt) || assoc_p(prompt) || strstr(prompt->value, name));
+  return prompt && prompt->value &&
+         (array_p(prompt) || assoc_p(prompt) || strstr(prompt->value, name));
 }
 
 static Blindness blindness_of(const SHELL_VAR *variable, Span blind_writes) {
   bool is_list = array_p(variable) || assoc_p(variable);
-  if (integer_p(variable) || nameref_p(variable) || exported_p(variable) || (is_list && !variable->value)) return BLIND_NO;
+  bool is_special = integer_p(variable) || nameref_p(variable) || exported_p(variable);
+  if (is_special || (is_list && !variable->value)) return BLIND_NO;
   while (blind_writes.len) {
-    const char *name = take_text(&blind_writes), *how = take_text(&blind_writes);
+    VariableWrite assignment = take_variable_write(&blind_writes);
+    const char *name = assignment.name, *how = assignment.how;
     if (strcmp(name, variable->name) != 0 || is_in_trace_prompt(name)) continue;
     if (strcmp(how, "set") == 0 && !is_list) return BLIND_SET;
     if (strcmp(how, "list") == 0 && array_p(variable)) return BLIND_SET;
@@ -103,13 +112,18 @@ static Blindness blindness_of(const SHELL_VAR *variable, Span blind_writes) {
 
 static void watch(SHELL_VAR *variable, Span blind_writes) {
   Watched *entry = &watched[count++];
-  *entry = (Watched){.variable = variable, .name = strdup(variable->name), .compute = variable->dynamic_value,
-                     .digest = variable_digest(variable), .attributes = variable->attributes,
+  *entry = (Watched){.variable = variable,
+                     .name = strdup(variable->name),
+                     .compute = variable->dynamic_value,
+                     .digest = variable_digest(variable),
+                     .attributes = variable->attributes,
                      .blindness = blindness_of(variable, blind_writes)};
   bool is_text = !array_p(variable) && !assoc_p(variable) && variable->value;
   if (is_text) entry->old_length = strlen(variable->value);
   if (entry->blindness && array_p(variable)) entry->old_elements = array_copy(array_cell(variable));
-  if (entry->blindness && assoc_p(variable)) entry->old_elements = hash_copy(assoc_cell(variable), NULL);
+  if (entry->blindness && assoc_p(variable)) {
+    entry->old_elements = hash_copy(assoc_cell(variable), NULL);
+  }
   if (is_text && !entry->compute && !variable->assign_func) {
     Bytes text = {0};
     bytes_format(&text, "%s=%s", variable->name, variable->value);
@@ -121,12 +135,14 @@ static void watch(SHELL_VAR *variable, Span blind_writes) {
 
 void watch_begin(Span blind_writes) {
   size_t total = 0;
-  for (VAR_CONTEXT *context = shell_variables; context; context = context->down) total += (size_t)entry_count(context->table);
+  for (VAR_CONTEXT *context = shell_variables; context; context = context->down) {
+    total += (size_t)entry_count(context->table);
+  }
   watched = calloc(total + 1, sizeof *watched);
   reads = mmap(NULL, total + 1, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
   if (!watched || reads == MAP_FAILED) _exit(1);
   for (VAR_CONTEXT *context = shell_variables; context; context = context->down) {
-    FOR_EACH_ENTRY(entry, context->table) watch(entry->data, blind_writes);
+    FOR_EACH_ENTRY (entry, context->table) watch(entry->data, blind_writes);
   }
   watches_pipe_status = var_lookup("PIPESTATUS", shell_variables);
   qsort(watched, count, sizeof *watched, by_address);
@@ -148,16 +164,18 @@ bool watch_saw_read(const char *name) {
 
 void watch_each_text_read(void (*take)(Span text)) {
   for (VAR_CONTEXT *context = shell_variables; context; context = context->down) {
-    FOR_EACH_ENTRY(bucket, context->table) {
+    FOR_EACH_ENTRY (bucket, context->table) {
       SHELL_VAR *variable = bucket->data;
       const Watched *entry = find(variable);
-      if (!entry || !reads[entry - watched] || !variable->value || assoc_p(variable)) continue;
+      bool was_read = entry && reads[entry - watched];
+      if (!was_read || !variable->value || assoc_p(variable)) continue;
       if (!array_p(variable)) {
         take((Span){variable->value, strlen(variable->value)});
         continue;
       }
       ARRAY *array = array_cell(variable);
-      FOR_EACH_ELEMENT(element, array) take((Span){element->value, element->value ? strlen(element->value) : 0});
+      FOR_EACH_ELEMENT (element, array)
+        take((Span){element->value, element->value ? strlen(element->value) : 0});
     }
   }
 }
@@ -175,7 +193,8 @@ static bool read_a_reference(void) {
   return false;
 }
 
-/* Records the change so that it can be made to another old value. False if it is not of the expected form. */
+/* Records the change so that it can be made to another old value. False if it is not of the
+ * expected form. */
 static bool put_blind_change(Bytes *changes, const Watched *entry) {
   SHELL_VAR *variable = entry->variable;
   if (ran_unforked_commands) return false;
@@ -183,11 +202,15 @@ static bool put_blind_change(Bytes *changes, const Watched *entry) {
   /* A new attribute, such as -i or -u, can bring the old value into the new one. */
   if ((variable->attributes ^ entry->attributes) & attmask_user & ~att_exported) return false;
   switch (entry->blindness) {
-    case BLIND_SET: return effects_put_variable(changes, variable), true;
-    case BLIND_ELEMENT: return effects_put_new_elements(changes, variable, entry->old_elements, false);
+    case BLIND_SET: effects_put_variable(changes, variable); return true;
+    case BLIND_ELEMENT:
+      return effects_put_new_elements(changes, variable, entry->old_elements, false);
     case BLIND_APPEND:
-      if (array_p(variable)) return effects_put_new_elements(changes, variable, entry->old_elements, true);
-      return effects_put_suffix(changes, variable, entry->old_length), true;
+      if (array_p(variable)) {
+        return effects_put_new_elements(changes, variable, entry->old_elements, true);
+      }
+      effects_put_suffix(changes, variable, entry->old_length);
+      return true;
     case BLIND_NO: break;
   }
   return false;
@@ -196,7 +219,9 @@ static bool put_blind_change(Bytes *changes, const Watched *entry) {
 static bool is_changed(const Watched *entry) {
   const SHELL_VAR *variable = entry->variable;
   if (entry->compute) return false;
-  return (entry->marked && !variable->exportstr) || variable->attributes != entry->attributes || variable_digest(variable) != entry->digest;
+  bool was_assigned = entry->marked && !variable->exportstr;
+  return was_assigned || variable->attributes != entry->attributes ||
+         variable_digest(variable) != entry->digest;
 }
 
 /* Bash may complain about the value of these, and would do so again at the commit. */
@@ -205,11 +230,16 @@ static bool is_checked_when_assigned(const char *name) {
          strcmp(name, "BASH_COMPAT") == 0 || strcmp(name, "BASH_XTRACEFD") == 0;
 }
 
+static bool can_replay_change(const SHELL_VAR *variable) {
+  bool is_shadowed = var_lookup(variable->name, shell_variables) != variable;
+  return !is_shadowed && !variable->assign_func && !is_checked_when_assigned(variable->name);
+}
+
 int watch_end(Bytes *uses, Bytes *changes) {
   int changed_count = 0;
   if (reads[count]) put_text(uses, "*");
   for (VAR_CONTEXT *context = shell_variables; context; context = context->down) {
-    FOR_EACH_ENTRY(bucket, context->table) {
+    FOR_EACH_ENTRY (bucket, context->table) {
       SHELL_VAR *variable = bucket->data;
       Watched *entry = find(variable);
       if (entry) entry->present = true;
@@ -218,8 +248,7 @@ int watch_end(Bytes *uses, Bytes *changes) {
         if (changed || array_p(variable)) effects_put_variable(changes, variable);
         continue;
       }
-      if (changed && (var_lookup(variable->name, shell_variables) != variable || variable->assign_func)) return -1;
-      if (changed && is_checked_when_assigned(variable->name)) return -1;
+      if (changed && !can_replay_change(variable)) return -1;
       changed_count += changed;
       if (changed && entry && put_blind_change(changes, entry)) {
         use(uses, 'a', variable->name);

@@ -4,7 +4,7 @@
 
 #include "jit_runtime/runtime.h"
 
-/* `blind_writes` pairs names with "set", "element" or "append": assignments that ignore the old value. */
+/* `blind_writes` is a list of VariableWrite: assignments that ignore the old value. */
 void watch_begin(Span blind_writes);
 void watch_note_everything_read(void);
 
@@ -12,8 +12,8 @@ void watch_note_everything_read(void);
 bool watch_saw_read(const char *name);
 void watch_each_text_read(void (*take)(Span text));
 
-/* Adds the state keys that the node depends on to `uses`, and its changes to `changes`.
- * Returns how many variables of the script's own it changed, or -1 if a change cannot be replayed. */
+/* Adds the state keys that the node depends on to `uses`, and its changes to `changes`. Returns how
+ * many variables of the script's own it changed, or -1 if a change cannot be replayed. */
 int watch_end(Bytes *uses, Bytes *changes);
 
 #endif

@@ -1,6 +1,7 @@
 #include "jit_runtime/width.h"
 
 #include "jit_runtime/command_tree.h"
+#include "protocol/generated/annotations.h"
 #include "splitting/splitter.h"
 
 static int depth_at_fork = -1;
@@ -22,42 +23,61 @@ static void note_width(int width) {
   if (runtime.split_width && width > *runtime.split_width) *runtime.split_width = width;
 }
 
-static bool may_split(void) { return runtime.settings.width > 1 && (runtime.role == ROLE_LEADER || runtime.role == ROLE_PLAIN); }
+static bool may_split(void) {
+  return runtime.settings.width > 1 && (runtime.role == ROLE_LEADER || runtime.role == ROLE_PLAIN);
+}
 
-static bool prepare(Split *split, Span annotation, const char *path, char *const arguments[], char *const environment[]) {
+static bool prepare(Split *split, Span annotation, const char *path, char *const arguments[],
+                    char *const environment[]) {
   const char *block_size = environment_value(environment, "HS_BLOCK_SIZE");
-  *split = (Split){.width = runtime.settings.width, .name = arguments[0], .path = path,
-                   .arguments = arguments, .environment = environment, .input_offset = lseek(STDIN_FILENO, 0, SEEK_CUR),
+  *split = (Split){.width = (int)runtime.settings.width,
+                   .name = arguments[0],
+                   .path = path,
+                   .arguments = arguments,
+                   .environment = environment,
+                   .input_offset = lseek(STDIN_FILENO, 0, SEEK_CUR),
                    .fixed_block_size = block_size && atol(block_size) > 0 ? atol(block_size) : 0,
-                   .fork = plain_fork, .execve = plain_execve, .note_width = note_width};
+                   .fork = plain_fork,
+                   .execve = plain_execve,
+                   .note_width = note_width};
   /* These change how GNU programs read their arguments, or what they print. */
-  if (!annotation.len || environment_value(environment, "POSIXLY_CORRECT") || environment_value(environment, "GREP_OPTIONS")) return false;
+  bool behaves_differently = environment_value(environment, "POSIXLY_CORRECT") ||
+                             environment_value(environment, "GREP_OPTIONS");
+  if (!annotation.len || behaves_differently) return false;
   split->plan.is_locale_single_byte = is_c_locale(character_locale(environment));
   if (!annotation_plan(annotation, arguments, &split->plan)) return false;
   /* In other locales different lines may compare as equal, and then their order shows. */
-  if (plan_merges(&split->plan) && !collates_by_bytes(environment)) split->plan.aggregator = "merge-kept";
+  if (plan_merges(&split->plan) && !collates_by_bytes(environment)) {
+    split->plan.aggregator = "merge-kept";
+  }
   return !path || annotation_describes(annotation, path);
 }
 
-/* An alias has been expanded by now, but the script's author may not have meant the annotation for what it adds. */
-static bool is_alias(const char *name) { return expand_aliases && aliases && find_alias((char *)name); }
+/* An alias has been expanded by now, but the script's author may not have meant the annotation for
+ * what it adds. */
+static bool is_alias(const char *name) {
+  return expand_aliases && aliases && find_alias((char *)name);
+}
 
 void width_take_over(const char *path, char *const arguments[], char *const environment[]) {
   Split split;
   const char *name = strrchr(path, '/') ? strrchr(path, '/') + 1 : path;
   /* The script's own process must stay the one that finishes the run. */
-  if (!may_split() || getpid() == runtime.root_pid || is_alias(name) || find_function(name)) return;
-  bool is_in_script = sourcelevel == 0 && parse_and_execute_level <= runtime.settings.script_is_argument;
-  if (prepare(&split, annotation_find(runtime.settings.annotations, name, false, is_in_script ? line_number : -1), path, arguments, environment)) split_try(&split);
+  if (!may_split() || getpid() == runtime.root_pid) return;
+  if (is_alias(name) || find_function(name)) return;
+  bool is_in_script =
+      sourcelevel == 0 && parse_and_execute_level <= runtime.settings.script_is_argument;
+  Span annotation =
+      annotation_find(runtime.settings.annotations, name, false, is_in_script ? line_number : -1);
+  if (prepare(&split, annotation, path, arguments, environment)) split_try(&split);
 }
 
 void width_after_fork(void) {
   if (!may_split()) return;
   depth_at_fork = funcnest;
   for (Span table = runtime.settings.annotations; table.len;) {
-    Span entry = take_span(&table);
-    const char *name = take_text(&entry);
-    SHELL_VAR *function = take_number(&entry) ? find_function(name) : NULL;
+    AnnotationEntry entry = take_annotation_entry(&table);
+    SHELL_VAR *function = entry.is_function ? find_function(entry.name) : NULL;
     COMMAND *body = function ? function_cell(function) : NULL;
     if (!body || tree_hook_id(body) == SPLIT_FUNCTION_HOOK) continue;
     COMMAND *hook = make_group_command(body);
@@ -69,12 +89,15 @@ void width_after_fork(void) {
 void width_enter_function(void) {
   Split split;
   /* Only a call that is a whole stage of a pipeline ends its process, as each part must. */
-  bool is_whole_stage = (subshell_environment & (SUBSHELL_FORK | SUBSHELL_PIPE)) == (SUBSHELL_FORK | SUBSHELL_PIPE) && funcnest == depth_at_fork + 1;
+  bool is_whole_stage =
+      (subshell_environment & (SUBSHELL_FORK | SUBSHELL_PIPE)) == (SUBSHELL_FORK | SUBSHELL_PIPE) &&
+      funcnest == depth_at_fork + 1;
   if (!may_split() || !is_whole_stage || !this_shell_function) return;
   WORD_LIST *words = make_word_list(make_bare_word(this_shell_function->name), list_rest_of_args());
   char **arguments = strvec_from_word_list(words, 1, 0, NULL);
   maybe_make_export_env();
-  if (!prepare(&split, annotation_find(runtime.settings.annotations, arguments[0], true, 0), NULL, arguments, export_env)) return;
+  Span annotation = annotation_find(runtime.settings.annotations, arguments[0], true, 0);
+  if (!prepare(&split, annotation, NULL, arguments, export_env)) return;
   bool needs_program = plan_merges(&split.plan) || strcmp(split.plan.aggregator, "squeeze") == 0;
   if (needs_program || !split_try(&split)) return;
   runtime.role = ROLE_PLAIN;

@@ -1,4 +1,5 @@
-/* --width: splits a command just as bash is about to run it, when its arguments are expanded and its streams are in place. */
+/* --width: splits a command just as bash is about to run it, when its arguments are expanded and
+ * its streams are in place. */
 #ifndef HS_WIDTH_H
 #define HS_WIDTH_H
 

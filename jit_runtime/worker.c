@@ -22,7 +22,9 @@ static pid_t last_job_before;
 static int jobs_before, substitutions_size;
 static void *substitutions_before;
 
-static bool is_working(void) { return report && (runtime.role == ROLE_WORKER || runtime.role == ROLE_WORKER_CHILD); }
+static bool is_working(void) {
+  return report && (runtime.role == ROLE_WORKER || runtime.role == ROLE_WORKER_CHILD);
+}
 
 void worker_note_code(Span code) {
   if (is_working()) report->mentions |= mentions_in(code);
@@ -32,7 +34,9 @@ void worker_note_use(int uses) {
   if (is_working()) report->mentions |= uses;
 }
 
-static void note_text(const char *code) { report->mentions |= mentions_in_printed(code); }
+static void note_text(const char *code) {
+  report->mentions |= mentions_in_printed(code);
+}
 
 void worker_give_up(const char *reason) {
   if (!is_working()) return;
@@ -62,12 +66,14 @@ static int count_jobs(void) {
   return count;
 }
 
-void worker_begin(Frame *frame, Report *shared_report, Span blind_writes, const Descriptors *table) {
+void worker_begin(Frame *frame, Report *shared_report, Span blind_writes,
+                  const Descriptors *table) {
   node = frame->node;
   this_shell_builtin = NULL;
   frame->awaits_leaving = true;
   descriptors = *table;
-  descriptors.items = memcpy(malloc(sizeof(Descriptor) * MOST_DESCRIPTORS), table->items, sizeof(Descriptor) * table->count);
+  descriptors.items = memcpy(malloc(sizeof(Descriptor) * MOST_DESCRIPTORS), table->items,
+                             sizeof(Descriptor) * table->count);
   last_job_before = last_asynchronous_pid;
   jobs_before = count_jobs();
   substitutions_before = copy_fifo_list(&substitutions_size);
@@ -81,17 +87,21 @@ void worker_begin(Frame *frame, Report *shared_report, Span blind_writes, const 
   keeper_await_tracer(report, table);
   for (size_t i = 0; i < table->count; i++) {
     const Descriptor *item = &table->items[i];
-    if (item->lacks_stand_in && !item->close_on_exec) worker_give_up("has a folder or a device open");
+    if (item->lacks_stand_in && !item->close_on_exec) {
+      worker_give_up("has a folder or a device open");
+    }
   }
 }
 
 static void note_other_code(void) {
   note_text(node->text);
   for (int trap = DEBUG_TRAP; trap <= RETURN_TRAP; trap++) {
-    if (signal_is_trapped(trap) && !signal_is_ignored(trap) && trap_list[trap] > (char *)SIG_IGN) worker_note_code((Span){trap_list[trap], strlen(trap_list[trap])});
+    bool has_code =
+        signal_is_trapped(trap) && !signal_is_ignored(trap) && trap_list[trap] > (char *)SIG_IGN;
+    if (has_code) worker_note_code((Span){trap_list[trap], strlen(trap_list[trap])});
   }
   if (watch_saw_read("FUNCNAME")) {
-    FOR_EACH_ENTRY(entry, shell_functions) note_text(function_text(entry->data));
+    FOR_EACH_ENTRY (entry, shell_functions) note_text(function_text(entry->data));
   }
   /* Values become code or names through eval, PS4, subscripts and references. */
   watch_each_text_read(worker_note_code);
@@ -105,8 +115,13 @@ static void put_mentioned_state(Bytes *uses) {
   const struct {
     int means;
     const char *key;
-  } keys[] = {{STATUS, "?status"}, {PIPE_STATUS, "?PIPESTATUS"}, {LAST_WORD, "?_"},   {HASH, "?hash"},
-              {WINDOW, "?LINES"},  {WINDOW, "?COLUMNS"},         {JOBS | LAST_JOB | INDIRECT, "?jobs"}};
+  } keys[] = {{STATUS, "?status"},
+              {PIPE_STATUS, "?PIPESTATUS"},
+              {LAST_WORD, "?_"},
+              {HASH, "?hash"},
+              {WINDOW, "?LINES"},
+              {WINDOW, "?COLUMNS"},
+              {JOBS | LAST_JOB | INDIRECT, "?jobs"}};
   for (size_t i = 0; i < COUNT(keys); i++) {
     if (report->mentions & keys[i].means) put_text(uses, keys[i].key);
   }
@@ -115,7 +130,7 @@ static void put_mentioned_state(Bytes *uses) {
 /* A process substitution sets $!, and the real shell would have no such process. */
 static bool script_reads_last_job(void) {
   int found = mentions_in(runtime.settings.script);
-  FOR_EACH_ENTRY(entry, shell_functions) found |= mentions_in_printed(function_text(entry->data));
+  FOR_EACH_ENTRY (entry, shell_functions) found |= mentions_in_printed(function_text(entry->data));
   return found & LAST_JOB;
 }
 
@@ -133,15 +148,17 @@ static void check_nothing_else_changed(void) {
   }
   close_new_fifos(substitutions_before, substitutions_size);
   if (open_files_digest() != open_files_before) worker_give_up("changes the shell's descriptors");
-  if (count_jobs() > jobs_before || (last_asynchronous_pid != last_job_before && script_reads_last_job())) {
+  bool sets_last_job = last_asynchronous_pid != last_job_before;
+  if (count_jobs() > jobs_before || (sets_last_job && script_reads_last_job())) {
     worker_give_up("starts a background job");
   }
   if (report->mentions & JOBS && jobs_before) worker_give_up("uses the shell's jobs");
 }
 
 void worker_leave(bool normally) {
-  Bytes uses = {0}, changes = {0}, effects = {0}, result = {0};
-  if (!normally || breaking || continuing || this_shell_builtin == exit_builtin) worker_give_up("changes the flow of the script");
+  Bytes uses = {0}, changes = {0}, effects = {0};
+  bool jumps = breaking || continuing || this_shell_builtin == exit_builtin;
+  if (!normally || jumps) worker_give_up("changes the flow of the script");
   note_other_code();
   put_mentioned_state(&uses);
   int changed_count = watch_end(&uses, &changes);
@@ -149,10 +166,12 @@ void worker_leave(bool normally) {
   check_nothing_else_changed();
   effects_put(&effects, &changes, &descriptors);
 
-  put_number(&result, last_command_exit_value);
-  put_number(&result, changed_count);
-  put_list(&result, &uses);
-  put_list(&result, &effects);
+  Bytes result = encode_worker_result(&(WorkerResult){
+      .status = last_command_exit_value,
+      .changes_variables = changed_count > 0,
+      .uses = span_of(&uses),
+      .effects = span_of(&effects),
+  });
   report->has_substitutions = last_asynchronous_pid != last_job_before;
   if (!report_result(report, span_of(&result))) worker_give_up("sets too large a variable");
   _exit(0);

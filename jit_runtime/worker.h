@@ -1,14 +1,16 @@
-/* The worker is the bash that runs an attempt: a fork of the seed that executes one node and reports. */
+/* The worker is the bash that runs an attempt: a fork of the seed that executes one node and
+ * reports. */
 #ifndef HS_WORKER_H
 #define HS_WORKER_H
 
-#include "executor/keeper.h"
+#include "executor/local/keeper.h"
 #include "jit_runtime/hook.h"
 
 void worker_begin(Frame *frame, Report *report, Span blind_writes, const Descriptors *descriptors);
 _Noreturn void worker_leave(bool normally);
 
-/* Ends the attempt because the node did something that only the real shell may do. Nothing outside a worker. */
+/* Ends the attempt because the node did something that only the real shell may do. Nothing outside
+ * a worker. */
 void worker_give_up(const char *reason);
 
 /* Shell code that the node runs besides its own text. Nothing outside a worker. */

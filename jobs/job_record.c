@@ -2,12 +2,13 @@
 
 #include <stdlib.h>
 
+#include "protocol/generated/jobs.h"
+
 bool job_record_write(int fd, Span text, int status, char *const *arguments) {
-  Bytes fields = {0}, record = {0};
-  put_span(&fields, text);
-  put_number(&fields, status);
-  for (; arguments && *arguments; arguments++) put_text(&fields, *arguments);
-  put_list(&record, &fields);
+  Bytes words = {0}, record = {0};
+  for (; arguments && *arguments; arguments++) put_text(&words, *arguments);
+  put_job_entry(&record, &(JobEntry){.text = text, .status = status, .arguments = span_of(&words)});
+  bytes_free(&words);
   bool whole = write_all(fd, record.data, record.len);
   bytes_free(&record);
   return whole;
@@ -15,13 +16,13 @@ bool job_record_write(int fd, Span text, int status, char *const *arguments) {
 
 bool job_record_read(int fd, JobRecord *record) {
   if (!wire_receive(fd, &record->fields)) return false;
-  Span fields = span_of(&record->fields);
-  record->text = take_span(&fields);
-  record->status = (int)take_number(&fields);
+  JobEntry entry = decode_job_entry(span_of(&record->fields));
+  record->text = entry.text;
+  record->status = (int)entry.status;
   size_t count = 0;
-  for (Span rest = fields; rest.len; take_span(&rest)) count++;
+  for (Span rest = entry.arguments; rest.len; take_span(&rest)) count++;
   free(record->arguments);
   record->arguments = calloc(count + 1, sizeof *record->arguments);
-  for (size_t i = 0; i < count; i++) record->arguments[i] = (char *)take_text(&fields);
+  for (size_t i = 0; i < count; i++) record->arguments[i] = (char *)take_text(&entry.arguments);
   return true;
 }

@@ -1,4 +1,4 @@
-/* A job list is a pipe of records: text for stderr, a status, and the job's arguments. The last record has no arguments. */
+/* A job list is a pipe of JobEntry messages. A record is one of them, ready for exec. */
 #ifndef HS_JOB_RECORD_H
 #define HS_JOB_RECORD_H
 
@@ -7,10 +7,17 @@
 /* The descriptors that hs-parallel gives to whatever runs its jobs. */
 enum { JOB_LIST_FD = 3, JOB_RESULTS_FD, JOB_PERMITS_FD };
 
-/* "LIBRARY_FD,LIST_FD,WAIT_STATUS", last in the environment of xargs. With a wait status, jobs only pretend to end so. */
+/* "LIBRARY_FD,LIST_FD,WAIT_STATUS", last in the environment of xargs. With a wait status, jobs only
+ * pretend to end so. */
 #define XARGS_VARIABLE "__HS_XARGS"
 /* The statuses of xargs. */
-enum { XARGS_JOB_FAILED = 123, XARGS_JOB_SAID_STOP, XARGS_JOB_KILLED, XARGS_CANNOT_RUN, XARGS_NOT_FOUND };
+enum {
+  XARGS_JOB_FAILED = 123,
+  XARGS_JOB_SAID_STOP,
+  XARGS_JOB_KILLED,
+  XARGS_CANNOT_RUN,
+  XARGS_NOT_FOUND
+};
 
 typedef struct {
   Bytes fields;

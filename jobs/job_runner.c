@@ -1,8 +1,9 @@
-/* hs-job: runs one of hs-parallel's jobs with its retries and timeout, and prints its output in one piece.
+/* hs-job: runs one of hs-parallel's jobs with its retries and timeout, and prints its output in one
+ * piece.
  *
- *   hs-job --run FIELD...   one job
- *   hs-job --list           the records on descriptor 3, in order
- *   hs-job --serve          the same, but each job's output waits for a permit
+ *   hs-job --run ARGUMENT...  one job
+ *   hs-job --list             the records on descriptor 3, in order
+ *   hs-job --serve            the same, but each job's output waits for a permit
  */
 #include <errno.h>
 #include <fcntl.h>
@@ -16,10 +17,11 @@
 #include <unistd.h>
 
 #include "jobs/job_record.h"
+#include "protocol/generated/jobs.h"
 #include "protocol/system.h"
 
-/* The arguments of --run. */
-enum { ENVIRONMENT_FILE = 2, SHELL, TIMEOUT_MS, TRIES, NICENESS, VERBOSE, SEQUENCE, SLOT, TAG, INPUT_FILE, COMMAND, FIELD_COUNT };
+/* "hs-job" and "--run" come before a job's arguments. */
+#define LEADING_WORDS 2
 #define TERM_GRACE_MS 300
 
 typedef struct {
@@ -49,7 +51,8 @@ static void load_environment(const char *path) {
   if (entries.data) return;
   if (!bytes_read_file(&entries, path)) give_up(path);
   clearenv();
-  for (char *entry = entries.data; entry < entries.data + entries.len; entry += strlen(entry) + 1) putenv(entry);
+  for (char *entry = entries.data; entry < entries.data + entries.len; entry += strlen(entry) + 1)
+    putenv(entry);
 }
 
 static int temporary_file(void) {
@@ -64,24 +67,28 @@ static int temporary_file(void) {
 }
 
 _Noreturn static void become_job(char **job, const Outcome *outcome) {
-  int input = open(*job[INPUT_FILE] ? job[INPUT_FILE] : "/dev/null", O_RDONLY | O_CLOEXEC);
-  if (input < 0) give_up(job[INPUT_FILE]);
+  int input = open(*job[JOB_ARGUMENT_INPUT_FILE] ? job[JOB_ARGUMENT_INPUT_FILE] : "/dev/null",
+                   O_RDONLY | O_CLOEXEC);
+  if (input < 0) give_up(job[JOB_ARGUMENT_INPUT_FILE]);
   dup2(input, STDIN_FILENO);
   dup2(outcome->output[0], STDOUT_FILENO);
   dup2(outcome->output[1], STDERR_FILENO);
   for (int fd = JOB_LIST_FD; fd <= JOB_PERMITS_FD; fd++) close(fd);
-  if (*job[NICENESS]) setpriority(PRIO_PROCESS, 0, atoi(job[NICENESS]));
-  setenv("PARALLEL_SEQ", job[SEQUENCE], 1);
-  setenv("PARALLEL_JOBSLOT", job[SLOT], 1);
-  execlp(job[SHELL], job[SHELL], "-c", job[COMMAND], NULL);
-  give_up(job[SHELL]);
+  if (*job[JOB_ARGUMENT_NICENESS]) setpriority(PRIO_PROCESS, 0, atoi(job[JOB_ARGUMENT_NICENESS]));
+  setenv("PARALLEL_SEQ", job[JOB_ARGUMENT_SEQUENCE], 1);
+  setenv("PARALLEL_JOBSLOT", job[JOB_ARGUMENT_SLOT], 1);
+  execlp(job[JOB_ARGUMENT_SHELL], job[JOB_ARGUMENT_SHELL], "-c", job[JOB_ARGUMENT_COMMAND], NULL);
+  give_up(job[JOB_ARGUMENT_SHELL]);
 }
 
-static bool ends_within(int process, int ms) { return poll(&(struct pollfd){process, POLLIN, 0}, 1, ms) != 0; }
+static bool ends_within(int process, int ms) {
+  return poll(&(struct pollfd){process, POLLIN, 0}, 1, ms) != 0;
+}
 
 static Outcome try_once(char **job) {
-  Outcome outcome = {.output = {temporary_file(), temporary_file()}, .started_ns = clock_ns(CLOCK_REALTIME)};
-  int timeout_ms = atoi(job[TIMEOUT_MS]);
+  Outcome outcome = {.output = {temporary_file(), temporary_file()},
+                     .started_ns = clock_ns(CLOCK_REALTIME)};
+  int timeout_ms = atoi(job[JOB_ARGUMENT_TIMEOUT_MS]);
   bool own_group = is_server || timeout_ms;
   pid_t child = fork();
   if (child < 0) give_up("fork");
@@ -104,18 +111,21 @@ static Outcome try_once(char **job) {
 
 /* Only the last try's output is shown. */
 static Outcome run(char **job) {
-  load_environment(job[ENVIRONMENT_FILE]);
-  for (int tries_left = atoi(job[TRIES]);;) {
+  load_environment(job[JOB_ARGUMENT_ENVIRONMENT_FILE]);
+  for (int tries_left = atoi(job[JOB_ARGUMENT_TRIES]);;) {
     Outcome outcome = try_once(job);
-    if (--tries_left <= 0 || (outcome.wait_status == 0 && !outcome.timed_out)) return outcome;
+    bool succeeded = outcome.wait_status == 0 && !outcome.timed_out;
+    if (--tries_left <= 0 || succeeded) return outcome;
     close(outcome.output[0]);
     close(outcome.output[1]);
   }
 }
 
-static void print_tagged(FILE *to, const char *tag, const char *text, size_t len, bool *at_line_start) {
+static void print_tagged(FILE *to, const char *tag, const char *text, size_t len,
+                         bool *at_line_start) {
   for (const char *end = text + len; text < end;) {
-    const char *newline = *tag ? memchr(text, '\n', (size_t)(end - text)) : NULL, *stop = newline ? newline + 1 : end;
+    const char *newline = *tag ? memchr(text, '\n', (size_t)(end - text)) : NULL;
+    const char *stop = newline ? newline + 1 : end;
     if (*at_line_start) fputs(tag, to);
     fwrite(text, 1, (size_t)(stop - text), to);
     *at_line_start = newline != NULL;
@@ -125,26 +135,46 @@ static void print_tagged(FILE *to, const char *tag, const char *text, size_t len
 
 static void print_output(char **job, const Outcome *outcome) {
   static char buffer[1 << 16];
-  if (*job[VERBOSE]) printf("%s%s\n", job[TAG], job[COMMAND]);
-  if (outcome->timed_out) fprintf(stderr, "hs-parallel: Warning: This job was killed because it timed out:\nhs-parallel: Warning: %s\n", job[COMMAND]);
+  if (*job[JOB_ARGUMENT_VERBOSE])
+    printf("%s%s\n", job[JOB_ARGUMENT_TAG], job[JOB_ARGUMENT_COMMAND]);
+  if (outcome->timed_out)
+    fprintf(stderr,
+            "hs-parallel: Warning: This job was killed because it timed out:\nhs-parallel: "
+            "Warning: %s\n",
+            job[JOB_ARGUMENT_COMMAND]);
   for (int i = 0; i < 2; i++) {
     FILE *to = i == 0 ? stdout : stderr;
     bool at_line_start = true;
     off_t offset = 0;
-    for (ssize_t len; (len = pread(outcome->output[i], buffer, sizeof buffer, offset)) > 0; offset += len) {
-      print_tagged(to, job[TAG], buffer, (size_t)len, &at_line_start);
+    for (ssize_t len; (len = pread(outcome->output[i], buffer, sizeof buffer, offset)) > 0;
+         offset += len) {
+      print_tagged(to, job[JOB_ARGUMENT_TAG], buffer, (size_t)len, &at_line_start);
     }
     if (fflush(to) != 0 || ferror(to)) give_up("write error");
     close(outcome->output[i]);
   }
 }
 
-/* Sequence number, start and duration in ms, bytes printed, status and signal. */
-static void report(char **job, const Outcome *outcome, off_t printed) {
-  int status = outcome->wait_status;
-  dprintf(JOB_RESULTS_FD, "%s %lld %lld %lld %d %d\n", job[SEQUENCE], (long long)(outcome->started_ns / 1000000),
-          (long long)(outcome->took_ns / 1000000), (long long)printed, outcome->timed_out ? -1 : WIFEXITED(status) ? WEXITSTATUS(status) : 0,
-          WIFSIGNALED(status) ? WTERMSIG(status) : 0);
+static bool send_report(const JobReport *report) {
+  Bytes frame = {0};
+  put_job_report(&frame, report);
+  bool sent = write_all(JOB_RESULTS_FD, frame.data, frame.len);
+  bytes_free(&frame);
+  return sent;
+}
+
+static void report_printed(const Outcome *outcome, off_t printed_bytes) {
+  int wait_status = outcome->wait_status;
+  int exit_status = WIFEXITED(wait_status) ? WEXITSTATUS(wait_status) : 0;
+  JobReport report = {
+      .kind = JOB_PRINTED,
+      .started_ms = outcome->started_ns / 1000000,
+      .took_ms = outcome->took_ns / 1000000,
+      .printed_bytes = printed_bytes,
+      .status = outcome->timed_out ? -1 : exit_status,
+      .signal = WIFSIGNALED(wait_status) ? WTERMSIG(wait_status) : 0,
+  };
+  send_report(&report);
 }
 
 static bool await_permit(void) {
@@ -156,9 +186,12 @@ static void run_and_report(char **job) {
   Outcome outcome = run(job);
   struct stat printed = {0};
   fstat(outcome.output[0], &printed);
-  if (is_server && (dprintf(JOB_RESULTS_FD, "finished\n") < 0 || !await_permit())) exit(0);
+  if (is_server) {
+    bool may_print = send_report(&(JobReport){.kind = JOB_FINISHED}) && await_permit();
+    if (!may_print) exit(0);
+  }
   print_output(job, &outcome);
-  report(job, &outcome, printed.st_size);
+  report_printed(&outcome, printed.st_size);
 }
 
 int main(int argc, char **argv) {
@@ -168,11 +201,18 @@ int main(int argc, char **argv) {
     if (signal(passed_on[i], pass_signal_on) == SIG_IGN) signal(passed_on[i], SIG_IGN);
   }
   setvbuf(stderr, error_buffer, _IOFBF, sizeof error_buffer);
-  if (argc == FIELD_COUNT && strcmp(argv[1], "--run") == 0) return run_and_report(argv), 0;
+  if (argc == LEADING_WORDS + JOB_ARGUMENT_COUNT && strcmp(argv[1], "--run") == 0) {
+    run_and_report(argv + LEADING_WORDS);
+    return 0;
+  }
   is_server = argc == 2 && strcmp(argv[1], "--serve") == 0;
-  if (!is_server && (argc != 2 || strcmp(argv[1], "--list") != 0)) return fputs("hs-job is started by hs-parallel\n", stderr), 2;
+  bool runs_list = argc == 2 && strcmp(argv[1], "--list") == 0;
+  if (!is_server && !runs_list) {
+    fputs("hs-job is started by hs-parallel\n", stderr);
+    return 2;
+  }
   for (JobRecord record = {0}; job_record_read(JOB_LIST_FD, &record);) {
-    run_and_report(record.arguments);
+    run_and_report(record.arguments + LEADING_WORDS);
     if (record.status && !await_permit()) break;
   }
   return 0;

@@ -5,28 +5,36 @@
 
 #include "protocol/wire.h"
 
-/* False for options that make xargs interactive or parallel, and for any that are not known here. */
+/* False for options that make xargs interactive or parallel, and for any that are not known here.
+ */
 static bool has_only_known_options(char *const arguments[], bool *keeps_stdin) {
   static const struct option LONG_OPTIONS[] = {
-      {"null", 0, 0, '0'},      {"arg-file", 1, 0, 'a'},  {"delimiter", 1, 0, 'd'},       {"eof", 2, 0, 'e'},
-      {"replace", 2, 0, 'i'},   {"max-lines", 2, 0, 'l'}, {"max-args", 1, 0, 'n'},        {"max-chars", 1, 0, 's'},
-      {"verbose", 0, 0, 't'},   {"exit", 0, 0, 'x'},      {"no-run-if-empty", 0, 0, 'r'}, {0},
+      {"null", 0, 0, '0'},     {"arg-file", 1, 0, 'a'},        {"delimiter", 1, 0, 'd'},
+      {"eof", 2, 0, 'e'},      {"replace", 2, 0, 'i'},         {"max-lines", 2, 0, 'l'},
+      {"max-args", 1, 0, 'n'}, {"max-chars", 1, 0, 's'},       {"verbose", 0, 0, 't'},
+      {"exit", 0, 0, 'x'},     {"no-run-if-empty", 0, 0, 'r'}, {0},
   };
   int count = 0;
   while (arguments[count]) count++;
   opterr = optind = 0;
-  for (int option; (option = getopt_long(count, arguments, "+0a:E:e::i::I:l::L:n:rs:txd:", LONG_OPTIONS, NULL)) != -1;) {
+  for (int option; (option = getopt_long(count, arguments, "+0a:E:e::i::I:l::L:n:rs:txd:",
+                                         LONG_OPTIONS, NULL)) != -1;) {
     if (option == '?') return false;
     if (option == 'a') *keeps_stdin = strcmp(optarg, "-") != 0;
   }
   return true;
 }
 
+static bool mentions(const Bytes *program, const char *text) {
+  return memmem(program->data, program->len, text, strlen(text)) != NULL;
+}
+
 static bool is_gnu_xargs(const char *path) {
   Bytes program = {0};
   const char *name = strrchr(path, '/');
-  bool is_it = name && strcmp(name, "/xargs") == 0 && bytes_read_file(&program, path) && strncmp(program.data, "\177ELF", 4) == 0 &&
-               memmem(program.data, program.len, "GNU findutils", 13) && memmem(program.data, program.len, "libc.so", 7);
+  if (!name || strcmp(name, "/xargs") != 0) return false;
+  bool is_binary = bytes_read_file(&program, path) && strncmp(program.data, "\177ELF", 4) == 0;
+  bool is_it = is_binary && mentions(&program, "GNU findutils") && mentions(&program, "libc.so");
   bytes_free(&program);
   return is_it;
 }

@@ -1,5 +1,6 @@
-/* Preloaded into the real xargs, which runs as usual until it has to wait for a slow job. Then a fork of it
- * goes on reading and splitting the input, but lists its jobs in place of running them. */
+/* Preloaded into the real xargs, which runs as usual until it has to wait for a slow job. Then a
+ * fork of it goes on reading and splitting the input, but lists its jobs in place of running them.
+ */
 #include <dlfcn.h>
 #include <poll.h>
 #include <signal.h>
@@ -11,11 +12,11 @@
 #include <unistd.h>
 
 #include "jobs/job_record.h"
+#include "protocol/generated/thresholds.h"
 #include "protocol/launch.h"
 #include "protocol/system.h"
 
 #define WRAPPER __attribute__((visibility("default")))
-#define SLOW_JOB_MS 40
 
 static int list = -1, pretended_status;
 static pid_t running_job;
@@ -23,20 +24,23 @@ static bool is_lister, is_ending, any_failed;
 
 __attribute__((constructor)) static void load(int argc, char **argv, char **environment) {
   int numbers[3];
-  (void)argc, (void)argv;
+  (void)argc;
+  (void)argv;
   if (!take_handover(environment, XARGS_VARIABLE, numbers, COUNT(numbers))) return;
   close(numbers[0]);
   list = numbers[1] < 0 ? -1 : make_private(numbers[1]);
   pretended_status = numbers[2];
 }
 
-/* What the lister has said since the last record, such as the line that -t prints, goes with this one. */
+/* What the lister has said since the last record, such as the line that -t prints, goes with this
+ * one. */
 static bool write_record(int status, char *const *arguments) {
   Bytes said = {0};
   lseek(STDERR_FILENO, 0, SEEK_SET);
   bytes_read_all(&said, STDERR_FILENO);
   lseek(STDERR_FILENO, 0, SEEK_SET);
-  return ftruncate(STDERR_FILENO, 0) == 0 && job_record_write(list, span_of(&said), status, arguments);
+  return ftruncate(STDERR_FILENO, 0) == 0 &&
+         job_record_write(list, span_of(&said), status, arguments);
 }
 
 static void note_exit(int status, void *unused) {
@@ -47,7 +51,8 @@ static void note_exit(int status, void *unused) {
 
 WRAPPER pid_t fork(void) {
   static pid_t (*original)(void);
-  /* Registered after xargs's own handler, so that it runs before that one waits for the last job. */
+  /* Registered after xargs's own handler, so that it runs before that one waits for the last job.
+   */
   if (!original) on_exit(note_exit, NULL);
   if (!original) original = dlsym(RTLD_NEXT, "fork");
   return running_job = original();
@@ -66,12 +71,13 @@ WRAPPER int execvp(const char *file, char *const arguments[]) {
 
 static bool is_slow(pid_t job) {
   int process = open_process(job);
-  bool slow = process >= 0 && poll(&(struct pollfd){process, POLLIN, 0}, 1, SLOW_JOB_MS) == 0;
+  bool slow = process >= 0 && poll(&(struct pollfd){process, POLLIN, 0}, 1, SLOW_MS) == 0;
   close(process);
   return slow;
 }
 
-/* Returns in the lister as if the job had succeeded, and in xargs itself only if the job tells it to stop. */
+/* Returns in the lister as if the job had succeeded, and in xargs itself only if the job tells it
+ * to stop. */
 static pid_t hand_over(pid_t job, int *status) {
   int messages = memfd_create("messages", MFD_CLOEXEC);
   pid_t lister = messages < 0 ? -1 : fork();
@@ -80,7 +86,8 @@ static pid_t hand_over(pid_t job, int *status) {
     dup2(messages, STDERR_FILENO);
     close(STDOUT_FILENO);
     job_record_write(list, (Span){"", 0}, getpid(), NULL);
-    return *status = 0, job;
+    *status = 0;
+    return job;
   }
   close(list);
   list = -1;
@@ -93,7 +100,8 @@ static pid_t hand_over(pid_t job, int *status) {
 
 WRAPPER pid_t waitpid(pid_t pid, int *status, int options) {
   bool waits_for_job = pid == -1 && options == 0 && running_job > 0;
-  if (waits_for_job && list >= 0 && !is_lister && !is_ending && is_slow(running_job)) return hand_over(running_job, status);
+  bool can_hand_over = list >= 0 && !is_lister && !is_ending;
+  if (waits_for_job && can_hand_over && is_slow(running_job)) return hand_over(running_job, status);
   pid_t child = wait4(pid, status, options, NULL);
   any_failed |= child > 0 && *status;
   return child;

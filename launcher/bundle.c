@@ -9,25 +9,24 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "protocol/system.h"
-
 /* A name keeps only this much of a digest, so the cache cannot grow past it. */
 #define CACHE_SLOTS 1024
 
-bool bundle_make(const Installation *installation, Span script, const char *mode, const char *emit_dir, Bytes *answer) {
-  char *arguments[] = {installation->node, installed_path(installation, "dist/preprocess.js"), installation->bash,
-                       (char *)mode,       (char *)emit_dir,                                   NULL};
-  /* Bash's parser treats bytes by the locale. */
-  Bytes variable = {0};
-  bytes_format(&variable, "LC_CTYPE=%s", character_locale(environ));
-  return run_program(arguments, variable.data, script, answer) == 0;
+bool bundle_make(const Installation *installation, Span script, const char *mode,
+                 const char *emit_dir, Bytes *answer) {
+  char *arguments[] = {installation->node, installed_path(installation, "dist/preprocess.js"),
+                       installation->bash, (char *)mode,
+                       (char *)emit_dir,   NULL};
+  return run_program(arguments, locale_setting(), script, answer) == 0;
 }
 
 static int open_own_folder(int parent, const char *name) {
   struct stat info;
   mkdirat(parent, name, 0700);
   int folder = openat(parent, name, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-  if (folder >= 0 && fstat(folder, &info) == 0 && info.st_uid == geteuid() && !(info.st_mode & 077)) return folder;
+  bool is_open = folder >= 0 && fstat(folder, &info) == 0;
+  bool is_private = is_open && info.st_uid == geteuid() && !(info.st_mode & 077);
+  if (is_private) return folder;
   close(folder);
   return -1;
 }
@@ -41,9 +40,12 @@ static bool is_own(const char *path) {
 static int open_cache(char **found) {
   const char *chosen = getenv("XDG_CACHE_HOME"), *home = getenv("HOME");
   Bytes path = {0};
-  if (chosen && *chosen == '/') bytes_format(&path, "%s", chosen);
-  else if (home && *home == '/' && is_own(home)) bytes_format(&path, "%s/.cache", home);
-  else return -1;
+  if (chosen && *chosen == '/')
+    bytes_format(&path, "%s", chosen);
+  else if (home && *home == '/' && is_own(home))
+    bytes_format(&path, "%s/.cache", home);
+  else
+    return -1;
   mkdir(path.data, 0700);
   if (!is_own(path.data)) return -1;
   bytes_format(&path, "/hs");
@@ -64,18 +66,21 @@ static void put_identity(Bytes *key, const char *path) {
 static bool read_entry(int cache, const char *name, Span key, Bytes *answer) {
   Bytes entry = {0};
   int file = openat(cache, name, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
-  bool whole = file >= 0 && bytes_read_all(&entry, file);
+  bool was_read = file >= 0 && bytes_read_all(&entry, file);
   close(file);
   Span fields = span_of(&entry);
   Span stored_key = take_span(&fields), stored = take_span(&fields);
-  whole = whole && stored_key.len == key.len && memcmp(stored_key.data, key.data, key.len) == 0 &&
-          take_number(&fields) == (int64_t)digest_add(DIGEST_START, stored.data, stored.len);
-  if (whole) bytes_add(answer, stored.data, stored.len);
+  bool has_key = stored_key.len == key.len && memcmp(stored_key.data, key.data, key.len) == 0;
+  bool is_intact =
+      take_number(&fields) == (int64_t)digest_add(DIGEST_START, stored.data, stored.len);
+  bool found = was_read && has_key && is_intact;
+  if (found) bytes_add(answer, stored.data, stored.len);
   bytes_free(&entry);
-  return whole;
+  return found;
 }
 
-/* Two runs may write at once. A reader then finds a wrong digest, which only costs it a new bundle. */
+/* Two runs may write at once. A reader then finds a wrong digest, which only costs it a new bundle.
+ */
 static void write_entry(int cache, const char *name, Span key, Span answer) {
   Bytes entry = {0};
   put_span(&entry, key);
@@ -92,15 +97,17 @@ bool bundle_obtain(Installation *installation, Span script, const char *mode, By
   char name[32];
   put_text(&key, mode);
   put_span(&key, script);
-  snprintf(name, sizeof name, "skeleton-%03" PRIx64, digest_add(DIGEST_START, key.data, key.len) % CACHE_SLOTS);
+  snprintf(name, sizeof name, "skeleton-%03" PRIx64,
+           digest_add(DIGEST_START, key.data, key.len) % CACHE_SLOTS);
   put_identity(&key, installation->bash);
   put_identity(&key, installed_path(installation, "build/runtime.so"));
   put_identity(&key, installed_path(installation, "dist/preprocess.js"));
 
   int cache = open_cache(&installation->cache);
   bool found = cache >= 0 && read_entry(cache, name, span_of(&key), answer);
-  if (!found && (found = bundle_make(installation, script, mode, "", answer)) && cache >= 0) {
-    write_entry(cache, name, span_of(&key), span_of(answer));
+  if (!found) {
+    found = bundle_make(installation, script, mode, "", answer);
+    if (found && cache >= 0) write_entry(cache, name, span_of(&key), span_of(answer));
   }
   close(cache);
   return found;

@@ -4,11 +4,12 @@
 
 #include "launcher/installation.h"
 
-/* `mode` is "file" or "argument". Gives the preprocessor's answer: a reason to use plain bash
- * (empty if there is none), whether the machine is to blame for it, and the bundle. */
+/* `mode` is "file" or "argument". Gives an encoded PreprocessorAnswer. */
 bool bundle_obtain(Installation *installation, Span script, const char *mode, Bytes *answer);
 
-/* Runs the preprocessor, past the cache. `emit_dir` is "" or a folder for the skeleton and partial order. */
-bool bundle_make(const Installation *installation, Span script, const char *mode, const char *emit_dir, Bytes *answer);
+/* Runs the preprocessor, past the cache. `emit_dir` is "" or a folder for the skeleton and partial
+ * order. */
+bool bundle_make(const Installation *installation, Span script, const char *mode,
+                 const char *emit_dir, Bytes *answer);
 
 #endif

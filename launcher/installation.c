@@ -40,7 +40,15 @@ char *installed_path(const Installation *installation, const char *path) {
 }
 
 bool is_on_network(const char *path) {
-  enum { NFS = 0x6969, FUSE = 0x65735546, PLAN_9 = 0x01021997, LUSTRE = 0x0bd00bd0, GPFS = 0x47504653, CEPH = 0x00c36400, BEEGFS = 0x19830326 };
+  enum {
+    NFS = 0x6969,
+    FUSE = 0x65735546,
+    PLAN_9 = 0x01021997,
+    LUSTRE = 0x0bd00bd0,
+    GPFS = 0x47504653,
+    CEPH = 0x00c36400,
+    BEEGFS = 0x19830326
+  };
   const unsigned types[] = {NFS, FUSE, PLAN_9, LUSTRE, GPFS, CEPH, BEEGFS, CIFS_MAGIC, SMB2_MAGIC};
   struct statfs system;
   if (statfs(path, &system) < 0) return false;
@@ -52,7 +60,8 @@ bool is_on_network(const char *path) {
 
 int memory_file(Span content) {
   int file = make_private(memfd_create("hs", 0));
-  if (file >= 0 && write_all(file, content.data, content.len) && lseek(file, 0, SEEK_SET) == 0) return file;
+  bool is_written = file >= 0 && write_all(file, content.data, content.len);
+  if (is_written && lseek(file, 0, SEEK_SET) == 0) return file;
   close(file);
   return -1;
 }
@@ -92,9 +101,11 @@ static void remove_entry(char **entry) {
   for (; *entry; entry++) entry[0] = entry[1];
 }
 
-/* The stub's first line adds __hs_locale, and then sets LC_ALL. So LC_ALL comes first only if it was set. */
+/* The stub's first line adds __hs_locale, and then sets LC_ALL. So LC_ALL comes first only if it
+ * was set. */
 static char **with_locale_restored(char **environment, bool is_in_order) {
-  char **kept = find_entry(environment, "__hs_locale"), **locale = find_entry(environment, "LC_ALL");
+  char **kept = find_entry(environment, "__hs_locale"),
+       **locale = find_entry(environment, "LC_ALL");
   if (!kept || !locale) return environment;
   const char *value = strchr(*kept, '=') + 1;
   bool was_set = *value || (is_in_order && locale < kept);
@@ -114,7 +125,8 @@ char **original_environment(void) {
   for (char **entry = environ; *entry; entry++) {
     size_t index;
     int len = 0;
-    if (sscanf(*entry, SAVED_PREFIX "%zu=%n", &index, &len) == 1 && len && index < count) saved[index] = *entry + len;
+    bool is_saved = sscanf(*entry, SAVED_PREFIX "%zu=%n", &index, &len) == 1 && len;
+    if (is_saved && index < count) saved[index] = *entry + len;
   }
   for (size_t i = 0; i < count; i++) {
     if (!saved[i] || !*saved[i]) continue;
@@ -128,15 +140,25 @@ char **original_environment(void) {
 char *scratch_setting(void) {
   Bytes entry = {0};
   const char *chosen = getenv("HS_SCRATCH");
-  char *absolute = chosen && *chosen ? realpath(chosen, NULL) : NULL;
-  bytes_format(&entry, "HS_SCRATCH=%s", absolute ? absolute : chosen ? chosen : "");
+  if (!chosen) chosen = "";
+  char *absolute = *chosen ? realpath(chosen, NULL) : NULL;
+  bytes_format(&entry, "HS_SCRATCH=%s", absolute ? absolute : chosen);
+  return entry.data;
+}
+
+char *locale_setting(void) {
+  Bytes entry = {0};
+  bytes_format(&entry, "LC_CTYPE=%s", character_locale(environ));
   return entry.data;
 }
 
 bool probe_sandbox(const Installation *installation, Bytes *why) {
-  char *arguments[] = {installed_path(installation, "build/hs-sandbox"), "probe", installation->strace, NULL};
+  char *arguments[] = {installed_path(installation, "build/hs-sandbox"), "probe",
+                       installation->strace, NULL};
   if (run_program(arguments, scratch_setting(), (Span){"", 0}, why) == 0) return true;
-  if (why->len) why->data[--why->len] = '\0';
-  else bytes_format(why, "the sandbox program did not run");
+  if (why->len)
+    why->data[--why->len] = '\0';
+  else
+    bytes_format(why, "the sandbox program did not run");
   return false;
 }

@@ -6,20 +6,23 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "protocol/generated/options.h"
 #include "protocol/system.h"
 
 #define LARGEST_NUMBER 100000
+#define NOT_GIVEN (-1)
 
 static const char *const BASH_SWITCHES[] = {"--login", "--noediting", "--noprofile", "--norc"};
 static const char *const BASH_SETTINGS[] = {"--init-file", "--rcfile"};
-static const char *const BASH_MODES[] = {"--debug", "--debugger", "--dump-po-strings", "--dump-strings",
-                                         "--posix", "--pretty-print", "--restricted", "--verbose"};
+static const char *const BASH_MODES[] = {"--debug",        "--debugger", "--dump-po-strings",
+                                         "--dump-strings", "--posix",    "--pretty-print",
+                                         "--restricted",   "--verbose"};
 static const char BASH_LETTERS[] = "abcefhiklmnprstuvxBCDEHPToO";
-/* These make bash interactive, or make it read, print or restrict a script in a way that hooks would disturb. */
+/* These make bash interactive, or make it read, print or restrict a script in a way that hooks
+ * would disturb. */
 static const char PLAIN_LETTERS[] = "imnrtvD";
-static const char *const PLAIN_SETTINGS[] = {"monitor", "noexec", "onecmd", "verbose", "posix", "extdebug"};
-static const char *const DAEMON_SWITCHES[] = {"--sandbox-killing", "--env-check-all-nodes-on-wait", "--overlap-sleep"};
-static const char *const LIMITS[] = {"output", "disk", "memory", "processes"};
+static const char *const PLAIN_SETTINGS[] = {"monitor", "noexec", "onecmd",
+                                             "verbose", "posix",  "extdebug"};
 
 #define IS_ONE_OF(word, list) is_one_of(word, list, COUNT(list))
 static bool is_one_of(const char *word, const char *const *list, size_t count) {
@@ -40,78 +43,76 @@ void usage_error(const char *format, ...) {
 }
 
 void options_print_help(void) {
-  puts("Usage: hs [OPTION]... SCRIPT [ARGUMENT]...\n"
-       "       hs [OPTION]... -c COMMANDS [NAME [ARGUMENT]...]\n"
-       "Runs a bash script with the same result as bash, and starts its later commands early.\n"
-       "Takes all of bash's options, and these:\n"
-       "\n"
-       "  -j, --jobs N             run at most N commands at once (default: the usable cores)\n"
-       "      --window N           look N commands ahead; 0 speculates nothing\n"
-       "  -w, --width N|auto       split a heavy pipeline's commands into N parts\n"
-       "      --annotations DIR    describe more commands for --width\n"
-       "      --overlap-sleep      treat the script's own sleep as work\n"
-       "      --speculate-immediately\n"
-       "                           start at once, not when a command first proves slow\n"
-       "      --sandbox-killing    restart all running attempts around each commit\n"
-       "      --env-check-all-nodes-on-wait\n"
-       "                           at each command, check every pending attempt against the shell\n"
-       "      --limit NAME=AMOUNT  stop an attempt at this much output, disk, memory or processes\n"
-       "      --tracer NAME        built-in (the default) or strace\n"
-       "      --explain            say afterwards what ran ahead, and why the rest did not\n"
-       "      --report FILE        draw the run as .html, .svg, .csv, or .json for Perfetto\n"
-       "      --progress           show a status line on the terminal\n"
-       "      --stats FILE         write counts and timings as JSON\n"
-       "  -d, --debug-level N      log what the scheduler does (1 to 3)\n"
-       "      --log-file FILE      log there, not to stderr\n"
-       "      --emit DIR           write the skeleton and the partial order, and run nothing\n"
-       "      --doctor             say whether this machine can speculate\n"
-       "      --help, --version");
+  fputs(HELP_TEXT, stdout);
 }
 
-/* The value of an option written as "--name VALUE", "--name=VALUE", "-n VALUE" or "-nVALUE"; NULL for another option. */
-static const char *value_of(char ***cursor, const char *name, char letter) {
-  const char *word = **cursor;
-  size_t len = strlen(name);
-  bool is_short = letter && word[0] == '-' && word[1] == letter;
-  if (is_short && word[2]) return word + 2;
-  if (!is_short && (strncmp(word, name, len) != 0 || (word[len] && word[len] != '='))) return NULL;
-  const char *value = !is_short && word[len] ? word + len + 1 : *++*cursor;
-  if (!value || !*value) usage_error("%s needs a value", name);
+/* If `word` is this option, returns what follows its name or letter. Otherwise NULL. */
+static const char *after_name(const OwnOption *option, const char *word) {
+  bool has_letter = option->letter && word[0] == '-' && word[1] == option->letter;
+  if (has_letter) return word + 2;
+  size_t len = strlen(option->name);
+  if (strncmp(word, option->name, len) != 0) return NULL;
+  bool has_value = option->takes_value && word[len] == '=';
+  return has_value || !word[len] ? word + len : NULL;
+}
+
+/* From "--name VALUE", "--name=VALUE", "-n VALUE" or "-nVALUE". */
+static const char *take_value(const OwnOption *option, const char *rest, char ***cursor) {
+  bool is_long = (**cursor)[1] == '-';
+  const char *value = rest;
+  if (!*rest)
+    value = *++*cursor;
+  else if (is_long)
+    value = rest + 1;
+  if (!value || !*value) usage_error("%s needs a value", option->name);
   return value;
 }
 
 static long checked_number(const char *name, const char *text, long least, long most) {
   char *end;
   long number = strtol(text, &end, 10);
-  if (*end || *text < '0' || *text > '9' || number < least || number > most) {
+  bool is_digits = *text >= '0' && *text <= '9' && !*end;
+  bool is_in_range = number >= least && number <= most;
+  if (!is_digits || !is_in_range) {
     usage_error("%s takes a whole number from %ld to %ld, not '%s'", name, least, most, text);
   }
   return number;
 }
 
-static long pass_number(Options *options, const char *name, const char *text, long least) {
-  long number = checked_number(name, text, least, LARGEST_NUMBER);
-  put_text(&options->daemon_arguments, name);
-  put_number(&options->daemon_arguments, number);
-  return number;
+static int64_t *limit_named(DaemonSettings *daemon, const char *name) {
+  if (strcmp(name, "output") == 0) return &daemon->output_limit;
+  if (strcmp(name, "disk") == 0) return &daemon->disk_limit;
+  if (strcmp(name, "memory") == 0) return &daemon->memory_limit;
+  if (strcmp(name, "processes") == 0) return &daemon->process_limit;
+  return NULL;
 }
 
-static void pass_limit(Options *options, const char *text) {
-  char name[16] = "", unit[3] = "";
-  long long amount = 0;
-  int fields = sscanf(text, "%15[a-z]=%9lld%2s", name, &amount, unit);
-  const char *units = "KMG", *scale = fields == 3 && !unit[1] ? strchr(units, unit[0]) : NULL;
-  if (fields < 2 || !IS_ONE_OF(name, LIMITS) || amount < 1 || (fields == 3 && !scale)) {
-    usage_error("--limit takes output, disk, memory or processes and an amount, as in disk=2G, not '%s'", text);
+/* Returns 0 for an unknown unit. */
+static int64_t size_of_unit(const char *unit) {
+  static const char *const UNITS[] = {"", "K", "M", "G"};
+  for (size_t i = 0; i < COUNT(UNITS); i++) {
+    if (strcmp(unit, UNITS[i]) == 0) return 1LL << (10 * i);
   }
-  Bytes option = {0};
-  bytes_format(&option, "--limit-%s", name);
-  put_list(&options->daemon_arguments, &option);
-  put_number(&options->daemon_arguments, scale ? amount << (10 * (scale - units + 1)) : amount);
+  return 0;
+}
+
+static void set_limit(DaemonSettings *daemon, const char *text) {
+  char name[16] = "", unit[3] = "";
+  long long count = 0;
+  sscanf(text, "%15[a-z]=%9lld%2s", name, &count, unit);
+  int64_t *limit = limit_named(daemon, name);
+  int64_t amount = count * size_of_unit(unit);
+  if (!limit || amount < 1) {
+    usage_error(
+        "--limit takes output, disk, memory or processes and an amount, as in disk=2G, not '%s'",
+        text);
+  }
+  *limit = amount;
 }
 
 static const char *checked_report_path(const char *path) {
-  const char *const extensions[] = {".html", ".svg", ".csv", ".json"}, *extension = strrchr(path, '.');
+  const char *const extensions[] = {".html", ".svg", ".csv", ".json"},
+                    *extension = strrchr(path, '.');
   for (size_t i = 0; extension && i < COUNT(extensions); i++) {
     if (strcasecmp(extension, extensions[i]) == 0) return path;
   }
@@ -120,45 +121,88 @@ static const char *checked_report_path(const char *path) {
 
 static bool names_strace(const char *setting, const char *name) {
   if (strcmp(name, "strace") == 0) return true;
-  if (strcmp(name, "built-in") != 0) usage_error("%s takes built-in or strace, not '%s'", setting, name);
+  if (strcmp(name, "built-in") != 0)
+    usage_error("%s takes built-in or strace, not '%s'", setting, name);
   return false;
 }
 
+static void apply(Options *options, const OwnOption *option, const char *value) {
+  DaemonSettings *daemon = &options->daemon;
+  const char *name = option->name;
+  switch (option->id) {
+    case OPTION_JOBS:
+      daemon->jobs = checked_number(name, value, 1, LARGEST_NUMBER);
+      if (daemon->jobs == 1) options->in_order_because = "--jobs is 1";
+      break;
+    case OPTION_WINDOW:
+      daemon->window = checked_number(name, value, 0, LARGEST_NUMBER);
+      if (daemon->window == 0) options->in_order_because = "--window is 0";
+      break;
+    case OPTION_WIDTH:
+      if (strcmp(value, "auto") == 0)
+        options->width = AUTOMATIC_WIDTH;
+      else
+        options->width = checked_number(name, value, 1, WIDEST);
+      break;
+    case OPTION_ANNOTATIONS: put_text(&options->annotation_folders, value); break;
+    case OPTION_OVERLAP_SLEEP: daemon->overlap_sleep = true; break;
+    case OPTION_SPECULATE_IMMEDIATELY: options->immediately = true; break;
+    case OPTION_SANDBOX_KILLING: daemon->sandbox_killing = true; break;
+    case OPTION_ENV_CHECK_ALL_NODES_ON_WAIT: daemon->check_all_on_arrival = true; break;
+    case OPTION_LIMIT: set_limit(daemon, value); break;
+    case OPTION_TRACER: daemon->uses_strace = names_strace(name, value); break;
+    case OPTION_EXPLAIN: options->explain = true; break;
+    case OPTION_REPORT: options->report_path = checked_report_path(value); break;
+    case OPTION_PROGRESS: options->progress = true; break;
+    case OPTION_STATS: options->stats_path = value; break;
+    case OPTION_DEBUG_LEVEL:
+      daemon->debug_level = checked_number(name, value, 0, LARGEST_NUMBER);
+      break;
+    case OPTION_LOG_FILE: options->log_path = value; break;
+    case OPTION_EMIT: options->emit_dir = value; break;
+    case OPTION_DOCTOR: options->doctor = true; break;
+    case OPTION_HELP: options->help = true; break;
+    case OPTION_VERSION: options->version = true; break;
+    case OPTION_JOB_LIST: daemon->is_job_list = true; break;
+  }
+}
+
 static bool take_own_option(Options *options, char ***cursor) {
-  const char *word = **cursor, *value;
-  if (strcmp(word, "--help") == 0) options->help = true;
-  else if (strcmp(word, "--version") == 0) options->version = true;
-  else if (strcmp(word, "--doctor") == 0) options->doctor = true;
-  else if (strcmp(word, "--explain") == 0) options->explain = true;
-  else if (strcmp(word, "--job-list") == 0) options->job_list = true; /* for hs-parallel alone */
-  else if (strcmp(word, "--progress") == 0) options->progress = true;
-  else if (strcmp(word, "--speculate-immediately") == 0) options->immediately = true;
-  else if (IS_ONE_OF(word, DAEMON_SWITCHES)) put_text(&options->daemon_arguments, word);
-  else if ((value = value_of(cursor, "--emit", 0))) options->emit_dir = value;
-  else if ((value = value_of(cursor, "--report", 0))) options->report_path = checked_report_path(value);
-  else if ((value = value_of(cursor, "--stats", 0))) options->stats_path = value;
-  else if ((value = value_of(cursor, "--log-file", 0)) || (value = value_of(cursor, "--log_file", 0))) options->log_path = value;
-  else if ((value = value_of(cursor, "--annotations", 0))) put_text(&options->annotation_folders, value);
-  else if ((value = value_of(cursor, "--width", 'w'))) options->width = strcmp(value, "auto") == 0 ? -1 : checked_number("--width", value, 1, WIDEST);
-  else if ((value = value_of(cursor, "--tracer", 0))) options->uses_strace = names_strace("--tracer", value);
-  else if ((value = value_of(cursor, "--limit", 0))) pass_limit(options, value);
-  else if ((value = value_of(cursor, "--debug-level", 'd'))) options->logging = pass_number(options, "--debug-level", value, 0) > 0;
-  else if ((value = value_of(cursor, "--jobs", 'j'))) {
-    if ((options->jobs = pass_number(options, "--jobs", value, 1)) == 1) options->in_order_because = "--jobs is 1";
-  } else if ((value = value_of(cursor, "--window", 0))) {
-    if (pass_number(options, "--window", value, 0) == 0) options->in_order_because = "--window is 0";
-  } else return false;
-  return true;
+  for (size_t i = 0; i < COUNT(OWN_OPTIONS); i++) {
+    const OwnOption *option = &OWN_OPTIONS[i];
+    const char *rest = after_name(option, **cursor);
+    if (!rest) continue;
+    apply(options, option, option->takes_value ? take_value(option, rest, cursor) : "");
+    return true;
+  }
+  return false;
+}
+
+static DaemonSettings default_daemon_settings(void) {
+  const char *tracer = getenv("HS_TRACER");
+  bool names_tracer = tracer && *tracer;
+  return (DaemonSettings){
+      .jobs = NOT_GIVEN,
+      .window = NOT_GIVEN,
+      .debug_level = NOT_GIVEN,
+      .output_limit = NOT_GIVEN,
+      .disk_limit = NOT_GIVEN,
+      .memory_limit = NOT_GIVEN,
+      .process_limit = NOT_GIVEN,
+      .uses_strace = names_tracer && names_strace("HS_TRACER", tracer),
+  };
+}
+
+static bool is_option(const char *word) {
+  return *word == '-' || *word == '+';
 }
 
 void options_parse(Options *options, int argc, char **argv) {
   char **out = calloc((size_t)argc + 2, sizeof *out), **cursor = argv;
   bool has_command = false, reads_stdin = false;
-  *options = (Options){.bash_arguments = out};
+  *options = (Options){.bash_arguments = out, .daemon = default_daemon_settings()};
   *out++ = "bash";
-  const char *tracer = getenv("HS_TRACER");
-  options->uses_strace = tracer && *tracer && names_strace("HS_TRACER", tracer);
-  for (; *cursor && (**cursor == '-' || **cursor == '+'); cursor++) {
+  for (; *cursor && is_option(*cursor); cursor++) {
     if (take_own_option(options, &cursor)) continue;
     const char *word = *out++ = *cursor;
     if (strcmp(word, "--") == 0 || strcmp(word, "-") == 0) {
@@ -168,10 +212,13 @@ void options_parse(Options *options, int argc, char **argv) {
     /* Bash takes its long options with one dash too. */
     Bytes as_long = {0};
     bytes_format(&as_long, "%s%s", word[1] == '-' ? "" : "-", word);
-    if (IS_ONE_OF(as_long.data, BASH_MODES)) options->plain_because = "of a bash option";
-    else if (IS_ONE_OF(as_long.data, BASH_SETTINGS) && cursor[1]) *out++ = *++cursor;
+    if (IS_ONE_OF(as_long.data, BASH_MODES))
+      options->plain_because = "of a bash option";
+    else if (IS_ONE_OF(as_long.data, BASH_SETTINGS) && cursor[1])
+      *out++ = *++cursor;
     else if (!IS_ONE_OF(as_long.data, BASH_SWITCHES)) {
-      if (word[strspn(word + 1, BASH_LETTERS) + 1]) usage_error("unknown option %s; see hs --help", word);
+      if (word[strspn(word + 1, BASH_LETTERS) + 1])
+        usage_error("unknown option %s; see hs --help", word);
       if (strpbrk(word, PLAIN_LETTERS)) options->plain_because = "of a bash option";
       has_command |= strchr(word, 'c') != NULL;
       reads_stdin |= strchr(word, 's') != NULL;
@@ -181,8 +228,10 @@ void options_parse(Options *options, int argc, char **argv) {
       }
     }
   }
-  if (has_command) options->command_text = *cursor;
-  else if (!reads_stdin) options->script_path = *cursor;
+  if (has_command)
+    options->command_text = *cursor;
+  else if (!reads_stdin)
+    options->script_path = *cursor;
   if (has_command && !*cursor) options->plain_because = "-c has no commands";
   while (*cursor) *out++ = *cursor++;
 }

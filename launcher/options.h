@@ -2,20 +2,23 @@
 #ifndef HS_OPTIONS_H
 #define HS_OPTIONS_H
 
-#include "protocol/wire.h"
+#include "protocol/generated/start.h"
 
 /* A part needs a few descriptors, and a process may be limited to 1024. */
 #define WIDEST 64
+#define AUTOMATIC_WIDTH (-1)
 
 typedef struct {
   char **bash_arguments; /* with hs's options taken out */
   const char *script_path, *command_text;
   const char *emit_dir, *stats_path, *log_path, *report_path;
-  const char *plain_because; /* why bash has to run this alone, or NULL */
+  const char *plain_because;    /* why bash has to run this alone, or NULL */
   const char *in_order_because; /* the option that turns speculation off, or NULL */
-  Bytes daemon_arguments, annotation_folders;
-  long jobs, width; /* 0 if not given; a width of -1 is "auto" */
-  bool help, version, doctor, job_list, explain, progress, immediately, logging, uses_strace;
+  Bytes annotation_folders;
+  long width; /* as asked for; 0 if not given */
+  bool help, version, doctor, explain, progress, immediately;
+  /* Parsing leaves out the paths, the names, the width and the time. */
+  DaemonSettings daemon;
 } Options;
 
 void options_parse(Options *options, int argc, char **argv);

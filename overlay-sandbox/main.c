@@ -1,11 +1,17 @@
 /* hs-sandbox: owns a run folder and the daemon in it.
  *
- *   hs-sandbox probe STRACE                    says why this machine cannot make sandboxes, with status 1
- *   hs-sandbox supervise PID STRACE COMMAND... saves stdin as the partial-order file of a new run folder, prints
- *                                              the folder, and runs COMMAND there until process PID has ended
+ *   hs-sandbox probe STRACE
+ *       says why this machine cannot make sandboxes, with status 1
+ *   hs-sandbox supervise PID STRACE COMMAND...
+ *       saves stdin as the start file of a new run folder, prints the folder, and runs COMMAND
+ *       there until process PID has ended; COMMAND also gets the folder and the usable cores
  *   hs-sandbox remove RUN_DIR
- *   hs-sandbox refresh                         asks their servers about the paths on stdin, each ended by a NUL,
- *                                              and prints the first that is gone but still shows
+ *   hs-sandbox refresh
+ *       asks their servers about the paths on stdin, each ended by a NUL, and prints the first
+ *       that is gone but still shows
+ *   hs-sandbox cores [ROOT CORES]
+ *       prints the usable cores; for tests, those of a machine that has CORES, and its /proc and
+ *       /sys in ROOT
  *
  * STRACE is empty for the built-in tracer.
  */
@@ -20,6 +26,8 @@
 
 #include "overlay-sandbox/refresh.h"
 #include "overlay-sandbox/scratch.h"
+#include "protocol/cores.h"
+#include "protocol/generated/start.h"
 #include "protocol/system.h"
 
 #define DAEMON_GRACE_MS 2000
@@ -28,15 +36,19 @@
 static int probe(const char *strace) {
   Bytes why = {0};
   char *run_dir = scratch_create(strace, &why);
-  if (!run_dir) return puts(why.data), 1;
+  if (!run_dir) {
+    puts(why.data);
+    return 1;
+  }
   scratch_remove(run_dir);
   return 0;
 }
 
-static bool save_partial_order(void) {
+static bool save_start_file(void) {
   Bytes text = {0};
-  int file = open("partial-order.json", O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
-  bool saved = file >= 0 && bytes_read_all(&text, STDIN_FILENO) && write_all(file, text.data, text.len);
+  int file = open(DAEMON_START_FILE, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
+  bool saved =
+      file >= 0 && bytes_read_all(&text, STDIN_FILENO) && write_all(file, text.data, text.len);
   bytes_free(&text);
   return close(file) == 0 && saved;
 }
@@ -69,15 +81,30 @@ static void run_daemon(int shell, char **command) {
   waitpid(daemon, NULL, 0);
 }
 
+static char **daemon_command(char **given, char *run_dir) {
+  size_t count = 0;
+  while (given[count]) count++;
+  Bytes cores = {0};
+  bytes_format(&cores, "%ld", usable_cores());
+  char **command = calloc(count + 3, sizeof *command);
+  memcpy(command, given, count * sizeof *command);
+  command[count] = run_dir;
+  command[count + 1] = cores.data;
+  return command;
+}
+
 static int supervise(pid_t shell_pid, const char *strace, char **command) {
   Bytes why = {0};
   int shell = open_process(shell_pid);
   signal(SIGPIPE, SIG_IGN);
   char *run_dir = shell < 0 ? NULL : scratch_create(strace, &why);
-  if (!run_dir) return printf("%s", span_of(&why).data), 1;
-  bool ready = save_partial_order() && write_all(STDOUT_FILENO, run_dir, strlen(run_dir));
+  if (!run_dir) {
+    fputs(span_of(&why).data, stdout);
+    return 1;
+  }
+  bool ready = save_start_file() && write_all(STDOUT_FILENO, run_dir, strlen(run_dir));
   dup2(open("/dev/null", O_WRONLY | O_CLOEXEC), STDOUT_FILENO);
-  if (ready) run_daemon(shell, command);
+  if (ready) run_daemon(shell, daemon_command(command, run_dir));
   scratch_remove(run_dir);
   return !ready;
 }
@@ -91,11 +118,22 @@ static int refresh(void) {
   return 0;
 }
 
+static int print_cores(long cores) {
+  return printf("%ld\n", cores) < 0;
+}
+
 int main(int argc, char **argv) {
   if (argc == 3 && strcmp(argv[1], "probe") == 0) return probe(argv[2]);
   if (argc == 2 && strcmp(argv[1], "refresh") == 0) return refresh();
-  if (argc == 3 && strcmp(argv[1], "remove") == 0) return scratch_remove(argv[2]), 0;
-  if (argc > 4 && strcmp(argv[1], "supervise") == 0) return supervise(atoi(argv[2]), argv[3], argv + 4);
+  if (argc == 3 && strcmp(argv[1], "remove") == 0) {
+    scratch_remove(argv[2]);
+    return 0;
+  }
+  if (argc == 2 && strcmp(argv[1], "cores") == 0) return print_cores(usable_cores());
+  if (argc == 4 && strcmp(argv[1], "cores") == 0)
+    return print_cores(cores_within_quotas(argv[2], atol(argv[3])));
+  if (argc > 4 && strcmp(argv[1], "supervise") == 0)
+    return supervise(atoi(argv[2]), argv[3], argv + 4);
   fputs("hs-sandbox is started by hs\n", stderr);
   return 2;
 }

@@ -13,7 +13,8 @@
 #include "protocol/system.h"
 
 static bool set_times(const char *path, struct timespec accessed, struct timespec modified) {
-  return utimensat(AT_FDCWD, path, (struct timespec[]){accessed, modified}, AT_SYMLINK_NOFOLLOW) == 0;
+  return utimensat(AT_FDCWD, path, (struct timespec[]){accessed, modified}, AT_SYMLINK_NOFOLLOW) ==
+         0;
 }
 
 static bool make_node(const char *path, const char *kind, const char *target, off_t size) {
@@ -23,8 +24,9 @@ static bool make_node(const char *path, const char *kind, const char *target, of
   return close_both(-1, file, file >= 0 && ftruncate(file, size) == 0);
 }
 
-/* A listing may have made the entry already, knowing only its kind. It has to keep its place in the folder,
- * since a program that is still reading that listing would otherwise meet it twice, or never. */
+/* A listing may have made the entry already, knowing only its kind. It has to keep its place in the
+ * folder, since a program that is still reading that listing would otherwise meet it twice, or
+ * never. */
 static bool make(const char *path, const char *kind, const char *target, off_t size) {
   if (strcmp(kind, "folder") == 0) return mkdir(path, 0700) == 0 || errno == EEXIST;
   if (make_node(path, kind, target, size)) return true;
@@ -41,34 +43,41 @@ static void copy_attributes(const char *real, const char *path) {
   static char names[XATTR_LIST_MAX], value[XATTR_SIZE_MAX];
   ssize_t len = llistxattr(real, names, sizeof names);
   for (const char *name = names; name < names + len; name += strlen(name) + 1) {
-    if (strstr(name, ".overlay.") || (strncmp(name, "user.", 5) != 0 && !strstr(name, "posix_acl"))) continue;
+    bool is_known_locally = strncmp(name, "user.", 5) == 0 || strstr(name, "posix_acl");
+    if (!is_known_locally || strstr(name, ".overlay.")) continue;
     ssize_t size = lgetxattr(real, name, value, sizeof value);
     if (size >= 0) lsetxattr(path, name, value, (size_t)size, 0);
   }
 }
 
-static bool describe(const char *path, bool is_link, const char *real_root, Span details) {
+static bool describe(const MountOperation *entry, const char *real_root) {
+  const char *path = entry->path;
+  bool is_link = strcmp(entry->file_kind, "symlink") == 0;
   Bytes real = {0};
-  bytes_format(&real, "%s%s", real_root, take_text(&details));
-  mode_t mode = (mode_t)take_number(&details);
-  uid_t owner = (uid_t)take_number(&details);
-  gid_t group = (gid_t)take_number(&details);
-  struct timespec accessed = take_time(&details), modified = take_time(&details);
+  bytes_format(&real, "%s%s", real_root, entry->real);
   /* An ordinary user's sandbox has no other owner to give it. */
-  bool is_owned = lchown(path, owner, group) == 0 || errno == EINVAL || errno == EPERM;
+  bool is_owned =
+      lchown(path, (uid_t)entry->uid, (gid_t)entry->gid) == 0 || errno == EINVAL || errno == EPERM;
   if (!is_link) copy_attributes(real.data, path);
   bytes_free(&real);
-  return is_owned && (is_link || chmod(path, mode) == 0) && set_times(path, accessed, modified);
+  if (!is_owned) return false;
+  if (!is_link && chmod(path, (mode_t)entry->mode) < 0) return false;
+  return set_times(path, timespec_of(entry->accessed), timespec_of(entry->modified));
 }
 
-bool mirror_entry(const char *path, Span description, const char *real_root, Bytes *why) {
-  const char *kind = take_text(&description), *target = take_text(&description);
-  off_t size = take_number(&description);
+static bool make_entry(const MountOperation *entry, const char *real_root) {
+  /* A link must point somewhere, even if only its name is known. */
+  if (entry->kind == MOUNT_MIRROR_NAME) return make(entry->path, entry->file_kind, ".", 0);
+  return make(entry->path, entry->file_kind, entry->target, entry->size) &&
+         describe(entry, real_root);
+}
+
+bool mirror_entry(const MountOperation *entry, const char *real_root, Bytes *why) {
+  const char *path = entry->path;
   Bytes folder = {0};
   struct stat before;
   bytes_add(&folder, path, (size_t)(strrchr(path, '/') - path));
-  bool is_made = stat(folder.data, &before) == 0 && make(path, kind, target, size) &&
-                 (!description.len || describe(path, strcmp(kind, "symlink") == 0, real_root, description)) &&
+  bool is_made = stat(folder.data, &before) == 0 && make_entry(entry, real_root) &&
                  set_times(folder.data, before.st_atim, before.st_mtim);
   bytes_free(&folder);
   return is_made || failure(why, "make", path);
@@ -79,5 +88,6 @@ bool mirror_content(const char *path, const char *real, Bytes *why) {
   int from = open(real, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
   int to = from < 0 ? -1 : open(path, O_WRONLY | O_NOFOLLOW | O_CLOEXEC);
   bool is_copied = to >= 0 && fstat(to, &before) == 0 && copy_bytes(from, to, before.st_size);
-  return (close_both(from, to, is_copied) && set_times(path, before.st_atim, before.st_mtim)) || failure(why, "copy", real);
+  return (close_both(from, to, is_copied) && set_times(path, before.st_atim, before.st_mtim)) ||
+         failure(why, "copy", real);
 }

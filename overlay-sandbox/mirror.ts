@@ -1,20 +1,23 @@
 /**
- * What one sandbox knows of the network file systems: each name as it was just before the sandbox first used it.
+ * What one sandbox knows of the network file systems: each name as it was just before the sandbox
+ * first used it.
  *
- * Where the sandbox may write, its overlay stands on a local likeness of these names, not on the real folder. Overlayfs
- * refuses some network file systems. And it keeps hold of every file that it has looked up, so that NFS would leave a
- * .nfs file behind when the real shell removes one, and `rm -r` would fail.
+ * Where the sandbox may write, its overlay stands on a local likeness of these names, not on the
+ * real folder. Overlayfs refuses some network file systems. And it keeps hold of every file that it
+ * has looked up, so that NFS would leave a .nfs file behind when the real shell removes one, and
+ * `rm -r` would fail.
  */
-import { readdirSync } from 'node:fs';
+import { type Dirent, readdirSync } from 'node:fs';
 import { posix } from 'node:path';
 
-import type { Field } from '../protocol/wire';
-import type { Layout, StackedLayer } from './layout';
-import { childOf, type FileInfo, inspect, nativePath, parentOf, timespecOf } from './real-files';
+import type { FileInfo, FileKind } from '../common/file-info';
+import { childOf, MOST_SYMLINKS, parentOf } from '../common/paths';
+import type { StackedLayer } from '../common/stacked-layer';
+import { LARGEST_COPIED } from '../common/thresholds';
+import type { MountOperation } from '../protocol/schema/mounts';
+import { inspect, nativePath } from '../system/real-files';
+import type { Layout } from './layout';
 
-/** A larger file is not copied. The real one is mounted in its place. */
-export const LARGEST_COPIED = 16n << 20n;
-const MOST_SYMLINKS = 40;
 const MOST_LINKS = 16;
 
 interface Entry {
@@ -23,10 +26,16 @@ interface Entry {
   content?: 'copied' | 'mounted';
 }
 
+function kindOfEntry(entry: Dirent): FileKind {
+  if (entry.isDirectory()) return 'folder';
+  if (entry.isSymbolicLink()) return 'symlink';
+  return entry.isFIFO() ? 'fifo' : 'file';
+}
+
 export class Mirror {
   private readonly entries = new Map<string, Entry>();
   /** For overlay-sandbox/sandbox.c, and not yet sent. */
-  private operations: Field[] = [];
+  private operations: MountOperation[] = [];
   private readonly rootCount: number;
 
   /** `folder` is the sandbox's, relative to the run folder. */
@@ -37,18 +46,24 @@ export class Mirror {
     this.rootCount = layout.writableRoots.length;
   }
 
-  /** The operations that make the sandbox. `prepare` looks at what is used before there is a tracer. */
-  plan(layers: readonly StackedLayer[], prepare: () => void): Field[] {
+  /**
+   * The operations that make the sandbox. `prepare` looks at what is used before there is a tracer.
+   */
+  plan(layers: readonly StackedLayer[], prepare: () => void): MountOperation[] {
     for (const root of this.layout.writableRoots) {
-      if (this.layout.isOnNetwork(root)) this.operations.push(['folder', this.layout.lowerOf(this.folder, root)]);
+      if (this.layout.isOnNetwork(root)) {
+        this.operations.push({ kind: 'folder', path: this.layout.lowerOf(this.folder, root) });
+      }
     }
-    for (const point of this.layout.mountPoints()) if (this.likenessOf(point) !== undefined) this.look(point);
+    for (const point of this.layout.mountPoints()) {
+      if (this.likenessOf(point) !== undefined) this.look(point);
+    }
     this.operations.push(...this.layout.plan(this.folder, layers));
     prepare();
     return this.takeOperations();
   }
 
-  takeOperations(): Field[] {
+  takeOperations(): MountOperation[] {
     const { operations } = this;
     this.operations = [];
     return operations;
@@ -69,7 +84,9 @@ export class Mirror {
     if (path === '/' || links > MOST_SYMLINKS) return path;
     const here = posix.join(this.walk(parentOf(path), links), posix.basename(path));
     const target = (this.layout.isOnNetwork(here) ? this.look(here) : inspect(here))?.target;
-    return target === undefined ? here : this.walk(posix.resolve(parentOf(here), target), links + 1);
+    return target === undefined
+      ? here
+      : this.walk(posix.resolve(parentOf(here), target), links + 1);
   }
 
   /** Undefined unless `list` has been called. */
@@ -86,23 +103,35 @@ export class Mirror {
     for (const child of children) {
       const path = childOf(folder, child.name);
       const likeness = this.entries.has(path) ? undefined : this.likenessOf(path);
-      const kind = child.isDirectory() ? 'folder' : child.isSymbolicLink() ? 'symlink' : child.isFIFO() ? 'fifo' : 'file';
-      if (likeness !== undefined) this.operations.push(['mirror', likeness, kind, '.', 0]);
+      if (likeness !== undefined) {
+        this.operations.push({ kind: 'mirror-name', path: likeness, fileKind: kindOfEntry(child) });
+      }
     }
   }
 
   /** Whether the listing, and each name that has been looked at, can have been true at once. */
   isConsistent(folder: string): boolean {
     const names = new Set(this.namesIn(folder));
-    const children = [...this.entries].filter(([path]) => path !== folder && parentOf(path) === folder);
-    return children.every(([path, { info }]) => names.has(posix.basename(path)) === (info !== undefined));
+    const children = [...this.entries].filter(
+      ([path]) => path !== folder && parentOf(path) === folder,
+    );
+    return children.every(
+      ([path, { info }]) => names.has(posix.basename(path)) === (info !== undefined),
+    );
   }
 
-  /** Has a small file's content copied. Returns where the copy will be; undefined if the sandbox reads the real file. */
+  /**
+   * Has a small file's content copied. Returns where the copy will be; undefined if the sandbox
+   * reads the real file.
+   */
   copy(path: string): string | undefined {
     const [entry, likeness] = [this.entryAt(path), this.likenessOf(path)];
-    if (likeness === undefined || entry.info?.kind !== 'file' || entry.info.size > LARGEST_COPIED) return undefined;
-    if (!entry.content) this.operations.push(['mirror-content', likeness, path]);
+    if (likeness === undefined || entry.info?.kind !== 'file' || entry.info.size > LARGEST_COPIED) {
+      return undefined;
+    }
+    if (!entry.content) {
+      this.operations.push({ kind: 'mirror-content', path: likeness, real: path });
+    }
     entry.content = 'copied';
     return `${this.layout.runDir}/${likeness}`;
   }
@@ -110,15 +139,20 @@ export class Mirror {
   /** Whether the likeness is too large to get the file's content. */
   isHollow(path: string): boolean {
     const info = this.look(path);
-    return info?.kind === 'file' && info.size > LARGEST_COPIED && this.likenessOf(path) !== undefined;
+    return (
+      info?.kind === 'file' && info.size > LARGEST_COPIED && this.likenessOf(path) !== undefined
+    );
   }
 
-  /** A hollow file can be read only while the real one is mounted on it, and replaced only while it is not. */
+  /**
+   * A hollow file can be read only while the real one is mounted on it, and replaced only while it
+   * is not.
+   */
   setMounted(path: string, isMounted: boolean): void {
     const entry = this.entryAt(path);
     if (!this.isHollow(path) || isMounted === (entry.content === 'mounted')) return;
     entry.content = isMounted ? 'mounted' : undefined;
-    this.operations.push([isMounted ? 'bind' : 'unbind', path]);
+    this.operations.push({ kind: isMounted ? 'bind' : 'unbind', path });
   }
 
   private likenessOf(path: string): string | undefined {
@@ -130,7 +164,11 @@ export class Mirror {
   /** gzip and others refuse a file that has further names. These lie outside the overlay. */
   private addLinks(likeness: string, links: number): void {
     for (let count = 1; count < Math.min(links, MOST_LINKS); count++) {
-      this.operations.push(['link', `${this.folder}/link${this.entries.size}.${count}`, likeness]);
+      this.operations.push({
+        kind: 'link',
+        path: `${this.folder}/link${this.entries.size}.${count}`,
+        from: likeness,
+      });
     }
   }
 
@@ -141,8 +179,20 @@ export class Mirror {
     const isReachable = likeness === undefined || this.look(parentOf(path))?.kind === 'folder';
     const info = isReachable ? inspect(path) : undefined;
     if (info && likeness !== undefined) {
-      const details = [path, info.mode, info.uid, info.gid, ...timespecOf(info.accessedNs), ...timespecOf(info.modifiedNs)];
-      this.operations.push(['mirror', likeness, info.kind, info.target ?? '', String(info.size), ...details]);
+      const { kind: fileKind, target = '', size, mode, uid, gid } = info;
+      const times = { accessed: info.accessedNs, modified: info.modifiedNs };
+      this.operations.push({
+        kind: 'mirror',
+        path: likeness,
+        real: path,
+        fileKind,
+        target,
+        size,
+        mode,
+        uid,
+        gid,
+        ...times,
+      });
       if (info.kind === 'file') this.addLinks(likeness, info.links);
     }
     const entry = { info };

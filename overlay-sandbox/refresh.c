@@ -24,14 +24,18 @@ static void renew_at_fuse_server(const char *path) {
 }
 
 static bool look(const char *path, int freshness, struct statx *info) {
-  return statx(AT_FDCWD, path, AT_SYMLINK_NOFOLLOW | AT_NO_AUTOMOUNT | freshness, STATX_BASIC_STATS, info) == 0;
+  return statx(AT_FDCWD, path, AT_SYMLINK_NOFOLLOW | AT_NO_AUTOMOUNT | freshness, STATX_BASIC_STATS,
+               info) == 0;
 }
 
 bool refresh_name(const char *path) {
   struct statx info;
-  /* A folder cannot be linked, but the kernel finds that out only after a lookup that passes the cache by. */
+  /* A folder cannot be linked, but the kernel finds that out only after a lookup that passes the
+   * cache by. */
   if (link("/", path) < 0 && errno == ENOENT) return true;
-  if (look(path, AT_STATX_SYNC_AS_STAT, &info) && S_ISREG(info.stx_mode)) renew_at_fuse_server(path);
+  if (look(path, AT_STATX_SYNC_AS_STAT, &info) && S_ISREG(info.stx_mode)) {
+    renew_at_fuse_server(path);
+  }
   return look(path, AT_STATX_FORCE_SYNC, &info) || !look(path, AT_STATX_SYNC_AS_STAT, &info);
 }
 
@@ -51,7 +55,8 @@ static void refresh_list(const char *run_dir, const char *name, int64_t deadline
 
 void refresh_early_looks(const char *run_dir, int64_t command_ns) {
   if (command_ns < QUICKEST_ERRAND_NS) return;
-  int64_t deadline_ns = clock_ns(CLOCK_MONOTONIC) + LEAST_ALLOWANCE_NS + command_ns / SHARE_OF_COMMAND;
+  int64_t deadline_ns =
+      clock_ns(CLOCK_MONOTONIC) + LEAST_ALLOWANCE_NS + command_ns / SHARE_OF_COMMAND;
   refresh_list(run_dir, "script.looks", deadline_ns);
   refresh_list(run_dir, "program.looks", deadline_ns);
 }

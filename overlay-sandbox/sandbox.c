@@ -16,6 +16,8 @@
 #include <unistd.h>
 
 #include "overlay-sandbox/mirror.h"
+#include "protocol/generated/mounts.h"
+#include "protocol/generated/start.h"
 #include "protocol/system.h"
 
 #define PID_COUNTER "/proc/sys/kernel/ns_last_pid"
@@ -35,7 +37,9 @@ int sandbox_connect_to_daemon(void) {
   return connect_to_daemon(path);
 }
 
-int sandbox_run_dir(void) { return own_run_dir; }
+int sandbox_run_dir(void) {
+  return own_run_dir;
+}
 
 static bool set_capabilities(bool effective, bool permitted) {
   struct __user_cap_header_struct header = {_LINUX_CAPABILITY_VERSION_3, 0};
@@ -49,11 +53,17 @@ static bool set_capabilities(bool effective, bool permitted) {
   return syscall(SYS_capset, &header, sets) == 0;
 }
 
-void sandbox_suspend_privileges(void) { set_capabilities(false, true); }
+void sandbox_suspend_privileges(void) {
+  set_capabilities(false, true);
+}
 
-void sandbox_resume_privileges(void) { set_capabilities(true, true); }
+void sandbox_resume_privileges(void) {
+  set_capabilities(true, true);
+}
 
-void sandbox_drop_privileges(void) { set_capabilities(false, false); }
+void sandbox_drop_privileges(void) {
+  set_capabilities(false, false);
+}
 
 static bool map_own_id(const char *file, unsigned id, Bytes *why) {
   char line[40];
@@ -61,10 +71,11 @@ static bool map_own_id(const char *file, unsigned id, Bytes *why) {
   return write_text_file(file, line) || failure(why, "write", file);
 }
 
-/* A command would lose its capabilities in a user namespace. Some serve only calls that are barriers anyway, and
- * desktop sessions give CAP_WAKE_ALARM to every process. */
+/* A command would lose its capabilities in a user namespace. Some serve only calls that are
+ * barriers anyway, and desktop sessions give CAP_WAKE_ALARM to every process. */
 static bool has_capabilities_to_lose(void) {
-  static const int DISPENSABLE[] = {CAP_NET_BIND_SERVICE, CAP_NET_RAW, CAP_SYS_CHROOT, CAP_WAKE_ALARM};
+  static const int DISPENSABLE[] = {CAP_NET_BIND_SERVICE, CAP_NET_RAW, CAP_SYS_CHROOT,
+                                    CAP_WAKE_ALARM};
   struct __user_cap_header_struct header = {_LINUX_CAPABILITY_VERSION_3, 0};
   struct __user_cap_data_struct sets[2];
   if (syscall(SYS_capget, &header, sets) < 0) return true;
@@ -77,11 +88,13 @@ static bool has_capabilities_to_lose(void) {
 static bool enter_user_namespace(Bytes *why) {
   uid_t uid = geteuid();
   gid_t gid = getegid();
-  if (has_capabilities_to_lose()) return bytes_format(why, CAPABILITIES_FAULT), false;
+  if (has_capabilities_to_lose()) return fail_because(why, CAPABILITIES_FAULT);
   if (unshare(CLONE_NEWUSER) < 0) return failure(why, "unshare", "user namespace");
   if (!set_capabilities(true, true)) return failure(why, "set", "capabilities");
   prctl(PR_SET_DUMPABLE, 1);
-  if (!write_text_file("/proc/self/setgroups", "deny")) return failure(why, "write", "/proc/self/setgroups");
+  if (!write_text_file("/proc/self/setgroups", "deny")) {
+    return failure(why, "write", "/proc/self/setgroups");
+  }
   return map_own_id("/proc/self/uid_map", uid, why) && map_own_id("/proc/self/gid_map", gid, why);
 }
 
@@ -91,7 +104,8 @@ static const char *in_template(const char *path) {
   return whole;
 }
 
-/* A real path, by a way that also works from inside a sandbox if the current folder is the run folder. */
+/* A real path, by a way that also works from inside a sandbox if the current folder is the run
+ * folder. */
 static const char *outside(const char *path) {
   static char whole[PATH_MAX + 8];
   snprintf(whole, sizeof whole, "real%s", path);
@@ -101,8 +115,11 @@ static const char *outside(const char *path) {
 /* A link to the root that climbs there. An absolute one would stop at the sandbox's root. */
 static bool link_real_root(const char *run_dir, Bytes *why) {
   Bytes target = {0};
-  for (const char *slash = run_dir; (slash = strchr(slash, '/')); slash++) bytes_add(&target, "../", 3);
-  bool is_there = symlink(target.data, "real") == 0 || errno == EEXIST || failure(why, "fill", run_dir);
+  for (const char *slash = run_dir; (slash = strchr(slash, '/')); slash++) {
+    bytes_add(&target, "../", 3);
+  }
+  bool is_there =
+      symlink(target.data, "real") == 0 || errno == EEXIST || failure(why, "fill", run_dir);
   bytes_free(&target);
   return is_there;
 }
@@ -116,7 +133,9 @@ static bool restrict_mount(const char *path, unsigned flags, uint64_t restrictio
 }
 
 static bool build_template(Bytes *why) {
-  if (mount(NULL, "/", NULL, MS_REC | MS_PRIVATE, NULL) < 0) return failure(why, "make private", "/");
+  if (mount(NULL, "/", NULL, MS_REC | MS_PRIVATE, NULL) < 0) {
+    return failure(why, "make private", "/");
+  }
   if (mount("/", "root", NULL, MS_BIND | MS_REC, NULL) < 0) return failure(why, "bind", "/");
   if (!restrict_mount("root", AT_RECURSIVE, READ_ONLY | NO_DEVICES)) {
     return failure(why, "make read-only", "/");
@@ -130,10 +149,12 @@ static bool build_template(Bytes *why) {
     }
   }
   /* A read-only overlay needs two lower layers, and neither may lie inside the other. */
-  return mount("hs", "empty", "tmpfs", 0, "size=4k,mode=755") == 0 || failure(why, "mount", "tmpfs");
+  return mount("hs", "empty", "tmpfs", 0, "size=4k,mode=755") == 0 ||
+         failure(why, "mount", "tmpfs");
 }
 
-/* Containers make /proc/sys read-only. Only the family sees this mount, and the template does not have it. */
+/* Containers make /proc/sys read-only. Only the family sees this mount, and the template does not
+ * have it. */
 static bool expose_pid_counter(Bytes *why) {
   if (access(PID_COUNTER, W_OK) == 0) return true;
   if (errno != EROFS) return failure(why, "write", PID_COUNTER);
@@ -143,12 +164,17 @@ static bool expose_pid_counter(Bytes *why) {
 bool sandbox_found_family(const char *run_dir, Bytes *why) {
   rootless = geteuid() != 0;
   if (rootless && !enter_user_namespace(why)) return false;
-  if (unshare(CLONE_NEWNS | CLONE_NEWNET | CLONE_NEWPID) < 0) return failure(why, "unshare", "namespaces");
+  if (unshare(CLONE_NEWNS | CLONE_NEWNET | CLONE_NEWPID) < 0) {
+    return failure(why, "unshare", "namespaces");
+  }
   if (chdir(run_dir) < 0) return failure(why, "enter", run_dir);
-  if (!link_real_root(run_dir, why) || !build_template(why) || !expose_pid_counter(why)) return false;
+  if (!link_real_root(run_dir, why) || !build_template(why) || !expose_pid_counter(why)) {
+    return false;
+  }
   family_mounts = make_private(open("/proc/self/ns/mnt", O_RDONLY | O_CLOEXEC));
   family_run_dir = make_private(open(".", O_PATH | O_CLOEXEC));
-  return (family_mounts >= 0 && family_run_dir >= 0) || failure(why, "keep a descriptor for", "the mount namespace");
+  return (family_mounts >= 0 && family_run_dir >= 0) ||
+         failure(why, "keep a descriptor for", "the mount namespace");
 }
 
 bool sandbox_leave(Bytes *why) {
@@ -177,45 +203,60 @@ static bool make_upper(const char *upper, const char *real, Bytes *why) {
 
 static bool bind_read_only(const char *path, Bytes *why) {
   bool is_bound = mount(outside(path), in_template(path), NULL, MS_BIND | MS_REC, NULL) == 0;
-  return (is_bound && restrict_mount(in_template(path), AT_RECURSIVE, READ_ONLY | NO_DEVICES)) || failure(why, "bind", path);
+  return (is_bound && restrict_mount(in_template(path), AT_RECURSIVE, READ_ONLY | NO_DEVICES)) ||
+         failure(why, "bind", path);
 }
 
 /* For a FIFO that no overlay covers. It may be gone by now. */
 static void mask_fifo(const char *path, const char *own) {
   struct stat info;
-  if (lstat(path, &info) < 0 || mkfifo(own, 0600) < 0 || chmod(own, info.st_mode & 07777) < 0) return;
+  if (lstat(path, &info) < 0 || mkfifo(own, 0600) < 0 || chmod(own, info.st_mode & 07777) < 0) {
+    return;
+  }
   mount(own, in_template(path), NULL, MS_BIND, NULL);
 }
 
-static bool apply(Span operation, Bytes *why) {
-  const char *kind = take_text(&operation);
-  const char *path = take_text(&operation);
-  if (strcmp(kind, "folder") == 0) return (mkdir(path, 0700) == 0 && chmod(path, 0700) == 0) || failure(why, "make", path);
-  if (strcmp(kind, "upper") == 0) return make_upper(path, take_text(&operation), why);
-  if (strcmp(kind, "bind") == 0) return bind_read_only(path, why);
-  if (strcmp(kind, "mask") == 0) return mask_fifo(path, take_text(&operation)), true;
-  if (strcmp(kind, "unbind") == 0) return umount2(in_template(path), MNT_DETACH) == 0 || failure(why, "unmount", path);
-  if (strcmp(kind, "link") == 0) return link(take_text(&operation), path) == 0 || failure(why, "make", path);
-  if (strcmp(kind, "mirror") == 0) return mirror_entry(path, operation, outside(""), why);
-  if (strcmp(kind, "mirror-content") == 0) return mirror_content(path, outside(take_text(&operation)), why);
-  const char *options = take_text(&operation);
-  unsigned long flags = MS_NODEV | (take_number(&operation) ? MS_NOEXEC : 0);
-  if (strcmp(kind, "overlay") == 0) {
-    return mount("hs", in_template(path), "overlay", flags, options) == 0 || failure(why, "mount an overlay on", path);
+static bool mount_overlay(const MountOperation *operation, unsigned long flags) {
+  flags |= MS_NODEV | (operation->noexec ? MS_NOEXEC : 0);
+  return mount("hs", in_template(operation->path), "overlay", flags, operation->options) == 0;
+}
+
+static bool apply(const MountOperation *operation, Bytes *why) {
+  const char *path = operation->path;
+  switch (operation->kind) {
+    case MOUNT_FOLDER:
+      return (mkdir(path, 0700) == 0 && chmod(path, 0700) == 0) || failure(why, "make", path);
+    case MOUNT_UPPER: return make_upper(path, operation->real, why);
+    case MOUNT_OVERLAY:
+      return mount_overlay(operation, 0) || failure(why, "mount an overlay on", path);
+    case MOUNT_COVER:
+      /* A folder that cannot be covered (it is gone, or closed to this user) stays read-only. */
+      mount_overlay(operation, MS_RDONLY);
+      return true;
+    case MOUNT_BIND: return bind_read_only(path, why);
+    case MOUNT_UNBIND:
+      return umount2(in_template(path), MNT_DETACH) == 0 || failure(why, "unmount", path);
+    case MOUNT_MASK: mask_fifo(path, operation->own); return true;
+    case MOUNT_LINK: return link(operation->from, path) == 0 || failure(why, "make", path);
+    case MOUNT_MIRROR_NAME:
+    case MOUNT_MIRROR: return mirror_entry(operation, outside(""), why);
+    case MOUNT_MIRROR_CONTENT: return mirror_content(path, outside(operation->real), why);
+    case UNKNOWN_MOUNT_OPERATION: break;
   }
-  /* A folder that cannot be covered (it is gone, or closed to this user) stays read-only. */
-  mount("hs", in_template(path), "overlay", flags | MS_RDONLY, options);
-  return true;
+  return fail_because(why, "a mount operation is unknown");
 }
 
 static bool mount_proc(Bytes *why) {
-  if (mount("proc", "root/proc", "proc", PROC_FLAGS, NULL) < 0) return failure(why, "mount", "/proc");
+  if (mount("proc", "root/proc", "proc", PROC_FLAGS, NULL) < 0) {
+    return failure(why, "mount", "/proc");
+  }
   return restrict_mount("root/proc", 0, READ_ONLY) || failure(why, "make read-only", "/proc");
 }
 
 bool sandbox_extend_template(Span operations, Bytes *why) {
   while (operations.len) {
-    if (!apply(take_span(&operations), why)) return false;
+    MountOperation operation = take_mount_operation(&operations);
+    if (!apply(&operation, why)) return false;
   }
   return true;
 }
@@ -227,7 +268,9 @@ bool sandbox_enter(Span operations, Bytes *why) {
   return (chroot("root") == 0 && chdir("/") == 0) || failure(why, "change root to", "the sandbox");
 }
 
-int sandbox_open_pid_counter(void) { return open(PID_COUNTER, O_WRONLY | O_CLOEXEC); }
+int sandbox_open_pid_counter(void) {
+  return open(PID_COUNTER, O_WRONLY | O_CLOEXEC);
+}
 
 bool sandbox_choose_next_pid(int counter, int pid) {
   char text[16];

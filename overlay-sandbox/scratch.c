@@ -24,7 +24,10 @@
 #define SMALLEST_DEFAULT_PLACE (1ULL << 30)
 
 static void remove_tree(int parent, const char *name) {
-  if (unlinkat(parent, name, 0) == 0 || errno != EISDIR || unlinkat(parent, name, AT_REMOVEDIR) == 0) return;
+  if (unlinkat(parent, name, 0) == 0 || errno != EISDIR ||
+      unlinkat(parent, name, AT_REMOVEDIR) == 0) {
+    return;
+  }
   fchmodat(parent, name, 0700, 0);
   scratch_empty(parent, name);
   unlinkat(parent, name, AT_REMOVEDIR);
@@ -35,7 +38,9 @@ void scratch_empty(int parent, const char *name) {
   DIR *folder = fd < 0 ? NULL : fdopendir(fd);
   if (!folder) return;
   for (struct dirent *entry; (entry = readdir(folder));) {
-    if (strcmp(entry->d_name, ".") != 0 && strcmp(entry->d_name, "..") != 0) remove_tree(fd, entry->d_name);
+    if (strcmp(entry->d_name, ".") != 0 && strcmp(entry->d_name, "..") != 0) {
+      remove_tree(fd, entry->d_name);
+    }
   }
   closedir(folder);
 }
@@ -85,29 +90,42 @@ static bool furnish(const char *run_dir, Bytes *why) {
   if (chmod(run_dir, 0700) < 0 || chdir(run_dir) < 0) return failure(why, "enter", run_dir);
   /* Locked before it has its name, so that a sweep never finds it unlocked. */
   int lock = open("locking", O_RDONLY | O_CREAT | O_CLOEXEC, 0600);
-  if (lock < 0 || flock(lock, LOCK_EX) < 0 || rename("locking", "alive") < 0) return failure(why, "lock", run_dir);
-  return (mkdir("root", 0700) == 0 && mkdir("empty", 0700) == 0 && mkdir("trash", 0700) == 0) || failure(why, "fill", run_dir);
+  if (lock < 0 || flock(lock, LOCK_EX) < 0 || rename("locking", "alive") < 0) {
+    return failure(why, "lock", run_dir);
+  }
+  return (mkdir("root", 0700) == 0 && mkdir("empty", 0700) == 0 && mkdir("trash", 0700) == 0) ||
+         failure(why, "fill", run_dir);
 }
 
 static char *create_in(const char *place, const char *strace, Bytes *why) {
   Bytes path = {0};
   char *real_place = realpath(place, NULL);
-  if (!real_place) return failure(why, "find", place), NULL;
+  if (!real_place) {
+    failure(why, "find", place);
+    return NULL;
+  }
   bytes_format(&path, "%s/" RUN_PREFIX "XXXXXX", real_place);
   free(real_place);
   errno = ENAMETOOLONG;
-  if (path.len > LONGEST_RUN_DIR || !mkdtemp(path.data)) return failure(why, "make a folder in", place), NULL;
+  if (path.len > LONGEST_RUN_DIR || !mkdtemp(path.data)) {
+    failure(why, "make a folder in", place);
+    return NULL;
+  }
   if (furnish(path.data, why) && probe_run_dir(path.data, strace, why)) return path.data;
   scratch_remove(path.data);
   return NULL;
 }
 
-/* A command can fill a small place, such as a container's /dev/shm, fail, and clean up before the daemon looks. */
+/* A command can fill a small place, such as a container's /dev/shm, fail, and clean up before the
+ * daemon looks. */
 static char *create_in_default(const char *place, const char *strace, Bytes *why) {
   struct statvfs disk;
   uint64_t size = statvfs(place, &disk) == 0 ? (uint64_t)disk.f_blocks * disk.f_frsize : 0;
   bool is_small = size > 0 && size < SMALLEST_DEFAULT_PLACE;
-  if (is_small) return bytes_format(why, "%s " SMALL_SCRATCH_FAULT, place), NULL;
+  if (is_small) {
+    bytes_format(why, "%s " SMALL_SCRATCH_FAULT, place);
+    return NULL;
+  }
   return create_in(place, strace, why);
 }
 

@@ -4,8 +4,8 @@
 
 #include "protocol/wire.h"
 
-/* Makes a run folder in the first place where a sandbox works, and holds its lock until the caller ends.
- * Returns its path, allocated; or NULL, with the first place's fault in `why`. */
+/* Makes a run folder in the first place where a sandbox works, and holds its lock until the caller
+ * ends. Returns its path, allocated; or NULL, with the first place's fault in `why`. */
 char *scratch_create(const char *strace, Bytes *why);
 
 void scratch_empty(int parent, const char *name);

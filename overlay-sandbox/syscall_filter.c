@@ -16,6 +16,7 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#include "protocol/generated/keeper.h"
 #include "protocol/system.h"
 #include "tracer/traced_calls.h"
 
@@ -35,27 +36,32 @@ typedef struct {
 } Call;
 
 /* clang-format off */
-/* These touch only the process itself, or descriptors whose opening was traced. The busiest come first. */
+/* These touch only the process itself, or descriptors whose opening was traced.
+ * The busiest come first. */
 static const int CONTAINED[] = {
-  SYS_read, SYS_write, SYS_mmap, SYS_close, SYS_futex, SYS_brk, SYS_munmap, SYS_mprotect, SYS_pread64,
-  SYS_rt_sigaction, SYS_rt_sigprocmask, SYS_rt_sigreturn, SYS_rt_sigpending, SYS_rt_sigsuspend, SYS_rt_sigtimedwait,
-  SYS_sigaltstack, SYS_restart_syscall, SYS_readv, SYS_writev, SYS_preadv, SYS_preadv2, SYS_pwritev, SYS_pwritev2,
-  SYS_mremap, SYS_madvise, SYS_mincore, SYS_mlock, SYS_mlock2, SYS_munlock, SYS_mlockall, SYS_munlockall,
-  SYS_mbind, SYS_get_mempolicy, SYS_set_mempolicy, SYS_membarrier, SYS_pkey_alloc, SYS_pkey_free, SYS_pkey_mprotect,
-  SYS_dup, SYS_pipe2, SYS_close_range, SYS_ppoll, SYS_pselect6, SYS_epoll_create1, SYS_epoll_ctl,
-  SYS_epoll_pwait, SYS_epoll_pwait2, SYS_eventfd2, SYS_signalfd4, SYS_timerfd_create, SYS_timerfd_settime,
-  SYS_timerfd_gettime, SYS_memfd_create, SYS_sendfile, SYS_splice, SYS_tee, SYS_vmsplice, SYS_copy_file_range,
-  SYS_fadvise64, SYS_readahead, SYS_sync_file_range, SYS_fgetxattr, SYS_flistxattr,
-  SYS_nanosleep, SYS_clock_nanosleep, SYS_clock_gettime, SYS_clock_getres, SYS_gettimeofday, SYS_getitimer,
-  SYS_setitimer, SYS_timer_create, SYS_timer_settime, SYS_timer_gettime, SYS_timer_getoverrun, SYS_timer_delete,
-  SYS_exit, SYS_exit_group, SYS_wait4, SYS_waitid, SYS_pidfd_open, SYS_set_tid_address, SYS_set_robust_list, SYS_rseq,
-  SYS_getpid, SYS_getppid, SYS_gettid, SYS_getuid, SYS_geteuid, SYS_getgid, SYS_getegid, SYS_getresuid, SYS_getresgid,
-  SYS_getgroups, SYS_getpgid, SYS_setpgid, SYS_getsid, SYS_setsid, SYS_getcwd, SYS_capget, SYS_prctl, SYS_uname,
-  SYS_sysinfo, SYS_times, SYS_getrusage, SYS_getrlimit, SYS_setrlimit, SYS_getrandom, SYS_getcpu, SYS_personality,
-  SYS_sched_yield, SYS_sched_getaffinity, SYS_sched_getparam, SYS_sched_getscheduler, SYS_sched_getattr,
-  SYS_sched_get_priority_max, SYS_sched_get_priority_min, SYS_getpriority, SYS_ioprio_get, SYS_seccomp,
-  SYS_landlock_create_ruleset, SYS_landlock_add_rule, SYS_landlock_restrict_self, SYS_recvfrom, SYS_recvmsg,
-  SYS_sendmsg, SYS_shutdown, SYS_getsockopt, SYS_setsockopt, SYS_getsockname, SYS_getpeername,
+  SYS_read, SYS_write, SYS_mmap, SYS_close, SYS_futex, SYS_brk, SYS_munmap, SYS_mprotect,
+  SYS_pread64, SYS_rt_sigaction, SYS_rt_sigprocmask, SYS_rt_sigreturn, SYS_rt_sigpending,
+  SYS_rt_sigsuspend, SYS_rt_sigtimedwait, SYS_sigaltstack, SYS_restart_syscall, SYS_readv,
+  SYS_writev, SYS_preadv, SYS_preadv2, SYS_pwritev, SYS_pwritev2, SYS_mremap, SYS_madvise,
+  SYS_mincore, SYS_mlock, SYS_mlock2, SYS_munlock, SYS_mlockall, SYS_munlockall, SYS_mbind,
+  SYS_get_mempolicy, SYS_set_mempolicy, SYS_membarrier, SYS_pkey_alloc, SYS_pkey_free,
+  SYS_pkey_mprotect, SYS_dup, SYS_pipe2, SYS_close_range, SYS_ppoll, SYS_pselect6,
+  SYS_epoll_create1, SYS_epoll_ctl, SYS_epoll_pwait, SYS_epoll_pwait2, SYS_eventfd2, SYS_signalfd4,
+  SYS_timerfd_create, SYS_timerfd_settime, SYS_timerfd_gettime, SYS_memfd_create, SYS_sendfile,
+  SYS_splice, SYS_tee, SYS_vmsplice, SYS_copy_file_range, SYS_fadvise64, SYS_readahead,
+  SYS_sync_file_range, SYS_fgetxattr, SYS_flistxattr, SYS_nanosleep, SYS_clock_nanosleep,
+  SYS_clock_gettime, SYS_clock_getres, SYS_gettimeofday, SYS_getitimer, SYS_setitimer,
+  SYS_timer_create, SYS_timer_settime, SYS_timer_gettime, SYS_timer_getoverrun, SYS_timer_delete,
+  SYS_exit, SYS_exit_group, SYS_wait4, SYS_waitid, SYS_pidfd_open, SYS_set_tid_address,
+  SYS_set_robust_list, SYS_rseq, SYS_getpid, SYS_getppid, SYS_gettid, SYS_getuid, SYS_geteuid,
+  SYS_getgid, SYS_getegid, SYS_getresuid, SYS_getresgid, SYS_getgroups, SYS_getpgid, SYS_setpgid,
+  SYS_getsid, SYS_setsid, SYS_getcwd, SYS_capget, SYS_prctl, SYS_uname, SYS_sysinfo, SYS_times,
+  SYS_getrusage, SYS_getrlimit, SYS_setrlimit, SYS_getrandom, SYS_getcpu, SYS_personality,
+  SYS_sched_yield, SYS_sched_getaffinity, SYS_sched_getparam, SYS_sched_getscheduler,
+  SYS_sched_getattr, SYS_sched_get_priority_max, SYS_sched_get_priority_min, SYS_getpriority,
+  SYS_ioprio_get, SYS_seccomp, SYS_landlock_create_ruleset, SYS_landlock_add_rule,
+  SYS_landlock_restrict_self, SYS_recvfrom, SYS_recvmsg, SYS_sendmsg, SYS_shutdown, SYS_getsockopt,
+  SYS_setsockopt, SYS_getsockname, SYS_getpeername,
 #ifdef __x86_64__
   SYS_arch_prctl, SYS_pipe, SYS_poll, SYS_select, SYS_epoll_create, SYS_epoll_wait, SYS_eventfd,
   SYS_signalfd, SYS_alarm, SYS_pause, SYS_time, SYS_getpgrp,
@@ -70,18 +76,24 @@ static const unsigned HARMLESS_IOCTLS[] = {
   FS_IOC_FIEMAP, FS_IOC_GETFLAGS,
   MTIOCGET, /* Before coreutils 9, dd asks whether a file is a tape before it seeks. */
 };
-static const unsigned LOCKING_COMMANDS[] = {F_GETLK, F_SETLK, F_SETLKW, F_OFD_GETLK, F_OFD_SETLK, F_OFD_SETLKW};
+static const unsigned LOCKING_COMMANDS[] = {
+  F_GETLK, F_SETLK, F_SETLKW, F_OFD_GETLK, F_OFD_SETLK, F_OFD_SETLKW,
+};
 static const unsigned WATCHING_COMMANDS[] = {F_SETLEASE, F_NOTIFY};
 
 static const Call DESCRIPTIONS[] = {
-  {SYS_socket, "uses the network"}, {SYS_connect, "connects to a socket"}, {SYS_bind, "listens on a socket"},
-  {SYS_listen, "listens on a socket"}, {SYS_sendto, "uses the network"}, {SYS_socketpair, "makes datagram sockets"},
-  {SYS_ioctl, "controls a terminal or device"}, {SYS_inotify_init1, "watches files"}, {SYS_fcntl, "watches files"},
-  {SYS_fanotify_init, "watches files"}, {SYS_ptrace, "traces a process"}, {SYS_mount, "mounts a file system"},
-  {SYS_unshare, "makes namespaces"}, {SYS_clone, "makes namespaces or an untraced process"}, {SYS_sync, "syncs the disks"},
-  {SYS_msync, "syncs a mapped file"}, {SYS_clock_gettime, READS_THE_CLOCK}, {SYS_gettimeofday, READS_THE_CLOCK},
-  {SYS_shmget, "uses System V IPC"}, {SYS_semget, "uses System V IPC"}, {SYS_msgget, "uses System V IPC"},
-  {SYS_setgroups, "changes its user"}, {SYS_prlimit64, "reaches another process"},
+  {SYS_socket, "uses the network"}, {SYS_connect, "connects to a socket"},
+  {SYS_bind, "listens on a socket"}, {SYS_listen, "listens on a socket"},
+  {SYS_sendto, "uses the network"}, {SYS_socketpair, "makes datagram sockets"},
+  {SYS_ioctl, "controls a terminal or device"}, {SYS_inotify_init1, "watches files"},
+  {SYS_fcntl, "watches files"}, {SYS_fanotify_init, "watches files"},
+  {SYS_ptrace, "traces a process"}, {SYS_mount, "mounts a file system"},
+  {SYS_unshare, "makes namespaces"}, {SYS_clone, "makes namespaces or an untraced process"},
+  {SYS_sync, "syncs the disks"}, {SYS_msync, "syncs a mapped file"},
+  {SYS_clock_gettime, READS_THE_CLOCK}, {SYS_gettimeofday, READS_THE_CLOCK},
+  {SYS_shmget, "uses System V IPC"}, {SYS_semget, "uses System V IPC"},
+  {SYS_msgget, "uses System V IPC"}, {SYS_setgroups, "changes its user"},
+  {SYS_prlimit64, "reaches another process"},
 #ifdef __x86_64__
   {SYS_inotify_init, "watches files"}, {SYS_time, READS_THE_CLOCK},
 #endif
@@ -91,12 +103,19 @@ static const Call DESCRIPTIONS[] = {
 static struct sock_filter program[2048];
 static unsigned short length;
 
-static void emit(unsigned short code, unsigned value, unsigned char if_true, unsigned char if_false) {
+static void emit(unsigned short code, unsigned value, unsigned char if_true,
+                 unsigned char if_false) {
   program[length++] = (struct sock_filter){code, if_true, if_false, value};
 }
-static void load(unsigned offset) { emit(BPF_LD | BPF_W | BPF_ABS, offset, 0, 0); }
-static void load_argument(unsigned index) { load(offsetof(struct seccomp_data, args) + 8 * index); }
-static void answer(unsigned action) { emit(BPF_RET | BPF_K, action, 0, 0); }
+static void load(unsigned offset) {
+  emit(BPF_LD | BPF_W | BPF_ABS, offset, 0, 0);
+}
+static void load_argument(unsigned index) {
+  load(offsetof(struct seccomp_data, args) + 8 * index);
+}
+static void answer(unsigned action) {
+  emit(BPF_RET | BPF_K, action, 0, 0);
+}
 
 static void answer_if(unsigned value, unsigned action) {
   emit(BPF_JMP | BPF_JEQ | BPF_K, value, 0, 1);
@@ -148,11 +167,14 @@ static void add_socket_rules(unsigned barrier) {
 
 /* With a descriptor loaded. */
 static void trace_watched_files(const Watched *watched, unsigned trace) {
-  for (size_t file = 0; file < watched->count; file++) answer_if((unsigned)watched->files[file], trace);
+  for (size_t file = 0; file < watched->count; file++) {
+    answer_if((unsigned)watched->files[file], trace);
+  }
 }
 
 /* The C library's fstat: the file was seen when it was opened. */
-static void add_stat_rule(int number, unsigned flags_argument, unsigned trace, const Watched *watched) {
+static void add_stat_rule(int number, unsigned flags_argument, unsigned trace,
+                          const Watched *watched) {
   unsigned call = begin_call(number, flags_argument);
   answer_unless(AT_EMPTY_PATH, trace);
   load_argument(0);
@@ -170,7 +192,8 @@ static void add_seek_rule(int number, unsigned trace, const Watched *watched) {
     answer_if(SEEK_END, trace);
   }
   /* In a file that is open for appending, pwrite appends. */
-  bool matters_anywhere = watched->all_questions && (number == SYS_fstat || number == SYS_ftruncate);
+  bool matters_anywhere =
+      watched->all_questions && (number == SYS_fstat || number == SYS_ftruncate);
   end_call(call, matters_anywhere ? trace : SECCOMP_RET_ALLOW);
 }
 
@@ -184,8 +207,12 @@ static void add_argument_rules(unsigned trace, unsigned barrier, const Watched *
   add_stat_rule(SYS_newfstatat, 3, trace, watched);
   add_stat_rule(SYS_statx, 2, trace, watched);
   for (size_t i = 0; i < TRACED_CALL_COUNT; i++) {
-    if (TRACED_CALLS[i].stop == STOPS_AS_SEEK) add_seek_rule(TRACED_CALLS[i].number, trace, watched);
-    if (TRACED_CALLS[i].stop == STOPS_AS_REDIRECTION) add_redirection_rule(TRACED_CALLS[i].number, trace);
+    if (TRACED_CALLS[i].stop == STOPS_AS_SEEK) {
+      add_seek_rule(TRACED_CALLS[i].number, trace, watched);
+    }
+    if (TRACED_CALLS[i].stop == STOPS_AS_REDIRECTION) {
+      add_redirection_rule(TRACED_CALLS[i].number, trace);
+    }
   }
 
   unsigned call = begin_call(SYS_fcntl, 1);
@@ -196,7 +223,9 @@ static void add_argument_rules(unsigned trace, unsigned barrier, const Watched *
   call = begin_call(SYS_ioctl, 1);
   answer_if(FICLONE, trace);
   answer_if(FICLONERANGE, trace);
-  for (size_t i = 0; i < COUNT(HARMLESS_IOCTLS); i++) answer_if(HARMLESS_IOCTLS[i], SECCOMP_RET_ALLOW);
+  for (size_t i = 0; i < COUNT(HARMLESS_IOCTLS); i++) {
+    answer_if(HARMLESS_IOCTLS[i], SECCOMP_RET_ALLOW);
+  }
   end_call(call, barrier);
 
   call = begin_call(SYS_msync, 2);
@@ -206,8 +235,8 @@ static void add_argument_rules(unsigned trace, unsigned barrier, const Watched *
 
   call = begin_call(SYS_clone, 0);
   emit(BPF_ALU | BPF_AND | BPF_K,
-       CLONE_NEWNS | CLONE_NEWCGROUP | CLONE_NEWUTS | CLONE_NEWIPC | CLONE_NEWUSER | CLONE_NEWPID | CLONE_NEWNET |
-           CLONE_UNTRACED | CLONE_PARENT,
+       CLONE_NEWNS | CLONE_NEWCGROUP | CLONE_NEWUTS | CLONE_NEWIPC | CLONE_NEWUSER | CLONE_NEWPID |
+           CLONE_NEWNET | CLONE_UNTRACED | CLONE_PARENT,
        0, 0);
   answer_unless(0, barrier);
   end_call(call, trace);
@@ -222,7 +251,8 @@ static void add_argument_rules(unsigned trace, unsigned barrier, const Watched *
 }
 
 static void add_clock_rules(unsigned barrier) {
-  const unsigned times_of_day[] = {CLOCK_REALTIME, CLOCK_REALTIME_COARSE, CLOCK_REALTIME_ALARM, CLOCK_TAI};
+  const unsigned times_of_day[] = {CLOCK_REALTIME, CLOCK_REALTIME_COARSE, CLOCK_REALTIME_ALARM,
+                                   CLOCK_TAI};
   unsigned call = begin_call(SYS_clock_gettime, 0);
   for (size_t i = 0; i < COUNT(times_of_day); i++) answer_if(times_of_day[i], barrier);
   end_call(call, SECCOMP_RET_ALLOW);
@@ -232,7 +262,8 @@ static void add_clock_rules(unsigned barrier) {
 #endif
 }
 
-static int install(unsigned trace, unsigned signalling, unsigned barrier, unsigned flags, const Watched *watched) {
+static int install(unsigned trace, unsigned signalling, unsigned barrier, unsigned flags,
+                   const Watched *watched) {
   length = 0;
   load(offsetof(struct seccomp_data, arch));
   answer_unless(NATIVE_ARCH, barrier);
@@ -240,9 +271,13 @@ static int install(unsigned trace, unsigned signalling, unsigned barrier, unsign
   add_argument_rules(trace, barrier, watched);
   if (watched->clock) add_clock_rules(barrier);
   answer_calls_that(STOPS_ALWAYS, trace);
-  for (size_t i = 0; i < COUNT(CONTAINED); i++) answer_if((unsigned)CONTAINED[i], SECCOMP_RET_ALLOW);
+  for (size_t i = 0; i < COUNT(CONTAINED); i++) {
+    answer_if((unsigned)CONTAINED[i], SECCOMP_RET_ALLOW);
+  }
   answer_calls_that(STOPS_AS_SIGNAL, signalling);
-  for (size_t i = 0; i < COUNT(ABSENT); i++) answer_if((unsigned)ABSENT[i], SECCOMP_RET_ERRNO | ENOSYS);
+  for (size_t i = 0; i < COUNT(ABSENT); i++) {
+    answer_if((unsigned)ABSENT[i], SECCOMP_RET_ERRNO | ENOSYS);
+  }
   answer(barrier);
 
   if (prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) < 0) return -1;
@@ -252,7 +287,8 @@ static int install(unsigned trace, unsigned signalling, unsigned barrier, unsign
 }
 
 int filter_for_attempt(const Watched *watched) {
-  return install(SECCOMP_RET_TRACE, SECCOMP_RET_TRACE, SECCOMP_RET_USER_NOTIF, SECCOMP_FILTER_FLAG_NEW_LISTENER, watched);
+  return install(SECCOMP_RET_TRACE, SECCOMP_RET_TRACE, SECCOMP_RET_USER_NOTIF,
+                 SECCOMP_FILTER_FLAG_NEW_LISTENER, watched);
 }
 
 bool filter_for_scout(void) {

@@ -18,8 +18,6 @@ int filter_for_attempt(const Watched *watched);
 /* Nothing is traced, and barrier calls fail. */
 bool filter_for_scout(void);
 
-#define READS_THE_CLOCK "reads the time of day"
-
 /* What a barrier call does, in words; NULL for a call that has no description. */
 const char *filter_describe_barrier(int number);
 

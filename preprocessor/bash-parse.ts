@@ -2,63 +2,71 @@
 import { spawnSync } from 'node:child_process';
 import { closeSync, openSync } from 'node:fs';
 
-import { decode, encode, toBuffer } from '../protocol/wire';
-
-export interface ParsedHook {
-  id: number;
-  command: string;
-  text: string;
-}
-
-/** One top-level command. */
-export interface ParsedCommand {
-  lastLine: number;
-  /** Its structure, line numbers and text, without hooks. */
-  form: string;
-  hooks: ParsedHook[];
-  misplaced: number[];
-}
+import { toBuffer } from '../common/bytes';
+import type { ValueOf } from '../protocol/codec';
+import { fitVerdict, type ParsedCommand, parsedCommand } from '../protocol/schema/parse-check';
+import { splitFields } from '../protocol/wire';
 
 /** Gives the commands before the first syntax error. */
 export type BashParser = (text: string) => ParsedCommand[];
 
 export class RuntimeLoadError extends Error {}
 
-const GREETINGS = [encode(['parsed']), encode(['misfit'])];
-const IGNORES_RUNTIME = 'cannot load the runtime: it is not bash, is linked statically, or has another C library';
+const IGNORES_RUNTIME =
+  'cannot load the runtime: it is not bash, is linked statically, or has another C library';
 
-function parsedCommand(record: string): ParsedCommand {
-  const [lastLine, form = '', hookList = '', misplaced = ''] = decode(record);
-  const fields = decode(hookList);
-  const hooks: ParsedHook[] = [];
-  for (let at = 0; at < fields.length; at += 3) hooks.push({ id: Number(fields[at]), command: fields[at + 1] ?? '', text: fields[at + 2] ?? '' });
-  return { lastLine: Number(lastLine), form, hooks, misplaced: decode(misplaced).map(Number) };
+interface Answer {
+  /** Stands for the very file that was found to fit. */
+  bashStamp: bigint;
+  commands: ParsedCommand[];
 }
 
-/** Throws unless the runtime fits this bash. The stamp stands for the very file that was found to fit. */
-function askBash(bash: string, runtimeLibrary: string, extglob: boolean, text: string): { stamp: string; records: string[] } {
+function runParseCheck(
+  bash: string,
+  runtimeLibrary: string,
+  extglob: boolean,
+  text: string,
+): string {
   const library = openSync(runtimeLibrary, 'r');
   // With -n, a bash that failed to load the runtime still runs nothing.
   const { stdout } = spawnSync(bash, ['--norc', '-n', extglob ? '-O' : '+O', 'extglob'], {
     input: toBuffer(text),
     stdio: ['pipe', 'pipe', 'ignore', library],
-    env: { LC_CTYPE: process.env.LC_CTYPE ?? '', LD_PRELOAD: '/proc/self/fd/3', __HS_SETTINGS: '3,-1' },
+    env: {
+      LC_CTYPE: process.env.LC_CTYPE ?? '',
+      LD_PRELOAD: '/proc/self/fd/3',
+      __HS_SETTINGS: '3,-1',
+    },
     maxBuffer: Infinity,
   }) as { stdout: Buffer | null };
   closeSync(library);
-  const answer = stdout?.toString('latin1') ?? '';
-  // Another program may print anything.
-  const [greeting, detail = '', ...records] = GREETINGS.some((start) => answer.startsWith(start)) ? decode(answer) : [];
-  if (greeting === 'parsed') return { stamp: detail, records };
-  throw new RuntimeLoadError(`${bash} ${greeting ? detail : IGNORES_RUNTIME}`);
+  return stdout?.toString('latin1') ?? '';
 }
 
-export function bashParser(bash: string, runtimeLibrary: string, extglob: boolean): BashParser & { stamp: () => string } {
-  let firstStamp: string | undefined;
-  const parse = (text: string): ParsedCommand[] => {
-    const { stamp, records } = askBash(bash, runtimeLibrary, extglob, text);
-    firstStamp ??= stamp;
-    return records.map(parsedCommand);
+function verdictIn(field: string): ValueOf<typeof fitVerdict> {
+  try {
+    return fitVerdict.decode(field);
+  } catch {
+    // Another program may print anything.
+    return { kind: 'misfit', why: IGNORES_RUNTIME };
+  }
+}
+
+export function bashParser(
+  bash: string,
+  runtimeLibrary: string,
+  extglob: boolean,
+): BashParser & { stamp: () => bigint } {
+  let firstStamp: bigint | undefined;
+  const ask = (text: string): Answer => {
+    const printed = runParseCheck(bash, runtimeLibrary, extglob, text);
+    const [first = '', ...rest] = splitFields(printed);
+    const verdict = verdictIn(first);
+    if (verdict.kind === 'misfit') throw new RuntimeLoadError(`${bash} ${verdict.why}`);
+    firstStamp ??= verdict.bashStamp;
+    const commands = rest.map((field) => parsedCommand.decode(field));
+    return { bashStamp: verdict.bashStamp, commands };
   };
-  return Object.assign(parse, { stamp: () => firstStamp ?? askBash(bash, runtimeLibrary, extglob, '').stamp });
+  const parse: BashParser = (text) => ask(text).commands;
+  return Object.assign(parse, { stamp: () => firstStamp ?? ask('').bashStamp });
 }

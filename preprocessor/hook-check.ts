@@ -1,8 +1,12 @@
 /** Keeps the hooks that leave bash's parse of the script as it was, and drops the others. */
-import type { BashParser, ParsedCommand, ParsedHook } from './bash-parse';
+import type { ParsedCommand, ParsedHook } from '../protocol/schema/parse-check';
+import type { BashParser } from './bash-parse';
 import { type Hook, skeletonOf } from './skeleton';
 
-/** Each parse starts a bash. Past this many, a command that fails the check loses all its hooks at once. */
+/**
+ * Each parse starts a bash. Past this many, a command that fails the check loses all its hooks at
+ * once.
+ */
 const MOST_SEARCH_PARSES = 80;
 const MOST_WHOLE_PARSES = 40;
 
@@ -14,10 +18,17 @@ export interface Unit {
   hooks: Hook[];
 }
 
-function agrees(original: ParsedCommand | undefined, hooked: ParsedCommand | undefined, hooks: readonly Hook[]): boolean {
-  if (!original || hooked?.form !== original.form || hooked.lastLine !== original.lastLine) return false;
+function agrees(
+  original: ParsedCommand | undefined,
+  hooked: ParsedCommand | undefined,
+  hooks: readonly Hook[],
+): boolean {
+  if (!original || !hooked) return false;
+  const isUnchanged = hooked.form === original.form && hooked.lastLine === original.lastLine;
   const found = new Set(hooked.hooks.map((hook) => hook.id));
-  return hooked.misplaced.length === 0 && hooked.hooks.length === hooks.length && hooks.every((hook) => found.has(hook.id));
+  const hasTheHooks =
+    hooked.hooks.length === hooks.length && hooks.every(({ id }) => found.has(id));
+  return isUnchanged && hasTheHooks && hooked.misplaced.length === 0;
 }
 
 class Search {
@@ -30,12 +41,16 @@ class Search {
 
   /** The hooks of a unit that pass, found by halving the ones that do not. */
   soundHooks(unit: Unit, hooked: ParsedCommand | undefined): Hook[] {
-    if (hooked?.form === unit.parsed.form && hooked.misplaced.length > 0) return unit.hooks.filter((hook) => !hooked.misplaced.includes(hook.id));
+    if (hooked?.form === unit.parsed.form && hooked.misplaced.length > 0) {
+      return unit.hooks.filter((hook) => !hooked.misplaced.includes(hook.id));
+    }
     if (this.parses >= MOST_SEARCH_PARSES) return [];
     const [original] = this.parse(this.script.slice(unit.start, unit.end));
     const sound = (hooks: Hook[]): Hook[] => {
-      if (hooks.length === 0 || this.parses++ >= MOST_SEARCH_PARSES) return [];
-      if (agrees(original, this.parse(skeletonOf(this.script, hooks, unit.start, unit.end))[0], hooks)) return hooks;
+      if (hooks.length === 0 || this.parses >= MOST_SEARCH_PARSES) return [];
+      this.parses++;
+      const [parsed] = this.parse(skeletonOf(this.script, hooks, unit.start, unit.end));
+      if (agrees(original, parsed, hooks)) return hooks;
       const half = hooks.length >> 1;
       return half === 0 ? [] : [...sound(hooks.slice(0, half)), ...sound(hooks.slice(half))];
     };
@@ -45,7 +60,11 @@ class Search {
 }
 
 /** Removes from `units` the hooks that fail. Returns what bash says about the ones that remain. */
-export function checkHooks(script: string, units: readonly Unit[], parse: BashParser): ParsedHook[] {
+export function checkHooks(
+  script: string,
+  units: readonly Unit[],
+  parse: BashParser,
+): ParsedHook[] {
   const search = new Search(script, parse);
   for (let round = 0; round < MOST_WHOLE_PARSES; round++) {
     const hooks = units.flatMap((unit) => unit.hooks);

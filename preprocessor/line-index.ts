@@ -3,7 +3,9 @@ export class LineIndex {
   private readonly starts = [0];
 
   constructor(private readonly text: string) {
-    for (let at = text.indexOf('\n'); at >= 0; at = text.indexOf('\n', at + 1)) this.starts.push(at + 1);
+    for (let at = text.indexOf('\n'); at >= 0; at = text.indexOf('\n', at + 1)) {
+      this.starts.push(at + 1);
+    }
   }
 
   endOfLine(line: number): number {
@@ -11,7 +13,8 @@ export class LineIndex {
   }
 
   lineAt(offset: number): number {
-    let [low, high] = [0, this.starts.length];
+    let low = 0;
+    let high = this.starts.length;
     while (high - low > 1) {
       const middle = (low + high) >> 1;
       if ((this.starts[middle] as number) <= offset) low = middle;

@@ -1,30 +1,69 @@
-/** The launcher runs this for a script that is not in the cache: script on stdin, answer on stdout. */
+/**
+ * The launcher runs this for a script that is not in the cache: script on stdin, answer on stdout.
+ */
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 
-import { encode, type Field, toBuffer } from '../protocol/wire';
+import { toBuffer } from '../common/bytes';
+import { nodesWithFollowers, type OrderNode } from '../common/partial-order';
+import { hintsFor } from '../programs';
+import {
+  type NodeEntry,
+  type PreprocessorAnswer,
+  preprocessorAnswer,
+} from '../protocol/schema/start';
+import { installed } from '../system/installation';
 import { bashParser, RuntimeLoadError } from './bash-parse';
-import { FILE_CHORES } from './command-names';
-import { nodesWithFollowers } from './partial-order';
 import { preprocess, type Preprocessed } from './preprocess';
 
+const NO_NODE: NodeEntry = { command: '', text: '', looksCheap: false };
+
+function isChore({ pace, commands }: OrderNode): boolean {
+  if (pace === 'instant') return true;
+  return pace === 'quick' && commands.every((name) => hintsFor(name).pace === 'chore');
+}
+
 /** The runtime's table, indexed by node number. */
-function nodeTable({ order, hooks }: Preprocessed): Field[] {
+function nodeTable({ order, hooks }: Preprocessed): NodeEntry[] {
   const followed = nodesWithFollowers(order);
-  const nodes = new Map(order.nodes.map((node) => [node.id, node]));
-  const table: Field[] = Array.from({ length: (order.nodes.at(-1)?.id ?? -1) + 1 }, () => []);
+  const chores = new Set(order.nodes.filter(isChore).map((node) => node.id));
+  const lastId = order.nodes.at(-1)?.id ?? -1;
+  const table = Array.from({ length: lastId + 1 }, () => NO_NODE);
   for (const { id, command, text } of hooks) {
-    const node = nodes.get(id);
-    const isChore = node?.pace === 'instant' || (node?.pace === 'quick' && node.commands.every((name) => FILE_CHORES.has(name)));
-    table[id] = [command, text, isChore || !followed.has(id)];
+    table[id] = { command, text, looksCheap: chores.has(id) || !followed.has(id) };
   }
   return table;
 }
 
-function answerFor(result: Preprocessed, bashStamp: string): Field[] {
-  const insertions = result.insertions.flatMap(({ offset, text, opens }) => [offset, text.length, opens]);
-  const bundle = [result.skeleton, insertions, nodeTable(result), JSON.stringify(result.order), bashStamp];
-  return [result.plainBecause ?? '', false, bundle];
+function answerFor(result: Preprocessed, bashStamp: bigint): PreprocessorAnswer {
+  const insertions = result.insertions.map(({ offset, text, opens }) => ({
+    offset,
+    length: text.length,
+    opens,
+  }));
+  return {
+    plainBecause: result.plainBecause ?? '',
+    machineIsToBlame: false,
+    bundle: {
+      skeleton: result.skeleton,
+      insertions,
+      nodes: nodeTable(result),
+      partialOrder: JSON.stringify(result.order),
+      bashStamp,
+    },
+  };
+}
+
+function refusal(plainBecause: string): PreprocessorAnswer {
+  return {
+    plainBecause,
+    machineIsToBlame: true,
+    bundle: { skeleton: '', insertions: [], nodes: [], partialOrder: '', bashStamp: 0n },
+  };
+}
+
+function print(answer: PreprocessorAnswer): void {
+  writeFileSync(1, toBuffer(preprocessorAnswer.encode(answer)));
 }
 
 function emit(folder: string, { skeleton, order }: Preprocessed): void {
@@ -35,16 +74,19 @@ function emit(folder: string, { skeleton, order }: Preprocessed): void {
 
 function main([bash = 'bash', mode, emitFolder]: string[]): void {
   const script = readFileSync(0, 'latin1');
-  const parser = bashParser(bash, join(__dirname, '../build/runtime.so'), script.includes('extglob'));
+  const parser = bashParser(bash, installed('build/runtime.so'), script.includes('extglob'));
   try {
     const result = preprocess(script, mode === 'argument' ? mode : 'file', parser);
     if (emitFolder) emit(emitFolder, result);
-    else writeFileSync(1, toBuffer(encode(answerFor(result, parser.stamp()))));
+    else print(answerFor(result, parser.stamp()));
   } catch (error) {
     const { message } = error as Error;
-    const isAnswer = error instanceof RuntimeLoadError && !emitFolder;
-    writeFileSync(1, isAnswer ? toBuffer(encode([message, true])) : message);
-    process.exitCode = isAnswer ? 0 : 1;
+    if (error instanceof RuntimeLoadError && !emitFolder) {
+      print(refusal(message));
+    } else {
+      writeFileSync(1, message);
+      process.exitCode = 1;
+    }
   }
 }
 

@@ -1,4 +1,7 @@
-/** Regroups a statement list into pipelines. The grammar's own grouping of `|`, `&&` and redirections is unreliable. */
+/**
+ * Regroups a statement list into pipelines. The grammar's own grouping of `|`, `&&` and
+ * redirections is unreliable.
+ */
 import type { Syntax } from './syntax-tree';
 
 export interface Stage {
@@ -18,11 +21,34 @@ export interface Pipeline {
   background: boolean;
 }
 
-const GROUPINGS = new Set(['program', 'list', 'pipeline', 'redirected_statement', 'negated_command', 'do_group', 'ERROR']);
+const GROUPINGS = new Set([
+  'program',
+  'list',
+  'pipeline',
+  'redirected_statement',
+  'negated_command',
+  'do_group',
+  'ERROR',
+]);
 const REDIRECTIONS = new Set(['file_redirect', 'herestring_redirect']);
-const SIMPLE = new Set(['command', 'variable_assignment', 'variable_assignments', 'declaration_command', 'unset_command', 'test_command']);
+const SIMPLE = new Set([
+  'command',
+  'variable_assignment',
+  'variable_assignments',
+  'declaration_command',
+  'unset_command',
+  'test_command',
+]);
 const LOOPS = new Set(['for_statement', 'c_style_for_statement', 'while_statement']);
-const COMPOUND = new Set([...LOOPS, 'subshell', 'compound_statement', 'if_statement', 'case_statement', 'function_definition']);
+const COMPOUND = new Set([
+  ...LOOPS,
+  'subshell',
+  'compound_statement',
+  'if_statement',
+  'case_statement',
+  'function_definition',
+]);
+const STAGES = new Set([...SIMPLE, ...COMPOUND, ...REDIRECTIONS]);
 
 export const isLoop = (node: Syntax): boolean => LOOPS.has(node.type);
 export const isCompound = (node: Syntax): boolean => COMPOUND.has(node.type);
@@ -36,10 +62,15 @@ class Grouper {
   take(node: Syntax): void {
     if (GROUPINGS.has(node.type)) node.children.forEach((child) => this.take(child));
     else if (node.type === 'heredoc_redirect') this.takeHereDocument(node);
-    else if (REDIRECTIONS.has(node.type) && this.open && !this.operator) this.attach(node);
-    else if (SIMPLE.has(node.type) || COMPOUND.has(node.type) || REDIRECTIONS.has(node.type)) this.addStage(node);
+    else if (this.isAttachment(node)) this.attach(node);
+    else if (STAGES.has(node.type)) this.addStage(node);
     else if (node.type === '!') this.negationStart ??= node.start;
     else if (node.type !== 'comment') this.takeOperator(node.type);
+  }
+
+  private isAttachment(node: Syntax): boolean {
+    const followsCommand = this.open !== undefined && !this.operator;
+    return followsCommand && REDIRECTIONS.has(node.type);
   }
 
   /** The grammar nests the rest of the line inside a here-document's redirection. */
@@ -60,13 +91,21 @@ class Grouper {
 
   private addStage(command: Syntax): void {
     const stage = { command, attachments: [] };
-    if (this.open && this.operator.startsWith('|') && this.operator !== '||') {
+    const followsPipe = this.operator.startsWith('|') && this.operator !== '||';
+    if (this.open && followsPipe) {
       this.open.stages.push(stage);
       this.open.end = command.end;
     } else {
       const conditional = this.operator === '&&' || this.operator === '||';
       const start = this.negationStart ?? command.start;
-      this.open = { stages: [stage], start, end: command.end, conditional, tested: false, background: false };
+      this.open = {
+        stages: [stage],
+        start,
+        end: command.end,
+        conditional,
+        tested: false,
+        background: false,
+      };
       this.pipelines.push(this.open);
     }
     this.operator = '';
@@ -76,7 +115,8 @@ class Grouper {
   private takeOperator(operator: string): void {
     this.operator = operator;
     if (this.open && (operator === '&&' || operator === '||')) this.open.tested = true;
-    for (let index = this.pipelines.length - 1; operator === '&' && index >= 0; index--) {
+    if (operator !== '&') return;
+    for (let index = this.pipelines.length - 1; index >= 0; index--) {
       const pipeline = this.pipelines[index] as Pipeline;
       pipeline.background = true;
       if (!pipeline.conditional) break;
@@ -91,5 +131,12 @@ export function pipelinesIn(nodes: readonly Syntax[]): Pipeline[] {
 }
 
 export function wholeAsPipeline(command: Syntax): Pipeline {
-  return { stages: [{ command, attachments: [] }], start: command.start, end: command.end, conditional: false, tested: false, background: false };
+  return {
+    stages: [{ command, attachments: [] }],
+    start: command.start,
+    end: command.end,
+    conditional: false,
+    tested: false,
+    background: false,
+  };
 }

@@ -1,9 +1,10 @@
 /** From a script to its skeleton and partial order. Does no I/O of its own. */
+import type { OrderNode, PartialOrder } from '../common/partial-order';
+import type { ParsedHook } from '../protocol/schema/parse-check';
 import { analyse } from './analysis';
-import type { BashParser, ParsedHook } from './bash-parse';
+import type { BashParser } from './bash-parse';
 import { checkHooks, type Unit } from './hook-check';
 import { LineIndex } from './line-index';
-import type { OrderNode, PartialOrder } from './partial-order';
 import { type Insertion, insertionsFor, skeletonOf } from './skeleton';
 import { DEEPEST_NESTING, parse, TooDeepError } from './syntax-tree';
 
@@ -24,15 +25,19 @@ function obstacleIn(script: string, mode: ScriptMode): string | undefined {
   if (script.includes('__hs')) return 'the script uses the name __hs';
   // Bash would take the runtime's descriptor for one of its own, and put it back after `exec`.
   if (/\bexec\s(.*\s)?90\d[<>]/.test(script)) return 'the script opens a descriptor that hs uses';
-  // In a file the runtime leaves hooks out when these take effect. An argument is handed over whole.
-  if (mode === 'argument' && /expand_aliases|\bposix\b|\bverbose\b|\bset\s+-\w*v/.test(script)) return 'the commands change how bash reads them';
+  // In a file the runtime leaves hooks out when these take effect. An argument is handed over
+  // whole.
+  const changesReading = /expand_aliases|\bposix\b|\bverbose\b|\bset\s+-\w*v/.test(script);
+  if (mode === 'argument' && changesReading) return 'the commands change how bash reads them';
   return undefined;
 }
 
 function unitsOf(script: string, parseWithBash: BashParser): Unit[] {
   const lines = new LineIndex(script);
   // Bash skips NUL bytes, which in practice begin a payload.
-  const text = script.includes('\0') ? script.slice(0, script.lastIndexOf('\n', script.indexOf('\0')) + 1) : script;
+  const text = script.includes('\0')
+    ? script.slice(0, script.lastIndexOf('\n', script.indexOf('\0')) + 1)
+    : script;
   let start = 0;
   return parseWithBash(text).map((parsed) => {
     const unit = { start, end: lines.endOfLine(parsed.lastLine), parsed, hooks: [] };
@@ -43,8 +48,10 @@ function unitsOf(script: string, parseWithBash: BashParser): Unit[] {
 
 /** Bash runs the last command of -c in its own place, which a hook would prevent. */
 function replacesShell(script: string, node: OrderNode): boolean {
-  const isProgram = node.stages === 1 && node.writes.length === 0 && !node.writesFiles && script[node.start] !== '(';
-  return isProgram && /^[\s;]*(#.*\s*)?$/.test(script.slice(node.end));
+  const isLoneCommand = node.stages === 1 && script[node.start] !== '(';
+  const writes = node.writes.length > 0 || node.writesFiles;
+  if (!isLoneCommand || writes) return false;
+  return /^[\s;]*(#.*\s*)?$/.test(script.slice(node.end));
 }
 
 /**
@@ -68,32 +75,53 @@ function sharesLineWithPattern(script: string, node: OrderNode): boolean {
 function keepNodes(order: PartialOrder, kept: ReadonlySet<number>): PartialOrder {
   const lowest = order.edges.reduce((least, edge) => Math.min(least, ...edge), -1);
   const point = (id: number): number => (id < 0 || kept.has(id) ? id : lowest - 1 - id);
-  return { ...order, nodes: order.nodes.filter((node) => kept.has(node.id)), edges: order.edges.map(([from, to]) => [point(from), point(to)]) };
+  return {
+    ...order,
+    nodes: order.nodes.filter((node) => kept.has(node.id)),
+    edges: order.edges.map(([from, to]) => [point(from), point(to)]),
+  };
+}
+
+/** Gives each unit the nodes in it that may have a hook. */
+function proposeHooks(
+  script: string,
+  mode: ScriptMode,
+  nodes: readonly OrderNode[],
+  units: readonly Unit[],
+): void {
+  const patternsSafeFrom = extglobStart(script, units);
+  let index = 0;
+  for (const node of nodes) {
+    if (node.start < patternsSafeFrom && sharesLineWithPattern(script, node)) continue;
+    while (index < units.length && (units[index] as Unit).end <= node.start) index++;
+    if (mode === 'file' || !replacesShell(script, node)) units[index]?.hooks.push(node);
+  }
 }
 
 function withoutHooks(script: string, plainBecause: string): Preprocessed {
   return { skeleton: script, insertions: [], order: analyse('', []), hooks: [], plainBecause };
 }
 
-export function preprocess(script: string, mode: ScriptMode, parseWithBash: BashParser): Preprocessed {
+export function preprocess(
+  script: string,
+  mode: ScriptMode,
+  parseWithBash: BashParser,
+): Preprocessed {
   const obstacle = obstacleIn(script, mode);
   if (obstacle) return withoutHooks(script, obstacle);
   const units = unitsOf(script, parseWithBash);
   let candidates: PartialOrder;
   try {
-    candidates = analyse(script, units.map((unit) => parse(script, unit.start, unit.end)));
+    const trees = units.map((unit) => parse(script, unit.start, unit.end));
+    candidates = analyse(script, trees);
   } catch (error) {
-    if (error instanceof TooDeepError) return withoutHooks(script, `the script nests more than ${DEEPEST_NESTING} deep`);
+    if (error instanceof TooDeepError) {
+      return withoutHooks(script, `the script nests more than ${DEEPEST_NESTING} deep`);
+    }
     throw error;
   }
 
-  const patternsSafeFrom = extglobStart(script, units);
-  let index = 0;
-  for (const node of candidates.nodes) {
-    if (node.start < patternsSafeFrom && sharesLineWithPattern(script, node)) continue;
-    while (index < units.length && (units[index] as Unit).end <= node.start) index++;
-    if (mode === 'file' || !replacesShell(script, node)) units[index]?.hooks.push(node);
-  }
+  proposeHooks(script, mode, candidates.nodes, units);
   const hooks = checkHooks(script, units, parseWithBash);
   if (hooks.length === 0) return withoutHooks(script, 'it has no command that could run ahead');
   const kept = units.flatMap((unit) => unit.hooks);

@@ -1,13 +1,33 @@
-/** Finds where a script starts to time its own commands. Work that had run ahead would seem to take no time. */
+/**
+ * Finds where a script starts to time its own commands. Work that had run ahead would seem to take
+ * no time.
+ */
+import { namesWithRule } from '../programs';
 
-const CLOCK_ASSIGNMENT = /\b(\w+)=["']?(?:\$\(|\$\{\s|`)\s*(?:\S*\/)?date\b|\b(\w+)=["']?\$\{?(?:SECONDS|EPOCH|BASH_MONOSECONDS)|printf -v (\w+) .*\)T|\b(SECONDS)=/g;
-const ARITHMETIC = /\(\(.*\)\)|\$\[.*\]|^.*\b(?:expr|let|bc|awk)\b.*$/gm;
+const anyOf = (patterns: readonly string[]): string => `(?:${patterns.join('|')})`;
+
+const CLOCK_PROGRAM = anyOf(namesWithRule('printsTime'));
+const CALCULATOR = anyOf(['let', ...namesWithRule('calculates')]);
+const SUBSTITUTION_START = anyOf([String.raw`\$\(`, String.raw`\$\{\s`, '`']);
+
+/** Each form captures the name of the variable. */
+const CLOCK_ASSIGNMENT = new RegExp(
+  anyOf([
+    String.raw`\b(\w+)=["']?${SUBSTITUTION_START}\s*(?:\S*/)?${CLOCK_PROGRAM}\b`,
+    String.raw`\b(\w+)=["']?\$\{?(?:SECONDS|EPOCH|BASH_MONOSECONDS)`,
+    String.raw`printf -v (\w+) .*\)T`,
+    String.raw`\b(SECONDS)=`,
+  ]),
+  'g',
+);
+const ARITHMETIC = new RegExp(String.raw`\(\(.*\)\)|\$\[.*\]|^.*\b${CALCULATOR}\b.*$`, 'gm');
 
 export class Stopwatches {
   private readonly subtracted = new Set(['SECONDS']);
 
   constructor(private readonly script: string) {
-    for (const [sum] of script.search(CLOCK_ASSIGNMENT) < 0 ? [] : script.matchAll(ARITHMETIC)) {
+    if (script.search(CLOCK_ASSIGNMENT) < 0) return;
+    for (const [sum] of script.matchAll(ARITHMETIC)) {
       for (const [, name] of sum.matchAll(/-\s*"?\$?\{?(\w+)/g)) this.subtracted.add(name ?? '');
     }
   }

@@ -1,6 +1,8 @@
-/** Parses shell text with tree-sitter into a plain tree. The tree may be wrong: bash checks what is built on it. */
-import { join } from 'node:path';
-
+/**
+ * Parses shell text with tree-sitter into a plain tree. The tree may be wrong: bash checks what is
+ * built on it.
+ */
+import { installed } from '../system/installation';
 import { asCommandSubstitutions } from './unforked-substitutions';
 
 export interface Syntax {
@@ -13,7 +15,13 @@ export interface Syntax {
 
 export const DEEPEST_NESTING = 400;
 const MOST_REPAIRS = 5;
-const ONE_LINE_TYPES = new Set(['command', 'file_redirect', 'declaration_command', 'unset_command', 'variable_assignments']);
+const ONE_LINE_TYPES = new Set([
+  'command',
+  'file_redirect',
+  'declaration_command',
+  'unset_command',
+  'variable_assignments',
+]);
 
 export class TooDeepError extends Error {}
 
@@ -34,7 +42,7 @@ const fieldNames = new Map<number, string | undefined>();
 
 function loadAddon(): Addon {
   const module = { exports: {} };
-  process.dlopen(module, join(__dirname, '../build/syntax.node'));
+  process.dlopen(module, installed('build/syntax.node'));
   return module.exports as Addon;
 }
 
@@ -66,11 +74,16 @@ export function* descendants(node: Syntax): Generator<Syntax> {
   const pending = [node];
   for (let next = pending.pop(); next; next = pending.pop()) {
     yield next;
-    for (let index = next.children.length - 1; index >= 0; index--) pending.push(next.children[index] as Syntax);
+    for (let index = next.children.length - 1; index >= 0; index--) {
+      pending.push(next.children[index] as Syntax);
+    }
   }
 }
 
-/** The grammar sometimes reads the next line as more arguments. A semicolon of the same length stops that. */
+/**
+ * The grammar sometimes reads the next line as more arguments. A semicolon of the same length stops
+ * that.
+ */
 function endJoinedLines(text: string, tree: Syntax): string {
   let repaired = text;
   for (const node of descendants(tree)) {
@@ -79,7 +92,9 @@ function endJoinedLines(text: string, tree: Syntax): string {
     words.slice(1).forEach((word, index) => {
       const from = (words[index] as Syntax).end - tree.start;
       const gap = /^[ \t]*(#.*)?\n/.exec(text.slice(from, word.start - tree.start + 1))?.[0];
-      if (gap) repaired = repaired.slice(0, from) + ';'.padEnd(gap.length) + repaired.slice(from + gap.length);
+      if (!gap) return;
+      const semicolon = ';'.padEnd(gap.length);
+      repaired = repaired.slice(0, from) + semicolon + repaired.slice(from + gap.length);
     });
   }
   return repaired;
@@ -90,7 +105,8 @@ function isGroup(text: string): boolean {
   const [group, more] = tree.children;
   // The grammar makes up a token that is missing, with no length.
   const isSound = (node: Syntax): boolean => node.type !== 'ERROR' && node.end > node.start;
-  return group?.type === 'compound_statement' && !more && [...descendants(tree)].every(isSound);
+  const isOneGroup = group?.type === 'compound_statement' && !more;
+  return isOneGroup && [...descendants(tree)].every(isSound);
 }
 
 /** Parses `script` from `start` to `end`. Positions are byte offsets into `script`. */

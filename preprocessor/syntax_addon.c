@@ -1,4 +1,5 @@
-/* Tree-sitter's bash parser as a Node addon. It uses only Node-API, so one build fits every Node. */
+/* Tree-sitter's bash parser as a Node addon. It uses only Node-API, so one build fits every Node.
+ */
 #include <js_native_api.h>
 #include <stdlib.h>
 #include <tree_sitter/api.h>
@@ -57,7 +58,8 @@ static napi_value rows_of(napi_env env, TSNode root) {
   } while (filled < count && advance(&cursor, &depth));
   ts_tree_cursor_delete(&cursor);
   napi_value numbers = NULL;
-  napi_create_typedarray(env, napi_uint32_array, filled * sizeof(Row) / sizeof(uint32_t), buffer, 0, &numbers);
+  napi_create_typedarray(env, napi_uint32_array, filled * sizeof(Row) / sizeof(uint32_t), buffer, 0,
+                         &numbers);
   return numbers;
 }
 
@@ -69,12 +71,13 @@ static napi_value parse(napi_env env, napi_callback_info call) {
   }
   napi_value string = only_argument(env, call);
   size_t len;
-  if (napi_get_value_string_utf16(env, string, NULL, 0, &len) != napi_ok) return fail(env, "not a string");
+  if (napi_get_value_string_utf16(env, string, NULL, 0, &len) != napi_ok)
+    return fail(env, "not a string");
   char16_t *text = calloc(len + 1, sizeof *text);
   if (!text) return fail(env, "no memory for the script");
   napi_get_value_string_utf16(env, string, text, len + 1, &len);
-  TSTree *tree = ts_parser_parse_string_encoding(parser, NULL, (const char *)text, len * sizeof *text,
-                                                 TSInputEncodingUTF16LE);
+  TSTree *tree = ts_parser_parse_string_encoding(parser, NULL, (const char *)text,
+                                                 len * sizeof *text, TSInputEncodingUTF16LE);
   free(text);
   if (!tree) return fail(env, "tree-sitter cannot use the grammar");
   napi_value rows = rows_of(env, ts_tree_root_node(tree));
@@ -95,7 +98,8 @@ static napi_value string_or_undefined(napi_env env, const char *text) {
 }
 
 static napi_value type_name(napi_env env, napi_callback_info call) {
-  return string_or_undefined(env, ts_language_symbol_name(tree_sitter_bash(), number_argument(env, call)));
+  return string_or_undefined(
+      env, ts_language_symbol_name(tree_sitter_bash(), number_argument(env, call)));
 }
 
 static napi_value field_name(napi_env env, napi_callback_info call) {
@@ -103,7 +107,8 @@ static napi_value field_name(napi_env env, napi_callback_info call) {
   return string_or_undefined(env, ts_language_field_name_for_id(tree_sitter_bash(), field));
 }
 
-__attribute__((visibility("default"))) napi_value napi_register_module_v1(napi_env env, napi_value exports) {
+__attribute__((visibility("default"))) napi_value napi_register_module_v1(napi_env env,
+                                                                          napi_value exports) {
   const napi_property_descriptor functions[] = {
       {.utf8name = "parse", .method = parse},
       {.utf8name = "typeName", .method = type_name},

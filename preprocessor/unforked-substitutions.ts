@@ -5,8 +5,8 @@ const OPENING = /(?<!\\)\$\{[ \t\n|]/g;
 const MOST_TRIES = 2000;
 
 /**
- * Rewrites each as `$( list; )`, which has the same length. Only a parser can tell which brace ends one:
- * it is the first that makes `{ list; }` a whole group.
+ * Rewrites each as `$( list; )`, which has the same length. Only a parser can tell which brace ends
+ * one: it is the first that makes `{ list; }` a whole group.
  */
 export function asCommandSubstitutions(text: string, isGroup: (text: string) => boolean): string {
   let rewritten = text;

@@ -15,7 +15,10 @@ bool close_both(int from, int to, bool succeeded) {
 
 bool copy_bytes(int from, int to, off_t len) {
   static char buffer[1 << 17];
-  for (ssize_t copied; len > 0 && (copied = copy_file_range(from, NULL, to, NULL, (size_t)len, 0)) > 0;) len -= copied;
+  for (ssize_t copied;
+       len > 0 && (copied = copy_file_range(from, NULL, to, NULL, (size_t)len, 0)) > 0;) {
+    len -= copied;
+  }
   while (len > 0) {
     ssize_t got = read(from, buffer, (size_t)len < sizeof buffer ? (size_t)len : sizeof buffer);
     if (got <= 0 || !write_all(to, buffer, (size_t)got)) return false;
@@ -36,7 +39,9 @@ bool copy_keeping_holes(int from, int to) {
     if (data < 0) return errno == ENXIO && append_hole(to, size - start);
     if (data > start && !append_hole(to, data - start)) return false;
     start = lseek(from, data, SEEK_HOLE);
-    if (start < 0 || lseek(from, data, SEEK_SET) < 0 || !copy_bytes(from, to, start - data)) return false;
+    if (start < 0 || lseek(from, data, SEEK_SET) < 0 || !copy_bytes(from, to, start - data)) {
+      return false;
+    }
   }
   return size >= 0;
 }

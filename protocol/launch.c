@@ -8,7 +8,8 @@
 
 #define PRELOAD "LD_PRELOAD="
 
-char **with_handover(char *const *environment, const char *library, const char *variable, const char *numbers) {
+char **with_handover(char *const *environment, const char *library, const char *variable,
+                     const char *numbers) {
   /* LD_PRELOAD cannot name a path with a space or a colon, but it can name a descriptor. */
   int fd = make_private(open(library, O_RDONLY));
   if (fd < 0 || fcntl(fd, F_SETFD, 0) < 0) return NULL;
@@ -16,11 +17,14 @@ char **with_handover(char *const *environment, const char *library, const char *
   const char *others = "";
   size_t count = 0;
   for (; environment[count]; count++) {
-    if (strncmp(environment[count], PRELOAD, strlen(PRELOAD)) == 0) others = environment[count] + strlen(PRELOAD);
+    if (strncmp(environment[count], PRELOAD, strlen(PRELOAD)) == 0) {
+      others = environment[count] + strlen(PRELOAD);
+    }
   }
   bytes_format(&preload, PRELOAD "/proc/self/fd/%d %s", fd, others);
   bytes_format(&handover, "%s=%d,%s", variable, fd, numbers);
-  char **extended = memcpy(calloc(count + 3, sizeof *extended), environment, count * sizeof *extended);
+  char **extended =
+      memcpy(calloc(count + 3, sizeof *extended), environment, count * sizeof *extended);
   extended[count] = preload.data;
   extended[count + 1] = handover.data;
   return extended;
@@ -29,7 +33,10 @@ char **with_handover(char *const *environment, const char *library, const char *
 bool take_handover(char **environment, const char *variable, int *numbers, size_t count) {
   size_t last = 0, len = strlen(variable);
   while (environment[last] && environment[last + 1]) last++;
-  if (last == 0 || strncmp(environment[last], variable, len) != 0 || environment[last][len] != '=') return false;
+  if (last == 0 || strncmp(environment[last], variable, len) != 0 ||
+      environment[last][len] != '=') {
+    return false;
+  }
   char *at = environment[last] + len;
   for (size_t i = 0; i < count; i++) numbers[i] = *at ? (int)strtol(at + 1, &at, 10) : -1;
   /* Wiping the two entries also takes them out of /proc/PID/environ. */
@@ -41,5 +48,7 @@ bool take_handover(char **environment, const char *variable, int *numbers, size_
 }
 
 void format_idle_stats(Bytes *to, long native_count) {
-  bytes_format(to, "{\"version\":1,\"committed\":0,\"discarded\":0,\"native\":%ld,\"commands\":[]}\n", native_count);
+  bytes_format(to,
+               "{\"version\":1,\"committed\":0,\"discarded\":0,\"native\":%ld,\"commands\":[]}\n",
+               native_count);
 }

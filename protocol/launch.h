@@ -7,9 +7,10 @@
 /* For the runtime: "LIBRARY_FD,SETTINGS_FD". Settings -1 ask for a parse check. */
 #define SETTINGS_VARIABLE "__HS_SETTINGS"
 
-/* The environment with two more entries: LD_PRELOAD, and `variable` with the library's descriptor and `numbers`.
- * NULL if the library cannot be opened. */
-char **with_handover(char *const *environment, const char *library, const char *variable, const char *numbers);
+/* The environment with two more entries: LD_PRELOAD, and `variable` with the library's descriptor
+ * and `numbers`. NULL if the library cannot be opened. */
+char **with_handover(char *const *environment, const char *library, const char *variable,
+                     const char *numbers);
 /* In the library's constructor: reads the numbers and takes both entries out. */
 bool take_handover(char **environment, const char *variable, int *numbers, size_t count);
 

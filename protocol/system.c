@@ -26,14 +26,13 @@ int64_t clock_ns(clockid_t clock) {
   return now.tv_sec * 1000000000LL + now.tv_nsec;
 }
 
-struct timespec take_time(Span *list) {
-  struct timespec time = {take_number(list), 0};
-  time.tv_nsec = take_number(list);
-  return time;
+struct timespec timespec_of(Timestamp time) {
+  return (struct timespec){time.seconds, time.nanoseconds};
 }
 
 int64_t cpu_us(const struct rusage *usage) {
-  return (usage->ru_utime.tv_sec + usage->ru_stime.tv_sec) * 1000000LL + usage->ru_utime.tv_usec + usage->ru_stime.tv_usec;
+  return (usage->ru_utime.tv_sec + usage->ru_stime.tv_sec) * 1000000LL + usage->ru_utime.tv_usec +
+         usage->ru_stime.tv_usec;
 }
 
 void sleep_us(long microseconds) {
@@ -51,9 +50,13 @@ bool write_text_file(const char *path, const char *text) {
   return whole;
 }
 
-pid_t clone_process(unsigned long flags) { return (pid_t)syscall(SYS_clone, flags, 0, 0, 0, 0); }
+pid_t clone_process(unsigned long flags) {
+  return (pid_t)syscall(SYS_clone, flags, 0, 0, 0, 0);
+}
 
-int open_process(pid_t pid) { return (int)syscall(SYS_pidfd_open, pid, 0); }
+int open_process(pid_t pid) {
+  return (int)syscall(SYS_pidfd_open, pid, 0);
+}
 
 int wait_for_child(pid_t child) {
   int status = W_EXITCODE(2, 0);
@@ -71,7 +74,9 @@ int exit_status_like(int wait_status) {
 const char *environment_value(char *const environment[], const char *name) {
   size_t len = strlen(name);
   for (; *environment; environment++) {
-    if (strncmp(*environment, name, len) == 0 && (*environment)[len] == '=') return *environment + len + 1;
+    if (strncmp(*environment, name, len) == 0 && (*environment)[len] == '=') {
+      return *environment + len + 1;
+    }
   }
   return NULL;
 }
@@ -85,15 +90,19 @@ const char *character_locale(char *const environment[]) {
   return "";
 }
 
-void close_from(int first) { syscall(SYS_close_range, first, ~0U, 0); }
+void close_from(int first) {
+  syscall(SYS_close_range, first, ~0U, 0);
+}
 
 char *find_program(const char *name, const char *path) {
   for (const char *folder = path ? path : "/usr/bin:/bin";;) {
     const char *end = strchrnul(folder, ':');
     Bytes candidate = {0};
     struct stat info;
-    bytes_format(&candidate, "%.*s%s/%s", (int)(end - folder), folder, end == folder ? "." : "", name);
-    if (stat(candidate.data, &info) == 0 && S_ISREG(info.st_mode) && access(candidate.data, X_OK) == 0) {
+    bytes_format(&candidate, "%.*s%s/%s", (int)(end - folder), folder, end == folder ? "." : "",
+                 name);
+    bool is_file = stat(candidate.data, &info) == 0 && S_ISREG(info.st_mode);
+    if (is_file && access(candidate.data, X_OK) == 0) {
       return candidate.data;
     }
     bytes_free(&candidate);
@@ -115,5 +124,10 @@ int connect_to_daemon(const char *run_dir) {
 
 bool failure(Bytes *why, const char *operation, const char *path) {
   bytes_format(why, "%s %s: %s", operation, path, strerror(errno));
+  return false;
+}
+
+bool fail_because(Bytes *why, const char *reason) {
+  bytes_format(why, "%s", reason);
   return false;
 }

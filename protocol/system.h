@@ -8,19 +8,20 @@
 #include <sys/types.h>
 #include <time.h>
 
+#include "protocol/generated/time.h"
 #include "protocol/system_calls.h"
 #include "protocol/wire.h"
 
 #define COUNT(array) (sizeof(array) / sizeof((array)[0]))
 
-/* hs keeps its descriptors above the numbers that scripts use, and below the usual limit of 1024. */
+/* hs keeps its descriptors above the numbers that scripts use, and below the usual limit of
+ * 1024. */
 #define PRIVATE_DESCRIPTOR_FLOOR 900
 
 /* Moves a descriptor above the floor; -1 if it cannot. */
 int make_private(int fd);
 int64_t clock_ns(clockid_t clock);
-/* Takes two fields: seconds and nanoseconds. */
-struct timespec take_time(Span *list);
+struct timespec timespec_of(Timestamp time);
 int64_t cpu_us(const struct rusage *usage);
 void sleep_us(long microseconds);
 bool write_text_file(const char *path, const char *text);
@@ -29,7 +30,8 @@ pid_t clone_process(unsigned long flags);
 int open_process(pid_t pid);
 /* The wait status of a child. One that never started counts as having exited with 2. */
 int wait_for_child(pid_t child);
-/* The exit status that passes a wait status on. A signal is passed on by ending this process with it. */
+/* The exit status that passes a wait status on. A signal is passed on by ending this process with
+ * it. */
 int exit_status_like(int wait_status);
 void close_from(int first);
 /* NULL if the environment has no such variable. */
@@ -41,5 +43,7 @@ char *find_program(const char *name, const char *path);
 int connect_to_daemon(const char *run_dir);
 /* Adds "operation path: error" to `why` and returns false. */
 bool failure(Bytes *why, const char *operation, const char *path);
+/* Adds `reason` to `why` and returns false. */
+bool fail_because(Bytes *why, const char *reason);
 
 #endif

@@ -1,4 +1,5 @@
-/* System calls that are newer than C library 2.31. Since Linux 5.1 a new call has one number on all machines. */
+/* System calls that are newer than C library 2.31. Since Linux 5.1 a new call has one number on all
+ * machines. */
 #ifndef HS_SYSTEM_CALLS_H
 #define HS_SYSTEM_CALLS_H
 

@@ -78,7 +78,9 @@ void put_span(Bytes *to, Span field) {
   bytes_add(to, "", 1);
 }
 
-void put_text(Bytes *to, const char *text) { put_span(to, (Span){text ? text : "", text ? strlen(text) : 0}); }
+void put_text(Bytes *to, const char *text) {
+  put_span(to, (Span){text ? text : "", text ? strlen(text) : 0});
+}
 
 void put_number(Bytes *to, int64_t number) {
   char text[24];
@@ -101,9 +103,34 @@ Span take_span(Span *list) {
   return field;
 }
 
-const char *take_text(Span *list) { return take_span(list).data; }
+const char *take_text(Span *list) {
+  return take_span(list).data;
+}
 
-int64_t take_number(Span *list) { return strtoll(take_text(list), NULL, 10); }
+int64_t take_number(Span *list) {
+  return strtoll(take_text(list), NULL, 10);
+}
+
+static const char *next_name(const char *name) {
+  return name + strlen(name) + 1;
+}
+
+const char *kind_name(const char *names, int kind) {
+  for (int position = 1; *names; position++) {
+    if (position == kind) return names;
+    names = next_name(names);
+  }
+  return "";
+}
+
+int take_kind(Span *fields, const char *names) {
+  const char *wanted = take_text(fields);
+  for (int position = 1; *names; position++) {
+    if (strcmp(names, wanted) == 0) return position;
+    names = next_name(names);
+  }
+  return 0;
+}
 
 bool wire_send(int socket, Bytes *message) {
   Bytes frame = {0};

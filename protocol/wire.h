@@ -25,7 +25,9 @@ bool bytes_read_all(Bytes *to, int fd);
 bool bytes_read_file(Bytes *to, const char *path);
 bool write_all(int fd, const void *data, size_t len);
 
-static inline Span span_of(const Bytes *bytes) { return (Span){bytes->data ? bytes->data : "", bytes->len}; }
+static inline Span span_of(const Bytes *bytes) {
+  return (Span){bytes->data ? bytes->data : "", bytes->len};
+}
 
 void put_span(Bytes *to, Span field);
 void put_text(Bytes *to, const char *text);
@@ -37,6 +39,21 @@ void put_list(Bytes *to, Bytes *list);
 Span take_span(Span *list);
 const char *take_text(Span *list);
 int64_t take_number(Span *list);
+
+/* A union's first field names its kind. `names` has a NUL after each name, and one more at its end.
+ * The first is kind 1. Kind 0 stands for an unknown name, and its own is empty. */
+const char *kind_name(const char *names, int kind);
+int take_kind(Span *fields, const char *names);
+
+/* For protocol/generated: puts and takes a whole struct as one field of a list. */
+#define DEFINE_LIST_FUNCTIONS(Type, name)                       \
+  static inline void put_##name(Bytes *to, const Type *value) { \
+    Bytes fields = encode_##name(value);                        \
+    put_list(to, &fields);                                      \
+  }                                                             \
+  static inline Type take_##name(Span *list) {                  \
+    return decode_##name(take_span(list));                      \
+  }
 
 /* Sends a message and frees it. */
 bool wire_send(int socket, Bytes *message);

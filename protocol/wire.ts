@@ -1,30 +1,33 @@
-/** The field lists of protocol/wire.h. Text is bytes: one character per byte, as in Latin-1. */
-
-export type Field = string | number | boolean | readonly Field[];
+/** Lists of fields, as protocol/wire.h has them. A field is its length, its bytes and a NUL. */
+import { toBuffer } from '../common/bytes';
 
 const LENGTH_BYTES = 4;
 
 function lengthPrefix(length: number): string {
-  return String.fromCharCode(length & 0xff, (length >>> 8) & 0xff, (length >>> 16) & 0xff, length >>> 24);
+  return String.fromCharCode(
+    length & 0xff,
+    (length >>> 8) & 0xff,
+    (length >>> 16) & 0xff,
+    length >>> 24,
+  );
 }
 
 function lengthAt(bytes: string, at: number): number {
   let length = 0;
-  for (let index = LENGTH_BYTES - 1; index >= 0; index--) length = length * 256 + bytes.charCodeAt(at + index);
+  for (let index = LENGTH_BYTES - 1; index >= 0; index--) {
+    length = length * 256 + bytes.charCodeAt(at + index);
+  }
   return length;
 }
 
-export function encode(fields: readonly Field[]): string {
-  let list = '';
-  for (const field of fields) {
-    const text = typeof field === 'object' ? encode(field) : String(typeof field === 'boolean' ? Number(field) : field);
-    list += `${lengthPrefix(text.length)}${text}\0`;
-  }
-  return list;
+export function joinFields(fields: readonly string[]): string {
+  let joined = '';
+  for (const field of fields) joined += `${lengthPrefix(field.length)}${field}\0`;
+  return joined;
 }
 
 /** The whole fields at the start of `bytes`, and what follows them. */
-export function decodeStart(bytes: string): { fields: string[]; rest: string } {
+function splitStart(bytes: string): { fields: string[]; rest: string } {
   const fields: string[] = [];
   let at = 0;
   while (at + LENGTH_BYTES < bytes.length) {
@@ -36,26 +39,18 @@ export function decodeStart(bytes: string): { fields: string[]; rest: string } {
   return { fields, rest: bytes.slice(at) };
 }
 
-export function decode(list: string): string[] {
-  return decodeStart(list).fields;
-}
+export const splitFields = (bytes: string): string[] => splitStart(bytes).fields;
 
-export function decodePairs(list: string): [string, string][] {
-  const fields = decode(list);
-  const pairs: [string, string][] = [];
-  for (let index = 0; index + 1 < fields.length; index += 2) pairs.push([fields[index] ?? '', fields[index + 1] ?? '']);
-  return pairs;
-}
+/** On a socket or a pipe, each message is one field. */
+export const frameOf = (message: string): Buffer => toBuffer(joinFields([message]));
 
-export function toBuffer(bytes: string): Buffer {
-  return Buffer.from(bytes, 'latin1');
-}
+export class FrameReader {
+  private unread = '';
 
-/** Bytes as text for people, read as UTF-8. */
-export function toText(bytes: string): string {
-  return toBuffer(bytes).toString('utf8');
-}
-
-export function fromText(text: string): string {
-  return Buffer.from(text, 'utf8').toString('latin1');
+  /** Takes the next piece of a stream, and returns the messages that are now complete. */
+  feed(piece: Buffer): string[] {
+    const { fields, rest } = splitStart(this.unread + piece.toString('latin1'));
+    this.unread = rest;
+    return fields;
+  }
 }

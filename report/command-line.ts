@@ -1,18 +1,24 @@
 /** What hs-report and hs-bench share as commands. */
 import { parseArgs, type ParseArgsConfig } from 'node:util';
 
-import { printable } from './reasons';
+import { printable } from '../common/reasons';
 
 export class UsageError extends Error {}
 
-export function parseCommandLine<Options extends NonNullable<ParseArgsConfig['options']>>(options: Options, help: string, mostOperands: number) {
+export function parseCommandLine<Options extends NonNullable<ParseArgsConfig['options']>>(
+  options: Options,
+  help: string,
+  mostOperands: number,
+) {
   const args = process.argv.slice(2);
   if (args.includes('--help')) {
     console.log(help);
     process.exit(0);
   }
   const parsed = parseArgs({ args, options, allowPositionals: true });
-  if (parsed.positionals.length > mostOperands) throw new UsageError(`unexpected argument '${parsed.positionals[mostOperands]}'; see --help`);
+  if (parsed.positionals.length > mostOperands) {
+    throw new UsageError(`unexpected argument '${parsed.positionals[mostOperands]}'; see --help`);
+  }
   return parsed;
 }
 
@@ -22,7 +28,9 @@ export function runCommand(name: string, main: () => number): void {
     process.exitCode = main();
   } catch (error) {
     const { message, code } = error as Error & { code?: string };
-    console.error(`${name}: ${printable(code?.startsWith('ERR_PARSE_ARGS') ? `${message.split(/\.\s/)[0]}; see --help` : message)}`);
+    const isBadOption = code?.startsWith('ERR_PARSE_ARGS');
+    const complaint = isBadOption ? `${message.split(/\.\s/)[0]}; see --help` : message;
+    console.error(`${name}: ${printable(complaint)}`);
     process.exitCode = 2;
   }
 }

@@ -1,15 +1,30 @@
 /** The figures above and below the chart, and what held the script back. */
 import { groups, sum } from 'd3-array';
 
-import type { Reason } from './events';
-import { describe } from './reasons';
-import { type Bar, isLost, isWork, lengthOf, type Row, type RunModel, usefulBar } from './run-model';
+import type { Reason } from '../common/events';
+import { describe } from '../common/reasons';
+import { SLOW_MS } from '../common/thresholds';
+import {
+  type Bar,
+  isInShell,
+  isLost,
+  isWork,
+  lengthOf,
+  type Row,
+  type RunModel,
+  usefulBar,
+} from './run-model';
 
 const MOST_OBSTACLES = 4;
-const QUICK_MS = 40;
 const LEAST_SHARE = 0.02;
 /** These say that a command ran in the real shell, not that anything stood in its way. */
-const UNREMARKABLE = new Set<Reason['kind'] | undefined>([undefined, 'no-slot', 'young', 'first', 'cheap']);
+const UNREMARKABLE = new Set<Reason['kind'] | undefined>([
+  undefined,
+  'no-slot',
+  'young',
+  'first',
+  'cheap',
+]);
 
 export interface CommandTotals {
   place: string;
@@ -22,30 +37,62 @@ export interface CommandTotals {
 
 export function formatMs(ms: number): string {
   if (ms >= 120_000) return `${Math.floor(ms / 60_000)} min ${Math.floor((ms % 60_000) / 1000)} s`;
-  return ms < 999.5 ? `${ms.toFixed(ms < 9.95 && ms > 0 ? 1 : 0)} ms` : `${(ms / 1000).toFixed(ms < 10_000 ? 2 : 1)} s`;
+  if (ms < 999.5) return `${ms.toFixed(ms < 9.95 && ms > 0 ? 1 : 0)} ms`;
+  return `${(ms / 1000).toFixed(ms < 10_000 ? 2 : 1)} s`;
 }
 
-const lostMs = (rows: readonly Row[]): number => sum(rows, (row) => sum(row.bars.filter(isLost), lengthOf));
+const visitsByNode = (rows: readonly Row[]): Row[][] =>
+  groups(rows, (row) => row.node).map(([, visits]) => visits);
+
+const lostMs = (rows: readonly Row[]): number =>
+  sum(rows, (row) => sum(row.bars.filter(isLost), lengthOf));
+
+/** When the real shell came to the row's node. */
+function arrivalAt(row: Row | undefined): number {
+  const inShell = row?.bars.filter(isInShell) ?? [];
+  return Math.min(...inShell.map((bar) => bar.start));
+}
 
 /** A node that holds others, such as a pipeline with a loop in it, would count their time twice. */
 function innermost(rows: readonly Row[]): Row[] {
   const reached = rows.filter((row) => row.status !== undefined);
-  const arrival = (row: Row | undefined): number => Math.min(...(row?.bars.filter((bar) => bar.kind === 'native' || !isWork(bar)).map((bar) => bar.start) ?? []));
-  return reached.filter((row, index) => usefulBar(row)?.kind !== 'native' || arrival(reached[index + 1]) >= (usefulBar(row)?.end ?? 0) - 1);
+  return reached.filter((row, index) => {
+    const bar = usefulBar(row);
+    return bar?.kind !== 'native' || arrivalAt(reached[index + 1]) >= bar.end - 1;
+  });
 }
 
 /** How many commands were running, as steps over time. */
 export function usageOf({ rows, wallMs }: RunModel): [time: number, count: number][] {
-  const bars = [...innermost(rows).flatMap((row) => usefulBar(row) ?? []), ...rows.flatMap((row) => row.bars.filter(isLost))];
-  const changes = bars.flatMap(({ start, end }): [number, number][] => [[start, 1], [end, -1]]).sort((a, b) => a[0] - b[0] || a[1] - b[1]);
+  const bars = [
+    ...innermost(rows).flatMap((row) => usefulBar(row) ?? []),
+    ...rows.flatMap((row) => row.bars.filter(isLost)),
+  ];
+  const changes = bars
+    .flatMap(({ start, end }) => [
+      { time: start, change: 1 },
+      { time: end, change: -1 },
+    ])
+    .sort((a, b) => a.time - b.time || a.change - b.change);
+  const usage: [number, number][] = [[0, 0]];
   let count = 0;
-  return [[0, 0], ...changes.map(([time, change]): [number, number] => [time, (count += change)]), [wallMs, 0]];
+  for (const { time, change } of changes) {
+    count += change;
+    usage.push([time, count]);
+  }
+  usage.push([wallMs, 0]);
+  return usage;
 }
 
-/** The wall time, with each committed command's own time in place of the time that the shell spent on it. */
+/**
+ * The wall time, with each committed command's own time in place of the time that the shell spent
+ * on it.
+ */
 function sequentialMs({ rows, wallMs }: RunModel): number {
   const committed = rows.flatMap((row) => row.bars.filter(({ kind }) => kind === 'committed'));
-  return Math.max(wallMs + sum(committed, lengthOf) - sum(rows, (row) => sum(row.bars.filter((bar) => !isWork(bar)), lengthOf)), 0);
+  const idleBars = (row: Row): Bar[] => row.bars.filter((bar) => !isWork(bar));
+  const idleMs = sum(rows, (row) => sum(idleBars(row), lengthOf));
+  return Math.max(wallMs + sum(committed, lengthOf) - idleMs, 0);
 }
 
 export function headlineOf(model: RunModel): [label: string, value: string][] {
@@ -61,50 +108,102 @@ export function headlineOf(model: RunModel): [label: string, value: string][] {
 }
 
 export function totalsOf({ rows }: RunModel): CommandTotals[] {
-  const totals = groups(rows, (row) => row.node).map(([, visits]) => {
+  const totals = visitsByNode(rows).map((visits) => {
     const bars = visits.flatMap((row) => usefulBar(row) ?? []);
     const { place, text } = visits[0] as Row;
     const ranAhead = bars.filter(({ kind }) => kind === 'committed').length;
-    return { place, text, runs: bars.length, ranAhead, meanMs: sum(bars, lengthOf) / Math.max(bars.length, 1), lostMs: lostMs(visits) };
+    return {
+      place,
+      text,
+      runs: bars.length,
+      ranAhead,
+      meanMs: sum(bars, lengthOf) / Math.max(bars.length, 1),
+      lostMs: lostMs(visits),
+    };
   });
-  return totals.sort((a, b) => b.meanMs * b.runs + b.lostMs - (a.meanMs * a.runs + a.lostMs));
+  const costOf = (total: CommandTotals): number => total.meanMs * total.runs + total.lostMs;
+  return totals.sort((a, b) => costOf(b) - costOf(a));
 }
 
-/** For a bar: the time during which fewer than `slots` commands ran. */
-function spareTimeGauge(usage: readonly [number, number][], slots: number): (bar: Bar | undefined) => number {
+/** For a bar: the time during which fewer commands ran than there are slots. */
+type SpareTime = (bar: Bar | undefined) => number;
+
+function spareTimeGauge(usage: readonly [number, number][], slots: number): SpareTime {
+  const spareBefore = new Map<number, number>();
   let total = 0;
-  const spareBefore = usage.map(([time], index) => (total += index > 0 && (usage[index - 1]?.[1] ?? 0) < slots ? time - (usage[index - 1]?.[0] ?? 0) : 0));
-  const byTime = new Map(usage.map(([time], index) => [time, spareBefore[index] ?? 0]));
-  return (bar) => (bar ? (byTime.get(bar.end) ?? 0) - (byTime.get(bar.start) ?? 0) : 0);
+  for (const [index, [time]] of usage.entries()) {
+    const [since, count] = usage[index - 1] ?? [time, 0];
+    if (count < slots) total += time - since;
+    spareBefore.set(time, total);
+  }
+  return (bar) => (bar ? (spareBefore.get(bar.end) ?? 0) - (spareBefore.get(bar.start) ?? 0) : 0);
 }
 
-function obstacleText(visits: readonly Row[], ms: number): string {
+interface Obstacle {
+  ms: number;
+  text: string;
+}
+
+const usefulMs = (rows: readonly Row[]): number => sum(rows, (row) => lengthOf(usefulBar(row)));
+
+function whyInOrder(visits: readonly Row[]): string {
+  const remarkable = visits.filter(({ cause }) => !UNREMARKABLE.has(cause?.kind));
+  const byCause = groups(remarkable, ({ cause }) => cause?.kind).map(([, rows]) => rows);
+  const [costliest] = byCause.sort((a, b) => usefulMs(b) - usefulMs(a));
+  const cause = costliest?.[0]?.cause;
+  const isQuick = usefulMs(visits) / visits.length < SLOW_MS;
+  if (isQuick && cause?.kind !== 'barrier') return 'each run is too quick to repay a sandbox';
+  return cause ? describe(cause) : 'nothing else was ready to run beside it';
+}
+
+function inOrderObstacle(visits: readonly Row[], spareDuring: SpareTime): Obstacle {
+  const ms = sum(visits, (row) => spareDuring(usefulBar(row)));
   const times = visits.length > 1 ? ` ${visits.length.toLocaleString('en')} times` : '';
-  const start = `Line ${visits[0]?.place} ran in order${times}, for ${formatMs(ms)} with cores to spare`;
-  const timeOf = (rows: readonly Row[]): number => sum(rows, (row) => lengthOf(usefulBar(row)));
-  const byCause = groups(visits.filter(({ cause }) => !UNREMARKABLE.has(cause?.kind)), ({ cause }) => cause?.kind).map(([, rows]) => rows);
-  const cause = byCause.sort((a, b) => timeOf(b) - timeOf(a))[0]?.[0]?.cause;
-  if (timeOf(visits) / visits.length < QUICK_MS && cause?.kind !== 'barrier') return `${start}: each run is too quick to repay a sandbox.`;
-  return `${start}: ${cause ? describe(cause) : 'nothing else was ready to run beside it'}.`;
+  const what = `Line ${visits[0]?.place} ran in order${times}`;
+  return { ms, text: `${what}, for ${formatMs(ms)} with cores to spare: ${whyInOrder(visits)}.` };
+}
+
+function awaitedObstacle(
+  visits: readonly Row[],
+  spareDuring: SpareTime,
+  model: RunModel,
+): Obstacle {
+  const ms = sum(visits, (row) => spareDuring(usefulBar(row)));
+  const producer = model.rows[visits[0]?.after[0] ?? -1];
+  const when = producer ? ` once line ${producer.place} had finished` : '';
+  const cost = `was on the critical path for ${formatMs(ms)} with cores to spare`;
+  return { ms, text: `Line ${visits[0]?.place} ran ahead${when}, but ${cost}.` };
+}
+
+function lostObstacle(visits: readonly Row[]): Obstacle {
+  const ms = lostMs(visits);
+  const worst = visits
+    .flatMap((row) => row.bars.filter(isLost))
+    .reduce((a, b) => (lengthOf(a) >= lengthOf(b) ? a : b));
+  const what = `Line ${visits[0]?.place} lost ${formatMs(ms)} in attempts that were thrown away`;
+  return { ms, text: `${what}: ${worst.reason ?? 'no reason was recorded'}.` };
+}
+
+function wasAwaited(row: Row): boolean {
+  const bar = usefulBar(row);
+  return bar?.kind === 'committed' && bar.isCritical === true;
 }
 
 /** The few things that cost most, in plain words. */
 export function obstaclesOf(model: RunModel): string[] {
   const spareDuring = spareTimeGauge(usageOf(model), model.run.slots);
   const rows = innermost(model.rows);
-  const inOrder = groups(rows.filter((row) => usefulBar(row)?.kind === 'native'), (row) => row.node).map(([, visits]) => {
-    const ms = sum(visits, (row) => spareDuring(usefulBar(row)));
-    return { ms, text: obstacleText(visits, ms) };
-  });
-  const awaited = groups(rows.filter((row) => usefulBar(row)?.kind === 'committed' && usefulBar(row)?.isCritical), (row) => row.node).map(([, visits]) => {
-    const ms = sum(visits, (row) => spareDuring(usefulBar(row)));
-    const producer = model.rows[visits[0]?.after[0] ?? -1];
-    return { ms, text: `Line ${visits[0]?.place} ran ahead${producer ? ` once line ${producer.place} had finished` : ''}, but was on the critical path for ${formatMs(ms)} with cores to spare.` };
-  });
-  const lost = groups(model.rows.filter((row) => row.bars.some(isLost)), (row) => row.node).map(([, visits]) => {
-    const worst = visits.flatMap((row) => row.bars.filter(isLost)).reduce((a, b) => (lengthOf(a) >= lengthOf(b) ? a : b));
-    return { ms: lostMs(visits), text: `Line ${visits[0]?.place} lost ${formatMs(lostMs(visits))} in attempts that were thrown away: ${worst.reason ?? 'no reason was recorded'}.` };
-  });
-  const costly = [...inOrder, ...awaited, ...lost].filter(({ ms }) => ms >= LEAST_SHARE * model.wallMs).sort((a, b) => b.ms - a.ms);
-  return costly.slice(0, MOST_OBSTACLES).map(({ text }) => text);
+  const inOrder = visitsByNode(rows.filter((row) => usefulBar(row)?.kind === 'native'));
+  const awaited = visitsByNode(rows.filter(wasAwaited));
+  const lost = visitsByNode(model.rows.filter((row) => row.bars.some(isLost)));
+  const obstacles = [
+    ...inOrder.map((visits) => inOrderObstacle(visits, spareDuring)),
+    ...awaited.map((visits) => awaitedObstacle(visits, spareDuring, model)),
+    ...lost.map(lostObstacle),
+  ];
+  return obstacles
+    .filter(({ ms }) => ms >= LEAST_SHARE * model.wallMs)
+    .sort((a, b) => b.ms - a.ms)
+    .slice(0, MOST_OBSTACLES)
+    .map(({ text }) => text);
 }

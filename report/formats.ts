@@ -1,18 +1,37 @@
 /** Writes a run's report in the form that a file's extension names. */
 import { readFileSync, writeFileSync } from 'node:fs';
-import { extname, join } from 'node:path';
+import { extname } from 'node:path';
 
 import { scaleLinear } from 'd3-scale';
 
+import type { RunEvent } from '../common/events';
+import { printable } from '../common/reasons';
+import type { Run } from '../history/history';
+import { installed } from '../system/installation';
 import { csvOf } from './csv';
-import type { RunEvent } from './events';
 import { headlineOf, usageOf } from './findings';
-import { body, definitions, head, HEAD_HEIGHT, LABEL_WIDTH, legend, LEGEND_HEIGHT, RIGHT_MARGIN, ROW_HEIGHT } from './gantt';
-import type { Run } from './history';
+import {
+  body,
+  definitions,
+  head,
+  HEAD_HEIGHT,
+  LABEL_WIDTH,
+  legend,
+  LEGEND_HEIGHT,
+  RIGHT_MARGIN,
+  ROW_HEIGHT,
+} from './gantt';
 import { htmlReport } from './html-report';
 import { element, svgDocument } from './markup';
-import { printable } from './reasons';
-import { BAR_NAMES, isWork, lengthOf, modelOf, type RunModel } from './run-model';
+import {
+  type Bar,
+  BAR_NAMES,
+  isInShell,
+  isWork,
+  lengthOf,
+  modelOf,
+  type RunModel,
+} from './run-model';
 
 const SVG_WIDTH = 1100;
 const TITLE_HEIGHT = 52;
@@ -21,46 +40,117 @@ const TALLEST_SVG_BODY = 2200;
 function svgReport(model: RunModel): string {
   const { rows, wallMs, run } = model;
   const rowHeight = Math.min(ROW_HEIGHT, TALLEST_SVG_BODY / Math.max(rows.length, 1));
-  const [top, height] = [TITLE_HEIGHT + HEAD_HEIGHT, rows.length * rowHeight];
+  const top = TITLE_HEIGHT + HEAD_HEIGHT;
+  const height = rows.length * rowHeight;
   const x = scaleLinear([0, wallMs], [LABEL_WIDTH, SVG_WIDTH - RIGHT_MARGIN]);
+  const title = printable(run.script).replace(/.*\//, '');
+  const figures = headlineOf(model).map(([label, value]) => `${label}: ${value}`);
   return svgDocument(SVG_WIDTH, top + height + LEGEND_HEIGHT + 12, [
     definitions(),
-    element('text', { x: 12, y: 24, 'font-size': 16, 'font-weight': 600 }, printable(run.script).replace(/.*\//, '')),
-    element('text', { x: 12, y: 42, fill: '#5b6470' }, headlineOf(model).map(([label, value]) => `${label}: ${value}`).join('  ·  ')),
+    element('text', { x: 12, y: 24, 'font-size': 16, 'font-weight': 600 }, title),
+    element('text', { x: 12, y: 42, fill: '#5b6470' }, figures.join('  ·  ')),
     element('g', { transform: `translate(0,${TITLE_HEIGHT})` }, head(usageOf(model), run.slots, x)),
-    element('g', { transform: `translate(0,${top})` }, body(rows, { x, rowHeight, scrolled: 0, height })),
+    element(
+      'g',
+      { transform: `translate(0,${top})` },
+      body(rows, { x, rowHeight, scrolled: 0, height }),
+    ),
     legend(top + height + 8),
   ]);
 }
 
+const CSV_COLUMNS = [
+  'row',
+  'line',
+  'command',
+  'kind',
+  'start_s',
+  'end_s',
+  'cpu_s',
+  'peak_bytes',
+  'status',
+  'critical',
+  'reason',
+];
+
 function csvReport({ rows }: RunModel): string {
   const lines = rows.flatMap(({ place, text, bars, status }, index) =>
-    bars.map((bar) => [index + 1, place, text, bar.kind, bar.start / 1000, bar.end / 1000, bar.cpuMs === undefined ? undefined : bar.cpuMs / 1000, bar.peakBytes, status, bar.isCritical ? 'yes' : 'no', bar.reason]),
+    bars.map((bar) => [
+      index + 1,
+      place,
+      text,
+      bar.kind,
+      bar.start / 1000,
+      bar.end / 1000,
+      bar.cpuMs === undefined ? undefined : bar.cpuMs / 1000,
+      bar.peakBytes,
+      status,
+      bar.isCritical ? 'yes' : 'no',
+      bar.reason,
+    ]),
   );
-  return csvOf([['row', 'line', 'command', 'kind', 'start_s', 'end_s', 'cpu_s', 'peak_bytes', 'status', 'critical', 'reason'], ...lines]);
+  return csvOf([CSV_COLUMNS, ...lines]);
 }
 
-/** Chrome's trace format. Slices on one track must not overlap, so each takes the first track that is free. */
-function traceReport(model: RunModel): string {
-  const bars = model.rows.flatMap((row) => row.bars.map((bar) => ({ row, bar }))).sort((a, b) => a.bar.start - b.bar.start);
+const microseconds = (ms: number): number => Math.round(ms * 1000);
+
+/** Slices on one track must not overlap, so each takes the first track that is free. */
+function takeTrack(trackEnds: number[], bar: Bar): number {
+  const free = trackEnds.findIndex((end) => end <= microseconds(bar.start));
+  const track = free < 0 ? trackEnds.length : free;
+  trackEnds[track] = microseconds(bar.start) + microseconds(lengthOf(bar));
+  return track;
+}
+
+function traceSlices({ rows }: RunModel): object[] {
+  const bars = rows
+    .flatMap((row) => row.bars.map((bar) => ({ row, bar })))
+    .sort((a, b) => a.bar.start - b.bar.start);
   const trackEnds: [number[], number[]] = [[], []];
-  const microseconds = (ms: number): number => Math.round(ms * 1000);
-  const slices = bars.map(({ row, bar }) => {
-    const group = bar.kind === 'native' || !isWork(bar) ? 0 : 1;
-    const ends = trackEnds[group];
-    const free = ends.findIndex((end) => end <= microseconds(bar.start));
-    const track = free < 0 ? ends.length : free;
-    ends[track] = microseconds(bar.start) + microseconds(lengthOf(bar));
-    const args = { line: row.place, kind: BAR_NAMES[bar.kind], reason: bar.reason, cpuMs: bar.cpuMs, peakBytes: bar.peakBytes, critical: bar.isCritical };
-    return { name: isWork(bar) ? row.text : BAR_NAMES[bar.kind], cat: bar.kind, ph: 'X', ts: microseconds(bar.start), dur: microseconds(lengthOf(bar)), pid: group + 1, tid: 1000 * (group + 1) + track, args };
+  return bars.map(({ row, bar }) => {
+    const group = isInShell(bar) ? 0 : 1;
+    const track = takeTrack(trackEnds[group], bar);
+    return {
+      name: isWork(bar) ? row.text : BAR_NAMES[bar.kind],
+      cat: bar.kind,
+      ph: 'X',
+      ts: microseconds(bar.start),
+      dur: microseconds(lengthOf(bar)),
+      pid: group + 1,
+      tid: 1000 * (group + 1) + track,
+      args: {
+        line: row.place,
+        kind: BAR_NAMES[bar.kind],
+        reason: bar.reason,
+        cpuMs: bar.cpuMs,
+        peakBytes: bar.peakBytes,
+        critical: bar.isCritical,
+      },
+    };
   });
-  const names = ['real shell', 'attempts'].map((name, group) => ({ name: 'process_name', ph: 'M', pid: group + 1, args: { name } }));
-  const counts = usageOf(model).map(([time, count]) => ({ name: 'commands running', ph: 'C', ts: microseconds(time), pid: 1, args: { count } }));
-  return `${JSON.stringify({ displayTimeUnit: 'ms', traceEvents: [...names, ...slices, ...counts] })}\n`;
+}
+
+/** Chrome's trace format. */
+function traceReport(model: RunModel): string {
+  const names = ['real shell', 'attempts'].map((name, group) => ({
+    name: 'process_name',
+    ph: 'M',
+    pid: group + 1,
+    args: { name },
+  }));
+  const counts = usageOf(model).map(([time, count]) => ({
+    name: 'commands running',
+    ph: 'C',
+    ts: microseconds(time),
+    pid: 1,
+    args: { count },
+  }));
+  const traceEvents = [...names, ...traceSlices(model), ...counts];
+  return `${JSON.stringify({ displayTimeUnit: 'ms', traceEvents })}\n`;
 }
 
 const WRITERS: Record<string, ((model: RunModel) => string) | undefined> = {
-  '.html': (model) => htmlReport(model, readFileSync(join(__dirname, 'page.js'), 'utf8')),
+  '.html': (model) => htmlReport(model, readFileSync(installed('dist/page.js'), 'utf8')),
   '.svg': svgReport,
   '.csv': csvReport,
   '.json': traceReport,

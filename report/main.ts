@@ -3,11 +3,11 @@ import { existsSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { isAbsolute, join } from 'node:path';
 
+import { printable } from '../common/reasons';
+import { History, type Run } from '../history/history';
 import { parseCommandLine, runCommand, UsageError } from './command-line';
 import { formatMs } from './findings';
 import { writeReport } from './formats';
-import { History, type Run } from './history';
-import { printable } from './reasons';
 
 const HELP = `Usage: hs-report [-o FILE] [RUN]
        hs-report --list
@@ -16,7 +16,8 @@ Draws the last run of hs, or the one numbered RUN.
   -o, --output FILE   ends in .html (default: hs-report.html), .svg, .csv, or .json for Perfetto
       --list          show the runs that the history holds`;
 
-const NO_RUNS = 'no run has been recorded; hs records those in which a command takes half a second or more';
+const NO_RUNS =
+  'no run has been recorded; hs records those in which a command takes half a second or more';
 
 function openHistory(): History {
   const chosen = process.env.XDG_CACHE_HOME ?? '';
@@ -31,11 +32,19 @@ function openHistory(): History {
 
 function describeRun({ id, startedAt, endedAt, script }: Run): string {
   const started = new Date(startedAt).toLocaleString('sv');
-  return `${String(id).padStart(5)}  ${started}  ${(endedAt === null ? 'unfinished' : formatMs(endedAt - startedAt)).padStart(12)}  ${printable(script)}`;
+  const took = endedAt === null ? 'unfinished' : formatMs(endedAt - startedAt);
+  return [String(id).padStart(5), started, took.padStart(12), printable(script)].join('  ');
 }
 
 runCommand('hs-report', () => {
-  const { values, positionals } = parseCommandLine({ output: { type: 'string', short: 'o', default: 'hs-report.html' }, list: { type: 'boolean' } }, HELP, 1);
+  const { values, positionals } = parseCommandLine(
+    {
+      output: { type: 'string', short: 'o', default: 'hs-report.html' },
+      list: { type: 'boolean' },
+    },
+    HELP,
+    1,
+  );
   const history = openHistory();
   const runs = history.runs();
   const [wanted] = positionals;

@@ -1,8 +1,12 @@
-/** The status line of --progress. It has the terminal's last row to itself, and the script's output scrolls above it. */
+/**
+ * The status line of --progress. It has the terminal's last row to itself, and the script's output
+ * scrolls above it.
+ */
 import { constants, openSync, writeSync } from 'node:fs';
 import { WriteStream } from 'node:tty';
 
-const [SAVE, RESTORE] = ['\x1b7', '\x1b8'];
+const SAVE = '\x1b7';
+const RESTORE = '\x1b8';
 const FEWEST_ROWS = 3;
 
 export interface Counts {
@@ -23,7 +27,9 @@ export class ProgressLine {
     private readonly startedAt: number,
   ) {
     this.terminal = openSync(path, constants.O_WRONLY | constants.O_NOCTTY | constants.O_NONBLOCK);
-    this.stream = new WriteStream(openSync(path, constants.O_WRONLY | constants.O_NOCTTY)) as typeof this.stream;
+    this.stream = new WriteStream(
+      openSync(path, constants.O_WRONLY | constants.O_NOCTTY),
+    ) as typeof this.stream;
   }
 
   /** One write is never split by another process's, and leaves the cursor where it was. */
@@ -39,11 +45,15 @@ export class ProgressLine {
     // The daemon is not in the terminal's session, so no signal tells it of a new size.
     this.stream._refreshSize();
     const { rows, columns } = this.stream;
-    const text = ` hs: ${done} done, ${running} running, ${ahead} ahead, ${Math.floor((now - this.startedAt) / 1000)} s `.slice(0, columns - 1);
-    if (rows < FEWEST_ROWS || (rows === this.rows && text === this.shown)) return;
+    const seconds = Math.floor((now - this.startedAt) / 1000);
+    const whole = ` hs: ${done} done, ${running} running, ${ahead} ahead, ${seconds} s `;
+    const text = whole.slice(0, columns - 1);
+    const isUnchanged = rows === this.rows && text === this.shown;
+    if (rows < FEWEST_ROWS || isUnchanged) return;
     // Going down a row and up again scrolls if the cursor is on the last one.
     const reserve = rows === this.rows ? '' : `\x1bD\x1b[A${SAVE}\x1b[1;${rows - 1}r${RESTORE}`;
-    [this.rows, this.shown] = [rows, text];
+    this.rows = rows;
+    this.shown = text;
     this.write(`${reserve}${SAVE}\x1b[${rows};1H\x1b[0m\x1b[2K\x1b[7m${text}${RESTORE}`);
   }
 

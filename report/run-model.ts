@@ -1,8 +1,11 @@
-/** A run as rows and bars, which every form of report draws from. Times are in ms from the start of the run. */
-import { toText } from '../protocol/wire';
-import type { AttemptEvent, CommandEvent, Reason, RunEvent, Source } from './events';
-import type { Run } from './history';
-import { describe, printable } from './reasons';
+/**
+ * A run as rows and bars, which every form of report draws from. Times are in ms from the start of
+ * the run.
+ */
+import { toText } from '../common/bytes';
+import type { AttemptEvent, CommandEvent, Reason, RunEvent, Source } from '../common/events';
+import { describe, printable } from '../common/reasons';
+import type { Run } from '../history/history';
 
 export type BarKind = 'native' | 'committed' | 'discarded' | 'killed' | 'waiting' | 'committing';
 
@@ -51,52 +54,95 @@ export interface RunModel {
 const LEAST_WAIT_MS = 5;
 
 export const isWork = ({ kind }: Bar): boolean => kind !== 'waiting' && kind !== 'committing';
+export const isInShell = (bar: Bar): boolean => bar.kind === 'native' || !isWork(bar);
 export const isLost = ({ kind }: Bar): boolean => kind === 'discarded' || kind === 'killed';
-export const usefulBar = (row: Row | undefined): Bar | undefined => row?.bars.find((bar) => isWork(bar) && !isLost(bar));
+export const usefulBar = (row: Row | undefined): Bar | undefined =>
+  row?.bars.find((bar) => isWork(bar) && !isLost(bar));
 export const lengthOf = (bar: Bar | undefined): number => (bar ? bar.end - bar.start : 0);
 
 function rowFor({ node, file, line, text }: Source): Row {
-  const place = file === undefined ? String(line) : `${printable(toText(file)).replace(/.*\//, '')}:${line}`;
+  const place =
+    file === undefined ? String(line) : `${printable(toText(file)).replace(/.*\//, '')}:${line}`;
   return { node, place, text: printable(toText(text)), bars: [], after: [] };
 }
 
-function attemptBar({ fate, startedAt, endedAt, reason, cpuMs, peakBytes }: AttemptEvent, origin: number): Bar {
-  return { kind: fate, start: startedAt - origin, end: endedAt - origin, reason: reason && describe(reason), cpuMs, peakBytes };
+function attemptBar(
+  { fate, startedAt, endedAt, reason, cpuMs, peakBytes }: AttemptEvent,
+  origin: number,
+): Bar {
+  return {
+    kind: fate,
+    start: startedAt - origin,
+    end: endedAt - origin,
+    reason: reason && describe(reason),
+    cpuMs,
+    peakBytes,
+  };
 }
 
-function shellBars({ how, arrivedAt, decidedAt, leftAt, reason, cpuMs, peakBytes }: CommandEvent, origin: number): Bar[] {
-  const [arrived, decided, left] = [arrivedAt - origin, decidedAt - origin, leftAt - origin];
-  const wait: Bar[] = decided - arrived >= LEAST_WAIT_MS ? [{ kind: 'waiting', start: arrived, end: decided }] : [];
-  return [...wait, { kind: how === 'native' ? 'native' : 'committing', start: decided, end: left, reason: reason && describe(reason), cpuMs, peakBytes }];
+function shellBars(
+  { how, arrivedAt, decidedAt, leftAt, reason, cpuMs, peakBytes }: CommandEvent,
+  origin: number,
+): Bar[] {
+  const arrived = arrivedAt - origin;
+  const decided = decidedAt - origin;
+  const wait: Bar[] =
+    decided - arrived >= LEAST_WAIT_MS ? [{ kind: 'waiting', start: arrived, end: decided }] : [];
+  return [
+    ...wait,
+    {
+      kind: how === 'native' ? 'native' : 'committing',
+      start: decided,
+      end: leftAt - origin,
+      reason: reason && describe(reason),
+      cpuMs,
+      peakBytes,
+    },
+  ];
+}
+
+function heldShell(row: Row, useful: Bar): boolean {
+  if (useful.kind === 'native') return true;
+  return row.bars.some(({ kind, start }) => kind === 'waiting' && start < useful.end);
+}
+
+/** The first row that the real shell was still running at that time, or ran later. */
+function firstNativeAfter(rows: readonly Row[], time: number): number {
+  return rows.map(usefulBar).findIndex((bar) => bar?.kind === 'native' && bar.end > time);
 }
 
 /**
- * Walks back from the end. Before a command in the real shell comes the one before it. Before an attempt that the
- * shell had to wait for comes the result that it needed, or else the work whose end made room for it,
- * or else the command during which hs began to look ahead.
+ * Walks back from the end. Before a command in the real shell comes the one before it. Before an
+ * attempt that the shell had to wait for comes the result that it needed, or else the work whose
+ * end made room for it, or else the command during which hs began to look ahead.
  */
 function markCriticalPath(rows: readonly Row[]): void {
-  const byEnd = rows.flatMap((row, index) => (usefulBar(row) ? [{ index, end: usefulBar(row)?.end ?? 0 }] : [])).sort((a, b) => a.end - b.end);
+  const byEnd = rows
+    .map(usefulBar)
+    .flatMap((bar, index) => (bar ? [{ index, end: bar.end }] : []))
+    .sort((a, b) => a.end - b.end);
   let latest = byEnd.length - 1;
+  const beforeAttempt = (row: Row, { start }: Bar): number => {
+    while (latest >= 0 && (byEnd[latest]?.end ?? 0) > start + 1) latest--;
+    const justEnded = byEnd[latest];
+    const recently = (justEnded?.end ?? 0) - LEAST_WAIT_MS;
+    const needed = row.after.find((other) => (usefulBar(rows[other])?.end ?? Infinity) >= recently);
+    return needed ?? justEnded?.index ?? firstNativeAfter(rows, start);
+  };
+
   let isOnShellsPath = true;
-  for (let index = rows.findLastIndex((row) => row.status !== undefined), visits = 0; index >= 0 && visits <= 2 * rows.length; visits++) {
+  let index = rows.findLastIndex((row) => row.status !== undefined);
+  for (let visits = 0; index >= 0 && visits <= 2 * rows.length; visits++) {
     const row = rows[index] as Row;
     const bar = usefulBar(row);
-    const heldShell = bar?.kind === 'native' || row.bars.some(({ kind, start }) => kind === 'waiting' && start < (bar?.end ?? 0));
-    if (!bar || bar.isCritical || (isOnShellsPath && !heldShell)) {
+    const isUnmarked = bar !== undefined && !bar.isCritical;
+    if (isUnmarked && (!isOnShellsPath || heldShell(row, bar))) {
+      bar.isCritical = true;
+      isOnShellsPath = bar.kind === 'native';
+      index = isOnShellsPath ? index - 1 : beforeAttempt(row, bar);
+    } else {
       index--;
-      continue;
     }
-    bar.isCritical = true;
-    isOnShellsPath = bar.kind === 'native';
-    if (isOnShellsPath) {
-      index--;
-      continue;
-    }
-    while (latest >= 0 && (byEnd[latest]?.end ?? 0) > bar.start + 1) latest--;
-    const needed = row.after.filter((other) => (usefulBar(rows[other])?.end ?? Infinity) >= (byEnd[latest]?.end ?? 0) - LEAST_WAIT_MS);
-    const scouted = (): number => rows.findIndex((other) => usefulBar(other)?.kind === 'native' && (usefulBar(other)?.end ?? 0) > bar.start);
-    index = needed[0] ?? byEnd[latest]?.index ?? scouted();
   }
 }
 
@@ -117,7 +163,10 @@ export function modelOf(run: Run, events: readonly RunEvent[]): RunModel {
   }
   const ordered = [...steps].sort(([, a], [, b]) => a.order - b.order);
   const indexOfStep = new Map(ordered.map(([id], index) => [id, index]));
-  const rows = ordered.map(([, { row, after }]) => ({ ...row, after: after.flatMap((id) => indexOfStep.get(id) ?? []) }));
+  const rows = ordered.map(([, { row, after }]) => ({
+    ...row,
+    after: after.flatMap((id) => indexOfStep.get(id) ?? []),
+  }));
   markCriticalPath(rows);
   const lastEnd = rows.reduce((end, row) => Math.max(end, ...row.bars.map((bar) => bar.end)), 0);
   return { run, rows, wallMs: Math.max((run.endedAt ?? 0) - run.startedAt, lastEnd, 1) };

@@ -1,7 +1,9 @@
-/** Totals per node: the source of --stats and --explain. Its size follows the script, not the run. */
-import { toText } from '../protocol/wire';
-import type { RunEvent, Source } from './events';
-import { describe, printable } from './reasons';
+/**
+ * Totals per node: the source of --stats and --explain. Its size follows the script, not the run.
+ */
+import { toText } from '../common/bytes';
+import type { RunEvent, Source } from '../common/events';
+import { describe, printable } from '../common/reasons';
 
 const COSTLY_MS = 100;
 const MOST_REASONS = 8;
@@ -19,29 +21,63 @@ interface Totals extends Source {
 }
 
 function count(reasons: Map<string, number>, reason: string): void {
-  if (reasons.has(reason) || reasons.size < MOST_REASONS) reasons.set(reason, (reasons.get(reason) ?? 0) + 1);
+  if (reasons.has(reason) || reasons.size < MOST_REASONS) {
+    reasons.set(reason, (reasons.get(reason) ?? 0) + 1);
+  }
 }
 
 function explanationOf(totals: Totals): string {
   const { file, line, committed, native, workMs, width, nativeReasons } = totals;
   const text = printable(toText(totals.text));
   const shown = text.length > SHOWN_TEXT ? `${text.slice(0, SHOWN_TEXT - 3)}...` : text;
-  const times = (number: number): string => (committed + native > 1 ? ` (${number} of ${committed + native})` : '');
+  const times = (number: number): string =>
+    committed + native > 1 ? ` (${number} of ${committed + native})` : '';
   const reasons = [...nativeReasons].sort(([, a], [, b]) => b - a).slice(0, 3);
-  const verdicts = [...(committed > 0 ? [`ran ahead${times(committed)}`] : []), ...reasons.map(([reason, number]) => `ran in order${times(number)}: ${reason}`)];
-  if (width !== undefined) verdicts.unshift(`split ${width} ways`);
+  const verdicts: string[] = [];
+  if (width !== undefined) verdicts.push(`split ${width} ways`);
+  if (committed > 0) verdicts.push(`ran ahead${times(committed)}`);
+  for (const [reason, number] of reasons) verdicts.push(`ran in order${times(number)}: ${reason}`);
   const place = file === undefined ? `line ${line}` : `${printable(toText(file))} line ${line}`;
   return `hs: ${place}: ${shown} [${(workMs / 1000).toFixed(2)} s] ${verdicts.join('; ')}\n`;
+}
+
+function blankTotals({ node, line, file, text }: Source): Totals {
+  return {
+    node,
+    line,
+    file,
+    text,
+    committed: 0,
+    native: 0,
+    discarded: 0,
+    workMs: 0,
+    longestMs: 0,
+    nativeReasons: new Map(),
+    discardReasons: new Map(),
+  };
+}
+
+function statsOf(totals: Totals): object {
+  return {
+    file: totals.file === undefined ? undefined : toText(totals.file),
+    line: totals.line,
+    text: toText(totals.text),
+    committed: totals.committed,
+    discarded: totals.discarded,
+    native: totals.native,
+    seconds: Math.round(totals.workMs) / 1000,
+    width: totals.width,
+    nativeBecause: [...totals.nativeReasons.keys()],
+    discardedBecause: [...totals.discardReasons.keys()],
+  };
 }
 
 export class Summary {
   private readonly nodes = new Map<number, Totals>();
 
   take(event: RunEvent): void {
-    const { node, line, file, text } = event;
-    const blank = (): Totals => ({ node, line, file, text, committed: 0, native: 0, discarded: 0, workMs: 0, longestMs: 0, nativeReasons: new Map(), discardReasons: new Map() });
-    const totals = this.nodes.get(node) ?? blank();
-    this.nodes.set(node, totals);
+    const totals = this.nodes.get(event.node) ?? blankTotals(event);
+    this.nodes.set(event.node, totals);
     if (event.type === 'command') {
       totals[event.how]++;
       totals.workMs += event.workMs;
@@ -55,26 +91,24 @@ export class Summary {
   }
 
   private inOrder(): Totals[] {
-    return [...this.nodes.values()].sort((a, b) => (a.file ?? '').localeCompare(b.file ?? '') || a.line - b.line || a.node - b.node);
+    return [...this.nodes.values()].sort(
+      (a, b) => (a.file ?? '').localeCompare(b.file ?? '') || a.line - b.line || a.node - b.node,
+    );
   }
 
   /** The real shell counts its own commands, since it does not report the quick ones. */
   stats(nativeCount: number | undefined): string {
     const nodes = this.inOrder();
-    const sum = (key: 'committed' | 'discarded' | 'native'): number => nodes.reduce((total, node) => total + node[key], 0);
-    const commands = nodes.map(({ file, line, text, committed, discarded, native, workMs, width, nativeReasons, discardReasons }) => ({
-      file: file === undefined ? undefined : toText(file),
-      line,
-      text: toText(text),
-      committed,
-      discarded,
-      native,
-      seconds: Math.round(workMs) / 1000,
-      width,
-      nativeBecause: [...nativeReasons.keys()],
-      discardedBecause: [...discardReasons.keys()],
-    }));
-    return `${JSON.stringify({ version: 1, committed: sum('committed'), discarded: sum('discarded'), native: nativeCount ?? sum('native'), commands })}\n`;
+    const sum = (key: 'committed' | 'discarded' | 'native'): number =>
+      nodes.reduce((total, node) => total + node[key], 0);
+    const stats = {
+      version: 1,
+      committed: sum('committed'),
+      discarded: sum('discarded'),
+      native: nativeCount ?? sum('native'),
+      commands: nodes.map(statsOf),
+    };
+    return `${JSON.stringify(stats)}\n`;
   }
 
   explanation(): string {

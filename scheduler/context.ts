@@ -1,5 +1,6 @@
 /** What the parts of the scheduler share while they handle one event. */
-import type { Action, AttemptId } from './messages';
+import type { AttemptId } from '../executor/attempt/request';
+import type { Action } from './messages';
 import { Profiles } from './profiles';
 
 export interface SchedulerOptions {
@@ -17,6 +18,8 @@ export class Context {
   readonly dying = new Set<AttemptId>();
   actions: Action[] = [];
   now = 0;
+  /** A scout has announced a node. */
+  hasScouted = false;
   private lastId = 0;
 
   constructor(

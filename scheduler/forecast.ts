@@ -1,24 +1,30 @@
 /** One leader's predicted steps, in program order, and their attempts. */
-import type { DiscardCause } from '../executor/discard';
-import { SLEEP_OBJECTION } from '../executor/unseen';
-import type { AttemptEvent, Reason } from '../report/events';
+import type { DiscardCause } from '../common/discard';
+import type { AttemptEvent, Reason } from '../common/events';
+import { hasBackgroundJobs, type ShellState } from '../common/shell-state';
+import type { AttemptId } from '../executor/attempt/request';
+import type { Progress } from '../executor/attempt/runner';
 import type { NodeInfo } from './catalog';
 import type { Context } from './context';
-import { blockerOf, conflictBetween, holdOn, likelyProducer } from './dependencies';
-import type { AttemptId, AttemptResult, LeaderId, Progress } from './messages';
-import { CHEAP_MS } from './profiles';
-import { firstDifference, hasJobs, type ShellState } from './shell-state';
-import { attemptOf, type AttemptState, isStillBlocked, sandboxCostMs, type Step, usesOf } from './step';
+import type { AttemptResult, LeaderId } from './messages';
+import { isTracingTooDear, realDurationMs, sandboxCostMs } from './policy/costs';
+import { blockerOf, conflictBetween, holdOn, pathTakenFrom } from './policy/dependencies';
+import { type Remedy, remedyFor, remedyForMissing } from './policy/retries';
+import { type AttemptState, type Hold, newAttempt, type Obstacle, type Step } from './step';
 
-const MOST_FAILURES = 5;
-const UNKNOWN_HEAVY_MS = 1000;
-/** What a sandbox and a tracer's start add to an attempt. */
-const SANDBOX_MS = 15;
 /** overlayfs takes its lower layers in one page of options. */
 const MOST_LAYERS = 150;
 
+/** The finished attempts among `steps` that change files. */
+export function layersOf(steps: readonly Step[]): AttemptId[] {
+  const changing = steps.filter(({ result }) => result && result.changes.size > 0);
+  return changing.flatMap(({ attempt }) => attempt?.id ?? []).slice(-MOST_LAYERS);
+}
+
 export class Forecast {
-  /** What the present scout has announced. The first is the leader's own step, while it is at one. */
+  /**
+   * What the present scout has announced. The first is the leader's own step, while it is at one.
+   */
   steps: Step[] = [];
   /** Steps of earlier scouts that have an attempt. A new scout may announce them again. */
   leftovers: Step[] = [];
@@ -37,22 +43,36 @@ export class Forecast {
   }
 
   stepOf(attempt: AttemptId): Step | undefined {
-    return this.all().find((step) => attemptOf(step)?.id === attempt);
+    return this.all().find((step) => step.attempt?.id === attempt);
   }
 
   before(step: Step): Step[] {
     return this.steps.slice(0, Math.max(this.steps.indexOf(step), 0));
   }
 
-  /** The finished attempts among `steps` that change files. */
-  layersOf(steps: readonly Step[]): AttemptId[] {
-    return steps.flatMap(({ phase }) => (phase.tag === 'finished' && phase.result.changes.size > 0 ? phase.attempt.id : [])).slice(-MOST_LAYERS);
+  /** What keeps a pending step from starting; undefined if nothing does. */
+  obstacleTo(step: Step): Obstacle | undefined {
+    const { profiles } = this.context;
+    if (profiles.of(step.node).isHeavy) return { reason: { kind: 'heavy' } };
+    if (step.isStillBlocked) return step.blocker;
+    const earlier = this.before(step);
+    const [producer, hold] = blockerOf(step, earlier, profiles) ?? [];
+    if (hold) return { producer, reason: hold.reason };
+    return this.hasTimeAndSeed(step, earlier) ? undefined : { reason: step.reason };
+  }
+
+  /** With nothing slow before it, the real shell would arrive before the sandbox is up. */
+  private hasTimeAndSeed({ seed }: Step, earlier: readonly Step[]): boolean {
+    const takesTime = ({ result, node }: Step): boolean =>
+      !result && !this.context.profiles.isCheap(node);
+    return seed !== undefined && earlier.some(takesTime);
   }
 
   /** Takes out a leftover whose attempt fits this node and state. */
   claimLeftover(node: NodeInfo, state: ShellState): Step | undefined {
-    const fits = (step: Step): boolean => step.node === node && firstDifference(attemptOf(step)?.state ?? step.state, state, usesOf(step)) === undefined;
-    const index = this.leftovers.findIndex(fits);
+    const index = this.leftovers.findIndex(
+      (step) => step.node === node && step.misfitWith(state) === undefined,
+    );
     return index < 0 ? undefined : this.leftovers.splice(index, 1)[0];
   }
 
@@ -60,7 +80,7 @@ export class Forecast {
   unconfirm(index: number): void {
     const doubted = this.steps.splice(index);
     for (const step of doubted) this.releaseSeed(step);
-    this.leftovers = [...doubted.filter(attemptOf), ...this.leftovers];
+    this.leftovers = [...doubted.filter(({ attempt }) => attempt), ...this.leftovers];
   }
 
   releaseSeed(step: Step): void {
@@ -68,154 +88,73 @@ export class Forecast {
     step.seed = undefined;
   }
 
-  remove(step: Step, reason: Reason): void {
-    this.discard(step, reason);
+  /** The leader has passed the step, or will never come to it. */
+  remove(step: Step): void {
+    this.discard(step, { kind: 'not-reached' });
     this.releaseSeed(step);
-    if (step === this.steps[0]) this.leaderHadJobs = hasJobs(step.state);
+    if (step === this.steps[0]) this.leaderHadJobs = hasBackgroundJobs(step.state);
     step.isGone = true;
     step.holds.clear();
     step.blocker = undefined;
     this.steps = this.steps.filter((other) => other !== step);
   }
 
-  dropLeftovers(): void {
-    for (const step of [...this.leftovers]) this.remove(step, { kind: 'not-reached' });
+  /** Removes all leftovers but the first `kept`. */
+  dropLeftovers(kept = 0): void {
+    for (const step of this.leftovers.slice(kept)) this.remove(step);
   }
 
-  /** Why a pending step cannot start yet; undefined if it can. */
-  obstacleTo(step: Step): Reason | undefined {
-    if (this.context.profiles.of(step.node).isHeavy) return (step.reason = { kind: 'heavy' });
-    if (isStillBlocked(step)) return (step.reason = step.blocker?.reason);
-    const earlier = this.before(step);
-    const [producer, hold] = blockerOf(step, earlier, this.context.profiles) ?? [];
-    step.blocker = producer && hold && { producer, phase: producer.phase, reason: hold.reason };
-    if (producer) step.after.add(producer.id);
-    if (hold) return (step.reason = hold.reason);
-    // With nothing slow before it, the real shell would arrive before the sandbox is up.
-    const hasTime = earlier.some(({ phase, node }) => phase.tag !== 'finished' && !this.context.profiles.isCheap(node));
-    return hasTime && step.seed !== undefined ? undefined : (step.reason ?? { kind: 'no-slot' });
-  }
-
+  /** `realSince` is when the real shell began the command that it is running. */
   start(step: Step, realSince: number | undefined): void {
-    if (step.seed === undefined) return;
     const { node, state, paths, seed } = step;
+    if (seed === undefined) return;
+    const { profiles, now } = this.context;
     const earlier = this.before(step);
-    const [id, layers] = [this.context.nextId(), this.layersOf(earlier)];
-    const filled = paths.appends.filter((path) => earlier.some((other) => other.paths.appends.includes(path) || other.paths.outputs.includes(path)));
-    const hasSleep = earlier.some((other) => this.context.profiles.sleeps(other.node));
-    const hasRunningJobs = this.leaderHadJobs || [...earlier, step].some((other) => hasJobs(other.state));
-    this.context.profiles.of(node).attemptCount++;
-    const untraced = { calls: 0, reads: new Map(), selections: new Map(), writes: new Set<string>(), hasOutput: false, idleMs: 0, seenAt: this.context.now, isPolling: false, paused: false };
-    step.phase = { tag: 'running', attempt: { id, state, layers: new Set(layers), startedAt: this.context.now, ...untraced } };
-    this.context.emit({ type: 'start', leader: this.leader, attempt: id, seed, node, state, paths, layers, realSince, filled, hasSleep, hasRunningJobs });
-  }
-
-  recordAttempt(step: Step, attempt: AttemptState, fate: AttemptEvent['fate'], reason?: Reason): void {
-    const finished = step.phase.tag === 'finished' ? step.phase : undefined;
-    const times = { startedAt: attempt.startedAt, endedAt: finished?.endedAt ?? this.context.now };
-    const usage = { cpuMs: finished?.result.cpuMs, peakBytes: finished?.result.peakBytes };
-    this.context.emit({ type: 'record', event: { type: 'attempt', ...step.node.source, step: step.id, attempt: attempt.id, fate, reason, ...times, ...usage } });
-    this.context.emit({ type: 'release', attempt: attempt.id });
-  }
-
-  /** Ends a step's attempt, if it has one, and every attempt that has used its files. */
-  discard(step: Step, reason: Reason): void {
-    const attempt = attemptOf(step);
-    if (!attempt) return;
-    if (step.phase.tag === 'running') this.context.dying.add(attempt.id);
-    this.recordAttempt(step, attempt, step.phase.tag === 'running' ? 'killed' : 'discarded', reason);
-    step.phase = { tag: 'pending' };
-    step.reason = reason;
-    this.leftovers = this.leftovers.filter((other) => other !== step);
-    for (const other of this.all()) {
-      const reads = attemptOf(other)?.layers.has(attempt.id) ? [...(attemptOf(other)?.reads ?? [])] : [];
-      const [path] = reads.find(([, provider]) => provider === attempt.id) ?? [];
-      if (path !== undefined) this.retryAfter(other, step, path, 'finished');
-    }
-  }
-
-  leave(step: Step, reason: Reason): void {
-    this.discard(step, reason);
-    // The seed may be the scout itself, which has been waiting for this result and now goes on with a guess.
-    if (step !== this.steps.at(-1) || step.told) this.releaseSeed(step);
-    step.phase = { tag: 'left' };
-    step.reason = reason;
-  }
-
-  private retryAfter(step: Step, producer: Step, path: string, until: 'finished' | 'gone'): void {
-    const hold = holdOn(producer, path, until);
-    step.holds.set(producer, hold);
-    step.after.add(producer.id);
-    this.discard(step, hold.reason);
-  }
-
-  private retryOrLeave(step: Step, reason: Reason): void {
-    if (++step.failures < MOST_FAILURES) return this.discard(step, reason);
-    this.context.profiles.of(step.node).noteFailure(reason);
-    this.leave(step, reason);
-  }
-
-  /** `producer` changes what `step` needs. Later rounds of the two nodes will not find that out the hard way. */
-  private blame(step: Step, producer: Step, path: string, until: 'finished' | 'gone' = 'finished'): void {
-    const runsOnce = !step.node.repeats && !producer.node.repeats;
-    if (!step.holds.has(producer)) this.context.profiles.of(step.node).noteProducer(producer.node.source.node, path, runsOnce);
-    this.retryAfter(step, producer, path, until);
-  }
-
-  /** Has a step that failed for want of a file wait for the step that may make it. False if there is none. */
-  private awaitProducer(step: Step, missed: readonly string[]): boolean {
-    const suspect = likelyProducer(missed, this.before(step));
-    // A command may simply fail. Without a sign of who makes the file, it gets one more try.
-    if (!suspect || step.failures++ >= (suspect.isNamed ? MOST_FAILURES : 1)) return false;
-    this.blame(step, suspect.step, suspect.path);
-    return true;
-  }
-
-  private awaitSleep(step: Step): void {
-    const sleep = this.before(step).findLast(({ node }) => this.context.profiles.sleeps(node));
-    const reason: Reason = { kind: 'barrier', detail: `may read the time of day, and so has to wait for the sleep${sleep ? ` in line ${sleep.node.source.line}` : ''}` };
-    if (!sleep) return this.retryOrLeave(step, reason);
-    step.holds.set(sleep, { until: 'gone', reason });
-    this.discard(step, reason);
-  }
-
-  fail(step: Step, cause: DiscardCause): void {
-    const real = this.before(step).find(({ phase }) => phase.tag === 'real');
-    const owner = cause.kind === 'uncommitted' ? this.stepOf(cause.attempt) : undefined;
-    if (cause.kind === 'stale' || cause.kind === 'uncommitted') {
-      const producer = owner ?? real;
-      if (producer && step.failures++ < MOST_FAILURES) this.blame(step, producer, cause.path, 'gone');
-      else this.retryOrLeave(step, { kind: 'file', path: cause.path, line: this.lastRealLine });
-    } else if (cause.kind === 'missing') {
-      if (!this.awaitProducer(step, cause.paths)) this.leave(step, { kind: 'file', path: cause.paths[0] ?? '' });
-    } else if (cause.kind === 'clock') {
-      this.awaitSleep(step);
-    } else if (cause.kind === 'sleep') {
-      this.context.profiles.of(step.node).hasSlept = true;
-      this.fail(step, { kind: 'barrier', detail: SLEEP_OBJECTION });
-    } else if (cause.kind === 'setup') {
-      this.retryOrLeave(step, cause);
-    } else {
-      this.context.profiles.of(step.node).noteFailure(cause);
-      this.leave(step, cause);
-    }
-  }
-
-  /** Discards the attempts that have missed a change by an earlier step, with `step` on either side. */
-  resolveConflicts(step: Step): void {
-    for (const other of [...this.steps]) {
-      const isEarlier = this.steps.indexOf(other) < this.steps.indexOf(step);
-      const [writer, reader] = isEarlier ? [other, step] : [step, other];
-      const path = other === step || !this.steps.includes(step) ? undefined : conflictBetween(writer, reader, this.steps);
-      if (path !== undefined) this.blame(reader, writer, path);
-    }
+    const attempt = this.context.nextId();
+    const layers = layersOf(earlier);
+    const isFilled = (path: string): boolean =>
+      earlier.some(
+        (other) => other.paths.appends.includes(path) || other.paths.outputs.includes(path),
+      );
+    const past = {
+      layers,
+      realSince,
+      filled: paths.appends.filter(isFilled),
+      hasSleep: earlier.some((other) => profiles.sleeps(other.node)),
+      hasBackgroundJobs:
+        this.leaderHadJobs || [...earlier, step].some((other) => hasBackgroundJobs(other.state)),
+    };
+    profiles.update(node).attemptCount++;
+    step.moveTo({ tag: 'running', attempt: newAttempt(attempt, state, layers, now) });
+    this.context.emit({
+      type: 'start',
+      leader: this.leader,
+      attempt,
+      seed,
+      node,
+      state,
+      paths,
+      ...past,
+    });
   }
 
   progress(step: Step, progress: Progress): void {
-    const attempt = attemptOf(step);
+    const { attempt } = step;
     if (!attempt) return;
-    const idleMs = attempt.idleMs + (progress.isIdle && !attempt.paused ? this.context.now - attempt.seenAt : 0);
-    Object.assign(attempt, { calls: progress.calls, hasOutput: progress.hasOutput, isPolling: progress.isPolling, idleMs, seenAt: this.context.now });
+    this.noteProgress(step, attempt, progress);
+    if (isTracingTooDear(step, attempt, this.context)) {
+      this.context.profiles.update(step.node).noteHeavy();
+      this.leave(step, { kind: 'heavy' });
+    } else if (progress.reads.length + progress.writes.length > 0) {
+      this.resolveConflicts(step);
+    }
+  }
+
+  private noteProgress(step: Step, attempt: AttemptState, progress: Progress): void {
+    const { now } = this.context;
+    const { calls, hasOutput, isPolling, isIdle } = progress;
+    if (isIdle && !attempt.paused) attempt.idleMs += now - attempt.seenAt;
+    Object.assign(attempt, { calls, hasOutput, isPolling, seenAt: now });
     for (const path of progress.writes) attempt.writes.add(path);
     for (const { path, provider, only } of progress.reads) {
       if (only) attempt.selections.set(path, only);
@@ -223,32 +162,147 @@ export class Forecast {
       const producer = provider === undefined ? undefined : this.stepOf(provider);
       if (producer) step.after.add(producer.id);
     }
-    const profile = this.context.profiles.of(step.node);
-    const tracingMs = sandboxCostMs(attempt);
-    // Many calls at the start may be a big program loading. Its own time in the real shell settles that.
-    // The programs that are known by name are all small.
-    const isMostlyTracing = tracingMs > (this.context.now - attempt.startedAt) / 5;
-    const { ms = !isMostlyTracing ? Infinity : step.node.pace === 'quick' ? 0 : UNKNOWN_HEAVY_MS } = profile.expectation(step.round);
-    if (tracingMs > Math.max(ms / 2, CHEAP_MS)) {
-      profile.noteHeavy();
-      this.leave(step, { kind: 'heavy' });
-    } else if (progress.reads.length + progress.writes.length > 0) {
-      this.resolveConflicts(step);
-    }
   }
 
   finish(step: Step, result: AttemptResult): void {
     if (step.phase.tag !== 'running') return;
     const { attempt } = step.phase;
-    step.phase = { tag: 'finished', attempt, endedAt: this.context.now, result };
-    if (result.status !== 0 && this.awaitProducer(step, result.missed)) return;
+    const { profiles, now } = this.context;
+    step.moveTo({ tag: 'finished', attempt, endedAt: now, result });
+    const remedy =
+      result.status === 0 ? undefined : remedyForMissing(step, result.missed, this.before(step));
+    if (remedy) return this.apply(remedy, step);
 
-    const profile = this.context.profiles.of(step.node);
+    const profile = profiles.update(step.node);
     profile.tracingMs = sandboxCostMs(attempt);
-    const workMs = Math.max(this.context.now - attempt.startedAt - profile.tracingMs - SANDBOX_MS, 0);
-    // A busy machine slows a sandbox's start, which says nothing about the command.
-    profile.noteRun(result.cpuMs < CHEAP_MS && attempt.idleMs === 0 && workMs < 3 * CHEAP_MS ? result.cpuMs / 2 : workMs, result.status, step.round);
+    profile.noteRun(realDurationMs(attempt, result, now), result.status, step.round);
     profile.changesFiles = result.changes.size > 0;
     this.resolveConflicts(step);
+  }
+
+  fail(step: Step, cause: DiscardCause): void {
+    if (step.isWithLeader) return;
+    const { profiles } = this.context;
+    if (cause.kind === 'sleep') profiles.update(step.node).hasSlept = true;
+    const owner = cause.kind === 'uncommitted' ? this.stepOf(cause.attempt) : undefined;
+    const background = {
+      earlier: this.before(step),
+      owner,
+      lastRealLine: this.lastRealLine,
+      profiles,
+    };
+    this.apply(remedyFor(step, cause, background), step);
+  }
+
+  private apply(remedy: Remedy, step: Step): void {
+    switch (remedy.kind) {
+      case 'await-producer':
+        step.failures++;
+        return this.blame(step, remedy.producer, remedy.path, remedy.until);
+      case 'await-sleep':
+        step.holds.set(remedy.sleep, { until: 'gone', reason: remedy.reason });
+        return this.discard(step, remedy.reason);
+      case 'retry':
+        step.failures++;
+        return this.discard(step, remedy.reason);
+      case 'give-up':
+        this.context.profiles.update(step.node).noteFailure(remedy.reason);
+        return this.leave(step, remedy.reason);
+      case 'leave':
+        return this.leave(step, remedy.reason);
+    }
+  }
+
+  /** The real shell has committed the step's attempt. */
+  noteCommit(step: Step): void {
+    if (step.attempt) this.releaseAttempt(step, step.attempt, 'committed');
+    this.context.profiles.update(step.node).noteCommit();
+    step.moveTo({ tag: 'committed' });
+  }
+
+  /** Ends a step's attempt, if it has one, and every attempt that has used its files. */
+  discard(step: Step, reason: Reason): void {
+    const { attempt } = step;
+    if (!attempt) return;
+    const isRunning = step.phase.tag === 'running';
+    if (isRunning) this.context.dying.add(attempt.id);
+    this.releaseAttempt(step, attempt, isRunning ? 'killed' : 'discarded', reason);
+    step.moveTo({ tag: 'pending' });
+    step.reason = reason;
+    this.leftovers = this.leftovers.filter((other) => other !== step);
+    for (const other of this.all()) {
+      const path = other.attempt && pathTakenFrom(attempt.id, other.attempt);
+      if (path !== undefined) this.retryAfter(other, step, path, 'finished');
+    }
+  }
+
+  /** The step gets no further attempt. */
+  leave(step: Step, reason: Reason): void {
+    this.discard(step, reason);
+    // The seed may be the scout itself, which has been waiting for this result and now goes on with
+    // a guess.
+    if (step !== this.steps.at(-1) || step.told) this.releaseSeed(step);
+    step.moveTo({ tag: 'left' });
+    step.reason = reason;
+  }
+
+  /**
+   * Discards the attempts that have missed a change by an earlier step, with `step` on either side.
+   */
+  resolveConflicts(step: Step): void {
+    const { steps } = this;
+    const position = steps.indexOf(step);
+    if (position < 0) return;
+    for (const [index, other] of steps.entries()) {
+      if (index === position) continue;
+      const [writer, reader] = index < position ? [other, step] : [step, other];
+      const path = conflictBetween(writer, reader, steps);
+      if (path !== undefined) this.blame(reader, writer, path, 'finished');
+    }
+  }
+
+  /**
+   * `producer` changes what `step` needs. Later rounds of the two nodes will not find that out the
+   * hard way.
+   */
+  private blame(step: Step, producer: Step, path: string, until: Hold['until']): void {
+    const runsOnce = !step.node.repeats && !producer.node.repeats;
+    if (!step.holds.has(producer)) {
+      this.context.profiles
+        .update(step.node)
+        .noteProducer(producer.node.source.node, path, runsOnce);
+    }
+    this.retryAfter(step, producer, path, until);
+  }
+
+  private retryAfter(step: Step, producer: Step, path: string, until: Hold['until']): void {
+    if (step.isWithLeader) return;
+    const hold = holdOn(producer, path, until);
+    step.holds.set(producer, hold);
+    step.after.add(producer.id);
+    this.discard(step, hold.reason);
+  }
+
+  private releaseAttempt(
+    step: Step,
+    attempt: AttemptState,
+    fate: AttemptEvent['fate'],
+    reason?: Reason,
+  ): void {
+    const { phase, result, node } = step;
+    const event: AttemptEvent = {
+      type: 'attempt',
+      ...node.source,
+      step: step.id,
+      attempt: attempt.id,
+      fate,
+      reason,
+      startedAt: attempt.startedAt,
+      endedAt: phase.tag === 'finished' ? phase.endedAt : this.context.now,
+      cpuMs: result?.cpuMs,
+      peakBytes: result?.peakBytes,
+    };
+    this.context.emit({ type: 'record', event });
+    this.context.emit({ type: 'release', attempt: attempt.id });
   }
 }

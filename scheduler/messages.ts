@@ -1,15 +1,17 @@
 /** The scheduler's whole interface: events in, actions out. Times are in ms. */
-import type { NameFilter } from '../executor/access';
-import type { DiscardCause } from '../executor/discard';
-import type { CommandEvent, RunEvent } from '../report/events';
+import type { DiscardCause } from '../common/discard';
+import type { CommandEvent, RunEvent } from '../common/events';
+import type { Assert, IsPlainData } from '../common/plain-data';
+import type { ShellState } from '../common/shell-state';
+import type { AttemptId } from '../executor/attempt/request';
+import type { Progress } from '../executor/attempt/runner';
+import type { ScoutAdvice } from '../protocol/schema/scout';
 import type { NodeInfo } from './catalog';
-import type { ShellState } from './shell-state';
 
 /** A real shell or subshell, by pid. */
 export type LeaderId = number;
 /** A scout process. One that stays behind at a node is that node's seed. */
 export type ScoutId = number;
-export type AttemptId = number;
 
 /** Absolute paths from a node's expanded words. */
 export interface NamedPaths {
@@ -33,25 +35,36 @@ export interface AttemptResult {
   peakBytes: number;
 }
 
-export interface Progress {
-  calls: number;
-  /** New since the last report. A listing is the folder's path with a slash after it. */
-  reads: readonly { path: string; provider: AttemptId | undefined; only?: NameFilter }[];
-  writes: readonly string[];
-  hasOutput: boolean;
-  isIdle: boolean;
-  isPolling: boolean;
-}
-
 export type LeaderEvent =
   /** `state` is missing if the leader expects no attempt. `watched`: the node may be slow. */
-  | { type: 'arrive'; arrival: number; node: NodeInfo; watched: boolean; state: ShellState | undefined }
-  | { type: 'done'; arrival: number; node: NodeInfo; status: number; startedAt: number; tookMs: number; usage?: Pick<CommandEvent, 'cpuMs' | 'peakBytes' | 'width'> }
-  | { type: 'committed' | 'leader-gone' }
-  | { type: 'refused' | 'abandon'; detail: string }
+  | {
+      type: 'arrive';
+      arrival: number;
+      node: NodeInfo;
+      watched: boolean;
+      state: ShellState | undefined;
+    }
+  | {
+      type: 'done';
+      arrival: number;
+      node: NodeInfo;
+      status: number;
+      startedAt: number;
+      tookMs: number;
+      usage?: Pick<CommandEvent, 'cpuMs' | 'peakBytes' | 'width'>;
+    }
+  | { type: 'committed' | 'abandon' | 'leader-gone' }
+  | { type: 'refused'; detail: string }
   | { type: 'snapshot'; scout: ScoutId; arrival: number; startedAt: number }
   /** `files`: how many it is known to go through. */
-  | { type: 'announce'; scout: ScoutId; node: NodeInfo; state: ShellState; paths: NamedPaths; files?: number }
+  | {
+      type: 'announce';
+      scout: ScoutId;
+      node: NodeInfo;
+      state: ShellState;
+      paths: NamedPaths;
+      files?: number;
+    }
   | { type: 'scout-gone'; scout: ScoutId }
   | { type: 'progress'; attempt: AttemptId; progress: Progress }
   | { type: 'finished'; attempt: AttemptId; result: AttemptResult }
@@ -59,7 +72,7 @@ export type LeaderEvent =
   /** The answer to "validate", unless that is "failed". */
   | { type: 'valid'; attempt: AttemptId };
 
-export type Event = { now: number } & (
+export type SchedulerEvent = { now: number } & (
   | (LeaderEvent & { leader: LeaderId })
   | { type: 'leader'; leader: LeaderId; parent: LeaderId }
   /** The last process of a killed attempt has ended. */
@@ -68,8 +81,6 @@ export type Event = { now: number } & (
   | { type: 'tick'; slots: number }
   | { type: 'end' }
 );
-
-export type Advice = { how: 'run' } | { how: 'guess'; node: NodeInfo; status: number } | { how: 'result'; effects: string };
 
 /** What comes between now and an attempt's turn. */
 interface Past {
@@ -80,7 +91,7 @@ interface Past {
   filled: readonly string[];
   hasSleep: boolean;
   /** Background jobs run at some point until then. */
-  hasRunningJobs: boolean;
+  hasBackgroundJobs: boolean;
 }
 
 export type Action =
@@ -89,13 +100,33 @@ export type Action =
   | { type: 'validate'; leader: LeaderId; attempt: AttemptId; state: ShellState }
   | { type: 'commit'; leader: LeaderId; attempt: AttemptId }
   | { type: 'admit-scout'; scout: ScoutId }
-  /** With `heir`, the scout stays as a seed and its fork goes on. With `layers`, it gets a new view of the files. */
-  | { type: 'proceed'; leader: LeaderId; scout: ScoutId; heir: ScoutId | undefined; advice: Advice; layers: AttemptId[] | undefined }
+  /**
+   * With `heir`, the scout stays as a seed and its fork goes on. With `layers`, it gets a new
+   * sandbox.
+   */
+  | {
+      type: 'proceed';
+      leader: LeaderId;
+      scout: ScoutId;
+      heir: ScoutId | undefined;
+      advice: ScoutAdvice;
+      layers: AttemptId[] | undefined;
+    }
   | { type: 'stop-scout'; scout: ScoutId }
-  | ({ type: 'start'; leader: LeaderId; attempt: AttemptId; seed: ScoutId; node: NodeInfo; state: ShellState; paths: NamedPaths } & Past)
+  | ({
+      type: 'start';
+      leader: LeaderId;
+      attempt: AttemptId;
+      seed: ScoutId;
+      node: NodeInfo;
+      state: ShellState;
+      paths: NamedPaths;
+    } & Past)
   | { type: 'pause' | 'resume'; attempt: AttemptId }
   /** Ends it if it runs, and frees it. */
   | { type: 'release'; attempt: AttemptId }
   /** The real shell may have changed files under this leader's attempts. */
   | { type: 'recheck'; leader: LeaderId }
   | { type: 'record'; event: RunEvent };
+
+export type MessagesArePlain = Assert<IsPlainData<SchedulerEvent | Action>>;

@@ -1,19 +1,22 @@
 /** What the scheduler learns about each node from its earlier rounds. */
-import type { Reason } from '../report/events';
-import type { NodeHistory } from '../report/history';
+import { getOrAdd, keepNewest } from '../common/collections';
+import type { Reason } from '../common/events';
+import type { NodeHistory } from '../common/node-history';
+import { SLOW_MS } from '../common/thresholds';
 import type { NodeInfo } from './catalog';
 
-/** A node that takes less than this cannot repay a sandbox. */
-export const CHEAP_MS = 40;
 const TRACING_MS_PER_FILE = 0.15;
 const FAILURES_BEFORE_REST = 2;
+const LEAST_HEAVY_MS = 1000;
 const LONGEST_REST = 64;
 const MOST_ROUNDS = 500;
 
 /** Short, and gives nothing of the text away. */
 export function digest(text: string): string {
   let hash = 0x811c9dc5;
-  for (let index = 0; index < text.length; index++) hash = Math.imul(hash ^ text.charCodeAt(index), 0x01000193);
+  for (let index = 0; index < text.length; index++) {
+    hash = Math.imul(hash ^ text.charCodeAt(index), 0x01000193);
+  }
   return (hash >>> 0).toString(36);
 }
 
@@ -37,12 +40,15 @@ export class Profile {
 
   /** Tracing would take longer than the work. */
   get isHeavy(): boolean {
-    return this.tracingMs > Math.max(this.expectedMs ?? 0, 2 * CHEAP_MS) * 1.5;
+    return this.tracingMs > Math.max(this.expectedMs ?? 0, 2 * SLOW_MS) * 1.5;
   }
 
-  /** An attempt was given up. It stays heavy until a round in the real shell takes much longer than those so far. */
+  /**
+   * An attempt was given up. It stays heavy until a round in the real shell takes much longer than
+   * those so far.
+   */
   noteHeavy(): void {
-    this.tracingMs = Math.max(4 * (this.expectedMs ?? 0), 1000);
+    this.tracingMs = Math.max(4 * (this.expectedMs ?? 0), LEAST_HEAVY_MS);
   }
 
   noteFiles(count: number): void {
@@ -55,11 +61,14 @@ export class Profile {
   }
 
   noteRun(ms: number, status: number, round?: string): void {
-    if (round !== undefined) this.rounds.delete(round);
-    if (round !== undefined) this.rounds.set(round, [Math.round(ms), status]);
-    for (const oldest of this.rounds.keys()) if (this.rounds.size <= MOST_ROUNDS || !this.rounds.delete(oldest)) break;
+    if (round !== undefined) {
+      this.rounds.delete(round);
+      this.rounds.set(round, [Math.round(ms), status]);
+      keepNewest(this.rounds, MOST_ROUNDS);
+    }
     // One slow round says more than one quick one.
-    this.expectedMs = this.expectedMs === undefined || ms > this.expectedMs ? ms : (this.expectedMs + ms) / 2;
+    this.expectedMs =
+      this.expectedMs === undefined || ms > this.expectedMs ? ms : (this.expectedMs + ms) / 2;
     this.lastStatus = status;
   }
 
@@ -70,7 +79,9 @@ export class Profile {
 
   /** Each failure in a row doubles the number of rounds that are left to the real shell. */
   noteFailure(reason: Reason): void {
-    if (++this.failures >= FAILURES_BEFORE_REST) this.rest = { rounds: Math.min(2 ** this.failures, LONGEST_REST), reason };
+    if (++this.failures >= FAILURES_BEFORE_REST) {
+      this.rest = { rounds: Math.min(2 ** this.failures, LONGEST_REST), reason };
+    }
   }
 
   noteProducer(node: number, path: string, isCertain: boolean): void {
@@ -79,9 +90,16 @@ export class Profile {
 
   /** Uses up one round of rest, if any is left, and returns its reason. */
   takeRest(): Reason | undefined {
-    return this.rest && this.rest.rounds-- > 0 ? this.rest.reason : undefined;
+    if (!this.rest || this.rest.rounds === 0) return undefined;
+    this.rest.rounds--;
+    return this.rest.reason;
   }
 }
+
+/** A profile without the means to change it. */
+type ProfileFacts = Readonly<Omit<Profile, `note${string}` | 'takeRest'>>;
+
+const NOTHING_KNOWN: ProfileFacts = new Profile();
 
 export class Profiles {
   readonly byNode = new Map<number, Profile>();
@@ -89,25 +107,38 @@ export class Profiles {
   /** The longest that any command took in earlier runs. */
   longestMs = 0;
 
-  of(node: NodeInfo): Profile {
-    const profile = this.byNode.get(node.source.node) ?? new Profile();
-    this.byNode.set(node.source.node, profile);
-    return profile;
+  of(node: NodeInfo): ProfileFacts {
+    return this.byNode.get(node.source.node) ?? NOTHING_KNOWN;
+  }
+
+  /** The profile, for changing it. */
+  update(node: NodeInfo): Profile {
+    return getOrAdd(this.byNode, node.source.node, () => new Profile());
   }
 
   restore(node: NodeInfo, past: NodeHistory, producers: readonly number[]): void {
     const { expectedMs, tracingMs, lastStatus, changesFiles } = past;
-    const profile = Object.assign(this.of(node), { expectedMs, tracingMs, lastStatus, changesFiles, isFromHistory: true });
+    const profile = Object.assign(this.update(node), {
+      expectedMs,
+      tracingMs,
+      lastStatus,
+      changesFiles,
+      isFromHistory: true,
+    });
     for (const [round, outcome] of Object.entries(past.rounds)) profile.rounds.set(round, outcome);
-    // A node that once needed its own last round would never again get the chance to show otherwise.
-    for (const producer of producers) if (producer !== node.source.node) profile.noteProducer(producer, 'a file', true);
+    // A node that once needed its own last round would never again get the chance to show
+    // otherwise.
+    for (const producer of producers) {
+      if (producer !== node.source.node) profile.noteProducer(producer, 'a file', true);
+    }
     this.hasHistory = true;
     this.longestMs = Math.max(this.longestMs, ...Object.values(past.rounds).map(([ms]) => ms));
   }
 
   isCheap(node: NodeInfo): boolean {
     const { expectedMs } = this.of(node);
-    return expectedMs === undefined ? node.pace === 'instant' && node.objection?.kind !== 'barrier' : expectedMs < CHEAP_MS;
+    if (expectedMs !== undefined) return expectedMs < SLOW_MS;
+    return node.pace === 'instant' && node.objection?.kind !== 'barrier';
   }
 
   sleeps(node: NodeInfo): boolean {

@@ -1,25 +1,31 @@
-/** The scheduler's core: a pure state machine. It does no I/O and reads no clock. */
+/**
+ * The scheduler's core: events in, actions out. It does no I/O and reads no clock. See
+ * docs/scheduler.md.
+ */
+import { getOrAdd } from '../common/collections';
 import { Context, type SchedulerOptions } from './context';
-import type { Forecast } from './forecast';
-import type { Action, Event, LeaderId } from './messages';
-import { takeNext } from './priorities';
+import { Dispatcher } from './dispatch';
+import type { Action, LeaderId, SchedulerEvent } from './messages';
 import type { Profiles } from './profiles';
-import { isStillBlocked, type Step } from './step';
 import { Timeline } from './timeline';
-
-/** The scout rests while this many steps per slot are ready to start. */
-const READY_PER_SLOT = 2;
 
 export class Scheduler {
   private readonly context: Context;
+  private readonly dispatcher: Dispatcher;
   private readonly timelines = new Map<LeaderId, Timeline>();
 
   constructor(options: SchedulerOptions, slots: number) {
     this.context = new Context(options, slots);
+    this.dispatcher = new Dispatcher(this.context);
   }
 
   get profiles(): Profiles {
     return this.context.profiles;
+  }
+
+  /** It has done all that it can do ahead, until a real shell moves on. */
+  get isSettled(): boolean {
+    return this.context.hasScouted && this.inOrder().every(({ isSettled }) => isSettled);
   }
 
   leaders(): LeaderId[] {
@@ -28,37 +34,69 @@ export class Scheduler {
 
   /** How many commands are running, and how many have finished and wait for their turn. */
   counts(): { running: number; ahead: number } {
-    const phases = this.inOrder().flatMap(({ forecast }) => forecast.all().map(({ phase }) => phase));
-    const running = phases.filter((phase) => phase.tag === 'running' && !phase.attempt.paused).length + this.busyLeaders().length;
-    return { running, ahead: phases.filter(({ tag }) => tag === 'finished').length };
+    const phases = this.inOrder().flatMap(({ forecast }) =>
+      forecast.all().map(({ phase }) => phase),
+    );
+    const attempts = phases.filter((phase) => phase.tag === 'running' && !phase.attempt.paused);
+    const finished = phases.filter(({ tag }) => tag === 'finished');
+    return { running: attempts.length + this.busyLeaders().length, ahead: finished.length };
   }
 
-  /** The leaders that are running a command themselves, and not through a subshell that is a leader too. */
+  /**
+   * The leaders that are running a command themselves, and not through a subshell that is a leader
+   * too.
+   */
   busyLeaders(): LeaderId[] {
-    return this.innermost().flatMap(({ leader, position }) => (position.tag === 'running' ? leader : []));
+    return this.innermost().flatMap(({ leader, position }) =>
+      position.tag === 'running' ? leader : [],
+    );
   }
 
-  handle(event: Event): Action[] {
+  handle(event: SchedulerEvent): Action[] {
     const { context } = this;
     context.now = event.now;
     context.actions = [];
-    if (event.type === 'tick') context.slots = event.slots;
-    else if (event.type === 'dead') context.dying.delete(event.attempt);
-    else if (event.type === 'end') this.timelines.forEach((timeline) => timeline.end());
-    else if (event.type === 'leader') this.timeline(event.leader).parent = event.parent;
-    else this.timelines.get(event.leader)?.handle(event);
-    if (event.type === 'leader-gone') this.timelines.delete(event.leader);
-
-    for (const timeline of this.timelines.values()) timeline.settle(() => this.running());
+    this.route(event);
+    for (const timeline of this.timelines.values()) timeline.answer();
     // Most events are reports of progress that change nothing.
-    if (event.type !== 'progress' || context.actions.length > 0) this.dispatch();
+    const hasChanged = event.type !== 'progress' || context.actions.length > 0;
+    if (hasChanged) this.dispatcher.dispatch(this.inOrder(), this.innermost().length);
     return context.actions;
   }
 
-  private timeline(leader: LeaderId): Timeline {
-    const timeline = this.timelines.get(leader) ?? new Timeline(leader, this.context);
-    this.timelines.set(leader, timeline);
-    return timeline;
+  private route(event: SchedulerEvent): void {
+    switch (event.type) {
+      case 'tick':
+        this.context.slots = event.slots;
+        break;
+      case 'dead':
+        this.context.dying.delete(event.attempt);
+        break;
+      case 'end':
+        for (const timeline of this.timelines.values()) timeline.end();
+        break;
+      case 'leader':
+        this.addLeader(event.leader).parent = event.parent;
+        break;
+      default:
+        this.timelines.get(event.leader)?.handle(event);
+        if (event.type === 'leader-gone') this.timelines.delete(event.leader);
+    }
+  }
+
+  private addLeader(leader: LeaderId): Timeline {
+    return getOrAdd(
+      this.timelines,
+      leader,
+      () => new Timeline(leader, this.context, () => this.killSandboxes()),
+    );
+  }
+
+  private killSandboxes(): void {
+    for (const { forecast } of this.inOrder()) {
+      const running = forecast.all().filter(({ phase }) => phase.tag === 'running');
+      for (const step of running) forecast.discard(step, { kind: 'sandbox-killing' });
+    }
   }
 
   /** A subshell's steps come before those that follow it in its parent. */
@@ -69,58 +107,5 @@ export class Scheduler {
   private innermost(): Timeline[] {
     const timelines = this.inOrder();
     return timelines.filter(({ leader }) => !timelines.some(({ parent }) => parent === leader));
-  }
-
-  private running(): [Forecast, Step][] {
-    return this.inOrder().flatMap(({ forecast }) => forecast.all().flatMap((step): [Forecast, Step][] => (step.phase.tag === 'running' ? [[forecast, step]] : [])));
-  }
-
-  /** Every leader has a slot of its own, for its command or for the attempt that it waits for. */
-  private shareSlots(): number {
-    const awaited = new Set(this.inOrder().map(({ position }) => (position.tag === 'waiting' ? position.step : undefined)));
-    const { options, profiles, slots } = this.context;
-    let free = slots - this.innermost().length;
-    for (const [, step] of this.running()) {
-      if (step.phase.tag !== 'running') continue;
-      const { attempt } = step.phase;
-      const hasSlot = awaited.has(step) || free-- > 0 || (!options.slotsAreStrict && profiles.isCheap(step.node));
-      // No slots at all means that the script has been stopped, as by Ctrl-Z.
-      const paused = !hasSlot || slots === 0;
-      if (paused !== attempt.paused) this.context.emit({ type: paused ? 'pause' : 'resume', attempt: attempt.id });
-      attempt.paused = paused;
-    }
-    return free;
-  }
-
-  private dispatch(): void {
-    const { options, profiles, slots, now } = this.context;
-    const isClearing = this.inOrder().some(({ position }) => position.tag === 'clearing' || (options.sandboxKilling && position.tag === 'committing'));
-    let free = this.shareSlots();
-    for (const { forecast, scouting, position } of this.inOrder()) {
-      // With durations to compare, it pays to see the whole window. Without, the first steps are the best to start.
-      const enough = profiles.hasHistory ? Infinity : slots * READY_PER_SLOT;
-      const ready: Step[] = [];
-      const isPointless = free <= 0 && scouting.scout.tag !== 'waiting' && forecast.leftovers.length === 0;
-      for (const step of isClearing || isPointless ? [] : forecast.steps) {
-        const isWanted = step.phase.tag === 'pending' && ready.length <= enough && !isStillBlocked(step) && scouting.isWorthAttempt(step);
-        if (isWanted && !forecast.obstacleTo(step)) ready.push(step);
-      }
-      // A leftover that the scout has passed over is only holding a slot.
-      const hasMovedOn = ready.length > 0 && (scouting.scout.tag === 'ended' || ready.length >= slots);
-      const passedOver = free <= 0 && hasMovedOn ? forecast.leftovers.findLast(({ phase }) => phase.tag === 'running') : undefined;
-      if (passedOver) forecast.remove(passedOver, { kind: 'not-reached' });
-      if (passedOver) free++;
-      const awaitsSurvey = scouting.isSurveying(ready[0]);
-      for (; free >= 0 && ready.length > 0; free--) {
-        const isLimited = free === 0 || awaitsSurvey;
-        // The scout waits for this one, so it holds up all the steps that follow.
-        const quick = ready.findIndex((step) => profiles.isCheap(step.node) && step.told === undefined);
-        if (isLimited && (quick < 0 || (free === 0 && options.slotsAreStrict))) break;
-        const step = quick >= 0 ? ready.splice(quick, 1)[0] : takeNext(ready, forecast.steps, profiles, position.tag === 'running' ? now - position.decidedAt : 0, now);
-        if (step) forecast.start(step, position.tag === 'running' ? position.arrivedAt : undefined);
-      }
-      scouting.advance(ready.length >= enough);
-      for (const step of forecast.leftovers.slice(options.window)) forecast.remove(step, { kind: 'not-reached' });
-    }
   }
 }

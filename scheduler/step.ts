@@ -1,11 +1,13 @@
 /** A step is one predicted visit to a node. */
-import type { NameFilter } from '../executor/access';
-import type { Reason } from '../report/events';
+import type { Reason } from '../common/events';
+import { firstDifference, type ShellState } from '../common/shell-state';
+import type { AttemptId } from '../executor/attempt/request';
 import type { NodeInfo } from './catalog';
-import type { AttemptId, AttemptResult, NamedPaths, ScoutId } from './messages';
+import type { AttemptResult, NamedPaths, ScoutId } from './messages';
 import { digest } from './profiles';
-import type { ShellState } from './shell-state';
+import { StateMachine, type Transitions } from './state-machine';
 
+/** What the scheduler knows of an attempt. */
 export interface AttemptState {
   id: AttemptId;
   /** The prediction that it started from. */
@@ -15,8 +17,8 @@ export interface AttemptState {
   calls: number;
   /** Each path, with the attempt whose layer supplied it. */
   reads: Map<string, AttemptId | undefined>;
-  /** Listings of which only some names matter. */
-  selections: Map<string, NameFilter>;
+  /** Listings of which only some names matter, with the selection. */
+  selections: Map<string, string>;
   writes: Set<string>;
   hasOutput: boolean;
   /** How long it has been seen to wait, and when it was last seen. */
@@ -26,22 +28,33 @@ export interface AttemptState {
   paused: boolean;
 }
 
-/**
- *                 start               end              valid at its turn
- *     pending ----------> running ---------> finished -------------------> (committed)
- *      |   ^                 |                  |
- *      |   +---- stale ------+------------------+
- *      |                     |                  |
- *      +-----> left <--- barrier, or stale too often
- *      |        |
- *      +--------+-----> real: its turn came without a valid attempt
- */
 export type Phase =
+  /** It may get an attempt. */
   | { tag: 'pending' }
   | { tag: 'running'; attempt: AttemptState }
   | { tag: 'finished'; attempt: AttemptState; endedAt: number; result: AttemptResult }
+  | { tag: 'committed' }
+  /** It gets no further attempt, and is left to the real shell. */
   | { tag: 'left' }
+  /** The real shell is running it. */
   | { tag: 'real' };
+
+/**
+ *     pending --start--> running --end--> finished --valid at its turn--> committed
+ *      | | ^                |                |
+ *      | | +----discard-----+----------------+
+ *      | +--> left
+ *      |       |
+ *      +-------+--its turn has come--> real
+ */
+export const PHASES: Transitions<Phase> = {
+  pending: ['running', 'left', 'real'],
+  running: ['finished', 'pending'],
+  finished: ['committed', 'pending'],
+  committed: [],
+  left: ['real'],
+  real: [],
+};
 
 export interface Hold {
   /** "gone": committed, or run by the real shell. */
@@ -49,47 +62,120 @@ export interface Hold {
   reason: Reason;
 }
 
-export interface Step {
-  id: number;
-  node: NodeInfo;
-  state: ShellState;
-  paths: NamedPaths;
+export interface Obstacle {
+  reason: Reason | undefined;
+  /** The earlier step that has to get further first. */
+  producer?: Step;
+}
+
+export class Step {
   /** Tells this round of the node from its others, in this run and the next. */
   round: string;
-  phase: Phase;
   seed: ScoutId | undefined;
   /** What the scout assumed of it. `effects` is set if that was an attempt's result. */
   told: { status: number; effects?: string } | undefined;
   /** It uses a value that the scout has only guessed. */
-  isGuesswork: boolean;
-  holds: Map<Step, Hold>;
+  isGuesswork = false;
+  readonly holds = new Map<Step, Hold>();
   /** What last kept it from starting. That lasts at least as long as the producer's phase. */
   blocker: { producer: Step; phase: Phase; reason: Reason } | undefined;
-  failures: number;
+  failures = 0;
   /** Why it has no valid attempt. */
   reason: Reason | undefined;
   /** The steps whose results it has needed. */
-  after: Set<number>;
-  isGone: boolean;
+  readonly after = new Set<number>();
+  /** The leader has its plan, so only the leader can say what becomes of it. */
+  isWithLeader = false;
+  isGone = false;
+  private readonly machine = new StateMachine<Phase>(PHASES, { tag: 'pending' });
+
+  constructor(
+    readonly id: number,
+    readonly node: NodeInfo,
+    public state: ShellState,
+    public paths: NamedPaths,
+  ) {
+    this.round = roundOf(paths);
+  }
+
+  get phase(): Phase {
+    return this.machine.state;
+  }
+
+  get attempt(): AttemptState | undefined {
+    return 'attempt' in this.phase ? this.phase.attempt : undefined;
+  }
+
+  get result(): AttemptResult | undefined {
+    return this.phase.tag === 'finished' ? this.phase.result : undefined;
+  }
+
+  /**
+   * The state keys that matter: exact once an attempt has finished, read off the text until then.
+   */
+  get uses(): ReadonlySet<string> {
+    return this.result?.uses ?? this.node.uses;
+  }
+
+  get isStillBlocked(): boolean {
+    const { blocker } = this;
+    return (
+      blocker !== undefined && !blocker.producer.isGone && blocker.producer.phase === blocker.phase
+    );
+  }
+
+  moveTo(phase: Phase): void {
+    this.machine.moveTo(phase);
+  }
+
+  /** Remembering the producer spares the next search for it. */
+  noteObstacle({ reason, producer }: Obstacle): void {
+    this.reason = reason;
+    if (!producer || !reason) return;
+    this.blocker = { producer, phase: producer.phase, reason };
+    this.after.add(producer.id);
+  }
+
+  /** The first key in which a shell's state is not the one that was assumed. */
+  misfitWith(state: ShellState): string | undefined {
+    return firstDifference(this.attempt?.state ?? this.state, state, this.uses);
+  }
+
+  /** A scout has come to it, perhaps not the first. */
+  takeSeed(seed: ScoutId, state: ShellState, paths: NamedPaths): void {
+    Object.assign(this, {
+      seed,
+      state,
+      paths,
+      round: roundOf(paths),
+      told: undefined,
+      blocker: undefined,
+    });
+  }
 }
 
-export const roundOf = ({ reads, outputs }: NamedPaths): string => digest([...reads, ...outputs].join('\0'));
+const roundOf = ({ reads, outputs }: NamedPaths): string =>
+  digest([...reads, ...outputs].join('\0'));
 
-export function newStep(id: number, node: NodeInfo, state: ShellState, paths: NamedPaths): Step {
-  const untouched = { seed: undefined, told: undefined, blocker: undefined, isGuesswork: false, failures: 0, reason: undefined, isGone: false };
-  return { id, node, state, paths, round: roundOf(paths), phase: { tag: 'pending' }, holds: new Map(), after: new Set(), ...untouched };
-}
-
-/** What the sandbox has added to an attempt so far: in the tracer, in overlayfs and in the daemon. */
-export const sandboxCostMs = ({ calls, writes }: AttemptState): number => 0.06 * calls + 0.15 * writes.size;
-
-export const isStillBlocked = ({ blocker }: Step): boolean => blocker !== undefined && !blocker.producer.isGone && blocker.producer.phase === blocker.phase;
-
-export function attemptOf(step: Step): AttemptState | undefined {
-  return 'attempt' in step.phase ? step.phase.attempt : undefined;
-}
-
-/** The state keys that matter to a step's attempt: exact once it has finished, read off the text until then. */
-export function usesOf(step: Step): ReadonlySet<string> {
-  return step.phase.tag === 'finished' ? step.phase.result.uses : step.node.uses;
+export function newAttempt(
+  id: AttemptId,
+  state: ShellState,
+  layers: readonly AttemptId[],
+  now: number,
+): AttemptState {
+  return {
+    id,
+    state,
+    layers: new Set(layers),
+    startedAt: now,
+    calls: 0,
+    reads: new Map(),
+    selections: new Map(),
+    writes: new Set(),
+    hasOutput: false,
+    idleMs: 0,
+    seenAt: now,
+    isPolling: false,
+    paused: false,
+  };
 }

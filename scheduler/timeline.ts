@@ -1,72 +1,64 @@
 /** Follows one leader through the script, and answers it at each node. */
-import type { Reason } from '../report/events';
+import type { CommandEvent, Reason } from '../common/events';
+import { differences, type ShellState } from '../common/shell-state';
+import type { AttemptId } from '../executor/attempt/request';
+import type { NodeInfo } from './catalog';
 import type { Context } from './context';
 import { Forecast } from './forecast';
 import type { LeaderEvent, LeaderId } from './messages';
+import { sandboxCostMs } from './policy/costs';
+import { isYoung, reasonToStopWaiting } from './policy/patience';
+import { isOnlyCheapInSight } from './policy/scout-advice';
+import { type Position, POSITIONS, type Visit, type Waiting } from './position';
 import { Scouting } from './scouting';
-import { differences, firstDifference, hasJobs, type ShellState } from './shell-state';
-import { attemptOf, type AttemptState, newStep, sandboxCostMs, type Step, usesOf } from './step';
+import { StateMachine } from './state-machine';
+import { type AttemptState, Step } from './step';
 
-/** Before this age an attempt has done nothing but start. */
-const YOUNG_MS = 12;
-const START_PATIENCE_MS = 1000;
-const TRACING_ALLOWANCE_MS = 100;
-const POLLING_PATIENCE_MS = 1000;
-const SILENT_PATIENCE_MS = 5000;
-const FRUITLESS_SCOUTS_BEFORE_REST = 6;
 const NO_PATHS = { reads: [], outputs: [], appends: [] };
 
-interface Visit {
-  step: Step;
-  state: ShellState;
-  arrivedAt: number;
-  watched: boolean;
-}
-
-/**
- *     between --arrive--> waiting --> validating --> [clearing] --> committing --> between
- *                 |          |            |                             |
- *                 +----------+------------+------> running <------------+ refused
- *                                                     +--done--> between
- */
-type Position =
-  | { tag: 'between' }
-  /** The node is unknown if the leader began it before the daemon was up. */
-  | { tag: 'running'; step: Step | undefined; arrivedAt: number; decidedAt: number }
-  | ({ tag: 'waiting'; costAtArrival: number; idleAtArrival: number; hasAskedForScout: boolean } & Visit)
-  | ({ tag: 'validating' | 'clearing' } & Visit)
-  | ({ tag: 'committing'; decidedAt: number } & Visit);
-
 type EventOf<Type> = Extract<LeaderEvent, { type: Type }>;
+type AttemptNews = Extract<LeaderEvent, { attempt: AttemptId }>;
 
 export class Timeline {
   readonly forecast: Forecast;
   readonly scouting: Scouting;
-  position: Position = { tag: 'between' };
   parent: LeaderId | undefined;
+  private readonly machine = new StateMachine<Position>(POSITIONS, { tag: 'between' });
   private arrival = 0;
+  private hasAskedForScout = false;
   /** Why the next node was not predicted. */
   private lostBecause: Reason = { kind: 'first' };
-  private fruitlessScouts = 0;
-  private scoutingRest = 0;
 
   constructor(
     readonly leader: LeaderId,
     private readonly context: Context,
+    /** Ends the running attempts of all leaders. */
+    private readonly killSandboxes: () => void,
   ) {
     this.forecast = new Forecast(leader, context);
     this.scouting = new Scouting(leader, this.forecast, context);
   }
 
+  get position(): Position {
+    return this.machine.state;
+  }
+
+  /** Nothing will happen here until the real shell moves on. */
+  get isSettled(): boolean {
+    const isOnItsOwn = this.position.tag === 'between' || this.position.tag === 'running';
+    const isScouting = this.scouting.isExpected || this.scouting.scout.tag === 'running';
+    const hasRunning = this.forecast.all().some(({ phase }) => phase.tag === 'running');
+    return isOnItsOwn && !isScouting && !hasRunning;
+  }
+
   handle(event: LeaderEvent): void {
-    const step = 'attempt' in event ? this.forecast.stepOf(event.attempt) : undefined;
     switch (event.type) {
       case 'arrive':
         return this.onArrive(event);
       case 'done':
         return this.onDone(event);
       case 'abandon':
-        return this.position.tag === 'waiting' || this.position.tag === 'clearing' ? this.runNatively(this.position, { kind: 'signal' }) : undefined;
+        return this.onAbandon();
       case 'committed':
         return this.onCommitted();
       case 'refused':
@@ -79,199 +71,293 @@ export class Timeline {
         return this.onAnnounce(event);
       case 'scout-gone':
         return this.scouting.onGone(event.scout);
-      case 'progress':
-        return step && this.forecast.progress(step, event.progress);
-      case 'finished':
-        if (step) this.forecast.finish(step, event.result);
-        return step && this.scouting.reconsider(step);
-      case 'failed':
-        // Once the leader has its plan, only the leader can say what became of it.
-        return step && !(this.position.tag === 'committing' && this.position.step === step) ? this.forecast.fail(step, event.cause) : undefined;
-      case 'valid':
-        if (this.position.tag === 'validating' && this.position.step === step) this.position = { ...this.position, tag: 'clearing' };
-        return;
+      default:
+        return this.onAttemptNews(event);
     }
   }
 
   /** Moves a leader that is waiting for an answer on, as far as its step allows. */
-  settle(othersRunning: () => [Forecast, Step][]): void {
-    const { position, context } = this;
-    if (position.tag === 'between' || position.tag === 'running' || position.tag === 'committing') return;
-    const { step, state } = position;
-    const { phase } = step;
-    if (phase.tag === 'running' && position.tag === 'waiting') return this.keepWaiting(position, phase.attempt);
-    if (phase.tag !== 'finished') return this.runNatively(position, step.reason ?? { kind: 'no-slot' });
-    if (position.tag === 'waiting') {
-      const key = firstDifference(phase.attempt.state, state, phase.result.uses);
-      if (key !== undefined) return this.mispredict(position, key);
-      this.position = { ...position, tag: 'validating' };
-      context.emit({ type: 'validate', leader: this.leader, attempt: phase.attempt.id, state });
-    } else if (position.tag === 'clearing') {
-      const clears = context.options.sandboxKilling && phase.result.changes.size > 0;
-      for (const [forecast, other] of clears ? othersRunning() : []) forecast.discard(other, { kind: 'sandbox-killing' });
-      if (clears && context.dying.size > 0) return;
-      this.position = { ...position, tag: 'committing', decidedAt: context.now };
-      context.emit({ type: 'commit', leader: this.leader, attempt: phase.attempt.id });
+  answer(): void {
+    const { position } = this;
+    if (position.tag === 'between' || position.tag === 'running' || position.tag === 'committing') {
+      return;
     }
+    const { phase, reason } = position.step;
+    if (phase.tag === 'running' && position.tag === 'waiting') {
+      this.waitOrGiveUp(position, phase.attempt);
+    } else if (phase.tag !== 'finished') this.runNatively(position, reason ?? { kind: 'no-slot' });
+    else if (position.tag === 'waiting') this.askForValidation(position, phase.attempt);
+    else if (position.tag === 'clearing') this.commitWhenClear(position, phase.attempt);
   }
 
   end(): void {
     const { position, arrival } = this;
     // The node has ended the script, as under set -e.
     if (position.tag === 'running' && position.step) {
-      this.onDone({ type: 'done', arrival, node: position.step.node, status: -1, startedAt: position.decidedAt, tookMs: this.context.now - position.decidedAt });
+      const times = {
+        startedAt: position.decidedAt,
+        tookMs: this.context.now - position.decidedAt,
+      };
+      this.onDone({ type: 'done', arrival, node: position.step.node, status: -1, ...times });
     }
     this.scouting.stop(0);
     this.forecast.dropLeftovers();
-    this.position = { tag: 'between' };
+    if (this.position.tag !== 'between') this.leaveNode();
   }
 
+  private onArrive({ arrival, node, watched, state }: EventOf<'arrive'>): void {
+    this.arrival = arrival;
+    this.hasAskedForScout = false;
+    // The node that the leader was running has turned out to call a function.
+    if (this.position.tag === 'running') this.lose({ kind: 'unpredicted' }, 0);
+    if (state && this.context.options.checkAllOnArrival) this.discardAllMispredicted(state);
+    const step = this.matchPrediction(node, state);
+    this.scouting.retireIfSpent();
+    this.waitOrRun({ step, state: state ?? new Map(), arrivedAt: this.context.now, watched });
+  }
+
+  /**
+   * Returns the step for the leader's node: the predicted one if that fits, and otherwise one in
+   * its place.
+   */
+  private matchPrediction(node: NodeInfo, state: ShellState | undefined): Step {
+    const [predicted] = this.forecast.steps;
+    if (!predicted) return this.startOver(node, state, this.lostBecause);
+    if (predicted.node !== node || !state) {
+      return this.startOver(node, state, { kind: 'unpredicted' });
+    }
+    const stateMatters = predicted.attempt !== undefined || !node.objection;
+    const key = stateMatters ? predicted.misfitWith(state) : undefined;
+    if (key === undefined) return predicted;
+    const reason = this.scouting.reasonFor(key);
+    if (predicted.attempt) {
+      this.context.profiles.update(node).noteFailure(reason);
+      this.forecast.discard(predicted, reason);
+    }
+    return this.startOver(node, state, reason);
+  }
+
+  private startOver(node: NodeInfo, state: ShellState | undefined, reason: Reason): Step {
+    this.lose({ kind: 'unpredicted' }, 0);
+    let step = state && this.forecast.claimLeftover(node, state);
+    if (!step) {
+      step = new Step(this.context.nextId(), node, state ?? new Map(), NO_PATHS);
+      step.reason = reason;
+    }
+    this.forecast.steps.unshift(step);
+    return step;
+  }
+
+  /**
+   * Where the prediction for this node is wrong, later predictions that agree with it are wrong
+   * too.
+   */
+  private discardAllMispredicted(state: ShellState): void {
+    const [predicted, ...later] = this.forecast.steps;
+    if (!predicted) return;
+    for (const step of later) {
+      const assumed = step.attempt?.state;
+      if (!assumed) continue;
+      const isShared = (key: string): boolean =>
+        !key.startsWith('?') && assumed.get(key) === predicted.state.get(key);
+      const wrong = [...differences(predicted.state, state, step.uses)].find(isShared);
+      if (wrong !== undefined) this.forecast.discard(step, this.scouting.reasonFor(wrong));
+    }
+  }
+
+  private waitOrRun(visit: Visit): void {
+    const { step } = visit;
+    const { attempt } = step;
+    if (!attempt) {
+      this.runNatively(visit, step.node.objection ?? step.reason ?? { kind: 'no-slot' });
+    } else if (isYoung(step, this.context) && !this.scouting.awaitsResult(step)) {
+      this.runNatively(visit, { kind: 'young' });
+    } else {
+      this.machine.moveTo({
+        tag: 'waiting',
+        ...visit,
+        costAtArrival: sandboxCostMs(attempt),
+        idleAtArrival: attempt.idleMs,
+      });
+    }
+  }
+
+  private waitOrGiveUp(waiting: Waiting, attempt: AttemptState): void {
+    const { context } = this;
+    const { node } = waiting.step;
+    const isSubshell = (this.parent ?? 0) !== 0;
+    const reason = reasonToStopWaiting(waiting, attempt, isSubshell, context);
+    if (reason) {
+      if (reason.kind === 'heavy') context.profiles.update(node).noteHeavy();
+      if (reason.kind === 'waits-for-outside') context.profiles.update(node).noteFailure(reason);
+      this.runNatively(waiting, reason);
+    } else if (!this.hasAskedForScout && this.scouting.takeChance(node)) {
+      this.hasAskedForScout = true;
+      context.emit({ type: 'request-snapshot', leader: this.leader });
+    }
+  }
+
+  private askForValidation(visit: Visit, attempt: AttemptState): void {
+    const { step, state } = visit;
+    const key = step.misfitWith(state);
+    if (key === undefined) {
+      this.machine.moveTo({ ...visit, tag: 'validating' });
+      return this.context.emit({
+        type: 'validate',
+        leader: this.leader,
+        attempt: attempt.id,
+        state,
+      });
+    }
+    const reason = this.scouting.reasonFor(key);
+    this.context.profiles.update(step.node).noteFailure(reason);
+    this.lose(reason, 1);
+    this.runNatively(visit, reason);
+  }
+
+  private commitWhenClear(visit: Visit, attempt: AttemptState): void {
+    const { context } = this;
+    if (context.options.sandboxKilling && visit.step.result?.changes.size) {
+      this.killSandboxes();
+      if (context.dying.size > 0) return;
+    }
+    visit.step.isWithLeader = true;
+    this.machine.moveTo({ ...visit, tag: 'committing', decidedAt: context.now });
+    context.emit({ type: 'commit', leader: this.leader, attempt: attempt.id });
+  }
+
+  private runNatively({ step, arrivedAt, watched }: Visit, reason: Reason): void {
+    const { forecast, scouting } = this;
+    forecast.discard(step, reason);
+    step.reason = reason;
+    this.beginNativeRun(step, arrivedAt);
+    this.dropUselessPrediction(step.node);
+    if (!scouting.isWaitingAt(step)) forecast.releaseSeed(step);
+    const engaged = forecast.all().length > 1 || scouting.scout.tag !== 'none';
+    const snapshot = watched && scouting.takeChance(step.node);
+    this.context.emit({ type: 'run', leader: this.leader, engaged, snapshot });
+  }
+
+  private beginNativeRun(step: Step, arrivedAt: number): void {
+    step.moveTo({ tag: 'real' });
+    this.machine.moveTo({ tag: 'running', step, arrivedAt, decidedAt: this.context.now });
+  }
+
+  /**
+   * Nothing may start across a fence. And with only cheap steps in sight, the leader is better off
+   * not reporting each.
+   */
+  private dropUselessPrediction({ isFence, source }: NodeInfo): void {
+    const isScoutAtRest = this.scouting.scout.tag !== 'running';
+    const isAllCheap = isScoutAtRest && isOnlyCheapInSight(this.forecast.steps, this.context);
+    if (!isFence && !isAllCheap) return;
+    this.lose(isFence ? { kind: 'fence', line: source.line } : { kind: 'first' }, 1);
+    this.forecast.dropLeftovers();
+  }
+
+  /** Gives up the prediction after the first `kept` steps. */
   private lose(reason: Reason, kept: number): void {
     this.scouting.stop(kept);
     this.lostBecause = reason;
   }
 
-  private onArrive({ arrival, node, watched, state }: EventOf<'arrive'>): void {
-    const { forecast, context } = this;
-    this.arrival = arrival;
-    // The node that the leader was running has turned out to call a function.
-    if (this.position.tag === 'running') this.lose({ kind: 'unpredicted' }, 0);
-    let step = forecast.steps[0];
-    if (state && step && context.options.checkAllOnArrival) this.discardAllMispredicted(step, state);
-    const key = state && step?.node === node && attemptOf(step) ? firstDifference(attemptOf(step)?.state ?? step.state, state, usesOf(step)) : undefined;
-    const drift = state && step?.node === node && !attemptOf(step) && !node.objection ? firstDifference(step.state, state, node.uses) : undefined;
-    const wrongKey = key ?? drift;
-    if (!state || step?.node !== node || wrongKey !== undefined) {
-      if (step && key !== undefined) context.profiles.of(node).noteFailure(this.scouting.reasonFor(key));
-      if (step && key !== undefined) forecast.discard(step, this.scouting.reasonFor(key));
-      const reason = wrongKey !== undefined ? this.scouting.reasonFor(wrongKey) : step ? { kind: 'unpredicted' as const } : this.lostBecause;
-      this.lose({ kind: 'unpredicted' }, 0);
-      step = (state && forecast.claimLeftover(node, state)) ?? { ...newStep(context.nextId(), node, state ?? new Map(), NO_PATHS), reason };
-      forecast.steps.unshift(step);
-    }
-    this.scouting.retireIfSpent();
-    const visit = { step, state: state ?? new Map<string, string>(), arrivedAt: context.now, watched };
-    const attempt = attemptOf(step);
-    const youngMs = Math.max(YOUNG_MS, context.profiles.of(node).tracingMs / 2);
-    const isYoung = step.phase.tag === 'running' && context.now - step.phase.attempt.startedAt < youngMs && !this.scouting.awaitsResult(step);
-    if (!attempt || isYoung) this.runNatively(visit, isYoung ? { kind: 'young' } : (node.objection ?? step.reason ?? { kind: 'no-slot' }));
-    else this.position = { tag: 'waiting', ...visit, costAtArrival: sandboxCostMs(attempt), idleAtArrival: attempt.idleMs, hasAskedForScout: false };
+  private leaveNode(step?: Step): void {
+    if (step) this.forecast.remove(step);
+    this.scouting.isExpected = false;
+    this.machine.moveTo({ tag: 'between' });
   }
 
-  /** Where the prediction for this node is wrong, later predictions that agree with it are wrong too. */
-  private discardAllMispredicted(predicted: Step, state: ShellState): void {
-    for (const step of this.forecast.steps.slice(1)) {
-      const assumed = attemptOf(step)?.state;
-      const wrong = assumed && [...differences(predicted.state, state, usesOf(step))].find((key) => assumed.get(key) === predicted.state.get(key) && !key.startsWith('?'));
-      if (wrong !== undefined) this.forecast.discard(step, this.scouting.reasonFor(wrong));
-    }
-  }
-
-  private mispredict(visit: Visit, key: string): void {
-    const reason = this.scouting.reasonFor(key);
-    this.context.profiles.of(visit.step.node).noteFailure(reason);
-    this.lose(reason, 1);
-    this.runNatively(visit, reason);
-  }
-
-  private keepWaiting(position: Extract<Position, { tag: 'waiting' }>, attempt: AttemptState): void {
-    const { now, profiles } = this.context;
-    const { step, costAtArrival } = position;
-    const usefulMs = now - attempt.startedAt - sandboxCostMs(attempt);
-    const isHeavy = sandboxCostMs(attempt) - costAtArrival > Math.max(usefulMs, 0) + TRACING_ALLOWANCE_MS;
-    const isStuck = this.seemsStuck(position, attempt);
-    if (attempt.calls === 0 && now - attempt.startedAt > START_PATIENCE_MS) {
-      this.runNatively(position, { kind: 'young' });
-    } else if (isHeavy || isStuck) {
-      const reason: Reason = { kind: isHeavy ? 'heavy' : 'waits-for-outside' };
-      if (isHeavy) profiles.of(step.node).noteHeavy();
-      else profiles.of(step.node).noteFailure(reason);
-      this.runNatively(position, reason);
-    } else if (!position.hasAskedForScout && this.wantsScout(step)) {
-      position.hasAskedForScout = true;
-      this.context.emit({ type: 'request-snapshot', leader: this.leader });
-    }
-  }
-
-  /** What it has written or printed is held back, and may be just what something outside is waiting for. */
-  private seemsStuck({ step, state, arrivedAt, idleAtArrival }: Extract<Position, { tag: 'waiting' }>, attempt: AttemptState): boolean {
-    const { now, profiles } = this.context;
-    const hasCompany = attempt.isPolling || hasJobs(state) || this.isSubshell;
-    if (!attempt.hasOutput && !(attempt.writes.size > 0 && hasCompany)) return false;
-    const patienceMs = Math.max(SILENT_PATIENCE_MS, 2 * (profiles.of(step.node).expectedMs ?? 0));
-    // Giving up wastes the head start, so the longer that was, the longer the wait.
-    const headStartMs = arrivedAt - attempt.startedAt;
-    const idlePatienceMs = attempt.isPolling ? POLLING_PATIENCE_MS : Math.max(patienceMs, 2 * headStartMs);
-    return attempt.idleMs - idleAtArrival > idlePatienceMs || (attempt.hasOutput && now - arrivedAt > Math.max(4 * patienceMs, 16 * headStartMs));
-  }
-
-  private get isSubshell(): boolean {
-    return (this.parent ?? 0) !== 0;
-  }
-
-  private wantsScout({ node }: Step): boolean {
-    if (this.scouting.scout.tag !== 'none' || !node.isFollowed || node.isFence) return false;
-    return this.scoutingRest === 0 || this.scoutingRest-- === 0;
-  }
-
-  private runNatively({ step, arrivedAt, watched }: Visit, reason: Reason): void {
-    const { forecast, scouting, context } = this;
-    forecast.discard(step, reason);
-    step.phase = { tag: 'real' };
-    step.reason = reason;
-    this.position = { tag: 'running', step, arrivedAt, decidedAt: context.now };
-    // With only cheap steps in sight, the leader is better off not reporting each of them.
-    const isStill = scouting.scout.tag !== 'running' && forecast.steps.every(({ node }) => context.profiles.isCheap(node));
-    if (step.node.isFence || (isStill && forecast.steps.length > context.options.window / 2)) {
-      this.lose(step.node.isFence ? { kind: 'fence', line: step.node.source.line } : { kind: 'first' }, 1);
-      forecast.dropLeftovers();
-    }
-    if (scouting.scout.tag !== 'waiting' || scouting.scout.step !== step) forecast.releaseSeed(step);
-    const engaged = forecast.all().length > 1 || scouting.scout.tag !== 'none';
-    context.emit({ type: 'run', leader: this.leader, engaged, snapshot: watched && this.wantsScout(step) });
-  }
-
-  private onDone({ arrival, node, status, startedAt, tookMs, usage }: EventOf<'done'>): void {
-    const { position, forecast, context } = this;
-    const isCurrent = position.tag === 'running' && arrival === this.arrival;
-    const step = isCurrent ? position.step : undefined;
-    const reason = node.objection ?? step?.reason ?? (context.profiles.isCheap(node) ? { kind: 'cheap' } : this.lostBecause);
-    const times = { arrivedAt: step && isCurrent ? Math.min(position.arrivedAt, startedAt) : startedAt, decidedAt: startedAt, leftAt: startedAt + tookMs };
-    const facts = { step: step?.id ?? context.nextId(), workMs: tookMs, status, reason, after: [...(step?.after ?? [])] };
-    context.emit({ type: 'record', event: { type: 'command', how: 'native', ...node.source, ...times, ...facts, ...usage } });
-    if (status >= 0) context.profiles.of(node).noteRun(tookMs, status, step?.round);
+  private onDone(done: EventOf<'done'>): void {
+    const { position, forecast } = this;
+    const { arrival, node, status, tookMs } = done;
+    // Reports from before the daemon was up come late.
+    const current = position.tag === 'running' && arrival === this.arrival ? position : undefined;
+    const step = current?.step;
+    this.recordNativeRun(done, step, current?.arrivedAt);
+    if (status >= 0) this.context.profiles.update(node).noteRun(tookMs, status, step?.round);
     this.arrival = Math.max(this.arrival, arrival);
     this.scouting.noteAssignments(node);
     forecast.lastRealLine = node.source.line;
-    if (!isCurrent) return;
-
-    const { scout } = this.scouting;
-    const isBehind = (scout.tag === 'running' && scout.isNew) || (scout.tag === 'waiting' && scout.step === step);
-    const written = node.writes[0]?.name;
-    if (!step || isBehind) this.lose({ kind: 'first' }, step ? 1 : 0);
-    else if (this.scouting.isMisled(step, status, written !== undefined)) {
-      this.lose(written !== undefined && step.told?.status === status ? this.scouting.reasonFor(`v:${written}`) : { kind: 'unpredicted', line: node.source.line }, 1);
+    if (!current) return;
+    this.checkScoutAfter(step, done);
+    this.leaveNode(step);
+    if (forecast.all().some(({ attempt }) => attempt)) {
+      this.context.emit({ type: 'recheck', leader: this.leader });
     }
-    if (step) forecast.remove(step, { kind: 'not-reached' });
-    this.position = { tag: 'between' };
-    if (forecast.all().some(attemptOf)) context.emit({ type: 'recheck', leader: this.leader });
+  }
+
+  private recordNativeRun(
+    done: EventOf<'done'>,
+    step: Step | undefined,
+    arrivedAt = Infinity,
+  ): void {
+    const { node, status, startedAt, tookMs, usage } = done;
+    const fallback: Reason = this.context.profiles.isCheap(node)
+      ? { kind: 'cheap' }
+      : this.lostBecause;
+    const event: CommandEvent = {
+      type: 'command',
+      how: 'native',
+      ...node.source,
+      arrivedAt: step ? Math.min(arrivedAt, startedAt) : startedAt,
+      decidedAt: startedAt,
+      leftAt: startedAt + tookMs,
+      step: step?.id ?? this.context.nextId(),
+      workMs: tookMs,
+      status,
+      reason: node.objection ?? step?.reason ?? fallback,
+      after: [...(step?.after ?? [])],
+      ...usage,
+    };
+    this.context.emit({ type: 'record', event });
+  }
+
+  /**
+   * Stops a scout that the real shell has overtaken, or that has guessed this node's outcome wrong.
+   */
+  private checkScoutAfter(step: Step | undefined, { node, status }: EventOf<'done'>): void {
+    const { scouting } = this;
+    if (!step || scouting.isBehind(step)) return this.lose({ kind: 'first' }, step ? 1 : 0);
+    const written = node.writes[0]?.name;
+    if (!scouting.isMisled(step, { status, changesVariables: written !== undefined })) return;
+    const lackedOnlyValue = written !== undefined && step.told?.status === status;
+    this.lose(
+      lackedOnlyValue
+        ? scouting.reasonFor(`v:${written}`)
+        : { kind: 'unpredicted', line: node.source.line },
+      1,
+    );
+  }
+
+  private onAbandon(): void {
+    const { position } = this;
+    if (position.tag === 'waiting' || position.tag === 'clearing') {
+      this.runNatively(position, { kind: 'signal' });
+    }
   }
 
   private onCommitted(): void {
-    const { position, forecast, context } = this;
+    const { position, context } = this;
     if (position.tag !== 'committing' || position.step.phase.tag !== 'finished') return;
     const { step, arrivedAt, decidedAt } = position;
     const { attempt, endedAt, result } = position.step.phase;
-    const facts = { step: step.id, workMs: endedAt - attempt.startedAt, status: result.status, after: [...step.after] };
-    context.emit({ type: 'record', event: { type: 'command', how: 'committed', ...step.node.source, arrivedAt, decidedAt, leftAt: context.now, ...facts } });
-    forecast.recordAttempt(step, attempt, 'committed');
-    context.profiles.of(step.node).noteCommit();
-    if (!context.profiles.isCheap(step.node)) this.fruitlessScouts = 0;
-    const { scout } = this.scouting;
-    if ((scout.tag === 'running' && scout.isNew) || (scout.tag === 'waiting' && scout.step === step)) this.lose({ kind: 'first' }, 1);
-    step.phase = { tag: 'real' };
-    forecast.remove(step, { kind: 'not-reached' });
-    this.position = { tag: 'between' };
+    const event: CommandEvent = {
+      type: 'command',
+      how: 'committed',
+      ...step.node.source,
+      arrivedAt,
+      decidedAt,
+      leftAt: context.now,
+      step: step.id,
+      workMs: endedAt - attempt.startedAt,
+      status: result.status,
+      after: [...step.after],
+    };
+    context.emit({ type: 'record', event });
+    this.forecast.noteCommit(step);
+    if (!context.profiles.isCheap(step.node)) this.scouting.noteGain();
+    if (this.scouting.isBehind(step)) this.lose({ kind: 'first' }, 1);
+    this.leaveNode(step);
   }
 
   /** The leader goes on to run the node itself, without another answer. */
@@ -279,33 +365,64 @@ export class Timeline {
     if (this.position.tag !== 'committing') return;
     const { step, arrivedAt } = this.position;
     this.forecast.leave(step, { kind: 'refused', detail });
-    this.context.profiles.of(step.node).noteFailure({ kind: 'refused', detail });
-    step.phase = { tag: 'real' };
-    this.position = { tag: 'running', step, arrivedAt, decidedAt: this.context.now };
+    this.context.profiles.update(step.node).noteFailure({ kind: 'refused', detail });
+    this.beginNativeRun(step, arrivedAt);
   }
 
   private onSnapshot({ scout, arrival, startedAt }: EventOf<'snapshot'>): void {
     if (arrival > this.arrival) {
       this.lose(this.lostBecause, 0);
       this.arrival = arrival;
-      this.position = { tag: 'running', step: undefined, arrivedAt: startedAt, decidedAt: startedAt };
+      this.machine.moveTo({
+        tag: 'running',
+        step: undefined,
+        arrivedAt: startedAt,
+        decidedAt: startedAt,
+      });
     }
-    const isInTime = arrival === this.arrival && (this.position.tag === 'running' || this.position.tag === 'waiting');
-    if (!isInTime || this.scouting.scout.tag !== 'none') return this.context.emit({ type: 'stop-scout', scout });
-    this.scoutingRest = Math.min(2 ** (++this.fruitlessScouts - FRUITLESS_SCOUTS_BEFORE_REST), 16) >> 1;
-    this.forecast.unconfirm(1);
-    this.scouting.admit(scout);
+    const isCurrent = arrival === this.arrival;
+    if (isCurrent) this.scouting.isExpected = false;
+    const isInTime =
+      isCurrent && (this.position.tag === 'running' || this.position.tag === 'waiting');
+    if (isInTime && this.scouting.scout.tag === 'none') this.scouting.admit(scout);
+    else this.context.emit({ type: 'stop-scout', scout });
   }
 
   private onAnnounce({ scout: id, node, state, paths, files = 0 }: EventOf<'announce'>): void {
-    const { position, scouting, forecast } = this;
+    const { position, scouting, forecast, context } = this;
     const { scout } = scouting;
-    if (scout.tag !== 'running' || scout.id !== id) return this.context.emit({ type: 'stop-scout', scout: id });
-    if (scout.isNew && position.tag === 'running' && !position.step) {
-      position.step = { ...newStep(this.context.nextId(), node, state, paths), phase: { tag: 'real' }, reason: this.lostBecause };
-      forecast.steps.unshift(position.step);
+    if (scout.tag !== 'running' || scout.id !== id) {
+      return context.emit({ type: 'stop-scout', scout: id });
     }
-    this.context.profiles.of(node).noteFiles(files);
+    context.hasScouted = true;
+    if (scout.isNew && position.tag === 'running' && !position.step) {
+      // Now it is known which node the leader began before the daemon was up.
+      const step = new Step(context.nextId(), node, state, paths);
+      step.reason = this.lostBecause;
+      step.moveTo({ tag: 'real' });
+      forecast.steps.unshift(step);
+      this.machine.moveTo({ ...position, step });
+    }
+    context.profiles.update(node).noteFiles(files);
     scouting.onAnnounce(id, node, state, paths, scout.isNew ? forecast.steps[0] : undefined);
+  }
+
+  private onAttemptNews(event: AttemptNews): void {
+    const { forecast, position } = this;
+    const step = forecast.stepOf(event.attempt);
+    if (!step) return;
+    switch (event.type) {
+      case 'progress':
+        return forecast.progress(step, event.progress);
+      case 'finished':
+        forecast.finish(step, event.result);
+        return this.scouting.reconsider(step);
+      case 'failed':
+        return forecast.fail(step, event.cause);
+      case 'valid':
+        if (position.tag === 'validating' && position.step === step) {
+          this.machine.moveTo({ ...position, tag: 'clearing' });
+        }
+    }
   }
 }

@@ -13,8 +13,21 @@
 #define OUTPUT_BATCH (1 << 16)
 #define MOST_COUNTS 3
 
-typedef enum { CONCATENATE, LINES, SQUEEZE, UNIQUE, UNIQUE_COUNT, COUNT_LINES, WORD_COUNT, LINE_NUMBERS, MERGE, COMMAND } Kind;
-static const char *const NAMES[] = {"concatenate", "lines", "squeeze", "unique", "unique-count", "count", "word-count", "line-numbers", "merge-kept", "command"};
+typedef enum {
+  CONCATENATE,
+  LINES,
+  SQUEEZE,
+  UNIQUE,
+  UNIQUE_COUNT,
+  COUNT_LINES,
+  WORD_COUNT,
+  LINE_NUMBERS,
+  MERGE,
+  COMMAND
+} Kind;
+static const char *const NAMES[] = {"concatenate",  "lines",  "squeeze",    "unique",
+                                    "unique-count", "count",  "word-count", "line-numbers",
+                                    "merge-kept",   "command"};
 
 struct Aggregator {
   Split *split;
@@ -36,9 +49,13 @@ Aggregator *aggregator_create(Split *split) {
   return aggregator;
 }
 
-bool aggregator_counts_lines(const Aggregator *aggregator) { return aggregator->kind == LINE_NUMBERS; }
+bool aggregator_counts_lines(const Aggregator *aggregator) {
+  return aggregator->kind == LINE_NUMBERS;
+}
 
-bool aggregator_only_joins(const Aggregator *aggregator) { return aggregator->kind == CONCATENATE; }
+bool aggregator_only_joins(const Aggregator *aggregator) {
+  return aggregator->kind == CONCATENATE;
+}
 
 static bool owes_newline(const Aggregator *aggregator) {
   return aggregator->last_byte >= 0 && aggregator->last_byte != '\n';
@@ -47,7 +64,8 @@ static bool owes_newline(const Aggregator *aggregator) {
 /* If a last line without a newline leaves no text, sed may have dropped it or printed it empty.
  * Only the second counts as a line when output comes before or after it. */
 bool aggregator_understands(const Aggregator *aggregator, const Block *block, const Block *output) {
-  if (aggregator->kind != LINES || !block_lacks_newline(block) || block_lacks_newline(output)) return true;
+  if (aggregator->kind != LINES || !block_lacks_newline(block) || block_lacks_newline(output))
+    return true;
   bool is_last = block->input + 1 == aggregator->split->blocks.count;
   return is_last && (output->end > 0 || !owes_newline(aggregator));
 }
@@ -59,11 +77,14 @@ static void write_out(Aggregator *aggregator, size_t len) {
   out->len -= len;
 }
 
-void aggregator_drain(Aggregator *aggregator) { write_out(aggregator, aggregator->out.len); }
+void aggregator_drain(Aggregator *aggregator) {
+  write_out(aggregator, aggregator->out.len);
+}
 
 void aggregator_flush(Aggregator *aggregator) {
   const Output *output = &aggregator->split->output;
-  size_t kept = output->is_terminal || output->is_unbuffered ? 0 : aggregator->out.len % STDIO_BLOCK;
+  size_t kept =
+      output->is_terminal || output->is_unbuffered ? 0 : aggregator->out.len % STDIO_BLOCK;
   write_out(aggregator, aggregator->out.len - kept);
 }
 
@@ -75,10 +96,13 @@ static void emit(Aggregator *aggregator, const char *data, size_t len) {
 
 static void emit_number(Aggregator *aggregator, int width, int64_t number, const char *after) {
   char text[48];
-  emit(aggregator, text, (size_t)snprintf(text, sizeof text, "%*" PRId64 "%s", width, number, after));
+  emit(aggregator, text,
+       (size_t)snprintf(text, sizeof text, "%*" PRId64 "%s", width, number, after));
 }
 
-static void emit_text(Aggregator *aggregator, const char *text) { emit(aggregator, text, strlen(text)); }
+static void emit_text(Aggregator *aggregator, const char *text) {
+  emit(aggregator, text, strlen(text));
+}
 
 static void release_held(Aggregator *aggregator) {
   if (aggregator->has_held && aggregator->kind == UNIQUE_COUNT) {
@@ -88,13 +112,17 @@ static void release_held(Aggregator *aggregator) {
   aggregator->has_held = false;
 }
 
-/* Lines within a part are distinct already. Only its first can repeat the last of the part before. */
+/* Lines within a part are distinct already. Only its first can repeat the last of the part before.
+ */
 static void take_unique(Aggregator *aggregator, Span line) {
   char *text = (char *)line.data;
   int64_t count = aggregator->kind == UNIQUE_COUNT ? strtoll(line.data, &text, 10) : 0;
   if (aggregator->kind == UNIQUE_COUNT) text++;
   size_t len = line.len - (size_t)(text - line.data);
-  if (aggregator->is_first_in_part && aggregator->has_held && aggregator->held.len == len && memcmp(aggregator->held.data, text, len) == 0) {
+  bool may_repeat = aggregator->is_first_in_part && aggregator->has_held;
+  bool repeats =
+      may_repeat && aggregator->held.len == len && memcmp(aggregator->held.data, text, len) == 0;
+  if (repeats) {
     aggregator->held_count += count;
     return;
   }
@@ -108,7 +136,9 @@ static void take_unique(Aggregator *aggregator, Span line) {
 }
 
 static size_t label_length(const Aggregator *aggregator) {
-  return aggregator->split->plan.label_words.len ? strlen(aggregator->split->blocks.inputs[aggregator->input].name) + 1 : 0;
+  return aggregator->split->plan.label_words.len
+             ? strlen(aggregator->split->blocks.inputs[aggregator->input].name) + 1
+             : 0;
 }
 
 static void take_line(Aggregator *aggregator, Span line) {
@@ -116,7 +146,8 @@ static void take_line(Aggregator *aggregator, Span line) {
   if (aggregator->kind == LINE_NUMBERS) {
     size_t label = label_length(aggregator);
     emit(aggregator, line.data, label);
-    emit_number(aggregator, 0, aggregator->lines_before + strtoll(line.data + label, &rest, 10), "");
+    emit_number(aggregator, 0, aggregator->lines_before + strtoll(line.data + label, &rest, 10),
+                "");
     emit(aggregator, rest, line.len - (size_t)(rest - line.data));
   } else if (aggregator->kind == UNIQUE || aggregator->kind == UNIQUE_COUNT) {
     take_unique(aggregator, line);
@@ -131,7 +162,8 @@ static void take_line(Aggregator *aggregator, Span line) {
 /* In the middle of a part, whole lines of uniq's output need no looking at. */
 static Span pass_middle(Aggregator *aggregator, Span output) {
   const char *last_end = memrchr(output.data, '\n', output.len);
-  const char *last_start = last_end ? memrchr(output.data, '\n', (size_t)(last_end - output.data)) : NULL;
+  const char *last_start =
+      last_end ? memrchr(output.data, '\n', (size_t)(last_end - output.data)) : NULL;
   if (!last_start) return output;
   size_t len = (size_t)(last_start + 1 - output.data);
   release_held(aggregator);
@@ -142,12 +174,14 @@ static Span pass_middle(Aggregator *aggregator, Span output) {
 static void take_lines(Aggregator *aggregator, Span output) {
   bool is_unique = aggregator->kind == UNIQUE || aggregator->kind == UNIQUE_COUNT;
   while (output.len) {
-    if (is_unique && !aggregator->is_first_in_part && !aggregator->line.len) output = pass_middle(aggregator, output);
+    bool is_at_later_line = !aggregator->is_first_in_part && !aggregator->line.len;
+    if (is_unique && is_at_later_line) output = pass_middle(aggregator, output);
     const char *newline = memchr(output.data, '\n', output.len);
     size_t len = newline ? (size_t)(newline + 1 - output.data) : output.len;
     bytes_add(&aggregator->line, output.data, len);
     /* A file's name may hold newlines too. */
-    bool is_in_label = aggregator->kind == LINE_NUMBERS && aggregator->line.len <= label_length(aggregator);
+    bool is_in_label =
+        aggregator->kind == LINE_NUMBERS && aggregator->line.len <= label_length(aggregator);
     if (newline && !is_in_label) {
       take_line(aggregator, span_of(&aggregator->line));
       aggregator->line.len = 0;
@@ -162,8 +196,10 @@ static pid_t start_merge(Aggregator *aggregator, int output) {
   pid_t child = part_fork(split);
   if (child == 0) {
     Span words = split->plan.aggregator_words;
-    char *arguments[MOST_SPILLED + 5] = {"bash", "-c", NULL, (char *)split->name}, **files = arguments + 4;
-    for (int i = 0; i < aggregator->spilled_count; i++) files[i] = inherited_name(aggregator->spilled[i]);
+    char *arguments[MOST_SPILLED + 5] = {"bash", "-c", NULL, (char *)split->name},
+                                   **files = arguments + 4;
+    for (int i = 0; i < aggregator->spilled_count; i++)
+      files[i] = inherited_name(aggregator->spilled[i]);
     dup2(output, STDOUT_FILENO);
     if (aggregator->kind == MERGE) part_become(split, words, NULL, files);
     arguments[2] = (char *)take_text(&words);
@@ -175,8 +211,10 @@ static pid_t start_merge(Aggregator *aggregator, int output) {
 }
 
 void aggregator_begin_part(Aggregator *aggregator, size_t input) {
-  /* Every cut follows a newline. If the command makes one byte of two, it must not come twice at a cut. */
-  if (aggregator->kind == SQUEEZE && aggregator->last_byte >= 0 && aggregator->squeezed_byte == -1) {
+  /* Every cut follows a newline. If the command makes one byte of two, it must not come twice at a
+   * cut. */
+  bool squeezes_at_cut = aggregator->kind == SQUEEZE && aggregator->last_byte >= 0;
+  if (squeezes_at_cut && aggregator->squeezed_byte == -1) {
     int byte = trial_squeezed_byte(aggregator->split);
     aggregator->squeezed_byte = byte < 0 ? -2 : byte;
   }
@@ -191,16 +229,19 @@ void aggregator_begin_part(Aggregator *aggregator, size_t input) {
   aggregator->spilled[aggregator->spilled_count++] = spill_file(aggregator->split);
 }
 
+static bool repeats_squeezed_byte(const Aggregator *aggregator, Span output) {
+  int squeezed = aggregator->squeezed_byte;
+  return (unsigned char)output.data[0] == squeezed && aggregator->last_byte == squeezed;
+}
+
 void aggregator_take(Aggregator *aggregator, Span output) {
   if (!output.len) return;
   bool is_first = aggregator->is_first_in_part;
   switch (aggregator->kind) {
     case MERGE:
-    case COMMAND:
-      spill_write(&aggregator->spilled[aggregator->spilled_count - 1], output);
-      return;
+    case COMMAND: spill_write(&aggregator->spilled[aggregator->spilled_count - 1], output); return;
     case SQUEEZE:
-      if (is_first && (unsigned char)output.data[0] == aggregator->squeezed_byte && aggregator->last_byte == aggregator->squeezed_byte) {
+      if (is_first && repeats_squeezed_byte(aggregator, output)) {
         output = (Span){output.data + 1, output.len - 1};
       }
       break;
@@ -226,7 +267,8 @@ static int word_count_width(const Aggregator *aggregator) {
 
 static void emit_word_counts(Aggregator *aggregator, const int64_t *counts, const char *name) {
   for (int i = 0; i < aggregator->field_count; i++) {
-    emit_number(aggregator, word_count_width(aggregator), counts[i], i + 1 < aggregator->field_count || name ? " " : "");
+    emit_number(aggregator, word_count_width(aggregator), counts[i],
+                i + 1 < aggregator->field_count || name ? " " : "");
   }
   emit_text(aggregator, name ? name : "");
   emit_text(aggregator, "\n");
@@ -237,8 +279,12 @@ void aggregator_end_part(Aggregator *aggregator, int64_t input_lines, bool ends_
   const char *name = split->blocks.inputs[aggregator->input].name;
   aggregator->lines_before = ends_input ? 0 : aggregator->lines_before + input_lines;
   if (!ends_input) return;
-  if (aggregator->kind == WORD_COUNT) emit_word_counts(aggregator, aggregator->counts, split->plan.inputs[0] ? name : NULL);
-  if (aggregator->kind == COUNT_LINES && split->blocks.count > 1) emit_text(aggregator, name), emit_text(aggregator, ":");
+  if (aggregator->kind == WORD_COUNT)
+    emit_word_counts(aggregator, aggregator->counts, split->plan.inputs[0] ? name : NULL);
+  if (aggregator->kind == COUNT_LINES && split->blocks.count > 1) {
+    emit_text(aggregator, name);
+    emit_text(aggregator, ":");
+  }
   if (aggregator->kind == COUNT_LINES) emit_number(aggregator, 0, aggregator->counts[0], "\n");
   for (int i = 0; i < MOST_COUNTS; i++) aggregator->totals[i] += aggregator->counts[i];
   memset(aggregator->counts, 0, sizeof aggregator->counts);

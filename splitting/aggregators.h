@@ -1,4 +1,5 @@
-/* Merge the outputs of a command's parts, in order, into what the whole command would have written. */
+/* Merge the outputs of a command's parts, in order, into what the whole command would have written.
+ */
 #ifndef HS_AGGREGATORS_H
 #define HS_AGGREGATORS_H
 

@@ -5,6 +5,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "protocol/generated/annotations.h"
+
 #define MOST_OPTIONS 128
 
 typedef struct {
@@ -16,20 +18,21 @@ typedef struct {
 
 Span annotation_find(Span table, const char *name, bool is_function, int line) {
   while (table.len) {
-    Span entry = take_span(&table);
-    if (strcmp(take_text(&entry), name) != 0 || take_number(&entry) != is_function) continue;
-    int64_t only_line = take_number(&entry);
-    if (only_line == 0 || only_line == line) return take_span(&entry);
+    AnnotationEntry entry = take_annotation_entry(&table);
+    bool is_named = strcmp(entry.name, name) == 0 && entry.is_function == is_function;
+    bool covers_line = entry.line == 0 || entry.line == line;
+    if (is_named && covers_line) return entry.annotation;
   }
   return table;
 }
 
 bool annotation_describes(Span annotation, const char *path) {
-  Span marks = take_span(&annotation);
+  Span marks = decode_compiled_annotation(annotation).implementations;
   Bytes program = {0};
-  bool found = !marks.len;
-  if (!found && (!bytes_read_file(&program, path) || strncmp(program.data, "\177ELF", 4) != 0)) marks.len = 0;
-  while (!found && marks.len) {
+  if (!marks.len) return true;
+  bool is_binary = bytes_read_file(&program, path) && strncmp(program.data, "\177ELF", 4) == 0;
+  bool found = false;
+  while (is_binary && !found && marks.len) {
     Span mark = take_span(&marks);
     found = memmem(program.data, program.len, mark.data, mark.len) != NULL;
   }
@@ -48,14 +51,20 @@ static bool lists(Span numbers, int number) {
 static int find_option(const CommandLine *line, const char *name, size_t len, bool *takes_value) {
   Span table = line->table;
   for (int position = 0; table.len && position < MOST_OPTIONS; position++) {
-    Span option = take_span(&table);
-    *takes_value = take_number(&option);
-    for (Span forms = take_span(&option); forms.len;) {
+    KnownOption option = take_known_option(&table);
+    *takes_value = option.takes_value;
+    for (Span forms = option.forms; forms.len;) {
       Span form = take_span(&forms);
       if (form.len == len && memcmp(form.data, name, len) == 0) return position;
     }
   }
   return -1;
+}
+
+static void note_value(CommandLine *line, int position, const char *value) {
+  if (lists(line->parameter_options, position))
+    line->parameters[line->parameter_count++] = (char *)value;
+  if (lists(line->folder_options, position)) line->folders[line->folder_count++] = (char *)value;
 }
 
 /* Reads the options in one word. Returns how many words they take up, or 0 if one is unknown. */
@@ -67,20 +76,26 @@ static int read_options(CommandLine *line, char *const *words) {
   }
   for (const char *at = word + 1; *at; at++) {
     const char *rest = is_long ? strchrnul(word, '=') : at + 1;
-    int position = is_long ? find_option(line, word, (size_t)(rest - word), &takes_value) : find_option(line, (char[]){'-', *at}, 2, &takes_value);
-    if (position < 0 || (is_long && *rest && !takes_value)) return 0;
+    int position = is_long ? find_option(line, word, (size_t)(rest - word), &takes_value)
+                           : find_option(line, (char[]){'-', *at}, 2, &takes_value);
+    if (position < 0) return 0;
+    bool has_unwanted_value = is_long && *rest && !takes_value;
+    if (has_unwanted_value) return 0;
     line->given[position] = true;
-    const char *value = !takes_value ? NULL : *rest ? rest + is_long : words[1];
-    if (value && lists(line->parameter_options, position)) line->parameters[line->parameter_count++] = (char *)value;
-    if (value && lists(line->folder_options, position)) line->folders[line->folder_count++] = (char *)value;
-    if (takes_value) return !value ? 0 : *rest ? 1 : 2;
+    if (takes_value) {
+      const char *value = *rest ? rest + is_long : words[1];
+      if (!value) return 0;
+      note_value(line, position, value);
+      return *rest ? 1 : 2;
+    }
     if (is_long) break;
   }
   return 1;
 }
 
 /* Sorts the arguments into options, parameters and inputs. */
-static bool read_command_line(CommandLine *line, char *const arguments[], int64_t parameters, SplitPlan *plan) {
+static bool read_command_line(CommandLine *line, char *const arguments[], int64_t parameters,
+                              SplitPlan *plan) {
   size_t count = 0, kept = 0;
   while (arguments[count]) count++;
   bool *is_operand = calloc(count, sizeof *is_operand), options_ended = false;
@@ -90,17 +105,23 @@ static bool read_command_line(CommandLine *line, char *const arguments[], int64_
   plan->inputs = calloc(count + 1, sizeof(char *));
   for (size_t i = 1, taken = 1; i < count; i += taken) {
     taken = 1;
-    if (!options_ended && strcmp(arguments[i], "--") == 0) options_ended = true;
-    else if (options_ended || arguments[i][0] != '-' || !arguments[i][1]) is_operand[i] = true;
-    else if (!(taken = (size_t)read_options(line, arguments + i))) return false;
+    bool looks_like_option = arguments[i][0] == '-' && arguments[i][1];
+    if (!options_ended && strcmp(arguments[i], "--") == 0)
+      options_ended = true;
+    else if (options_ended || !looks_like_option)
+      is_operand[i] = true;
+    else if (!(taken = (size_t)read_options(line, arguments + i)))
+      return false;
   }
   if (line->parameter_count > 0 && parameters > 0) parameters = 0;
   for (size_t i = 0; i < count; i++) {
     bool is_input = is_operand[i] && parameters == 0;
     if (is_operand[i] && parameters != 0) line->parameters[line->parameter_count++] = arguments[i];
     if (is_operand[i] && parameters > 0) parameters--;
-    if (is_input) plan->inputs[line->input_count++] = arguments[i];
-    else plan->arguments[kept++] = arguments[i];
+    if (is_input)
+      plan->inputs[line->input_count++] = arguments[i];
+    else
+      plan->arguments[kept++] = arguments[i];
   }
   free(is_operand);
   return parameters <= 0;
@@ -115,54 +136,68 @@ static size_t count_matches(const char *pattern, char *const *texts, size_t coun
   return matches;
 }
 
-static size_t count_given(const CommandLine *line, Span positions, size_t *listed) {
-  size_t given = 0;
-  for (*listed = 0; positions.len; ++*listed) given += line->given[(size_t)take_number(&positions) % MOST_OPTIONS];
-  return given;
-}
-
-static bool holds(Span condition, const CommandLine *line, char *const arguments[], const SplitPlan *plan) {
-  size_t listed, count = line->parameter_count, argument_count = 0;
-  while (arguments[argument_count + 1]) argument_count++;
-  size_t given = count_given(line, take_span(&condition), &listed);
-  if (given != listed) return false;
-  if (count_given(line, take_span(&condition), &listed) == 0 && listed > 0) return false;
-  if (count_given(line, take_span(&condition), &listed) > 0) return false;
-  const char *each = take_text(&condition), *last = take_text(&condition), *never = take_text(&condition), *inputs = take_text(&condition);
-  if (*each && count_matches(each, line->parameters, count) != count) return false;
-  if (*last && (count == 0 || count_matches(last, line->parameters + count - 1, 1) != 1)) return false;
-  if (*never && count_matches(never, arguments + 1, argument_count) != 0) return false;
-  if (*inputs && (strcmp(inputs, "several") == 0) != (line->input_count > 1)) return false;
-  return !take_number(&condition) || plan->is_locale_single_byte;
-}
-
-bool annotation_plan(Span annotation, char *const arguments[], SplitPlan *plan) {
-  take_span(&annotation);
-  CommandLine line = {.table = take_span(&annotation)};
-  int64_t parameters = take_number(&annotation);
-  line.parameter_options = take_span(&annotation);
-  int64_t most_inputs = take_number(&annotation);
-  Span cases = take_span(&annotation);
-  line.folder_options = take_span(&annotation);
-  plan->trial_input = take_text(&annotation);
-  plan->ignores_terminal = take_number(&annotation);
-  plan->is_unbuffered = take_number(&annotation);
-  plan->counts_lines = take_number(&annotation);
-  if (!read_command_line(&line, arguments, parameters, plan) || (most_inputs >= 0 && line.input_count > (size_t)most_inputs)) return false;
-  while (cases.len) {
-    Span entry = take_span(&cases);
-    if (!holds(take_span(&entry), &line, arguments, plan)) continue;
-    bool splits = take_number(&entry);
-    plan->aggregator = take_text(&entry);
-    plan->aggregator_words = take_span(&entry);
-    plan->label_words = take_span(&entry);
-    plan->stops_at_nul = take_number(&entry);
-    plan->one_means_none = take_number(&entry);
-    plan->copies_only = take_number(&entry);
-    plan->least_width = (int)take_number(&entry);
-    return splits;
+/* Whether one of the options at `positions` is given, or, for `is_given` false, is left out. */
+static bool has_option(const CommandLine *line, Span positions, bool is_given) {
+  while (positions.len) {
+    if (line->given[(size_t)take_number(&positions) % MOST_OPTIONS] == is_given) return true;
   }
   return false;
 }
 
-bool plan_merges(const SplitPlan *plan) { return strncmp(plan->aggregator, "merge-", strlen("merge-")) == 0; }
+static bool options_fit(const SplitCondition *when, const CommandLine *line) {
+  bool has_all = !has_option(line, when->all, false);
+  bool has_any = !when->any.len || has_option(line, when->any, true);
+  return has_all && has_any && !has_option(line, when->none, true);
+}
+
+static bool parameters_fit(const SplitCondition *when, const CommandLine *line) {
+  size_t count = line->parameter_count;
+  if (*when->parameters && count_matches(when->parameters, line->parameters, count) != count)
+    return false;
+  if (!*when->last_parameter) return true;
+  return count > 0 && count_matches(when->last_parameter, line->parameters + count - 1, 1) == 1;
+}
+
+static bool holds(const SplitCondition *when, const CommandLine *line, char *const arguments[],
+                  const SplitPlan *plan) {
+  size_t argument_count = 0;
+  while (arguments[argument_count + 1]) argument_count++;
+  if (!options_fit(when, line) || !parameters_fit(when, line)) return false;
+  if (*when->never && count_matches(when->never, arguments + 1, argument_count) != 0) return false;
+  bool wants_several = strcmp(when->inputs, "several") == 0;
+  if (*when->inputs && wants_several != (line->input_count > 1)) return false;
+  return !when->single_byte_locale || plan->is_locale_single_byte;
+}
+
+bool annotation_plan(Span encoded, char *const arguments[], SplitPlan *plan) {
+  CompiledAnnotation annotation = decode_compiled_annotation(encoded);
+  CommandLine line = {
+      .table = annotation.options,
+      .parameter_options = annotation.parameter_options,
+      .folder_options = annotation.temporary_folder_options,
+  };
+  plan->trial_input = annotation.trial_input;
+  plan->ignores_terminal = annotation.ignores_terminal;
+  plan->is_unbuffered = annotation.unbuffered;
+  plan->counts_lines = annotation.counts_lines;
+  if (!read_command_line(&line, arguments, annotation.parameters, plan)) return false;
+  bool limits_inputs = annotation.most_inputs >= 0;
+  if (limits_inputs && line.input_count > (size_t)annotation.most_inputs) return false;
+  for (Span cases = annotation.cases; cases.len;) {
+    SplitCase split_case = take_split_case(&cases);
+    if (!holds(&split_case.when, &line, arguments, plan)) continue;
+    plan->aggregator = split_case.aggregator;
+    plan->aggregator_words = split_case.aggregator_words;
+    plan->label_words = split_case.label_words;
+    plan->stops_at_nul = split_case.stops_at_nul;
+    plan->one_means_none = split_case.one_means_none;
+    plan->copies_only = split_case.copies_only;
+    plan->least_width = (int)split_case.least_width;
+    return split_case.splits;
+  }
+  return false;
+}
+
+bool plan_merges(const SplitPlan *plan) {
+  return strncmp(plan->aggregator, "merge-", strlen("merge-")) == 0;
+}

@@ -1,4 +1,5 @@
-/* Decides from a command's annotation and its expanded arguments whether it can be split, and how. */
+/* Decides from a command's annotation and its expanded arguments whether it can be split, and how.
+ */
 #ifndef HS_ANNOTATION_MATCH_H
 #define HS_ANNOTATION_MATCH_H
 

@@ -14,7 +14,8 @@
 #include "splitting/splitter.h"
 
 #define PIECE_BYTES (1 << 17)
-/* A pipe that has had data for this long without filling is a trickle, such as a log being followed. */
+/* A pipe that has had data for this long without filling is a trickle, such as a log being
+ * followed. */
 #define TRICKLE_MS 100
 #define MOMENT_MS 2
 /* tr and cut pass on an endless line, which no block can hold. */
@@ -58,7 +59,8 @@ static bool open_input(Input *input, const char *name, bool is_only) {
   struct stat info;
   bool is_stdin = strcmp(name, "-") == 0;
   *input = (Input){.name = name, .fd = STDIN_FILENO};
-  if ((is_stdin && !is_only) || names_descriptor(name)) return false;
+  bool is_stdin_among_files = is_stdin && !is_only;
+  if (is_stdin_among_files || names_descriptor(name)) return false;
   /* Opening a FIFO would already be felt at its other end. */
   if (is_stdin ? fstat(STDIN_FILENO, &info) < 0 : stat(name, &info) < 0) return false;
   /* Commands have their own ways with a file that is also their output. */
@@ -70,8 +72,10 @@ static bool open_input(Input *input, const char *name, bool is_only) {
   }
   input->is_file = true;
   input->size = info.st_size;
-  if (is_stdin) input->at = lseek(STDIN_FILENO, 0, SEEK_CUR);
-  else input->fd = open(name, O_RDONLY | O_CLOEXEC);
+  if (is_stdin)
+    input->at = lseek(STDIN_FILENO, 0, SEEK_CUR);
+  else
+    input->fd = open(name, O_RDONLY | O_CLOEXEC);
   return input->fd >= 0 && has_its_size(input);
 }
 
@@ -101,7 +105,8 @@ static bool pipe_fills(off_t least) {
   /* Pages that are partly used make a full pipe hold less than its capacity. */
   off_t enough = fcntl(STDIN_FILENO, F_GETPIPE_SZ) / 2;
   poll(&pipe, 1, -1);
-  for (int waited_ms = 0; ioctl(STDIN_FILENO, FIONREAD, &waiting) == 0 && waited_ms < TRICKLE_MS; waited_ms++) {
+  for (int waited_ms = 0; ioctl(STDIN_FILENO, FIONREAD, &waiting) == 0 && waited_ms < TRICKLE_MS;
+       waited_ms++) {
     if (waiting >= least) return true;
     if (poll(&(struct pollfd){STDIN_FILENO, 0, 0}, 1, 1) > 0) return false;
     if (waiting >= enough) return true;
@@ -145,7 +150,8 @@ bool blocks_are_large(const Blocks *blocks, off_t least) {
   return total >= least && total / (off_t)blocks->count >= least / 4;
 }
 
-bool scan_range(int fd, off_t start, off_t end, bool (*take)(Span piece, void *context), void *context) {
+bool scan_range(int fd, off_t start, off_t end, bool (*take)(Span piece, void *context),
+                void *context) {
   char *buffer = malloc(PIECE_BYTES);
   bool goes_on = true;
   for (ssize_t len; goes_on && start < end; start += len) {
@@ -158,13 +164,19 @@ bool scan_range(int fd, off_t start, off_t end, bool (*take)(Span piece, void *c
   return goes_on;
 }
 
-static bool lacks_nul(Span piece, void *unused) { return (void)unused, !memchr(piece.data, '\0', piece.len); }
+static bool lacks_nul(Span piece, void *unused) {
+  (void)unused;
+  return !memchr(piece.data, '\0', piece.len);
+}
 
-bool block_holds_nul(const Block *block) { return !scan_range(block->fd, block->start, block->end, lacks_nul, NULL); }
+bool block_holds_nul(const Block *block) {
+  return !scan_range(block->fd, block->start, block->end, lacks_nul, NULL);
+}
 
 bool block_lacks_newline(const Block *block) {
   char last;
-  return block->end > block->start && pread(block->fd, &last, 1, block->end - 1) == 1 && last != '\n';
+  return block->end > block->start && pread(block->fd, &last, 1, block->end - 1) == 1 &&
+         last != '\n';
 }
 
 /* The command would get all of this in its first read, and grep then prints none of it. */
@@ -196,7 +208,8 @@ static bool pass_line(Span piece, void *position) {
 
 static Block take_from_file(Blocks *blocks, off_t size) {
   Input *input = &blocks->inputs[blocks->current];
-  Block block = {.fd = input->fd, .start = input->at, .end = input->at + size - 1, .input = blocks->current};
+  Block block = {
+      .fd = input->fd, .start = input->at, .end = input->at + size - 1, .input = blocks->current};
   if (block.end >= input->size) block.end = input->size;
   scan_range(input->fd, block.end, input->size, pass_line, &block.end);
   blocks->has_begun = true;
@@ -235,14 +248,18 @@ void blocks_read_pipe(Blocks *blocks, off_t size) {
   blocks->pipe_has_ended = len == 0;
 }
 
-static bool keep_pending(Span piece, void *blocks) { return write_all(((Blocks *)blocks)->pending, piece.data, piece.len); }
+static bool keep_pending(Span piece, void *blocks) {
+  return write_all(((Blocks *)blocks)->pending, piece.data, piece.len);
+}
 
 static Block take_from_pipe(Blocks *blocks) {
   Block block = {.fd = blocks->pending, .is_copy = true, .ends_input = blocks->pipe_has_ended};
   block.has_huge_line = awaits_huge_line(blocks);
   block.end = block.ends_input || block.has_huge_line ? blocks->pending_len : blocks->whole;
   blocks->pending = memory_store();
-  if (!scan_range(block.fd, block.end, blocks->pending_len, keep_pending, blocks) || ftruncate(block.fd, block.end) < 0) split_fail("buffer its input");
+  if (!scan_range(block.fd, block.end, blocks->pending_len, keep_pending, blocks) ||
+      ftruncate(block.fd, block.end) < 0)
+    split_fail("buffer its input");
   blocks->pending_len -= block.end;
   blocks->pending_since_ns = clock_ns(CLOCK_MONOTONIC);
   blocks->whole = 0;
@@ -251,7 +268,9 @@ static Block take_from_pipe(Blocks *blocks) {
 }
 
 bool blocks_take(Blocks *blocks, off_t size, bool is_impatient, Block *block) {
-  if (blocks_are_over(blocks) || (blocks_awaited_pipe(blocks, size) >= 0 && !(is_impatient && blocks->whole > 0))) return false;
+  if (blocks_are_over(blocks)) return false;
+  bool takes_short_block = is_impatient && blocks->whole > 0;
+  if (blocks_awaited_pipe(blocks, size) >= 0 && !takes_short_block) return false;
   *block = blocks->inputs[0].is_file ? take_from_file(blocks, size) : take_from_pipe(blocks);
   blocks->current += block->ends_input;
   return true;

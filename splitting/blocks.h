@@ -12,7 +12,7 @@ typedef struct {
   off_t start, end;
   bool is_copy, ends_input;
   bool has_huge_line; /* too long to hold in memory; from a pipe, the block has only its start */
-  size_t input; /* which of the inputs it is from */
+  size_t input;       /* which of the inputs it is from */
 } Block;
 
 typedef struct {
@@ -30,8 +30,8 @@ typedef struct {
   off_t pending_len, whole;
   int64_t pending_since_ns;
   bool pipe_has_ended;
-  bool gives_up_line; /* the unfinished line is treated as a huge one */
-  bool has_begun; /* some input has been taken */
+  bool gives_up_line;     /* the unfinished line is treated as a huge one */
+  bool has_begun;         /* some input has been taken */
   bool keeps_lines_whole; /* however long they are */
 } Blocks;
 
@@ -49,7 +49,9 @@ bool blocks_files_keep_names(const Blocks *blocks);
 /* Looks through all of the files, or at what waits in the pipe, and takes nothing. */
 bool blocks_show_nul(const Blocks *blocks);
 
-static inline bool blocks_are_over(const Blocks *blocks) { return blocks->current == blocks->count; }
+static inline bool blocks_are_over(const Blocks *blocks) {
+  return blocks->current == blocks->count;
+}
 /* The pipe to wait for before a block of `size` can be had, or -1. */
 int blocks_awaited_pipe(const Blocks *blocks, off_t size);
 void blocks_read_pipe(Blocks *blocks, off_t size);
@@ -57,8 +59,10 @@ void blocks_read_pipe(Blocks *blocks, off_t size);
 bool blocks_take(Blocks *blocks, off_t size, bool is_impatient, Block *block);
 
 void block_release(Block *block);
-/* Calls `take` for each piece of a file's range, until it returns false. Returns whether it never did. */
-bool scan_range(int fd, off_t start, off_t end, bool (*take)(Span piece, void *context), void *context);
+/* Calls `take` for each piece of a file's range, until it returns false. Returns whether it never
+ * did. */
+bool scan_range(int fd, off_t start, off_t end, bool (*take)(Span piece, void *context),
+                void *context);
 bool block_holds_nul(const Block *block);
 bool block_lacks_newline(const Block *block);
 int memory_store(void);

@@ -31,7 +31,9 @@ static void start_hand(Split *split, Hand *hand) {
   fcntl(hand->input, F_SETFL, O_NONBLOCK);
 }
 
-static bool is_busy(const Hand *hand) { return hand->block.start < hand->block.end || hand->lacks_newline; }
+static bool is_busy(const Hand *hand) {
+  return hand->block.start < hand->block.end || hand->lacks_newline;
+}
 
 static void give_block(Hand *hand, Block block) {
   block_release(&hand->block);
@@ -46,7 +48,8 @@ static bool feed(Hand *hand) {
     hand->lacks_newline = write(hand->input, "\n", 1) != 1;
     return !hand->lacks_newline || errno == EAGAIN;
   }
-  ssize_t sent = splice(block->fd, &block->start, hand->input, NULL, (size_t)(block->end - block->start), SPLICE_F_NONBLOCK);
+  ssize_t sent = splice(block->fd, &block->start, hand->input, NULL,
+                        (size_t)(block->end - block->start), SPLICE_F_NONBLOCK);
   return sent > 0 || (sent < 0 && errno == EAGAIN);
 }
 
@@ -82,8 +85,10 @@ static void deal(Split *split, Hand *hands) {
     ready[split->width] = (struct pollfd){blocks_awaited_pipe(blocks, size), POLLIN, 0};
     poll(ready, COUNT(ready), -1);
     for (int i = 0; i < split->width; i++) {
-      if (ready[i].revents & POLLERR) collect(split, &hands[i], false);
-      if (ready[i].revents && (ready[i].revents & POLLERR || !feed(&hands[i]))) split_fail("feed a part");
+      if (!ready[i].revents) continue;
+      bool has_hung_up = ready[i].revents & POLLERR;
+      if (has_hung_up) collect(split, &hands[i], false);
+      if (has_hung_up || !feed(&hands[i])) split_fail("feed a part");
     }
     if (ready[split->width].revents) blocks_read_pipe(blocks, size);
   }

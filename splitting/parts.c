@@ -73,12 +73,16 @@ static size_t count_words(char *const *words) {
 void part_become(Split *split, Span extra, const char *label, char *const *files) {
   if (!split->path) longjmp(split->way_back, BACK_AS_PART);
   char *const *own = split->plan.arguments;
-  char **arguments = calloc(extra.len + count_words(own) + count_words(files) + 1, sizeof *arguments), **at = arguments;
+  char **arguments =
+           calloc(extra.len + count_words(own) + count_words(files) + 1, sizeof *arguments),
+       **at = arguments;
   *at++ = own[0];
   while (extra.len) {
     const char *word = take_text(&extra), *mark = label ? strstr(word, "{}") : NULL;
-    if (!mark) *at = (char *)word;
-    else if (asprintf(at, "%.*s%s%s", (int)(mark - word), word, label, mark + 2) < 0) _exit(2);
+    if (!mark)
+      *at = (char *)word;
+    else if (asprintf(at, "%.*s%s%s", (int)(mark - word), word, label, mark + 2) < 0)
+      _exit(2);
     at++;
   }
   while (*++own) *at++ = *own;
@@ -104,7 +108,8 @@ pid_t part_start(Split *split, int in, int out, int errors, size_t input) {
 bool send_block(const Block *block, int to) {
   for (off_t at = block->start; at < block->end;) {
     ssize_t sent = sendfile(to, block->fd, &at, (size_t)(block->end - at));
-    if (sent == 0 || (sent < 0 && errno != EINTR)) return false;
+    bool has_failed = sent < 0 && errno != EINTR;
+    if (sent == 0 || has_failed) return false;
   }
   return true;
 }
@@ -112,7 +117,8 @@ bool send_block(const Block *block, int to) {
 int part_input(const Block *block) {
   /* A part reads to the end of its input, so a range of a larger file needs a copy. */
   int input = block->is_copy ? fcntl(block->fd, F_DUPFD_CLOEXEC, 3) : memory_store();
-  if (input < 0 || (!block->is_copy && !send_block(block, input)) || lseek(input, 0, SEEK_SET) < 0) split_fail("read");
+  bool is_filled = input >= 0 && (block->is_copy || send_block(block, input));
+  if (!is_filled || lseek(input, 0, SEEK_SET) < 0) split_fail("read");
   return input;
 }
 
@@ -147,7 +153,10 @@ char *inherited_name(int fd) {
   return name.data;
 }
 
-static bool print_error(Span piece, void *unused) { return (void)unused, write_all(STDERR_FILENO, piece.data, piece.len); }
+static bool print_error(Span piece, void *unused) {
+  (void)unused;
+  return write_all(STDERR_FILENO, piece.data, piece.len);
+}
 
 void release_errors(int store) {
   if (store < 0) return;
@@ -155,4 +164,6 @@ void release_errors(int store) {
   close(store);
 }
 
-void end_like(int wait_status) { _exit(exit_status_like(wait_status)); }
+void end_like(int wait_status) {
+  _exit(exit_status_like(wait_status));
+}

@@ -9,7 +9,8 @@
 #include "splitting/parts.h"
 
 #define LEAST_FREE_BYTES ((uint64_t)64 << 20)
-/* Under a lower limit, parts could take the processes that the shell needs for the pipeline's next stage. */
+/* Under a lower limit, parts could take the processes that the shell needs for the pipeline's next
+ * stage. */
 #define LEAST_PROCESS_LIMIT 512
 /* Two blocks with their outputs and errors, and the process of one. */
 #define DESCRIPTORS_PER_PART 7
@@ -36,7 +37,8 @@ static bool has_descriptors(Split *split) {
   int spilled = split->plan.aggregator_words.len ? MOST_SPILLED : LEAST_SPILLED;
   int unused = 0;
   rlim_t limit = limit_of(RLIMIT_NOFILE);
-  for (int fd = 0; (rlim_t)fd < limit && unused < needed + spilled; fd++) unused += fcntl(fd, F_GETFD) < 0;
+  for (int fd = 0; (rlim_t)fd < limit && unused < needed + spilled; fd++)
+    unused += fcntl(fd, F_GETFD) < 0;
   split->most_spilled = unused - needed;
   return split->most_spilled >= LEAST_SPILLED;
 }
@@ -71,11 +73,13 @@ static bool output_has_room(void) {
 static bool is_usable_folder(const char *folder, uint64_t bytes) {
   struct stat info;
   struct statvfs disk;
-  if (stat(folder, &info) < 0 || !S_ISDIR(info.st_mode) || eaccess(folder, W_OK | X_OK) < 0) return false;
+  if (stat(folder, &info) < 0 || !S_ISDIR(info.st_mode) || eaccess(folder, W_OK | X_OK) < 0)
+    return false;
   return statvfs(folder, &disk) == 0 && has_room(&disk, bytes);
 }
 
-/* Whether sort needs a temporary file depends on the size and kind of its input, which splitting changes. */
+/* Whether sort needs a temporary file depends on the size and kind of its input, which splitting
+ * changes. */
 static bool merge_has_room(const Split *split) {
   uint64_t bytes = 2 * (uint64_t)blocks_file_bytes(&split->blocks);
   for (char *const *folder = split->plan.temporary_folders; *folder; folder++) {

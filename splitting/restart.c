@@ -23,7 +23,8 @@ bool restart_is_possible(const Split *split) {
 }
 
 void split_fail(const char *what) {
-  if (restartable && getpid() == owner && restart_is_possible(restartable)) restart_whole(restartable);
+  if (restartable && getpid() == owner && restart_is_possible(restartable))
+    restart_whole(restartable);
   dprintf(STDERR_FILENO, "hs: --width: cannot %s: %s\n", what, strerror(errno));
   _exit(2);
 }
@@ -70,7 +71,8 @@ static uint64_t skip_written(const Output *output, int from) {
   return digest;
 }
 
-/* With `mixes_errors`, messages keep their place in the output. It returns if one came too early for that. */
+/* With `mixes_errors`, messages keep their place in the output. It returns if one came too early
+ * for that. */
 static void pass_on_whole(Split *split, bool mixes_errors) {
   Output *output = &split->output;
   int out[2];

@@ -1,4 +1,5 @@
-/* The way out for input that can be read again: only the whole command knows its own messages and status. */
+/* The way out for input that can be read again: only the whole command knows its own messages and
+ * status. */
 #ifndef HS_RESTART_H
 #define HS_RESTART_H
 

@@ -1,5 +1,6 @@
-/* Each block gets a process of its own, and the outputs are aggregated in order. A part that complains or fails
- * is thrown away, and one process takes all the rest: so a message comes once, and the command ends where it would have. */
+/* Each block gets a process of its own, and the outputs are aggregated in order. A part that
+ * complains or fails is thrown away, and one process takes all the rest: so a message comes once,
+ * and the command ends where it would have. */
 #include "splitting/splitter.h"
 
 #include <fcntl.h>
@@ -18,11 +19,13 @@
 #include "splitting/restart.h"
 #include "splitting/trial.h"
 
-/* The first blocks are no larger than a pipe, so that a reader which leaves early still ends its writers. */
+/* The first blocks are no larger than a pipe, so that a reader which leaves early still ends its
+ * writers. */
 #define FIRST_BLOCK (1 << 16)
 #define LARGEST_BLOCK (1 << 24)
 #define LEAST_FILE_BYTES (1 << 19)
-/* Long enough to hide a process's start, and short enough that the last part keeps nobody waiting. */
+/* Long enough to hide a process's start, and short enough that the last part keeps nobody waiting.
+ */
 #define PART_MS 60
 #define INPUT_PATIENCE_MS 50
 /* A log that is being followed may never pause, and never fill a block. */
@@ -59,7 +62,9 @@ static void start_part(Run *run, Block block) {
   *part = (Part){.block = block, .process = -1, .output = growing_store()};
   part->errors = memory_store();
   part->started_ns = clock_ns(CLOCK_MONOTONIC);
-  if (block.has_huge_line || (split->plan.stops_at_nul && block.is_copy && block_holds_nul(&block))) {
+  bool may_hold_stop = split->plan.stops_at_nul && block.is_copy;
+  bool is_unfit = block.has_huge_line || (may_hold_stop && block_holds_nul(&block));
+  if (is_unfit) {
     part->has_ended = true;
     part->wait_status = -1;
     return;
@@ -84,14 +89,21 @@ static void end_part(Run *run, Part *part) {
 static void adapt_block_size(Run *run, const Part *part) {
   int64_t took_ms = (clock_ns(CLOCK_MONOTONIC) - part->started_ns) / 1000000;
   bool spills = run->split->plan.aggregator_words.len > 0;
-  if (run->split->fixed_block_size || part->block.end - part->block.start < run->block_size / 2) return;
-  if ((took_ms < PART_MS || spills) && run->block_size < LARGEST_BLOCK) run->block_size *= 2;
+  if (run->split->fixed_block_size || part->block.end - part->block.start < run->block_size / 2)
+    return;
+  bool is_too_small = took_ms < PART_MS || spills;
+  if (is_too_small && run->block_size < LARGEST_BLOCK) run->block_size *= 2;
 }
 
-static bool aggregate(Span piece, void *aggregator) { return aggregator_take(aggregator, piece), true; }
+static bool aggregate(Span piece, void *aggregator) {
+  aggregator_take(aggregator, piece);
+  return true;
+}
 
 static bool count_lines(Span piece, void *count) {
-  for (const char *at = piece.data; (at = memchr(at, '\n', piece.len - (size_t)(at - piece.data))); at++) ++*(int64_t *)count;
+  for (const char *at = piece.data; (at = memchr(at, '\n', piece.len - (size_t)(at - piece.data)));
+       at++)
+    ++*(int64_t *)count;
   return true;
 }
 
@@ -103,7 +115,10 @@ static void drop_first(Run *run) {
 }
 
 static void abandon_first(Run *run) {
-  if (!run->parts[0].has_ended) kill(run->parts[0].pid, SIGKILL), end_part(run, &run->parts[0]);
+  if (!run->parts[0].has_ended) {
+    kill(run->parts[0].pid, SIGKILL);
+    end_part(run, &run->parts[0]);
+  }
   drop_first(run);
 }
 
@@ -112,12 +127,15 @@ static Block output_of(const Part *part) {
 }
 
 static bool is_deliverable(const Run *run, const Part *part) {
-  if (!part_succeeded(run->split, part->wait_status) || lseek(part->errors, 0, SEEK_END) > 0) return false;
+  if (!part_succeeded(run->split, part->wait_status) || lseek(part->errors, 0, SEEK_END) > 0)
+    return false;
   Block output = output_of(part);
-  return aggregator_understands(run->aggregator, &part->block, &output) || !restart_is_possible(run->split);
+  return aggregator_understands(run->aggregator, &part->block, &output) ||
+         !restart_is_possible(run->split);
 }
 
-/* For the line numbers in its messages, the rest of a pipe follows as many empty lines as are gone. */
+/* For the line numbers in its messages, the rest of a pipe follows as many empty lines as are gone.
+ */
 static bool makes_up_lines(const Run *run) {
   const Split *split = run->split;
   bool reads_pipe = !split->blocks.inputs[0].is_file;
@@ -157,7 +175,8 @@ static void feed_rest(const Run *run, size_t input, int to) {
   if (blocks->current != input) return;
   const Input *source = &blocks->inputs[input];
   if (source->is_file) {
-    bool is_sent = send_block(&(Block){.fd = source->fd, .start = source->at, .end = source->size}, to);
+    bool is_sent =
+        send_block(&(Block){.fd = source->fd, .start = source->at, .end = source->size}, to);
     if (is_sent) lseek(source->fd, source->size, SEEK_SET);
     return;
   }
@@ -262,7 +281,9 @@ static void run_rest(Run *run) {
   if (split->blocks.current == input) split->blocks.current++;
 }
 
-static bool has_room(const Run *run) { return run->running < run->split->width && run->count < 2 * run->split->width; }
+static bool has_room(const Run *run) {
+  return run->running < run->split->width && run->count < 2 * run->split->width;
+}
 
 static bool is_input_overdue(const Split *split) {
   int64_t held_ms = (clock_ns(CLOCK_MONOTONIC) - split->blocks.pending_since_ns) / 1000000;
@@ -286,7 +307,9 @@ static bool await_change(Run *run) {
   bool may_stall = ready[run->count].fd >= 0 && holds_input && has_room(run);
   bool is_idle = poll(ready, (nfds_t)run->count + 1, may_stall ? INPUT_PATIENCE_MS : -1) == 0;
   for (int i = 0; i < run->count; i++) {
-    if (ready[i].revents) end_part(run, &run->parts[i]), adapt_block_size(run, &run->parts[i]);
+    if (!ready[i].revents) continue;
+    end_part(run, &run->parts[i]);
+    adapt_block_size(run, &run->parts[i]);
   }
   if (ready[run->count].revents) blocks_read_pipe(blocks, run->block_size);
   if (!may_stall || !is_input_overdue(run->split)) return is_idle;
@@ -309,7 +332,8 @@ _Noreturn static void run_parts(Split *split) {
       .block_size = split->fixed_block_size ? split->fixed_block_size : FIRST_BLOCK,
   };
   Block block;
-  for (bool has_stalled = false; run.count || !blocks_are_over(&split->blocks); check_output(&run)) {
+  for (bool has_stalled = false; run.count || !blocks_are_over(&split->blocks);
+       check_output(&run)) {
     const Part *first = &run.parts[0];
     if (has_room(&run) && blocks_take(&split->blocks, run.block_size, has_stalled, &block)) {
       has_stalled = false;
@@ -363,7 +387,8 @@ static bool run_if_worthwhile(Split *split) {
 
 bool split_try(Split *split) {
   const SplitPlan *plan = &split->plan;
-  if ((plan->copies_only || split->width < plan->least_width) && !split->fixed_block_size) return false;
+  bool gains_nothing = plan->copies_only || split->width < plan->least_width;
+  if (gains_nothing && !split->fixed_block_size) return false;
   struct sigaction on_child, on_broken_pipe;
   sigaction(SIGCHLD, &(struct sigaction){.sa_handler = SIG_DFL}, &on_child);
   sigaction(SIGPIPE, NULL, &on_broken_pipe);

@@ -15,7 +15,7 @@ enum { BACK_AS_WHOLE = 1, BACK_AS_PART };
 
 typedef struct {
   int width;
-  off_t fixed_block_size; /* 0: start small, and grow while parts are quick */
+  off_t fixed_block_size;  /* 0: start small, and grow while parts are quick */
   const char *name, *path; /* `path` is NULL for a function */
   char *const *arguments, *const *environment;
   off_t input_offset; /* of stdin at the start, or -1 */
@@ -29,11 +29,13 @@ typedef struct {
   void (*note_width)(int);
 } Split;
 
-/* Ends the process with the command's status, or returns false with input and output untouched: the caller
- * then runs the command whole. For a function, it returns true in each part, with the streams in place. */
+/* Ends the process with the command's status, or returns false with input and output untouched: the
+ * caller then runs the command whole. For a function, it returns true in each part, with the
+ * streams in place. */
 bool split_try(Split *split);
 
-/* For trouble of hs's own. Leaves the work to the whole command if that can still have all of its input. */
+/* For trouble of hs's own. Leaves the work to the whole command if that can still have all of its
+ * input. */
 _Noreturn void split_fail(const char *what);
 
 #endif

@@ -18,7 +18,8 @@ typedef struct {
 static Trial run_trial(Split *split, const char *input, char *const *files) {
   Trial trial = {0};
   int in[2];
-  if (pipe2(in, O_CLOEXEC) < 0 || !write_all(in[1], input, strlen(input))) split_fail("make a pipe");
+  if (pipe2(in, O_CLOEXEC) < 0 || !write_all(in[1], input, strlen(input)))
+    split_fail("make a pipe");
   close(in[1]);
   int output = memory_store();
   int errors = memory_store();

@@ -8,12 +8,15 @@ const { after, before, describe, test } = require('node:test');
 const PROJECT = join(__dirname, '..');
 /** Where Debian's apparmor package is installed or unpacked. */
 const PACKAGE = process.env.HS_TEST_APPARMOR ?? '/';
-const PARSER = ['usr/sbin', 'sbin'].map((bin) => join(PACKAGE, bin, 'apparmor_parser')).find(fs.existsSync);
+const PARSER = ['usr/sbin', 'sbin']
+  .map((bin) => join(PACKAGE, bin, 'apparmor_parser'))
+  .find(fs.existsSync);
 const POLICY = join(PACKAGE, 'etc/apparmor.d');
 const AWKWARD_NAME = `it's a "b" $HOME *?[x]{y,z}@{w}^\\ #é`;
 const USER = 61234;
 
-// Ubuntu's setting, faked in a mount namespace. The closed ns_last_pid stands in for AppArmor's refusal.
+// Ubuntu's setting, faked in a mount namespace. The closed ns_last_pid stands in for AppArmor's
+// refusal.
 const UNDER_RESTRICTION = `
   mount -t tmpfs -o mode=755 fake /proc/sys/kernel
   echo "$0" > /proc/sys/kernel/apparmor_restrict_unprivileged_userns
@@ -30,8 +33,13 @@ function obstacle() {
 
 function parserObstacle() {
   if (!PARSER) return 'apparmor_parser is not installed; test:systems has one';
-  const [, version] = /version (\d+)/.exec(spawnSync(PARSER, ['--version'], { encoding: 'utf8' }).stdout);
-  return Number(version) < 4 && `apparmor_parser ${version} does not know userns; test:systems has a newer one`;
+  const [, version] = /version (\d+)/.exec(
+    spawnSync(PARSER, ['--version'], { encoding: 'utf8' }).stdout,
+  );
+  return (
+    Number(version) < 4 &&
+    `apparmor_parser ${version} does not know userns; test:systems has a newer one`
+  );
 }
 
 describe('where AppArmor restricts user namespaces', { skip: obstacle() }, () => {
@@ -40,7 +48,13 @@ describe('where AppArmor restricts user namespaces', { skip: obstacle() }, () =>
   before(() => {
     folder = fs.mkdtempSync('/tmp/hs-test-');
     installed = join(folder, AWKWARD_NAME);
-    for (const file of ['hs', 'build/hs', 'build/hs-sandbox', 'share/apparmor/hs']) {
+    for (const file of [
+      'hs',
+      'build/hs',
+      'build/hs-sandbox',
+      'dist/doctor.js',
+      'share/apparmor/hs',
+    ]) {
       fs.mkdirSync(dirname(join(installed, file)), { recursive: true });
       fs.copyFileSync(join(PROJECT, file), join(installed, file));
     }
@@ -50,7 +64,11 @@ describe('where AppArmor restricts user namespaces', { skip: obstacle() }, () =>
 
   function doctor(setting) {
     const args = ['--mount', 'sh', '-ec', UNDER_RESTRICTION, setting, join(installed, 'hs')];
-    return spawnSync('unshare', args, { encoding: 'utf8', cwd: folder, env: { PATH: '/usr/bin:/bin' } }).stdout;
+    return spawnSync('unshare', args, {
+      encoding: 'utf8',
+      cwd: folder,
+      env: { PATH: '/usr/bin:/bin' },
+    }).stdout;
   }
 
   /** Runs the doctor's command with a sudo that only records what it is asked to do. */
@@ -62,15 +80,25 @@ describe('where AppArmor restricts user namespaces', { skip: obstacle() }, () =>
   }
 
   function parse(profile, ...options) {
-    const surroundings = ['--config-file=/dev/null', `--base=${POLICY}`, `--kernel-features=${POLICY}/abi/4.0`];
+    const surroundings = [
+      '--config-file=/dev/null',
+      `--base=${POLICY}`,
+      `--kernel-features=${POLICY}/abi/4.0`,
+    ];
     const args = ['--skip-kernel-load', '--skip-cache', ...surroundings, ...options];
-    const { status, stdout, stderr } = spawnSync(PARSER, args, { input: profile, encoding: 'latin1' });
+    const { status, stdout, stderr } = spawnSync(PARSER, args, {
+      input: profile,
+      encoding: 'latin1',
+    });
     assert.equal(status, 0, stderr);
     return stdout + stderr;
   }
 
   test('--doctor offers the profile, and says that it is untested', () => {
-    assert.match(doctor('1'), /^FAIL +sandbox: .*\n +AppArmor restricts.*\n +printf .*\n +The profile is untested/m);
+    assert.match(
+      doctor('1'),
+      /^FAIL +sandbox: .*\n +AppArmor restricts.*\n +printf .*\n +The profile is untested/m,
+    );
     assert.doesNotMatch(doctor('1'), /sysctl/);
   });
 
@@ -85,16 +113,23 @@ describe('where AppArmor restricts user namespaces', { skip: obstacle() }, () =>
     assert.ok(profile.endsWith(fs.readFileSync(join(PROJECT, 'share/apparmor/hs'), 'utf8')));
   });
 
-  test('the profile compiles, and attaches to this launcher alone', { skip: parserObstacle() }, () => {
-    const { profile, asked } = install();
-    const summary = parse(profile, '--debug');
-    assert.match(summary, new RegExp(`^Name:\\s+${/hs-\w+/.exec(asked)}$`, 'm'));
-    assert.match(summary, /^userns,$/m);
-    assert.match(summary, /Mode: unconfined$/m);
-    // The first automaton is the attachment's. That of a pattern would have other steps than the path's bytes.
-    const automaton = parse(profile, '--dump=dfa-states');
-    const steps = [...automaton.matchAll(/0x(\w+) -> \{\d+\}( \()?/g)];
-    const path = steps.slice(0, steps.findIndex(([, , accepts]) => accepts) + 1).map(([, byte]) => parseInt(byte, 16));
-    assert.equal(Buffer.from(path).toString(), join(installed, 'build/hs'));
-  });
+  test(
+    'the profile compiles, and attaches to this launcher alone',
+    { skip: parserObstacle() },
+    () => {
+      const { profile, asked } = install();
+      const summary = parse(profile, '--debug');
+      assert.match(summary, new RegExp(`^Name:\\s+${/hs-\w+/.exec(asked)}$`, 'm'));
+      assert.match(summary, /^userns,$/m);
+      assert.match(summary, /Mode: unconfined$/m);
+      // The first automaton is the attachment's. That of a pattern would have other steps than the
+      // path's bytes.
+      const automaton = parse(profile, '--dump=dfa-states');
+      const steps = [...automaton.matchAll(/0x(\w+) -> \{\d+\}( \()?/g)];
+      const path = steps
+        .slice(0, steps.findIndex(([, , accepts]) => accepts) + 1)
+        .map(([, byte]) => parseInt(byte, 16));
+      assert.equal(Buffer.from(path).toString(), join(installed, 'build/hs'));
+    },
+  );
 });

@@ -1,4 +1,5 @@
-// Holds the runtime's own declarations of bash against the headers of the bash that the tests run under.
+// Holds the runtime's own declarations of bash against the headers of the bash that the tests run
+// under.
 const assert = require('node:assert/strict');
 const { spawnSync } = require('node:child_process');
 const { readFileSync } = require('node:fs');
@@ -29,9 +30,23 @@ const REAL_HEADERS = `
 
 /** Gives the compiler's errors. */
 function compileWithRealHeaders(code) {
-  const folders = ['', 'include', 'builtins'].flatMap((folder) => ['-isystem', join(BASH_HEADERS, folder)]);
-  const options = ['-std=gnu11', '-fsyntax-only', '-DHAVE_CONFIG_H', '-DSHELL', ...folders, '-xc', '-'];
-  const { status, stderr } = spawnSync('cc', options, { input: REAL_HEADERS + code, encoding: 'utf8' });
+  const folders = ['', 'include', 'builtins'].flatMap((folder) => [
+    '-isystem',
+    join(BASH_HEADERS, folder),
+  ]);
+  const options = [
+    '-std=gnu11',
+    '-fsyntax-only',
+    '-DHAVE_CONFIG_H',
+    '-DSHELL',
+    ...folders,
+    '-xc',
+    '-',
+  ];
+  const { status, stderr } = spawnSync('cc', options, {
+    input: REAL_HEADERS + code,
+    encoding: 'utf8',
+  });
   return status === 0 ? '' : stderr || 'the compiler did not run';
 }
 
@@ -39,7 +54,9 @@ const holds = (claim) => `_Static_assert(${claim}, "${claim}");`;
 
 /** Each structure is declared again under another name, and compared member by member. */
 function structureChecks(types) {
-  const structures = [...types.matchAll(/^(?:typedef )?(struct|union) ?(\w*) \{\n(.*?)^\} ?(\w*);/gms)];
+  const structures = [
+    ...types.matchAll(/^(?:typedef )?(struct|union) ?(\w*) \{\n(.*?)^\} ?(\w*);/gms),
+  ];
   assert.equal(structures.length, types.match(/^(typedef )?(struct|union).*\{$/gm).length);
   return structures.flatMap(([, kind, tag, body, alias], index) => {
     const [real, own] = [alias || `${kind} ${tag}`, `${kind} own${index}`];
@@ -59,7 +76,8 @@ function structureChecks(types) {
 
 const numberChecks = (text) =>
   [...text.matchAll(/^(?:typedef )?enum [^;]*;/gm)].flatMap(([list]) =>
-    [...list.matchAll(/(\w+) = (\w+)/g)].map(([, name, value]) => holds(`${name} == ${value}`)));
+    [...list.matchAll(/(\w+) = (\w+)/g)].map(([, name, value]) => holds(`${name} == ${value}`)),
+  );
 
 /** C allows a second declaration only if it agrees with the first. */
 const typeNames = (types) => types.match(/^typedef [^{\n]*;$/gm);
@@ -76,17 +94,24 @@ typedef ${isBashAtLeast('5.3') ? 'sh_copy_func_t' : 'sh_string_func_t'} ValueCop
 ${symbols}`;
 
 const checkTypes = (types) =>
-  compileWithRealHeaders([...structureChecks(types), ...numberChecks(types), ...typeNames(types)].join('\n'));
+  compileWithRealHeaders(
+    [...structureChecks(types), ...numberChecks(types), ...typeNames(types)].join('\n'),
+  );
 
 describe(`the headers in ${BASH_HEADERS}`, () => {
   test('belong to this bash', () => {
     const version = readFileSync(join(BASH_HEADERS, 'version.h'), 'utf8');
-    assert.equal(/define DISTVERSION "(.*)"/.exec(version)?.[1], BASH_RELEASE, 'set BASH_HEADERS to the right ones');
+    assert.equal(
+      /define DISTVERSION "(.*)"/.exec(version)?.[1],
+      BASH_RELEASE,
+      'set BASH_HEADERS to the right ones',
+    );
   });
 
   test('agree on layouts and numbers', () => assert.equal(checkTypes(TYPES), ''));
 
-  test('agree on variables and prototypes', () => assert.equal(compileWithRealHeaders(symbolChecks(SYMBOLS)), ''));
+  test('agree on variables and prototypes', () =>
+    assert.equal(compileWithRealHeaders(symbolChecks(SYMBOLS)), ''));
 
   test('agree on what only some releases have', () => {
     const declarations = RELEASE.match(/^IN_BASH (?!.*dist_version).*$/gm).join('\n');
@@ -95,7 +120,10 @@ describe(`the headers in ${BASH_HEADERS}`, () => {
   });
 
   test('expose a wrong declaration', () => {
-    const swapped = TYPES.replace('  int attributes;\n  int context;', '  int context;\n  int attributes;');
+    const swapped = TYPES.replace(
+      '  int attributes;\n  int context;',
+      '  int context;\n  int attributes;',
+    );
     assert.match(checkTypes(swapped), /offsetof\(SHELL_VAR, context\)/);
     assert.match(checkTypes(TYPES.replace('  char *handle;\n', '')), /sizeof\(struct builtin\)/);
     assert.match(checkTypes(TYPES.replace('att_assoc = 0x40', 'att_assoc = 0x80')), /att_assoc/);

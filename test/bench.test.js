@@ -7,7 +7,8 @@ require('./support/typescript');
 const { parseConfig } = require('../report/bench/config.ts');
 const { HS, snapshot, withSandbox } = require('./support/sandbox');
 
-const parse = (config) => parseConfig(Buffer.from(typeof config === 'string' ? config : JSON.stringify(config)));
+const parse = (config) =>
+  parseConfig(Buffer.from(typeof config === 'string' ? config : JSON.stringify(config)));
 const GOOD = { name: 'one', command: 'x.sh' };
 
 describe('configs', () => {
@@ -23,17 +24,26 @@ describe('configs', () => {
     [{ version: 2, entries: [GOOD] }, /version 2/],
     ['[\n{"name": "one",}]', /not valid JSON \(line 2\)/],
   ];
-  for (const [config, message] of FAULTS) test(`refuses: ${message.source}`, () => assert.throws(() => parse(config), { message }));
+  for (const [config, message] of FAULTS) {
+    test(`refuses: ${message.source}`, () => assert.throws(() => parse(config), { message }));
+  }
 
   test('a list, a versioned list and the encodings of Windows editors read alike', () => {
     const json = JSON.stringify([{ ...GOOD, name: 'é' }]);
-    const forms = [Buffer.from(`\uFEFF${json}\r\n`), Buffer.from(`\uFEFF${json}`, 'utf16le'), Buffer.from(`\uFEFF${json}`, 'utf16le').swap16(), Buffer.from(`{"version":1,"entries":${json}}`)];
+    const forms = [
+      Buffer.from(`\uFEFF${json}\r\n`),
+      Buffer.from(`\uFEFF${json}`, 'utf16le'),
+      Buffer.from(`\uFEFF${json}`, 'utf16le').swap16(),
+      Buffer.from(`{"version":1,"entries":${json}}`),
+    ];
     for (const bytes of forms) assert.deepEqual(parseConfig(bytes), parse(json));
   });
 
   test("the suite's scripts exist", () => {
     const folder = join(__dirname, '../bench');
-    const named = parseConfig(fs.readFileSync(join(folder, 'suite.json'))).flatMap(({ command, twin }) => [...`${command} ${twin}`.matchAll(/\{TEST_SCRIPT_DIR\}\/(\S+)/g)]);
+    const named = parseConfig(fs.readFileSync(join(folder, 'suite.json'))).flatMap(
+      ({ command, twin }) => [...`${command} ${twin}`.matchAll(/\{TEST_SCRIPT_DIR\}\/(\S+)/g)],
+    );
     assert.ok(named.length > 10);
     for (const [, name] of named) assert.ok(fs.existsSync(join(folder, name)), name);
   });
@@ -43,10 +53,23 @@ describe('hs-bench', { concurrency: 3 }, () => {
   async function bench(sandbox, script, entry, flags) {
     sandbox.reset('', `mkdir -p 'my config/data'; echo 1 > 'my config/data/count'`);
     fs.writeFileSync(join(sandbox.work, 'my config/job.sh'), script);
-    fs.writeFileSync(join(sandbox.work, 'my config/c.json'), JSON.stringify([{ name: '=a/b', command: '{TEST_SCRIPT_DIR}/job.sh arg', working_dir: '{TEST_SCRIPT_DIR}/data', ...entry }]));
+    fs.writeFileSync(
+      join(sandbox.work, 'my config/c.json'),
+      JSON.stringify([
+        {
+          name: '=a/b',
+          command: '{TEST_SCRIPT_DIR}/job.sh arg',
+          working_dir: '{TEST_SCRIPT_DIR}/data',
+          ...entry,
+        },
+      ]),
+    );
     const before = snapshot(join(sandbox.work, 'my config'));
     const result = await sandbox.start(`${HS}-bench --runs 2 ${flags} 'my config/c.json'`).result;
-    assert.deepEqual([snapshot(join(sandbox.work, 'my config')), fs.readdirSync(sandbox.tmp)], [before, []]);
+    assert.deepEqual(
+      [snapshot(join(sandbox.work, 'my config')), fs.readdirSync(sandbox.tmp)],
+      [before, []],
+    );
     return result;
   }
 
@@ -59,27 +82,63 @@ describe('hs-bench', { concurrency: 3 }, () => {
         orch_args: '-d 2 -j 2',
         twin: 'bash "{TEST_SCRIPT_DIR}/job.sh" arg',
       };
-      const { status, stdout, stderr } = await bench(sandbox, script, entry, '--csv-output --sandbox-killing');
+      const { status, stdout, stderr } = await bench(
+        sandbox,
+        script,
+        entry,
+        '--csv-output --sandbox-killing',
+      );
       assert.deepEqual([status, stderr], [0, '']);
-      assert.match(stdout, /^=a\/b\n {2}bash .*1\.00x\n {2}hs .*twin's time\n {2}hs --sandbox-killing .*\n {2}twin .*\n$/);
+      assert.match(
+        stdout,
+        /^=a\/b\n {2}bash .*1\.00x\n {2}hs .*twin's time\n {2}hs --sandbox-killing .*\n {2}twin .*\n$/,
+      );
       const results = join(sandbox.work, 'hs-bench-results');
-      assert.deepEqual(fs.readdirSync(results), ['a-b-gantt.html', 'a-b-times.svg', 'a-b.log', 'results.csv']);
-      assert.match(fs.readFileSync(join(results, 'results.csv'), 'utf8'), /^'=a\/b,hs,[\d.,]+,yes\r$/m);
+      assert.deepEqual(fs.readdirSync(results), [
+        'a-b-gantt.html',
+        'a-b-times.svg',
+        'a-b.log',
+        'results.csv',
+      ]);
+      assert.match(
+        fs.readFileSync(join(results, 'results.csv'), 'utf8'),
+        /^'=a\/b,hs,[\d.,]+,yes\r$/m,
+      );
       assert.match(fs.readFileSync(join(results, 'a-b-gantt.html'), 'utf8'), /work sleep 0\.1/);
     }));
 
-  for (const [what, twin] of Object.entries({ stdout: 'echo x', stderr: 'echo x >&2', 'exit status': 'false', 'file work/new': 'touch new' })) {
+  for (const [what, twin] of Object.entries({
+    stdout: 'echo x',
+    stderr: 'echo x >&2',
+    'exit status': 'false',
+    'file work/new': 'touch new',
+  })) {
     test(`a difference in ${what} fails`, () =>
       withSandbox(async (sandbox) => {
         const { status, stdout } = await bench(sandbox, ':\n', { twin }, '--no-plots --no-logs');
-        assert.deepEqual([status, stdout.match(/DIFFERENT.*/g), fs.existsSync(join(sandbox.work, 'hs-bench-results'))], [1, [`DIFFERENT: ${what} differs under twin`], false]);
+        assert.deepEqual(
+          [
+            status,
+            stdout.match(/DIFFERENT.*/g),
+            fs.existsSync(join(sandbox.work, 'hs-bench-results')),
+          ],
+          [1, [`DIFFERENT: ${what} differs under twin`], false],
+        );
       }));
   }
 
   test('a failing preparation names the entry and the field', () =>
     withSandbox(async (sandbox) => {
-      const { status, stderr } = await bench(sandbox, ':\n', { pre_execution_script: ['true', 'cat missing'] }, '');
+      const { status, stderr } = await bench(
+        sandbox,
+        ':\n',
+        { pre_execution_script: ['true', 'cat missing'] },
+        '',
+      );
       assert.equal(status, 2);
-      assert.match(stderr, /^hs-bench: .*entry 1 \("=a\/b"\): item 2 of "pre_execution_script" ended with 1: cat: missing.*\n$/);
+      assert.match(
+        stderr,
+        /^hs-bench: .*entry 1 \("=a\/b"\): item 2 of "pre_execution_script" ended with 1: cat: missing.*\n$/,
+      );
     }));
 });

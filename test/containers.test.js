@@ -19,7 +19,10 @@ const AS_USER = '--user 61234';
 function obstacle() {
   if (process.geteuid() !== 0) return 'needs root';
   if (fs.statfsSync('/').type === OVERLAY_MAGIC) return "this machine's root is an overlay already";
-  return spawnSync('unshare', ['--mount', '--net', '--pid', '--fork', 'true']).status !== 0 && 'needs namespaces';
+  return (
+    spawnSync('unshare', ['--mount', '--net', '--pid', '--fork', 'true']).status !== 0 &&
+    'needs namespaces'
+  );
 }
 
 const refuseCalls = join(tmpdir(), `hs-refuse-calls-${process.pid}`);
@@ -43,48 +46,88 @@ describe('in a container', { skip: obstacle(), concurrency: 4 }, () => {
   before(() => execFileSync('cc', ['-o', refuseCalls, join(__dirname, 'support/refuse-calls.c')]));
   after(() => fs.rmSync(refuseCalls, { force: true }));
 
-  for (const [who, flags] of [['root', FOR_ROOT], ['an ordinary user', [AS_USER, ...FOR_USER]]]) {
-    test(`${who} commits with the documented flags`, () => checkCase({
-      script: FILES_SCRIPT,
-      setup: FILES_SETUP,
-      run: `${container(flags)} $SH script.sh`,
-      prints: /^TEXT\n3\nsame parent\n/,
-      ahead: [2, 3],
-    }));
+  for (const [who, flags] of [
+    ['root', FOR_ROOT],
+    ['an ordinary user', [AS_USER, ...FOR_USER]],
+  ]) {
+    test(`${who} commits with the documented flags`, ({ name }) =>
+      checkCase(name, {
+        script: FILES_SCRIPT,
+        setup: FILES_SETUP,
+        run: `${container(flags)} $SH script.sh`,
+        prints: /^TEXT\n3\nsame parent\n/,
+        ahead: [2, 3],
+      }));
   }
 
-  test('without kcmp, descriptors share an offset only if they do under bash', () => checkCase({
-    script: lines('hold', "work -c 'read a <&3; read b <&4; read c <&5; echo $a $b $c; echo complaint >&2'", ':'),
-    setup: 'seq 3 > numbers',
-    run: `${container(FOR_ROOT)} sh -c '$SH script.sh 3< numbers 4<&3 5< numbers > out 2>&1; cat out'`,
-    prints: /^1 2 1\ncomplaint\n$/,
-    ahead: [2],
-  }));
+  test('without kcmp, descriptors share an offset only if they do under bash', ({ name }) =>
+    checkCase(name, {
+      script: lines(
+        'hold',
+        "work -c 'read a <&3; read b <&4; read c <&5; echo $a $b $c; echo complaint >&2'",
+        ':',
+      ),
+      setup: 'seq 3 > numbers',
+      run: `${container(FOR_ROOT)} sh -c '$SH script.sh 3< numbers 4<&3 5< numbers > out 2>&1; cat out'`,
+      prints: /^1 2 1\ncomplaint\n$/,
+      ahead: [2],
+    }));
 
-  test('a file that the container has put into /proc is read in order', () => checkCase({
-    script: lines('hold', 'work cat /proc/version', ':'),
-    run: `${container([...FOR_ROOT, '--replace /proc/version'])} $SH script.sh`,
-    prints: /^replaced\n$/,
-    inOrder: { 2: /replaced here/ },
-  }));
+  test('a file that the container has put into /proc is read in order', ({ name }) =>
+    checkCase(name, {
+      script: lines('hold', 'work cat /proc/version', ':'),
+      run: `${container([...FOR_ROOT, '--replace /proc/version'])} $SH script.sh`,
+      prints: /^replaced\n$/,
+      inOrder: { 2: /replaced here/ },
+    }));
 
   const flagsLine = (flags) => new RegExp(`^ +docker run ${flags.join(' ')}$`, 'm');
   const REFUSALS = {
     "Docker's defaults": [[], /sandbox: unshare namespaces/, flagsLine(FOR_ROOT)],
-    "Docker's defaults for a user": [[AS_USER], /sandbox: unshare user namespace/, flagsLine(FOR_USER)],
-    'a masked /proc': [[AS_USER, ...without(FOR_USER, UNMASKED)], /sandbox: mount \/proc/, flagsLine(FOR_USER)],
-    'no volume': [without(FOR_ROOT, '--volume /var/tmp'), /\/var\/tmp is on an overlay/, /--volume \/var\/tmp/],
+    "Docker's defaults for a user": [
+      [AS_USER],
+      /sandbox: unshare user namespace/,
+      flagsLine(FOR_USER),
+    ],
+    'a masked /proc': [
+      [AS_USER, ...without(FOR_USER, UNMASKED)],
+      /sandbox: mount \/proc/,
+      flagsLine(FOR_USER),
+    ],
+    'no volume': [
+      without(FOR_ROOT, '--volume /var/tmp'),
+      /\/var\/tmp is on an overlay/,
+      /--volume \/var\/tmp/,
+    ],
     'no init': [without(FOR_ROOT, '--init'), /hs is process 1/, /--init/],
-    'no SYS_CHROOT': [[...FOR_ROOT, '--cap-drop SYS_CHROOT'], /sandbox: rejoin/, /Do not drop SYS_CHROOT/],
-    'no pidfd_open': [[...FOR_ROOT, '--refuse pidfd_open'], /sandbox: call pidfd_open/, flagsLine(FOR_ROOT)],
+    'no SYS_CHROOT': [
+      [...FOR_ROOT, '--cap-drop SYS_CHROOT'],
+      /sandbox: rejoin/,
+      /Do not drop SYS_CHROOT/,
+    ],
+    'no pidfd_open': [
+      [...FOR_ROOT, '--refuse pidfd_open'],
+      /sandbox: call pidfd_open/,
+      flagsLine(FOR_ROOT),
+    ],
     'no ptrace': [[...FOR_ROOT, '--refuse ptrace'], /FAIL +tracer/, /forbids ptrace/],
-    'a user with a capability': [[AS_USER, ...FOR_USER, '--ambient DAC_OVERRIDE'], /holds capabilities/, /--cap-add/],
+    'a user with a capability': [
+      [AS_USER, ...FOR_USER, '--ambient DAC_OVERRIDE'],
+      /holds capabilities/,
+      /--cap-add/,
+    ],
   };
 
   for (const [name, [flags, cause, remedy]] of Object.entries(REFUSALS)) {
     test(`${name}: nothing runs ahead, and --doctor says why`, async () => {
       const run = `${container(flags)} $SH script.sh`;
-      await checkCase({ script: FILES_SCRIPT, setup: FILES_SETUP, run, prints: /^TEXT/, plain: true });
+      await checkCase(name, {
+        script: FILES_SCRIPT,
+        setup: FILES_SETUP,
+        run,
+        prints: /^TEXT/,
+        plain: true,
+      });
       await withSandbox(async (sandbox) => {
         sandbox.reset('');
         const { status, stdout } = await sandbox.start(`${container(flags)} ${HS} --doctor`).result;
@@ -97,6 +140,10 @@ describe('in a container', { skip: obstacle(), concurrency: 4 }, () => {
 });
 
 test('the docs give the flags that are tested here', () => {
-  const page = fs.readFileSync(join(__dirname, '../docs/containers.md'), 'utf8').replace(/ \\\n +/g, ' ');
-  for (const flags of [FOR_ROOT, FOR_USER]) assert.ok(page.includes(`docker run ${flags.join(' ')} `), flags.join(' '));
+  const page = fs
+    .readFileSync(join(__dirname, '../docs/containers.md'), 'utf8')
+    .replace(/ \\\n +/g, ' ');
+  for (const flags of [FOR_ROOT, FOR_USER]) {
+    assert.ok(page.includes(`docker run ${flags.join(' ')} `), flags.join(' '));
+  }
 });

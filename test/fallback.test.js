@@ -10,7 +10,13 @@ const { writeBashWithout, writeImitation, writeLateUpgrade } = require('./suppor
 const { HS, withSandbox } = require('./support/sandbox');
 
 // The first command is slow enough for hs to try to speculate.
-const SCRIPT = lines('/bin/sh -c "/bin/sleep 1; echo first > a"', '/bin/cat a > b', 'echo "$0 $# $1 $-"', 'echo complaint >&2', 'exit 3');
+const SCRIPT = lines(
+  '/bin/sh -c "/bin/sleep 1; echo first > a"',
+  '/bin/cat a > b',
+  'echo "$0 $# $1 $-"',
+  'echo complaint >&2',
+  'exit 3',
+);
 
 const canNestNamespaces = spawnSync('unshare', ['--user', '--map-root-user', 'true']).status === 0;
 
@@ -32,7 +38,8 @@ function withBash(write, reason) {
   };
 }
 
-const release = (version, status) => `char *dist_version = "${version}", *release_status = "${status}";`;
+const release = (version, status) =>
+  `char *dist_version = "${version}", *release_status = "${status}";`;
 
 /** `arrange` returns the command that starts hs on such a machine. */
 const MACHINES = {
@@ -62,15 +69,32 @@ const MACHINES = {
     remedy: /^FAIL +bash: .*is a script.*\n.*bash 5\.1, 5\.2 or 5\.3/m,
   },
   'another program named bash': withBash((path) => writeImitation(path, ''), /is not GNU bash/),
-  'a static bash': withBash((path) => writeImitation(path, '', '-static'), /cannot load the runtime/),
-  'a later bash': withBash((path) => writeImitation(path, release('6.0', 'release'), '-rdynamic'), /is bash 6\.0/),
-  'a bash before its release': withBash((path) => writeImitation(path, release('5.3', 'beta'), '-rdynamic'), /5\.3-beta/),
-  'a bash without a part': withBash((path) => writeBashWithout(path, 'get_directory_stack'), /without get_directory_stack/),
+  'a static bash': withBash(
+    (path) => writeImitation(path, '', '-static'),
+    /cannot load the runtime/,
+  ),
+  'a later bash': withBash(
+    (path) => writeImitation(path, release('6.0', 'release'), '-rdynamic'),
+    /is bash 6\.0/,
+  ),
+  'a bash before its release': withBash(
+    (path) => writeImitation(path, release('5.3', 'beta'), '-rdynamic'),
+    /5\.3-beta/,
+  ),
+  'a bash without a part': withBash(
+    (path) => writeBashWithout(path, 'get_directory_stack'),
+    /without get_directory_stack/,
+  ),
   'namespaces refused': {
     skip: !canNestNamespaces && 'needs a user namespace',
     arrange(sandbox) {
       // These limits belong to the new user namespace, and end with it.
-      const refuse = writeProgram(sandbox, 'refuse', 'for kind in user mnt; do echo 0 > /proc/sys/user/max_${kind}_namespaces || exit 99; done', 'exec "$@"');
+      const refuse = writeProgram(
+        sandbox,
+        'refuse',
+        'for kind in user mnt; do echo 0 > /proc/sys/user/max_${kind}_namespaces || exit 99; done',
+        'exec "$@"',
+      );
       return `unshare --user --map-root-user ${refuse} ${HS}`;
     },
     notice: /no sandbox can be made/,
@@ -80,35 +104,48 @@ const MACHINES = {
 
 /** Returns what a command writes to a terminal. */
 async function onTerminal(sandbox, command) {
-  const { status, stdout } = await sandbox.start(`script --quiet --return --command '${command}' /dev/null`).result;
+  const { status, stdout } = await sandbox.start(
+    `script --quiet --return --command '${command}' /dev/null`,
+  ).result;
   return { status, shown: stdout.split('\r\n').slice(0, -1) };
 }
 
 for (const [name, { arrange, notice, remedy, skip }] of Object.entries(MACHINES)) {
   describe(name, { concurrency: true, skip }, () => {
-    test('the script runs as under bash, with no notice', () => withSandbox(async (sandbox) => {
-      const rest = '-u -o pipefail script.sh "two words" -j';
-      sandbox.reset(SCRIPT);
-      const expected = await sandbox.observe(`bash ${rest}`);
-      sandbox.reset(SCRIPT);
-      assert.deepEqual(await sandbox.observe(`${arrange(sandbox)} -j 4 --window=8 --speculate-immediately ${rest}`), expected);
-      assert.deepEqual(await sandbox.leftovers(), []);
-    }));
+    test('the script runs as under bash, with no notice', () =>
+      withSandbox(async (sandbox) => {
+        const rest = '-u -o pipefail script.sh "two words" -j';
+        sandbox.reset(SCRIPT);
+        const expected = await sandbox.observe(`bash ${rest}`);
+        sandbox.reset(SCRIPT);
+        assert.deepEqual(
+          await sandbox.observe(
+            `${arrange(sandbox)} -j 4 --window=8 --speculate-immediately ${rest}`,
+          ),
+          expected,
+        );
+        assert.deepEqual(await sandbox.leftovers(), []);
+      }));
 
-    test('a terminal gets a notice of one line', () => withSandbox(async (sandbox) => {
-      sandbox.reset(SCRIPT);
-      const { status, shown } = await onTerminal(sandbox, `${arrange(sandbox)} -j 4 script.sh > out`);
-      assert.match(shown[0], /^hs: running plain bash/);
-      assert.match(shown[0], notice);
-      assert.deepEqual({ status, rest: shown.slice(1) }, { status: 3, rest: ['complaint'] });
-    }));
+    test('a terminal gets a notice of one line', () =>
+      withSandbox(async (sandbox) => {
+        sandbox.reset(SCRIPT);
+        const { status, shown } = await onTerminal(
+          sandbox,
+          `${arrange(sandbox)} -j 4 script.sh > out`,
+        );
+        assert.match(shown[0], /^hs: running plain bash/);
+        assert.match(shown[0], notice);
+        assert.deepEqual({ status, rest: shown.slice(1) }, { status: 3, rest: ['complaint'] });
+      }));
 
-    test('--doctor fails and names the remedy', () => withSandbox(async (sandbox) => {
-      sandbox.reset('');
-      const { status, stdout } = await sandbox.start(`${arrange(sandbox)} --doctor`).result;
-      assert.match(stdout, remedy);
-      assert.equal(status, 1);
-    }));
+    test('--doctor fails and names the remedy', () =>
+      withSandbox(async (sandbox) => {
+        sandbox.reset('');
+        const { status, stdout } = await sandbox.start(`${arrange(sandbox)} --doctor`).result;
+        assert.match(stdout, remedy);
+        assert.equal(status, 1);
+      }));
   });
 }
 
@@ -121,7 +158,9 @@ describe('a bash that is replaced', () => {
     const run = async (settings = '') => {
       sandbox.reset(script);
       // Past the stub, which would itself be run by the copy.
-      const launcher = sandbox.hs('-j 4 --explain').replace(HS, join(fs.realpathSync(HS), '../build/hs'));
+      const launcher = sandbox
+        .hs('-j 4 --explain')
+        .replace(HS, join(fs.realpathSync(HS), '../build/hs'));
       const command = `PATH=${sandbox.home}:$PATH ${settings} ${launcher} script.sh`;
       return { ...(await sandbox.start(command).result), committed: sandbox.stats().committed };
     };
@@ -129,38 +168,48 @@ describe('a bash that is replaced', () => {
     return run;
   }
 
-  test('between two runs is checked anew', () => withSandbox(async (sandbox) => {
-    const run = await runOnCopy(sandbox);
-    fs.rmSync(join(sandbox.home, 'bash'));
-    writeBashWithout(join(sandbox.home, 'bash'), 'get_directory_stack');
-    const { stdout, stderr, committed } = await run();
-    assert.match(stderr, /^hs: plain bash runs this script because .* without get_directory_stack/);
-    assert.deepEqual({ stdout, committed }, { stdout: 'second\n', committed: 0 });
-  }));
+  test('between two runs is checked anew', () =>
+    withSandbox(async (sandbox) => {
+      const run = await runOnCopy(sandbox);
+      fs.rmSync(join(sandbox.home, 'bash'));
+      writeBashWithout(join(sandbox.home, 'bash'), 'get_directory_stack');
+      const { stdout, stderr, committed } = await run();
+      assert.match(
+        stderr,
+        /^hs: plain bash runs this script because .* without get_directory_stack/,
+      );
+      assert.deepEqual({ stdout, committed }, { stdout: 'second\n', committed: 0 });
+    }));
 
-  test('after its check runs without the runtime', () => withSandbox(async (sandbox) => {
-    const run = await runOnCopy(sandbox);
-    writeBashWithout(join(sandbox.home, 'bash.new'), 'get_directory_stack');
-    assert.deepEqual(await run(`LD_PRELOAD=${writeLateUpgrade(sandbox.home)}`), {
-      status: 0,
-      stdout: 'second\n',
-      stderr: 'hs: plain bash runs this script because bash was replaced while hs was starting\n',
-      committed: 0,
-    });
-  }));
+  test('after its check runs without the runtime', () =>
+    withSandbox(async (sandbox) => {
+      const run = await runOnCopy(sandbox);
+      writeBashWithout(join(sandbox.home, 'bash.new'), 'get_directory_stack');
+      assert.deepEqual(await run(`LD_PRELOAD=${writeLateUpgrade(sandbox.home)}`), {
+        status: 0,
+        stdout: 'second\n',
+        stderr: 'hs: plain bash runs this script because bash was replaced while hs was starting\n',
+        committed: 0,
+      });
+    }));
 });
 
 describe('this machine', () => {
-  test('a terminal gets no notice', () => withSandbox(async (sandbox) => {
-    sandbox.reset(SCRIPT);
-    assert.deepEqual(await onTerminal(sandbox, `${HS} -j 4 script.sh > out`), { status: 3, shown: ['complaint'] });
-  }));
+  test('a terminal gets no notice', () =>
+    withSandbox(async (sandbox) => {
+      sandbox.reset(SCRIPT);
+      assert.deepEqual(await onTerminal(sandbox, `${HS} -j 4 script.sh > out`), {
+        status: 3,
+        shown: ['complaint'],
+      });
+    }));
 
-  test('--doctor passes', () => withSandbox(async (sandbox) => {
-    sandbox.reset('');
-    const { status, stdout } = await sandbox.start(`${HS} --doctor`).result;
-    assert.match(stdout, /^This machine can speculate\.$/m);
-    assert.doesNotMatch(stdout, /FAIL/);
-    assert.equal(status, 0);
-  }));
+  test('--doctor passes', () =>
+    withSandbox(async (sandbox) => {
+      sandbox.reset('');
+      const { status, stdout } = await sandbox.start(`${HS} --doctor`).result;
+      assert.match(stdout, /^This machine can speculate\.$/m);
+      assert.doesNotMatch(stdout, /FAIL/);
+      assert.equal(status, 0);
+    }));
 });

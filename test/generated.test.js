@@ -1,4 +1,5 @@
-// The quick run of generated scripts, and tests of the generator itself. The long run is test/generator/run.js.
+// The quick run of generated scripts, and tests of the generator itself. The long run is
+// test/generator/run.js.
 const assert = require('node:assert/strict');
 const { spawnSync } = require('node:child_process');
 const { describe, test } = require('node:test');
@@ -24,11 +25,23 @@ describe('generated scripts', () => {
   });
 
   test('a kill in the middle of a commit leaves what the command could have left', async () => {
-    const body = ["work -c 'touch log; echo new >> log; echo x > part; mv part data1; touch ready1'", ':'];
+    const body = [
+      "work -c 'touch log; echo new >> log; echo x > part; mv part data1; touch ready1'",
+      ':',
+    ];
     for (const killAt of [1, 2, 3, 4]) {
-      const program = { ...generateObserved(1), leadIn: 'hold', setup: ['echo old > log'], body, killAt };
+      const program = {
+        ...generateObserved(1),
+        leadIn: 'hold',
+        setup: ['echo old > log'],
+        body,
+        killAt,
+      };
       const { differences, wasKilledInCommit } = await compare(program);
-      assert.deepEqual({ killAt, differences, wasKilledInCommit }, { killAt, differences: [], wasKilledInCommit: true });
+      assert.deepEqual(
+        { killAt, differences, wasKilledInCommit },
+        { killAt, differences: [], wasKilledInCommit: true },
+      );
     }
   });
 
@@ -38,14 +51,23 @@ describe('generated scripts', () => {
   });
 
   test('bash can parse them', () => {
-    const { status, stderr } = spawnSync('bash', ['-n'], { input: programs(500).map(scriptOf).join(''), encoding: 'utf8' });
+    const { status, stderr } = spawnSync('bash', ['-n'], {
+      input: programs(500).map(scriptOf).join(''),
+      encoding: 'utf8',
+    });
     assert.deepEqual({ status, stderr }, { status: 0, stderr: '' });
   });
 
   test('no path leads out of the scratch folder', () => {
     for (const program of programs(2000)) {
-      const text = `${setupOf(program)}\n${scriptOf(program)}`.replaceAll('> /dev/null', '').replaceAll(' =~ ', ' ');
-      assert.doesNotMatch(text, /\.\.|(^|[\s"'<>=])[/~]|\bcd(?! [de])|\$\{?\w+\}?"?\/(?!\/w)/m, `seed ${program.seed}`);
+      const text = `${setupOf(program)}\n${scriptOf(program)}`
+        .replaceAll('> /dev/null', '')
+        .replaceAll(' =~ ', ' ');
+      assert.doesNotMatch(
+        text,
+        /\.\.|(^|[\s"'<>=])[/~]|\bcd(?! [de])|\$\{?\w+\}?"?\/(?!\/w)/m,
+        `seed ${program.seed}`,
+      );
     }
   });
 });
@@ -53,7 +75,13 @@ describe('generated scripts', () => {
 describe('the comparison', () => {
   /** What is found wrong with a shell that does `instead` in place of `command`. */
   async function faultsOf(command, instead, changes = {}) {
-    const program = { ...generateObserved(1), leadIn: ':', setup: ['echo old > log'], killAt: 0, ...changes };
+    const program = {
+      ...generateObserved(1),
+      leadIn: ':',
+      setup: ['echo old > log'],
+      killAt: 0,
+      ...changes,
+    };
     const faultyShell = () => `bash -c '${instead}'`;
     const { differences, bashVaries } = await compare({ ...program, body: [command] }, faultyShell);
     assert.equal(bashVaries, false);
@@ -82,8 +110,13 @@ describe('the comparison', () => {
   });
 
   test('finds a lost ACL or time', { skip: unlessInstalled('setfacl') }, async () => {
-    const faults = await faultsOf('setfacl -d -m o::- .; touch -d 2001-02-03 log', ':', { isObserved: false });
-    assert.deepEqual(subjectsOf(faults).sort(), ['ACLs and attributes of .', 'chosen time of ./log']);
+    const faults = await faultsOf('setfacl -d -m o::- .; touch -d 2001-02-03 log', ':', {
+      isObserved: false,
+    });
+    assert.deepEqual(subjectsOf(faults).sort(), [
+      'ACLs and attributes of .',
+      'chosen time of ./log',
+    ]);
   });
 });
 
@@ -92,14 +125,20 @@ describe('the shrinker', () => {
     const program = generate(1);
     const nested = ['if true; then\n', ['echo 1', ['(', ['echo 2', 'echo first'], ')']], '\nfi'];
     const fails = (candidate) => /first.*second/s.test(scriptOf(candidate));
-    const smallest = await shrink({ ...program, body: [nested, ...program.body, 'echo second'] }, fails);
+    const smallest = await shrink(
+      { ...program, body: [nested, ...program.body, 'echo second'] },
+      fails,
+    );
     assert.deepEqual([smallest.setup, smallest.body], [[], ['echo first', 'echo second']]);
   });
 
   test('finds the one command that a faulty shell gets wrong', async () => {
     const program = generate(2);
     const faultyShell = () => `bash -c 'mkfifo() { :; }; export -f mkfifo; NAP=: exec bash "$0"'`;
-    const fails = async (candidate) => (await compare(candidate, faultyShell)).differences.some(({ what }) => what === 'file ./pipe');
+    const fails = async (candidate) =>
+      (await compare(candidate, faultyShell)).differences.some(
+        ({ what }) => what === 'file ./pipe',
+      );
     const smallest = await shrink({ ...program, body: ['mkfifo pipe', ...program.body] }, fails);
     assert.equal(renderBlock(smallest.body), 'mkfifo pipe');
   });

@@ -6,14 +6,19 @@ const { dirname, join } = require('node:path');
 const { describe, test } = require('node:test');
 
 require('./support/typescript');
-const { History, HISTORY_VERSION } = require('../report/history.ts');
+const { History, HISTORY_VERSION } = require('../history/history.ts');
 const { modelOf } = require('../report/run-model.ts');
-const { loadSqlite } = require('../report/sqlite.ts');
+const { loadSqlite } = require('../history/sqlite.ts');
 const { lines } = require('./support/cases');
 const { smallRun } = require('./support/runs');
 const { HS, until, withSandbox } = require('./support/sandbox');
 
-const SCRIPT = lines("hold -c 'sleep 0.6; echo a > a'", 'work echo b > b', 'work cat b > c', 'cat a c');
+const SCRIPT = lines(
+  "hold -c 'sleep 0.6; echo a > a'",
+  'work echo b > b',
+  'work cat b > c',
+  'cat a c',
+);
 const historyOf = (sandbox) => join(sandbox.home, '.cache/hs/history.db');
 const read = (sandbox, name) => fs.readFileSync(join(sandbox.work, name), 'utf8');
 
@@ -34,7 +39,8 @@ function withoutSqlite() {
 }
 
 describe('the history', { concurrency: 3, skip: withoutSqlite() }, () => {
-  const startedLines = (sandbox) => [...sandbox.log().matchAll(/> start line=(\d+)/g)].map(([, line]) => Number(line));
+  const startedLines = (sandbox) =>
+    [...sandbox.log().matchAll(/> start line=(\d+)/g)].map(([, line]) => Number(line));
 
   test('hs-report lists runs and draws the last or an earlier one', () =>
     withSandbox(async (sandbox) => {
@@ -48,7 +54,12 @@ describe('the history', { concurrency: 3, skip: withoutSqlite() }, () => {
       assert.match(read(sandbox, 'hs-report.html'), /echo second/);
       await report('-o first.svg 1');
       assert.match(read(sandbox, 'first.svg'), /echo b &gt; b/);
-      for (const args of ['7', '-o x.pdf', '--what']) assert.match(JSON.stringify(await report(args)), /"status":2,"stdout":"","stderr":"hs-report: [^\\]*\\n"/);
+      for (const args of ['7', '-o x.pdf', '--what']) {
+        assert.match(
+          JSON.stringify(await report(args)),
+          /"status":2,"stdout":"","stderr":"hs-report: [^\\]*\\n"/,
+        );
+      }
     }));
 
   test('a second run starts the longest command first', () =>
@@ -62,7 +73,13 @@ describe('the history', { concurrency: 3, skip: withoutSqlite() }, () => {
 
   test('a second run guesses the branch that the first one took', () =>
     withSandbox(async (sandbox) => {
-      const script = lines("if hold -c 'sleep 0.5; false'; then", '  work sleep 0.1', 'else', '  work sleep 0.11', 'fi');
+      const script = lines(
+        "if hold -c 'sleep 0.5; false'; then",
+        '  work sleep 0.1',
+        'else',
+        '  work sleep 0.11',
+        'fi',
+      );
       await run(sandbox, script);
       assert.equal(sandbox.stats().committed, 0);
       await run(sandbox, script);
@@ -71,7 +88,12 @@ describe('the history', { concurrency: 3, skip: withoutSqlite() }, () => {
 
   test("holds no variable's value", () =>
     withSandbox(async (sandbox) => {
-      await run(sandbox, lines('hold sleep 0.6', 'copy=$(work echo "$TOKEN")', 'work echo "$copy" > /dev/null'), '', { TOKEN: 'hunter2' });
+      await run(
+        sandbox,
+        lines('hold sleep 0.6', 'copy=$(work echo "$TOKEN")', 'work echo "$copy" > /dev/null'),
+        '',
+        { TOKEN: 'hunter2' },
+      );
       const bytes = fs.readFileSync(historyOf(sandbox), 'latin1');
       assert.match(bytes, /\$TOKEN/);
       assert.doesNotMatch(bytes, /hunter2/);
@@ -94,9 +116,13 @@ describe('the history', { concurrency: 3, skip: withoutSqlite() }, () => {
   test('runs at once all get in', () =>
     withSandbox(async (sandbox) => {
       sandbox.reset(lines('work sleep 0.2', 'work true'));
-      await Promise.all([1, 2, 3, 4, 5].map((n) => sandbox.start(`${HS} --report ${n}.csv script.sh`).result));
+      await Promise.all(
+        [1, 2, 3, 4, 5].map((n) => sandbox.start(`${HS} --report ${n}.csv script.sh`).result),
+      );
       const history = History.open(historyOf(sandbox), false);
-      await until(() => history.runs().filter(({ id }) => history.eventsOf(id).length >= 2).length === 5);
+      await until(
+        () => history.runs().filter(({ id }) => history.eventsOf(id).length >= 2).length === 5,
+      );
     }));
 
   test('stays bounded', () =>
@@ -111,7 +137,10 @@ describe('the history', { concurrency: 3, skip: withoutSqlite() }, () => {
         return fs.statSync(path).size;
       };
       assert.ok(fill(0, 250) * 1.2 > fill(250, 600));
-      assert.deepEqual([history.runs().length, history.nodesOf('script0'), history.nodesOf('script599')], [50, {}, { key: { tracingMs: 599 } }]);
+      assert.deepEqual(
+        [history.runs().length, history.nodesOf('script0'), history.nodesOf('script599')],
+        [50, {}, { key: { tracingMs: 599 } }],
+      );
     }));
 
   test('version 1 opens whole', () =>
@@ -122,7 +151,10 @@ describe('the history', { concurrency: 3, skip: withoutSqlite() }, () => {
       database.close();
       const history = History.open(path, false);
       const [stored] = history.runs();
-      assert.deepEqual(modelOf(stored, history.eventsOf(stored.id)).rows.map(({ text }) => text), ['slow a', 'slow b > b']);
+      assert.deepEqual(
+        modelOf(stored, history.eventsOf(stored.id)).rows.map(({ text }) => text),
+        ['slow a', 'slow b > b'],
+      );
       assert.equal(Object.values(history.nodesOf(stored.script)).length, 2);
     }));
 });

@@ -12,17 +12,41 @@ const { withSandbox } = require('./support/sandbox');
 
 const ROOT = join(__dirname, '..');
 const NOT_IN_A_CLONE = ['.git', 'build', 'dist', 'node_modules'];
-const ENOUGH_TO_INSTALL = ['node', 'npm', 'cc', 'as', 'ld', 'make', 'bash', 'sh', 'cmp', 'mkdir', 'mv'];
+const ENOUGH_TO_INSTALL = [
+  'node',
+  'npm',
+  'cc',
+  'as',
+  'ld',
+  'make',
+  'bash',
+  'sh',
+  'cmp',
+  'mkdir',
+  'mv',
+];
 
 describe('installing', { concurrency: 2 }, () => {
   let scratch, repository, tarball;
 
   function run(cwd, [program, ...args], more = {}) {
     // `npm test` describes this checkout in variables, which a user's npm would not see.
-    const inherited = Object.entries(process.env).filter(([name]) => !/^(npm_(package|lifecycle)_|npm_config_(local_|global_)?prefix$|GIT_)/.test(name));
-    const env = { ...Object.fromEntries(inherited), npm_config_prefer_offline: 'true', npm_config_audit: 'false', ...more };
+    const inherited = Object.entries(process.env).filter(
+      ([name]) =>
+        !/^(npm_(package|lifecycle)_|npm_config_(local_|global_)?prefix$|GIT_)/.test(name),
+    );
+    const env = {
+      ...Object.fromEntries(inherited),
+      npm_config_prefer_offline: 'true',
+      npm_config_audit: 'false',
+      ...more,
+    };
     // Without optimisation, hs compiles several times as fast.
-    return promisify(execFile)(program, args, { cwd, env: { CFLAGS: '-O0', ...env }, maxBuffer: Infinity });
+    return promisify(execFile)(program, args, {
+      cwd,
+      env: { CFLAGS: '-O0', ...env },
+      maxBuffer: Infinity,
+    });
   }
 
   function emptyProject(name) {
@@ -32,10 +56,19 @@ describe('installing', { concurrency: 2 }, () => {
     return folder;
   }
 
-  /** better-sqlite3 takes minutes to compile, and npm ignores --omit=optional while it prepares a git clone. */
+  /**
+   * better-sqlite3 takes minutes to compile, and npm ignores --omit=optional while it prepares a
+   * git clone.
+   */
   function dropOptionalDependencies() {
     const path = join(repository, 'package.json');
-    fs.writeFileSync(path, JSON.stringify({ ...JSON.parse(fs.readFileSync(path, 'utf8')), optionalDependencies: undefined }));
+    fs.writeFileSync(
+      path,
+      JSON.stringify({
+        ...JSON.parse(fs.readFileSync(path, 'utf8')),
+        optionalDependencies: undefined,
+      }),
+    );
     return run(repository, ['npm', 'install', '--package-lock-only', '--ignore-scripts']);
   }
 
@@ -43,16 +76,32 @@ describe('installing', { concurrency: 2 }, () => {
     scratch = fs.mkdtempSync(join(tmpdir(), 'hs-install-test-'));
     repository = join(scratch, 'repository');
     for (const name of fs.readdirSync(ROOT)) {
-      if (!NOT_IN_A_CLONE.includes(name)) fs.cpSync(join(ROOT, name), join(repository, name), { recursive: true });
+      if (!NOT_IN_A_CLONE.includes(name)) {
+        fs.cpSync(join(ROOT, name), join(repository, name), { recursive: true });
+      }
     }
     await dropOptionalDependencies();
     await run(repository, ['git', 'init']);
     await run(repository, ['git', 'add', '.']);
-    await run(repository, ['git', '-c', 'user.name=Test', '-c', 'user.email=test@example.invalid', '-c', 'commit.gpgSign=false', 'commit', '-m', 'Test']);
+    await run(repository, [
+      'git',
+      '-c',
+      'user.name=Test',
+      '-c',
+      'user.email=test@example.invalid',
+      '-c',
+      'commit.gpgSign=false',
+      'commit',
+      '-m',
+      'Test',
+    ]);
     fs.symlinkSync(join(ROOT, 'node_modules'), join(repository, 'node_modules'));
     await run(repository, ['npm', 'pack', '--pack-destination', scratch]);
     fs.unlinkSync(join(repository, 'node_modules'));
-    tarball = join(scratch, fs.readdirSync(scratch).find((name) => name.endsWith('.tgz')));
+    tarball = join(
+      scratch,
+      fs.readdirSync(scratch).find((name) => name.endsWith('.tgz')),
+    );
   });
 
   after(() => fs.rmSync(scratch, { recursive: true, force: true }));
@@ -60,7 +109,9 @@ describe('installing', { concurrency: 2 }, () => {
   function assertSpeculates(hs) {
     return withSandbox(async (sandbox) => {
       sandbox.reset(lines('hold echo a > a', 'work echo b > b', 'cat a b'));
-      const { result } = sandbox.start(`'${hs}' -j 4 -d 3 --log-file ${sandbox.logFile} --stats ${sandbox.statsFile} script.sh`);
+      const { result } = sandbox.start(
+        `'${hs}' -j 4 -d 3 --log-file ${sandbox.logFile} --stats ${sandbox.statsFile} script.sh`,
+      );
       assert.deepEqual(await result, { status: 0, stdout: 'a\nb\n', stderr: '' });
       assert.ok(sandbox.stats().committed > 0, JSON.stringify(sandbox.stats()));
     });
@@ -69,7 +120,11 @@ describe('installing', { concurrency: 2 }, () => {
   function assertRunsPlainBash(hs) {
     return withSandbox(async (sandbox) => {
       sandbox.reset(lines('echo "$1"', 'exit 3'));
-      assert.deepEqual(await sandbox.start(`'${hs}' -j 4 script.sh word`).result, { status: 3, stdout: 'word\n', stderr: '' });
+      assert.deepEqual(await sandbox.start(`'${hs}' -j 4 script.sh word`).result, {
+        status: 3,
+        stdout: 'word\n',
+        stderr: '',
+      });
       const doctor = await sandbox.start(`'${hs}' --doctor`).result;
       assert.equal(doctor.status, 1);
       assert.match(doctor.stdout, /npm rebuild/);
@@ -78,7 +133,14 @@ describe('installing', { concurrency: 2 }, () => {
 
   test('from a git URL, globally', async () => {
     const prefix = join(scratch, 'global');
-    await run(scratch, ['npm', 'install', '--global', '--prefix', prefix, `git+file://${repository}`]);
+    await run(scratch, [
+      'npm',
+      'install',
+      '--global',
+      '--prefix',
+      prefix,
+      `git+file://${repository}`,
+    ]);
     await assertSpeculates(join(prefix, 'bin/hs'));
   });
 
@@ -93,7 +155,13 @@ describe('installing', { concurrency: 2 }, () => {
     const project = emptyProject('local');
     const bin = join(scratch, 'few-tools');
     fs.mkdirSync(bin);
-    const { stdout } = await run(scratch, ['bash', '-c', 'type -P "$@"', 'bash', ...ENOUGH_TO_INSTALL]);
+    const { stdout } = await run(scratch, [
+      'bash',
+      '-c',
+      'type -P "$@"',
+      'bash',
+      ...ENOUGH_TO_INSTALL,
+    ]);
     for (const path of stdout.trim().split('\n')) fs.symlinkSync(path, join(bin, basename(path)));
     await run(project, ['npm', 'install', tarball], { PATH: bin });
     await assertSpeculates(join(project, 'node_modules/.bin/hs'));
@@ -101,7 +169,15 @@ describe('installing', { concurrency: 2 }, () => {
 
   test('without install scripts, hs is plain bash until npm rebuild', async () => {
     const prefix = join(scratch, 'skipped');
-    await run(scratch, ['npm', 'install', '--global', '--prefix', prefix, '--ignore-scripts', tarball]);
+    await run(scratch, [
+      'npm',
+      'install',
+      '--global',
+      '--prefix',
+      prefix,
+      '--ignore-scripts',
+      tarball,
+    ]);
     await assertRunsPlainBash(join(prefix, 'bin/hs'));
     await run(join(prefix, 'lib/node_modules/hs-shell'), ['npm', 'rebuild']);
     await assertSpeculates(join(prefix, 'bin/hs'));
@@ -113,11 +189,21 @@ describe('installing', { concurrency: 2 }, () => {
     fs.writeFileSync(disguise, "Object.defineProperty(process, 'arch', { value: 'riscv64' });");
     const elsewhere = { NODE_OPTIONS: `--require ${disguise}` };
     await run(project, ['npm', 'install', '--ignore-scripts', tarball]);
-    const { stderr } = await run(project, ['npm', 'rebuild', '--foreground-scripts', 'hs-shell'], elsewhere);
+    const { stderr } = await run(
+      project,
+      ['npm', 'rebuild', '--foreground-scripts', 'hs-shell'],
+      elsewhere,
+    );
     assert.match(stderr, /needs Linux on x86-64 or arm64.* riscv64\n.*plain bash/);
     await assertRunsPlainBash(join(project, 'node_modules/.bin/hs'));
-    for (const command of [['npm', 'run', 'demo'], ['npm', 'test', 'test/basics.test.js']]) {
-      await assert.rejects(run(repository, command, elsewhere), { code: 1, stderr: /needs Linux on/ });
+    for (const command of [
+      ['npm', 'run', 'demo'],
+      ['npm', 'test', 'test/basics.test.js'],
+    ]) {
+      await assert.rejects(run(repository, command, elsewhere), {
+        code: 1,
+        stderr: /needs Linux on/,
+      });
     }
   });
 
@@ -125,16 +211,27 @@ describe('installing', { concurrency: 2 }, () => {
     const bin = join(scratch, 'bin');
     fs.mkdirSync(bin);
     fs.symlinkSync('/bin/bash', join(bin, 'bash'));
-    const { stderr } = await run(repository, [process.execPath, 'tools/build-native.js'], { PATH: bin });
+    const { stderr } = await run(repository, [process.execPath, 'tools/build-native.js'], {
+      PATH: bin,
+    });
     assert.match(stderr, /apt-get install gcc make\n/);
   });
 
-  test('root gets a missing system package installed', { skip: process.geteuid() !== 0 && 'needs root' }, async () => {
-    const bin = join(scratch, 'apt');
-    fs.mkdirSync(bin);
-    fs.symlinkSync('/bin/bash', join(bin, 'bash'));
-    fs.writeFileSync(join(bin, 'apt-get'), lines('#!/bin/sh', 'echo "$*" >> "$0.calls"'), { mode: 0o755 });
-    await run(repository, [process.execPath, 'tools/build-native.js'], { PATH: bin });
-    assert.match(fs.readFileSync(join(bin, 'apt-get.calls'), 'utf8'), /^.* update\n.* install .*gcc make\n$/);
-  });
+  test(
+    'root gets a missing system package installed',
+    { skip: process.geteuid() !== 0 && 'needs root' },
+    async () => {
+      const bin = join(scratch, 'apt');
+      fs.mkdirSync(bin);
+      fs.symlinkSync('/bin/bash', join(bin, 'bash'));
+      fs.writeFileSync(join(bin, 'apt-get'), lines('#!/bin/sh', 'echo "$*" >> "$0.calls"'), {
+        mode: 0o755,
+      });
+      await run(repository, [process.execPath, 'tools/build-native.js'], { PATH: bin });
+      assert.match(
+        fs.readFileSync(join(bin, 'apt-get.calls'), 'utf8'),
+        /^.* update\n.* install .*gcc make\n$/,
+      );
+    },
+  );
 });

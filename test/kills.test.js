@@ -27,15 +27,22 @@ const SCRIPT = lines(
 
 function randomFrom(seed) {
   let state = seed * 2654435761 + 1;
-  return (bound) => Math.floor(((state = (state * 1103515245 + 12345) % 2 ** 31) / 2 ** 31) * bound);
+  return (bound) =>
+    Math.floor(((state = (state * 1103515245 + 12345) % 2 ** 31) / 2 ** 31) * bound);
 }
 
 function roleOf({ pid, command }) {
   if (command.includes('daemon.js') && !command.includes('supervise')) return 'daemon';
   if (command.includes('hs-sandbox supervise')) return 'supervisor';
   try {
-    const depth = /^NSpid:(.*)$/m.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1].trim().split('\t').length;
-    const ownDepth = /^NSpid:(.*)$/m.exec(readFileSync('/proc/self/status', 'utf8'))[1].trim().split('\t').length;
+    const depth = /^NSpid:(.*)$/m
+      .exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1]
+      .trim()
+      .split('\t').length;
+    const ownDepth = /^NSpid:(.*)$/m
+      .exec(readFileSync('/proc/self/status', 'utf8'))[1]
+      .trim()
+      .split('\t').length;
     return [undefined, 'scout', 'sandbox'][depth - ownDepth];
   } catch {
     return undefined;
@@ -55,14 +62,19 @@ async function runWithKills(sandbox, seed, tally) {
   const random = randomFrom(seed);
   sandbox.reset(SCRIPT, SETUP);
   let isOver = false;
-  const result = sandbox.observe(`${sandbox.hs('-j 4')} script.sh`, { PACE: '0.06' }).finally(() => (isOver = true));
+  const result = sandbox
+    .observe(`${sandbox.hs('-j 4')} script.sh`, { PACE: '0.06' })
+    .finally(() => (isOver = true));
   await until(() => isOver || sandbox.log().includes('> start'));
   for (let kill = 0; kill < MOST_KILLS_PER_RUN && !isOver; kill++) {
-    const role = ['scout', 'sandbox', 'sandbox', ...(kill > 0 ? ['daemon', 'supervisor'] : [])][random(kill > 0 ? 5 : 3)];
+    const role = ['scout', 'sandbox', 'sandbox', ...(kill > 0 ? ['daemon', 'supervisor'] : [])][
+      random(kill > 0 ? 5 : 3)
+    ];
     const commits = sandbox.log().split('> commit').length;
     const aimsAtCommit = random(2) === 0;
-    if (aimsAtCommit) while (!isOver && sandbox.log().split('> commit').length === commits) await sleep(1);
-    else await sleep(random(120));
+    if (aimsAtCommit) {
+      while (!isOver && sandbox.log().split('> commit').length === commits) await sleep(1);
+    } else await sleep(random(120));
     if (isOver || !killOne(sandbox, role, random)) continue;
     tally[role] = (tally[role] ?? 0) + 1;
     tally.all++;
@@ -88,5 +100,7 @@ test(`${KILLS} random kills change no result and leave nothing behind`, async ()
       }
     });
   await Promise.all(Array.from({ length: RUNS_AT_ONCE }, worker));
-  for (const key of ['daemon', 'supervisor', 'scout', 'sandbox', 'atCommit', 'commits']) assert.ok(tally[key] > 0, `${key}: ${JSON.stringify(tally)}`);
+  for (const key of ['daemon', 'supervisor', 'scout', 'sandbox', 'atCommit', 'commits']) {
+    assert.ok(tally[key] > 0, `${key}: ${JSON.stringify(tally)}`);
+  }
 });

@@ -6,19 +6,46 @@ const { join } = require('node:path');
 const { test } = require('node:test');
 
 const ROOT = join(__dirname, '..');
-const optionsOf = (command) => [...new Set(execFileSync(join(ROOT, command), ['--help'], { encoding: 'utf8' }).match(/(?<=^ +(-\w, )?)--[a-z-]+/gm))];
+const optionsOf = (command) => [
+  ...new Set(
+    execFileSync(join(ROOT, command), ['--help'], { encoding: 'utf8' }).match(
+      /(?<=^ +(-\w, )?)--[a-z-]+/gm,
+    ),
+  ),
+];
 
 function complete(...words) {
-  const code = 'source share/completion/hs.bash; COMP_WORDS=("$@"); COMP_CWORD=$(($# - 1)); _hs_complete 2> /dev/null; printf "%s\\n" "${COMPREPLY[@]}"';
-  return execFileSync('bash', ['--norc', '-c', code, '_', ...words], { cwd: ROOT, encoding: 'utf8', env: { PATH: `${ROOT}:${process.env.PATH}` } }).trim().split('\n');
+  const code =
+    'source share/completion/hs.bash; COMP_WORDS=("$@"); COMP_CWORD=$(($# - 1)); _hs_complete 2> /dev/null; printf "%s\\n" "${COMPREPLY[@]}"';
+  return execFileSync('bash', ['--norc', '-c', code, '_', ...words], {
+    cwd: ROOT,
+    encoding: 'utf8',
+    env: { PATH: `${ROOT}:${process.env.PATH}` },
+  })
+    .trim()
+    .split('\n');
 }
 
-for (const [command, page] of Object.entries({ hs: 'usage', 'hs-parallel': 'jobs', 'hs-report': 'reports', 'hs-bench': 'benchmarks' })) {
+for (const [command, page] of Object.entries({
+  hs: 'usage',
+  'hs-parallel': 'jobs',
+  'hs-report': 'reports',
+  'hs-bench': 'benchmarks',
+})) {
   test(`${command}'s options are in the man page, the docs and the completion`, () => {
-    const texts = [execFileSync('groff', ['-man', '-Tascii', '-P-cbou', '-rLL=500n', '-ww', join(ROOT, 'share/man/hs.1')], { encoding: 'utf8' }), readFileSync(join(ROOT, `docs/${page}.md`), 'utf8')];
+    const texts = [
+      execFileSync(
+        'groff',
+        ['-man', '-Tascii', '-P-cbou', '-rLL=500n', '-ww', join(ROOT, 'share/man/hs.1')],
+        { encoding: 'utf8' },
+      ),
+      readFileSync(join(ROOT, `docs/${page}.md`), 'utf8'),
+    ];
     assert.ok(optionsOf(command).length >= 2);
     for (const option of optionsOf(command)) {
-      for (const text of [...texts, complete(command, '--').join(' ')]) assert.ok(text.includes(option), `${option} in ${text.slice(0, 30)}`);
+      for (const text of [...texts, complete(command, '--').join(' ')]) {
+        assert.ok(text.includes(option), `${option} in ${text.slice(0, 30)}`);
+      }
     }
   });
 }

@@ -8,7 +8,7 @@ const { HS, until, withSandbox } = require('./support/sandbox');
 
 const PARALLEL = `${HS}-parallel`;
 const SETUP = `printf '%s\\n' a b c > abc; printf 'x,y\\n1, 2\\n3,d/e.f\\n' > table; printf 'a b\\0it'"'"'s\\0-n\\0two\\nlines\\0\\377$x\\0' > odd`;
-const LOG = "; cut -f 1,2,5- log; rm log";
+const LOG = '; cut -f 1,2,5- log; rm log';
 
 /** In each line, $P is the command under test. */
 const SAME_AS_GNU = [
@@ -20,7 +20,7 @@ const SAME_AS_GNU = [
   'echo 1 | $P echo ::: a b :::: -',
   '$P --link echo ::: a b c ::: 1 2; $P --xapply echo :::: abc abc',
   '$P echo ::: a b c :::+ 1 2 ::: x y',
-  "$P -0 'printf \"<%s>\"' < odd",
+  '$P -0 \'printf "<%s>"\' < odd',
   'printf a:b:c | $P -d : echo',
   '$P --colsep , echo {2} {1} :::: table',
   '$P --colsep , --header : echo {y/.} {x} < table',
@@ -38,7 +38,7 @@ const SAME_AS_GNU = [
   "$P --tag 'echo 1; echo -n 2; echo 3 >&2' ::: 'x y' ::: z",
   '$P -v --tag echo ::: a b',
   '$P exit ::: 0 3 1',
-  '$P --retries 3 \'echo try >> {}; wc -l < {}; [ $(wc -l < {}) = {} ]\' ::: 2 5',
+  "$P --retries 3 'echo try >> {}; wc -l < {}; [ $(wc -l < {}) = {} ]' ::: 2 5",
   `$P --timeout 2 --joblog log 'echo a; exec sleep' ::: 0 30${LOG}`,
   `$P --joblog log 'echo ab; exit' ::: 0 3${LOG}`,
   // Without Exitval, which is 0 here in GNU parallel 20221122 and 137 in 20240222.
@@ -54,7 +54,9 @@ const SAME_AS_GNU = [
 
 /** With --independent these depend on timing. */
 const SAME_AS_GNU_IN_ORDER = [
-  ...['now,fail=1', 'soon,fail=2', 'now,success=2', 'now,done=2', 'now,fail=50%', '1', 'never'].map((halt) => `$P --halt ${halt} 'touch {#}; exit {}' ::: 0 3 4 0 5 6`),
+  ...['now,fail=1', 'soon,fail=2', 'now,success=2', 'now,done=2', 'now,fail=50%', '1', 'never'].map(
+    (halt) => `$P --halt ${halt} 'touch {#}; exit {}' ::: 0 3 4 0 5 6`,
+  ),
   '$P echo {%} :::: abc',
   '$P "cat n 2> /dev/null; echo {} > n" :::: abc',
 ];
@@ -64,7 +66,10 @@ async function compare(command, options, inspect = () => undefined) {
     const results = [];
     for (const program of ['parallel --will-cite -j1', `${PARALLEL} ${options(sandbox)}`]) {
       sandbox.reset('', SETUP);
-      const result = await sandbox.observe(command.replaceAll('$P ', `${program} `).replace(/\$P$/, program), { SHELL: '/bin/bash', PARALLEL_SHELL: '/bin/bash' });
+      const result = await sandbox.observe(
+        command.replaceAll('$P ', `${program} `).replace(/\$P$/, program),
+        { SHELL: '/bin/bash', PARALLEL_SHELL: '/bin/bash' },
+      );
       results.push({ ...result, stderr: result.stderr.replaceAll('hs-parallel:', 'parallel:') });
     }
     inspect(sandbox, results[1]);
@@ -74,34 +79,61 @@ async function compare(command, options, inspect = () => undefined) {
 }
 
 describe('the same as GNU parallel', { concurrency: 3 }, () => {
-  for (const command of [...SAME_AS_GNU, ...SAME_AS_GNU_IN_ORDER]) test(command, () => compare(command, () => '-j 3'));
-  for (const command of SAME_AS_GNU) test(`--independent: ${command}`, () => compare(command, () => '--independent -k -j 3'));
+  for (const command of [...SAME_AS_GNU, ...SAME_AS_GNU_IN_ORDER]) {
+    test(command, () => compare(command, () => '-j 3'));
+  }
+  for (const command of SAME_AS_GNU) {
+    test(`--independent: ${command}`, () => compare(command, () => '--independent -k -j 3'));
+  }
 });
 
 describe('jobs that overlap', { concurrency: 2 }, () => {
-  // The first job lasts until the others have had time to run ahead. Under GNU parallel it does not wait.
+  // The first job lasts until the others have had time to run ahead. Under GNU parallel it does not
+  // wait.
   const first = '[ {#} != 1 ] || [ ! -e "$HS_SCRATCH/stats.json" ] || sleep 3';
   const overlapping = (action, more = '') => `$P ${more} '${first}; ${action}' ::: a b c d`;
   const withStats = (sandbox) => `-j 4 --stats ${sandbox.statsFile}`;
-  const committed = (least) => (sandbox) => assert.ok(sandbox.stats().committed >= least, JSON.stringify(sandbox.stats()));
+  const committed = (least) => (sandbox) =>
+    assert.ok(sandbox.stats().committed >= least, JSON.stringify(sandbox.stats()));
 
-  test('share a scratch file', () => compare(overlapping('echo {} > scratch; cat scratch; cp scratch {}.out'), withStats, committed(3)));
-  test('append to one log', () => compare(overlapping('echo {} >> log; sleep 0.6'), withStats, committed(1)));
-  test('each need the one before', () => compare(overlapping('cat abc; echo {} > abc'), withStats, (sandbox) => assert.ok(sandbox.stats().discarded > 0)));
+  test('share a scratch file', () =>
+    compare(
+      overlapping('echo {} > scratch; cat scratch; cp scratch {}.out'),
+      withStats,
+      committed(3),
+    ));
+  test('append to one log', () =>
+    compare(overlapping('echo {} >> log; sleep 0.6'), withStats, committed(1)));
+  test('each need the one before', () =>
+    compare(overlapping('cat abc; echo {} > abc'), withStats, (sandbox) =>
+      assert.ok(sandbox.stats().discarded > 0),
+    ));
 
   test('leave no trace after --halt', () =>
-    compare(overlapping('touch {}; echo {}; [ {} != b ]', '--halt now,fail=1'), withStats, (sandbox, { files }) => {
-      assert.deepEqual([sandbox.stats().committed, sandbox.stats().discarded >= 2, './c' in files], [1, true, false]);
-    }));
+    compare(
+      overlapping('touch {}; echo {}; [ {} != b ]', '--halt now,fail=1'),
+      withStats,
+      (sandbox, { files }) => {
+        assert.deepEqual(
+          [sandbox.stats().committed, sandbox.stats().discarded >= 2, './c' in files],
+          [1, true, false],
+        );
+      },
+    ));
 
   test('a barrier gives one notice, and --explain and --report work', () =>
     withSandbox(async (sandbox) => {
       sandbox.reset('');
-      const { stdout, stderr } = await sandbox.start(`${PARALLEL} -j 4 --explain --report run.csv '[ {} != 1 ] || sleep 3; date > /dev/null; echo {}' ::: 1 2 3 4`).result;
+      const { stdout, stderr } = await sandbox.start(
+        `${PARALLEL} -j 4 --explain --report run.csv '[ {} != 1 ] || sleep 3; date > /dev/null; echo {}' ::: 1 2 3 4`,
+      ).result;
       assert.equal(stdout, '1\n2\n3\n4\n');
       assert.equal(stderr.match(/--independent/g).length, 1);
       assert.match(stderr, /a job of hs-parallel .*ran in order \(\d of 4\): it reads the clock/);
-      assert.equal(readFileSync(join(sandbox.work, 'run.csv'), 'utf8').match(/,native,/g).length, 4);
+      assert.equal(
+        readFileSync(join(sandbox.work, 'run.csv'), 'utf8').match(/,native,/g).length,
+        4,
+      );
     }));
 });
 
@@ -112,28 +144,47 @@ describe('hs-parallel', { concurrency: 3 }, () => {
       return sandbox.start(command.replaceAll('$P', PARALLEL)).result;
     });
 
-  for (const [args, named] of [['--sshlogin h echo', '--sshlogin'], ['-ku echo', '-u'], ['-j x echo', '-j'], ['--timeout 200% echo', '--timeout'], ['--resume echo', '--joblog'], ["echo '{= $_++ =}'", 'Perl'], ['echo :::: nofile', 'nofile'], ['echo :::: odd', '-0']]) {
+  for (const [args, named] of [
+    ['--sshlogin h echo', '--sshlogin'],
+    ['-ku echo', '-u'],
+    ['-j x echo', '-j'],
+    ['--timeout 200% echo', '--timeout'],
+    ['--resume echo', '--joblog'],
+    ["echo '{= $_++ =}'", 'Perl'],
+    ['echo :::: nofile', 'nofile'],
+    ['echo :::: odd', '-0'],
+  ]) {
     test(`refuses ${args} by name`, async () => {
       const { status, stdout, stderr } = await run(`$P ${args}`);
-      assert.deepEqual([status, stdout, stderr.includes(named), stderr.split('\n').length], [255, '', true, 2]);
+      assert.deepEqual(
+        [status, stdout, stderr.includes(named), stderr.split('\n').length],
+        [255, '', true, 2],
+      );
     });
   }
 
-  test('a newline in an argument stays text', async () => assert.equal((await run("$P 'printf \"<%s>\"' ::: $'a\\nb'")).stdout, '<a\nb>'));
-  test('more than 100 failures count as 101', async () => assert.equal((await run('seq 120 | $P --independent false')).status, 101));
+  test('a newline in an argument stays text', async () =>
+    assert.equal((await run("$P 'printf \"<%s>\"' ::: $'a\\nb'")).stdout, '<a\nb>'));
+  test('more than 100 failures count as 101', async () =>
+    assert.equal((await run('seq 120 | $P --independent false')).status, 101));
 
   test('--independent runs jobs at once, each in a slot of its own', async () => {
-    const { stdout } = await run("$P --independent -j3 'touch {}; until [ -e a -a -e b -a -e c ]; do sleep 0.02; done; echo {%}' :::: abc | sort");
+    const { stdout } = await run(
+      "$P --independent -j3 'touch {}; until [ -e a -a -e b -a -e c ]; do sleep 0.02; done; echo {%}' :::: abc | sort",
+    );
     assert.equal(stdout, '1\n2\n3\n');
   });
 
   test('--independent --halt now ends the running jobs', async () => {
-    const { status, stdout } = await run("$P --independent -j2 --halt now,fail=1 ::: 'sleep 80; echo late' 'exit 7'");
+    const { status, stdout } = await run(
+      "$P --independent -j2 --halt now,fail=1 ::: 'sleep 80; echo late' 'exit 7'",
+    );
     assert.deepEqual([status, stdout], [7, '']);
   });
 
   test('-j counts from the cores', async () => {
-    const shares = async (jobs) => (await run(`seq 1000 | $P -X --dry-run -j ${jobs} echo | wc -l`)).stdout;
+    const shares = async (jobs) =>
+      (await run(`seq 1000 | $P -X --dry-run -j ${jobs} echo | wc -l`)).stdout;
     const cores = Number(await shares('100%'));
     assert.deepEqual([await shares('+0'), await shares('-1000')].map(Number), [cores, 1]);
     assert.ok(Number(await shares('200%')) > cores && Number(await shares('+3')) > cores);
@@ -147,13 +198,22 @@ describe('hs-parallel', { concurrency: 3 }, () => {
   test('jobs start before the input ends, and a halt does not wait for it', () =>
     withSandbox(async (sandbox) => {
       sandbox.reset('');
-      const { output, result } = sandbox.start(`{ echo 0; until [ -e seen ]; do sleep 0.02; done; echo 1; until [ -e over ]; do sleep 0.02; done; } | { ${PARALLEL} --halt 2 'echo {}; exit {}'; touch over; }`);
+      const { output, result } = sandbox.start(
+        `{ echo 0; until [ -e seen ]; do sleep 0.02; done; echo 1; until [ -e over ]; do sleep 0.02; done; } | { ${PARALLEL} --halt 2 'echo {}; exit {}'; touch over; }`,
+      );
       await until(() => output.stdout === '0\n');
       await sandbox.start('touch seen').result;
       assert.equal((await result).stdout, '0\n1\n');
     }));
 
   test('a million lines fit in a small heap', async () => {
-    assert.equal((await run('seq 1000000 | NODE_OPTIONS=--max-old-space-size=24 $P --dry-run echo | tail -n 1')).stdout, 'echo 1000000\n');
+    assert.equal(
+      (
+        await run(
+          'seq 1000000 | NODE_OPTIONS=--max-old-space-size=24 $P --dry-run echo | tail -n 1',
+        )
+      ).stdout,
+      'echo 1000000\n',
+    );
   });
 });

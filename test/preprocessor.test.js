@@ -10,7 +10,11 @@ require('./support/typescript');
 const { analyse } = require('../preprocessor/analysis');
 const { bashParser } = require('../preprocessor/bash-parse');
 const { LineIndex } = require('../preprocessor/line-index');
-const { nodesWithFollowers, PARTIAL_ORDER_VERSION, parsePartialOrder } = require('../preprocessor/partial-order');
+const {
+  nodesWithFollowers,
+  PARTIAL_ORDER_VERSION,
+  parsePartialOrder,
+} = require('../common/partial-order');
 const { preprocess } = require('../preprocessor/preprocess');
 const { DEEPEST_NESTING, parse } = require('../preprocessor/syntax-tree');
 const { scriptsBelow } = require('./support/installed-scripts');
@@ -22,7 +26,8 @@ const LARGEST_SAMPLED = 20_000;
 
 const parseWithBash = bashParser('bash', join(dirname(HS), 'build/runtime.so'), true);
 const run = (script, mode = 'file') => preprocess(script, mode, parseWithBash);
-const hooked = (script, mode) => run(script, mode).order.nodes.map(({ start, end }) => script.slice(start, end));
+const hooked = (script, mode) =>
+  run(script, mode).order.nodes.map(({ start, end }) => script.slice(start, end));
 
 function withoutInsertions({ skeleton, insertions }) {
   let [script, at] = ['', 0];
@@ -36,14 +41,21 @@ function withoutInsertions({ skeleton, insertions }) {
 }
 
 /** Asks a bash without the runtime, so that a mistake in the runtime's own check shows. */
-const isValid = (text) => spawnSync('bash', ['--norc', '-n', '-O', 'extglob'], { input: Buffer.from(text, 'latin1'), stdio: ['pipe', 'ignore', 'ignore'] }).status === 0;
+const isValid = (text) =>
+  spawnSync('bash', ['--norc', '-n', '-O', 'extglob'], {
+    input: Buffer.from(text, 'latin1'),
+    stdio: ['pipe', 'ignore', 'ignore'],
+  }).status === 0;
 
 function checkSkeleton(script) {
   const result = run(script);
   const shape = (text) => parseWithBash(text).map(({ form, lastLine }) => [form, lastLine]);
   assert.equal(withoutInsertions(result), script);
   assert.equal(result.skeleton.split('\n').length, script.split('\n').length);
-  assert.deepEqual(result.hooks.map(({ id }) => id).sort(), result.order.nodes.map(({ id }) => id).sort());
+  assert.deepEqual(
+    result.hooks.map(({ id }) => id).sort(),
+    result.order.nodes.map(({ id }) => id).sort(),
+  );
   if (result.hooks.length > 0 && !script.includes('\0')) {
     assert.deepEqual(shape(result.skeleton), shape(script));
     assert.equal(isValid(result.skeleton), isValid(script));
@@ -79,7 +91,8 @@ describe('where hooks land', () => {
     });
   }
 
-  test('the last program of -c has none, since bash execs it', () => assert.deepEqual(hooked('a; b', 'argument'), ['a']));
+  test('the last program of -c has none, since bash execs it', () =>
+    assert.deepEqual(hooked('a; b', 'argument'), ['a']));
 });
 
 describe("tree-sitter's wrong trees lose only the bad hooks", () => {
@@ -88,24 +101,45 @@ describe("tree-sitter's wrong trees lose only the bad hooks", () => {
     ['the same inside a function', 'f() {\na | b | c\nd && e\n}\n', ['a | b | c', 'd', 'e']],
     ['lines between two tests', '[ 2 -lt 3 ]\na > 1\n[ ]\nb\n', ['a > 1', 'b']],
     ['two here-documents', 'a\nb <<A <<B\nx\nA\ndata\nB\nc\n', ['a', 'c'], ['data']],
-    ['two here-documents inside a loop', 'for i in 1; do\na\nb <<A <<B\nx\nA\ndata\nB\nc\ndone\nd\n', ['a', 'd'], ['data']],
+    [
+      'two here-documents inside a loop',
+      'for i in 1; do\na\nb <<A <<B\nx\nA\ndata\nB\nc\ndone\nd\n',
+      ['a', 'd'],
+      ['data'],
+    ],
     ['a command right after a pattern', 'case $x in x)a;; *) b;; esac\nc\n', ['b', 'c']],
     ['a here-document before its command', 'a\n<<E b\ndata\nE\nc\n', ['a', 'c'], ['data']],
   ]) {
     test(name, () => {
       const texts = checkSkeleton(script).order.nodes.map(({ text }) => text);
-      assert.deepEqual(kept.filter((text) => !texts.includes(text)), []);
-      assert.deepEqual(data.filter((text) => texts.includes(text)), []);
+      assert.deepEqual(
+        kept.filter((text) => !texts.includes(text)),
+        [],
+      );
+      assert.deepEqual(
+        data.filter((text) => texts.includes(text)),
+        [],
+      );
     });
   }
 });
 
 describe('the partial order', () => {
   test('a node has its place, variables and files', () => {
-    const [{ line, function: holder, loop, reads, writes, files, commands }] = run('f() {\nfor i in 1; do\nx=$(a "$y" < in | b >> log 2> err)\ndone\n}').order.nodes;
-    assert.deepEqual({ line, holder, loop, commands, writes }, { line: 3, holder: 'f', loop: 0, commands: ['a', 'b'], writes: [{ name: 'x', how: 'set' }] });
+    const [{ line, function: holder, loop, reads, writes, files, commands }] = run(
+      'f() {\nfor i in 1; do\nx=$(a "$y" < in | b >> log 2> err)\ndone\n}',
+    ).order.nodes;
+    assert.deepEqual(
+      { line, holder, loop, commands, writes },
+      { line: 3, holder: 'f', loop: 0, commands: ['a', 'b'], writes: [{ name: 'x', how: 'set' }] },
+    );
     assert.ok(reads.includes('y'));
-    assert.deepEqual(Object.fromEntries(files.map(({ word, use }) => [word, use])), { '"$y"': 'argument', in: 'input', log: 'append', err: 'output' });
+    assert.deepEqual(Object.fromEntries(files.map(({ word, use }) => [word, use])), {
+      '"$y"': 'argument',
+      in: 'input',
+      log: 'append',
+      err: 'output',
+    });
   });
 
   test('a word with a side effect is not offered for expansion', () => {
@@ -114,7 +148,13 @@ describe('the partial order', () => {
 
   test('loops know their parents', () => {
     const { loops } = run('for i in 1; do\nwhile a; do b; done\ndone').order;
-    assert.deepEqual(loops.map(({ line, parent }) => [line, parent]), [[1, undefined], [2, 0]]);
+    assert.deepEqual(
+      loops.map(({ line, parent }) => [line, parent]),
+      [
+        [1, undefined],
+        [2, 0],
+      ],
+    );
   });
 
   for (const [script, expected] of [
@@ -126,13 +166,21 @@ describe('the partial order', () => {
   ]) {
     test(`the nodes with followers in: ${script}`, () => {
       const { order } = run(script);
-      assert.deepEqual(order.nodes.filter(({ id }) => nodesWithFollowers(order).has(id)).map(({ text }) => text), expected);
+      assert.deepEqual(
+        order.nodes.filter(({ id }) => nodesWithFollowers(order).has(id)).map(({ text }) => text),
+        expected,
+      );
     });
   }
 
   test('only a time that is later subtracted starts a stopwatch', () => {
-    const { nodes } = run('stamp=$(date +%s); start=$(date +%s); a; echo $((SECONDS - start)) $stamp').order;
-    assert.deepEqual(nodes.filter((node) => node.startsStopwatch).map(({ text }) => text), ['start=$(date +%s)']);
+    const { nodes } = run(
+      'stamp=$(date +%s); start=$(date +%s); a; echo $((SECONDS - start)) $stamp',
+    ).order;
+    assert.deepEqual(
+      nodes.filter((node) => node.startsStopwatch).map(({ text }) => text),
+      ['start=$(date +%s)'],
+    );
   });
 
   test('it survives JSON, and another version or a missing list is refused', () => {
@@ -159,12 +207,16 @@ describe('limits', () => {
     });
   }
 
-  test('deep nesting within the limit has its hook', () => assert.deepEqual(hooked(nested(DEEPEST_NESTING / 2)), ['a']));
+  test('deep nesting within the limit has its hook', () =>
+    assert.deepEqual(hooked(nested(DEEPEST_NESTING / 2)), ['a']));
 
   test('a long script keeps every hook, and asks bash no more often than a short one', () => {
     const countParses = (lines) => {
       let parses = 0;
-      const { hooks } = preprocess('a "$x" > f\n'.repeat(lines), 'file', (text) => (parses++, parseWithBash(text)));
+      const { hooks } = preprocess('a "$x" > f\n'.repeat(lines), 'file', (text) => {
+        parses++;
+        return parseWithBash(text);
+      });
       assert.equal(hooks.length, lines);
       return parses;
     };
@@ -173,19 +225,106 @@ describe('limits', () => {
 });
 
 describe('fuzzing the skeleton writer', () => {
-  const word = fc.constantFrom('x', '"a; b"', "'\n'", '$(a)', '`a`', '${v:-}', '$((1<<2))', '<(a)', '\\\n', '\xff', '\r', '{', '}', '#', 'x#', '@(a|b)', 'done', '> f', '2>&1', '<<< x', "$'\\''", '\\', '9>f');
-  const simple = fc.tuple(fc.constantFrom('a', 'v=$(a)', 'v=1 a', '> f a', '! a', 'time a', 'echo', '[ x ]', 'coproc a'), fc.array(word, { maxLength: 3 })).map(([name, words]) => [name, ...words].join(' '));
-  const FORMS = ['% | %', '% && %', '% || %', '%; %', '%\n%', '% & %', '( % )', '{ %; } > f', 'if %; then %; fi', 'while %\ndo %\ndone', 'for i in 1; do %; done', 'case x in x)%;; esac', 'f() { %; }', 'v=$(% )', 'a <<E\n%\nE\n%', 'a <<A <<B | %\nA\n%\nB\na'];
+  const word = fc.constantFrom(
+    'x',
+    '"a; b"',
+    "'\n'",
+    '$(a)',
+    '`a`',
+    '${v:-}',
+    '$((1<<2))',
+    '<(a)',
+    '\\\n',
+    '\xff',
+    '\r',
+    '{',
+    '}',
+    '#',
+    'x#',
+    '@(a|b)',
+    'done',
+    '> f',
+    '2>&1',
+    '<<< x',
+    "$'\\''",
+    '\\',
+    '9>f',
+  );
+  const simple = fc
+    .tuple(
+      fc.constantFrom(
+        'a',
+        'v=$(a)',
+        'v=1 a',
+        '> f a',
+        '! a',
+        'time a',
+        'echo',
+        '[ x ]',
+        'coproc a',
+      ),
+      fc.array(word, { maxLength: 3 }),
+    )
+    .map(([name, words]) => [name, ...words].join(' '));
+  const FORMS = [
+    '% | %',
+    '% && %',
+    '% || %',
+    '%; %',
+    '%\n%',
+    '% & %',
+    '( % )',
+    '{ %; } > f',
+    'if %; then %; fi',
+    'while %\ndo %\ndone',
+    'for i in 1; do %; done',
+    'case x in x)%;; esac',
+    'f() { %; }',
+    'v=$(% )',
+    'a <<E\n%\nE\n%',
+    'a <<A <<B | %\nA\n%\nB\na',
+  ];
   const { list } = fc.letrec((tie) => ({
     list: fc.oneof({ maxDepth: 3 }, simple, tie('compound'), tie('compound')),
-    compound: fc.tuple(fc.constantFrom(...FORMS), tie('list'), tie('list')).map(([form, ...parts]) => form.replace(/%/g, () => parts.shift())),
+    compound: fc
+      .tuple(fc.constantFrom(...FORMS), tie('list'), tie('list'))
+      .map(([form, ...parts]) => form.replace(/%/g, () => parts.shift())),
   }));
-  const token = fc.oneof(word, simple, fc.constantFrom(...'\n\n\n;|&()"\'`\0', '&&', ';;', '<<E', 'E', 'if', 'then', 'fi', 'do', 'case', 'in', 'esac', '[[', ']]', '((', '))', '$(', '${'));
+  const token = fc.oneof(
+    word,
+    simple,
+    fc.constantFrom(
+      ...'\n\n\n;|&()"\'`\0',
+      '&&',
+      ';;',
+      '<<E',
+      'E',
+      'if',
+      'then',
+      'fi',
+      'do',
+      'case',
+      'in',
+      'esac',
+      '[[',
+      ']]',
+      '((',
+      '))',
+      '$(',
+      '${',
+    ),
+  );
 
-  for (const [name, text] of [['scripts from a grammar', list], ['jumbled tokens', fc.array(token, { maxLength: 20 }).map((tokens) => tokens.join(' '))]]) {
+  for (const [name, text] of [
+    ['scripts from a grammar', list],
+    ['jumbled tokens', fc.array(token, { maxLength: 20 }).map((tokens) => tokens.join(' '))],
+  ]) {
     test(`${name} keep their bytes, lines and parse`, () => {
       let hooks = 0;
-      fc.assert(fc.property(text, (script) => void (hooks += checkSkeleton(script).hooks.length)), { numRuns: FUZZ_RUNS, includeErrorInReport: true });
+      fc.assert(
+        fc.property(text, (script) => void (hooks += checkSkeleton(script).hooks.length)),
+        { numRuns: FUZZ_RUNS, includeErrorInReport: true },
+      );
       assert.ok(hooks > 0);
     });
   }
@@ -193,15 +332,22 @@ describe('fuzzing the skeleton writer', () => {
 
 describe('the shell scripts installed on this machine', () => {
   function chosenScripts() {
-    if (process.env.HS_TEST_ALL_SCRIPTS) return ['/usr', '/etc', '/opt', '/var/lib/dpkg'].flatMap(scriptsBelow);
-    const small = ['/usr/bin', '/usr/sbin'].flatMap(scriptsBelow).filter((path) => readFileSync(path).length < LARGEST_SAMPLED);
+    if (process.env.HS_TEST_ALL_SCRIPTS) {
+      return ['/usr', '/etc', '/opt', '/var/lib/dpkg'].flatMap(scriptsBelow);
+    }
+    const small = ['/usr/bin', '/usr/sbin']
+      .flatMap(scriptsBelow)
+      .filter((path) => readFileSync(path).length < LARGEST_SAMPLED);
     return small.filter((_, index) => index % Math.ceil(small.length / SAMPLE_SIZE) === 0);
   }
 
   function countCandidates(script) {
     const lines = new LineIndex(script);
     const ends = parseWithBash(script).map(({ lastLine }) => lines.endOfLine(lastLine));
-    return analyse(script, ends.map((end, index) => parse(script, ends[index - 1] ?? 0, end))).nodes.length;
+    return analyse(
+      script,
+      ends.map((end, index) => parse(script, ends[index - 1] ?? 0, end)),
+    ).nodes.length;
   }
 
   test('keep their parse, and nearly all of their hooks', (context) => {
@@ -217,7 +363,9 @@ describe('the shell scripts installed on this machine', () => {
         failures.push(`${path}: ${error.message.slice(0, 300)}`);
       }
     }
-    context.diagnostic(`${paths.length} scripts, ${failures.length} failures, ${kept} of ${candidates} candidate hooks kept`);
+    context.diagnostic(
+      `${paths.length} scripts, ${failures.length} failures, ${kept} of ${candidates} candidate hooks kept`,
+    );
     assert.deepEqual(failures, []);
     assert.ok(kept > 0.9 * candidates);
   });

@@ -1,4 +1,5 @@
-// Python lists its script's folder to import anything. Outputs in that folder must not hold it up, and modules must.
+// Python lists its script's folder to import anything. Outputs in that folder must not hold it up,
+// and modules must.
 const { describeCases, lines } = require('./support/cases');
 
 const tool = (...code) => `cat > tool.py <<'END'\n${lines(...code)}END`;
@@ -10,7 +11,10 @@ describeCases('Python', {
     script: lines('hold', 'for s in a b c; do slow python3 tool.py $s.json > $s; done'),
     everyRound: [2],
   },
-  'outputs in the folder of python -m': { script: lines('hold', 'for s in 1 2 3; do slow python3 -m json.tool <<< $s > $s.json; done'), everyRound: [2] },
+  'outputs in the folder of python -m': {
+    script: lines('hold', 'for s in 1 2 3; do slow python3 -m json.tool <<< $s > $s.json; done'),
+    everyRound: [2],
+  },
   'a module that appears': {
     setup: tool('try: import extra', 'except ImportError: print("none")'),
     script: lines(NO_CACHE, `hold -c 'echo "print(1)" > extra.py'`, 'work python3 tool.py'),
@@ -30,13 +34,24 @@ describeCases('Python', {
     discarded: { 4: /extra.py/ },
   },
   "the program's own listing of that folder": {
-    setup: tool('import json, os', 'here = os.path.dirname(os.path.abspath(__file__))', 'os.path.exists(here), os.path.isdir(here), os.stat(here)', 'print(sorted(os.listdir(here)))', 'import csv'),
+    setup: tool(
+      'import json, os',
+      'here = os.path.dirname(os.path.abspath(__file__))',
+      'os.path.exists(here), os.path.isdir(here), os.stat(here)',
+      'print(sorted(os.listdir(here)))',
+      'import csv',
+    ),
     script: lines('hold touch new.txt', 'work python3 tool.py'),
     prints: /new.txt/,
     discarded: { 2: /needs/ },
   },
   'its own listing as the last thing that it does': {
-    setup: tool('import json, os', 'os.path.isdir(os.getcwd())', 'print(sorted(os.listdir(os.getcwd())), flush=True)', 'os._exit(0)'),
+    setup: tool(
+      'import json, os',
+      'os.path.isdir(os.getcwd())',
+      'print(sorted(os.listdir(os.getcwd())), flush=True)',
+      'os._exit(0)',
+    ),
     script: lines('hold touch new.txt', 'work python3 tool.py'),
     prints: /new.txt/,
     discarded: { 2: /needs/ },

@@ -14,7 +14,9 @@ const folder = mkdtempSync(join(tmpdir(), 'hs-report-'));
 let browser;
 
 before(async () => {
-  const executablePath = process.env.PATH.split(delimiter).map((place) => join(place, 'chromium')).find(existsSync);
+  const executablePath = process.env.PATH.split(delimiter)
+    .map((place) => join(place, 'chromium'))
+    .find(existsSync);
   browser = await chromium.launch({ executablePath, args: ['--disable-quic', '--disable-gpu'] });
 });
 
@@ -40,9 +42,18 @@ const widthOf = async (page, id) => Number(await bar(page, id).getAttribute('wid
 test('the page needs nothing else, and says what held the script back', async () => {
   const { page, errors, requests } = await open('small.html', smallRun());
   assert.deepEqual([errors, requests.length], [[], 1]);
-  assert.match(await page.locator('dl').innerText(), /wall time\s+7\.00 s\s+in sequence \(estimate\)\s+8\.90 s[^]*discarded attempts\s+800 ms/);
-  assert.match(await page.locator('#obstacles li').first().innerText(), /^Line 4 ran in order, for 3\.00 s .*connects to a socket/);
-  assert.match(await page.locator('tr', { hasText: 'pack b' }).innerText(), /^3\s+pack b\s+1\s+1\s+2\.50 s\s+500 ms$/);
+  assert.match(
+    await page.locator('dl').innerText(),
+    /wall time\s+7\.00 s\s+in sequence \(estimate\)\s+8\.90 s[^]*discarded attempts\s+800 ms/,
+  );
+  assert.match(
+    await page.locator('#obstacles li').first().innerText(),
+    /^Line 4 ran in order, for 3\.00 s .*connects to a socket/,
+  );
+  assert.match(
+    await page.locator('tr', { hasText: 'pack b' }).innerText(),
+    /^3\s+pack b\s+1\s+1\s+2\.50 s\s+500 ms$/,
+  );
   assert.equal(await page.locator('#rows [marker-end]').count(), 1);
 });
 
@@ -50,7 +61,10 @@ test('hovering gives the reason, CPU time and peak memory', async () => {
   const { page } = await open('hover.html', smallRun());
   assert.equal(await page.locator('#tip').isVisible(), false);
   await bar(page, '2.3').hover();
-  assert.match(await page.locator('#tip').innerText(), /line 3: pack b[^]*on the critical path[^]*CPU time 1\.23 s\npeak memory 5\.0 MiB\nneeds line 2/);
+  assert.match(
+    await page.locator('#tip').innerText(),
+    /line 3: pack b[^]*on the critical path[^]*CPU time 1\.23 s\npeak memory 5\.0 MiB\nneeds line 2/,
+  );
   await bar(page, '3.0').hover();
   assert.match(await page.locator('#tip').innerText(), /killed[^]*because it connects to a socket/);
 });
@@ -65,16 +79,32 @@ test('the buttons and the wheel zoom', async () => {
   await bar(page, '3.0').hover();
   await page.keyboard.down('Control');
   await page.mouse.wheel(0, -100);
-  await page.waitForFunction((width) => Number(globalThis.document.querySelector('[data-bar="3.0"]').getAttribute('width')) > 1.3 * width, whole);
+  await page.waitForFunction(
+    (width) =>
+      Number(globalThis.document.querySelector('[data-bar="3.0"]').getAttribute('width')) >
+      1.3 * width,
+    whole,
+  );
 });
 
 for (const name of ['hostile.html', 'hostile.svg']) {
   test(`script text and file names stay text in ${name}`, async () => {
     const { page, errors } = await open(name, smallRun());
     if (name.endsWith('.html')) await bar(page, '2.0').hover();
-    const text = await page.evaluate(() => [...globalThis.document.querySelectorAll('text, #tip')].map((node) => node.textContent).join('\n'));
+    const text = await page.evaluate(() =>
+      [...globalThis.document.querySelectorAll('text, #tip')]
+        .map((node) => node.textContent)
+        .join('\n'),
+    );
     assert.match(text, /<\/script><img src=x/);
-    assert.deepEqual([await page.locator('img, parsererror').count(), await page.evaluate(() => globalThis.attacked), errors], [0, undefined, []]);
+    assert.deepEqual(
+      [
+        await page.locator('img, parsererror').count(),
+        await page.evaluate(() => globalThis.attacked),
+        errors,
+      ],
+      [0, undefined, []],
+    );
   });
 }
 
@@ -82,10 +112,14 @@ test('with 10,000 commands, only what is in view is drawn, and the last one can 
   const { page, errors } = await open('large.html', largeRun(10_000));
   assert.ok((await page.locator('#rows rect').count()) < 4000);
   await page.uncheck('#fit');
-  await page.locator('#scroller').evaluate((scroller) => scroller.scrollTo(0, scroller.scrollHeight));
+  await page
+    .locator('#scroller')
+    .evaluate((scroller) => scroller.scrollTo(0, scroller.scrollHeight));
   await page.click('#zoom-rows');
   await bar(page, '9999.1').hover();
   assert.match(await page.locator('#tip').innerText(), /line 4: gzip/);
-  assert.ok((await widthOf(page, '9999.1')) > 20 && (await page.locator('#rows rect').count()) < 200);
+  assert.ok(
+    (await widthOf(page, '9999.1')) > 20 && (await page.locator('#rows rect').count()) < 200,
+  );
   assert.deepEqual(errors, []);
 });

@@ -4,17 +4,40 @@ const { describe, test } = require('node:test');
 
 const { begin, plain } = require('./support/openings');
 const { MAIN_SHELL } = require('./support/schedule');
-const { PLACEHOLDER } = require('../preprocessor/partial-order');
+const { PLACEHOLDER } = require('../common/partial-order');
 
 describe('conflicts', () => {
+  test('a commit that has begun outlasts the end of a layer under it', () => {
+    const schedule = begin(plain(4));
+    schedule.progress(3, { reads: { '/d': null } });
+    schedule.finish(2, { writes: ['/d'] });
+    schedule.progress(3, { reads: { '/d': 2 } });
+    schedule.finish(3);
+    schedule.finish(4);
+    schedule.done(1);
+    schedule.arrive(3);
+    schedule.valid(3);
+    schedule.fail(2, { kind: 'stale', path: '/x' });
+    assert.equal(schedule.attempt(3).phase, 'finished');
+    schedule.tell(3, 'committed');
+    assert.equal(schedule.outcome(3).how, 'committed');
+    schedule.commit(4);
+  });
+
   for (const order of ['read first', 'write first']) {
     test(`a reader that missed an earlier write starts again on the writer's layer: ${order}`, () => {
       const schedule = begin(plain(3));
-      const moves = [() => schedule.progress(3, { reads: { '/f': null } }), () => schedule.progress(2, { writes: ['/f'] })];
+      const moves = [
+        () => schedule.progress(3, { reads: { '/f': null } }),
+        () => schedule.progress(2, { writes: ['/f'] }),
+      ];
       for (const move of order === 'read first' ? moves : moves.reverse()) move();
       assert.deepEqual(schedule.running, [2]);
       schedule.finish(2, { writes: ['/f'] });
-      assert.deepEqual([schedule.running, schedule.layersOf(3), schedule.discards(3)], [[3], [2], ['file']]);
+      assert.deepEqual(
+        [schedule.running, schedule.layersOf(3), schedule.discards(3)],
+        [[3], [2], ['file']],
+      );
     });
   }
 
@@ -62,14 +85,22 @@ describe('conflicts', () => {
 
   test('an attempt that keeps failing is left to the real shell', () => {
     const schedule = begin(plain(2));
-    for (let round = 0; round < 100 && schedule.running.length > 0; round++) schedule.fail(2, { kind: 'setup', detail: 'lacks a mount' });
+    for (let round = 0; round < 100 && schedule.running.length > 0; round++) {
+      schedule.fail(2, { kind: 'setup', detail: 'lacks a mount' });
+    }
     assert.deepEqual(schedule.running, []);
     assert.ok(schedule.attempts.length > 1);
   });
 });
 
 describe('holds and forwarding', () => {
-  const chain = [{}, { paths: { outputs: ['/a'] } }, { paths: { reads: ['/a'], outputs: ['/b'] } }, { paths: { reads: ['/b'] } }, {}];
+  const chain = [
+    {},
+    { paths: { outputs: ['/a'] } },
+    { paths: { reads: ['/a'], outputs: ['/b'] } },
+    { paths: { reads: ['/b'] } },
+    {},
+  ];
 
   test('a named input waits for its writer, and unrelated work goes past it', () => {
     const schedule = begin(chain);
@@ -107,7 +138,12 @@ describe('holds and forwarding', () => {
   });
 
   test('a pattern waits for an output that it matches', () => {
-    const schedule = begin([{}, { paths: { outputs: ['/d/a.txt'] } }, { paths: { reads: ['/d/*.txt'] } }, { paths: { reads: ['/d/*.csv'] } }]);
+    const schedule = begin([
+      {},
+      { paths: { outputs: ['/d/a.txt'] } },
+      { paths: { reads: ['/d/*.txt'] } },
+      { paths: { reads: ['/d/*.csv'] } },
+    ]);
     assert.deepEqual(schedule.running, [2, 4]);
   });
 
@@ -151,7 +187,10 @@ describe('wrong guesses', () => {
   });
 
   test("no attempt starts from the scout's placeholder", () => {
-    assert.deepEqual(begin([{}, readsX(PLACEHOLDER), { predicted: { x: PLACEHOLDER } }]).running, [3]);
+    assert.deepEqual(
+      begin([{}, readsX(PLACEHOLDER), { predicted: { x: PLACEHOLDER } }]).running,
+      [3],
+    );
   });
 
   test('an attempt on a path not taken is never committed, and one past the branch is kept', () => {
@@ -181,10 +220,16 @@ describe('wrong guesses', () => {
 
   for (const checkAllOnArrival of [true, false]) {
     test(`a later attempt with a wrong value is ${checkAllOnArrival ? 'discarded at once with' : 'kept until its turn without'} check-all`, () => {
-      const schedule = begin([{}, { predicted: { x: 'old' } }, readsX('old'), { predicted: { x: 'old' } }], { checkAllOnArrival });
+      const schedule = begin(
+        [{}, { predicted: { x: 'old' } }, readsX('old'), { predicted: { x: 'old' } }],
+        { checkAllOnArrival },
+      );
       schedule.done(1);
       schedule.arrive(2, { x: 'new' });
-      assert.deepEqual([2, 3, 4].map((line) => schedule.discards(line)), [[], checkAllOnArrival ? ['variable'] : [], []]);
+      assert.deepEqual(
+        [2, 3, 4].map((line) => schedule.discards(line)),
+        [[], checkAllOnArrival ? ['variable'] : [], []],
+      );
     });
   }
 });

@@ -1,4 +1,5 @@
-// Random programs in random schedules, against a sequential run. The world itself asserts the rules of the protocol.
+// Random programs in random schedules, against a sequential run. The world itself asserts the rules
+// of the protocol.
 const assert = require('node:assert/strict');
 const { test } = require('node:test');
 
@@ -22,10 +23,23 @@ const command = fc.record({
   isBarrier: rarely,
 });
 const program = fc.array(command, { minLength: 2, maxLength: 12 });
-const options = fc.record({ slots: fc.integer({ min: 2, max: 5 }), window: fc.constantFrom(64, 1, 3), slotsAreStrict: fc.boolean(), sandboxKilling: rarely, checkAllOnArrival: fc.boolean() });
-const choices = (isMishap) => fc.array(fc.record({ index: fc.nat(100), delayMs: fc.constantFrom(50, 0, 5, 400), isMishap }), { maxLength: 200, size: 'max' });
+const options = fc.record({
+  slots: fc.integer({ min: 2, max: 5 }),
+  window: fc.constantFrom(64, 1, 3),
+  slotsAreStrict: fc.boolean(),
+  sandboxKilling: rarely,
+  checkAllOnArrival: fc.boolean(),
+});
+const choices = (isMishap) =>
+  fc.array(fc.record({ index: fc.nat(100), delayMs: fc.constantFrom(50, 0, 5, 400), isMishap }), {
+    maxLength: 200,
+    size: 'max',
+  });
 
-/** After the given choices, the first possible move is always taken, so the shell moves only when all else rests. */
+/**
+ * After the given choices, the first possible move is always taken, so the shell moves only when
+ * all else rests.
+ */
 function play(world, picks) {
   for (let count = 0; world.shell.command; count++) {
     const { index, delayMs, isMishap } = picks[count] ?? { index: 0, delayMs: 50 };
@@ -45,15 +59,25 @@ function checkSchedules(isMishap) {
     const world = new World(commands, settings);
     play(world, picks);
     const expected = runSequentially(commands);
-    for (const key of ['files', 'variables', 'passed']) assert.deepEqual(world.shell[key], expected[key]);
-    assert.deepEqual([...world.attempts.values()].filter(({ phase }) => phase !== 'released'), []);
+    for (const key of ['files', 'variables', 'passed']) {
+      assert.deepEqual(world.shell[key], expected[key]);
+    }
+    assert.deepEqual(
+      [...world.attempts.values()].filter(({ phase }) => phase !== 'released'),
+      [],
+    );
     assert.deepEqual([...world.scouts.keys()], []);
     runsWithCommits += Number(world.commits > 0);
   });
   fc.assert(property, { numRuns: RUNS, includeErrorInReport: true });
-  assert.ok(runsWithCommits > RUNS / 10, `only ${runsWithCommits} of ${RUNS} schedules committed anything`);
+  assert.ok(
+    runsWithCommits > RUNS / 10,
+    `only ${runsWithCommits} of ${RUNS} schedules committed anything`,
+  );
 }
 
-test('every schedule gives the sequential result and leaks nothing', () => checkSchedules(fc.constant(false)));
+test('every schedule gives the sequential result and leaks nothing', () =>
+  checkSchedules(fc.constant(false)));
 
-test('so does every schedule with faults, refusals, signals and changing slots', () => checkSchedules(rarely));
+test('so does every schedule with faults, refusals, signals and changing slots', () =>
+  checkSchedules(rarely));

@@ -17,8 +17,13 @@ describe('commits', () => {
     assert.deepEqual(schedule.answers(1), ['run']);
     schedule.done(1);
     for (const line of [2, 3, 4]) schedule.commit(line);
-    const committed = schedule.actions.filter(({ type }) => type === 'commit').map(({ attempt }) => attempt);
-    assert.deepEqual(committed, [2, 3, 4].map((line) => schedule.attempt(line).id));
+    const committed = schedule.actions
+      .filter(({ type }) => type === 'commit')
+      .map(({ attempt }) => attempt);
+    assert.deepEqual(
+      committed,
+      [2, 3, 4].map((line) => schedule.attempt(line).id),
+    );
     assert.deepEqual(schedule.linesIn('released'), [2, 3, 4]);
   });
 
@@ -39,7 +44,12 @@ describe('commits', () => {
   });
 
   test('a refused commit gets no second answer, and takes its readers with it', () => {
-    const schedule = waitingAtSecondLine([{}, { paths: { outputs: ['/f'] } }, {}, { paths: { reads: ['/f'] } }]);
+    const schedule = waitingAtSecondLine([
+      {},
+      { paths: { outputs: ['/f'] } },
+      {},
+      { paths: { reads: ['/f'] } },
+    ]);
     schedule.finish(2, { writes: ['/f'] });
     schedule.progress(4, { reads: { '/f': 2 } });
     schedule.valid(2);
@@ -170,12 +180,21 @@ describe('sandbox killing', () => {
     }
     assert.deepEqual([schedule.answers(2), schedule.running], [['validate', 'commit'], []]);
     schedule.tell(2, 'committed');
-    assert.deepEqual([schedule.discards(3), schedule.running.includes(4)], [['sandbox-killing'], true]);
+    assert.deepEqual(
+      [schedule.discards(3), schedule.running.includes(4)],
+      [['sandbox-killing'], true],
+    );
   });
 
   test('a commit that changes no file kills nothing', () => {
     const schedule = validSecondLine({});
-    assert.deepEqual([schedule.answers(2), schedule.running], [['validate', 'commit'], [3, 4]]);
+    assert.deepEqual(
+      [schedule.answers(2), schedule.running],
+      [
+        ['validate', 'commit'],
+        [3, 4],
+      ],
+    );
   });
 });
 

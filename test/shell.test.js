@@ -1,16 +1,33 @@
-// Bash's own behaviour: reading the script, builtins that no text reveals, descriptors, and the way in.
+// Bash's own behaviour: reading the script, builtins that no text reveals, descriptors, and the way
+// in.
 const { describeCases, lines } = require('./support/cases');
 
 const RUN = 'run() { "$@"; }';
 
 describeCases('reading the script', {
   'a backslash in a here-document': {
-    script: lines('text=$(cat <<EOF', 'price: \\$5 \\\\ \\a', 'EOF', ')', 'hold', 'work echo "$text"', 'work true'),
+    script: lines(
+      'text=$(cat <<EOF',
+      'price: \\$5 \\\\ \\a',
+      'EOF',
+      ')',
+      'hold',
+      'work echo "$text"',
+      'work true',
+    ),
     prints: /price: \$5/,
     ahead: [6],
   },
   'a backslash in a here-document in a subshell': {
-    script: lines('(', 'cat <<EOF', '\\$a \\$b \\$c \\$d', 'EOF', ') > result # a note', 'hold', 'work ls'),
+    script: lines(
+      '(',
+      'cat <<EOF',
+      '\\$a \\$b \\$c \\$d',
+      'EOF',
+      ') > result # a note',
+      'hold',
+      'work ls',
+    ),
     ahead: [7],
   },
   'a syntax error where extglob is not on yet': {
@@ -33,7 +50,7 @@ describeCases('reading the script', {
     ahead: [1],
   },
   'command -V in a sourced file': {
-    setup: "echo 'command -V f g; echo \"$(command -V f)\"' > lib.sh",
+    setup: 'echo \'command -V f g; echo "$(command -V f)"\' > lib.sh',
     script: lines('f() { work true; }; g() { work cat <<< a; }', 'hold', 'f', '. ./lib.sh'),
     prints: /work true/,
     ahead: [1],
@@ -69,7 +86,10 @@ describeCases('reading the script', {
     ahead: [2],
   },
   "a background job's input after a redirected group in a pipeline": {
-    script: lines('echo a | { { :; } > /dev/null; work true; cat & wait; }', 'echo b | { work true; cat & wait; } |& cat'),
+    script: lines(
+      'echo a | { { :; } > /dev/null; work true; cat & wait; }',
+      'echo b | { work true; cat & wait; } |& cat',
+    ),
     prints: /b/,
     plain: true,
   },
@@ -77,7 +97,13 @@ describeCases('reading the script', {
 
 describeCases('builtins that only the run reveals', {
   'set -o': {
-    script: lines('c="set -o pipefail"', 'hold', 'eval "$(work echo "$c")"', 'false | true; echo $?', 'work true'),
+    script: lines(
+      'c="set -o pipefail"',
+      'hold',
+      'eval "$(work echo "$c")"',
+      'false | true; echo $?',
+      'work true',
+    ),
     inOrder: { 3: /builtin set/ },
   },
   shopt: {
@@ -89,7 +115,12 @@ describeCases('builtins that only the run reveals', {
     inOrder: { 1: /builtin getopts/ },
   },
   complete: {
-    script: lines('hold', 'eval "$(work echo complete -W x tool)"', 'complete -p tool', 'work true'),
+    script: lines(
+      'hold',
+      'eval "$(work echo complete -W x tool)"',
+      'complete -p tool',
+      'work true',
+    ),
     inOrder: { 2: /builtin complete/ },
   },
   'the core limit in a subshell': {
@@ -97,7 +128,11 @@ describeCases('builtins that only the run reveals', {
     inOrder: { 2: /builtin ulimit/ },
   },
   'a subshell may change itself': {
-    script: lines('hold', '(set -o pipefail; shopt -s nullglob; ulimit -n 99; work true & wait; echo none*)', 'work true'),
+    script: lines(
+      'hold',
+      '(set -o pipefail; shopt -s nullglob; ulimit -n 99; work true & wait; echo none*)',
+      'work true',
+    ),
     ahead: [2],
   },
   'a word that only looks like a builtin': {

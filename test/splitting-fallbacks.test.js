@@ -8,7 +8,8 @@ const { compare } = require('./support/splitting');
 const numbers = (count) => Array.from({ length: count }, (_, index) => `${index}\n`).join('');
 const a = numbers(60);
 const large = { a: numbers(100_000), block: 0 };
-const cannotMount = spawnSync('unshare', ['-rm', 'mount', '-t', 'tmpfs', 'none', '/tmp']).status !== 0;
+const cannotMount =
+  spawnSync('unshare', ['-rm', 'mount', '-t', 'tmpfs', 'none', '/tmp']).status !== 0;
 
 async function check({ split = [], whole = [], ...settings }) {
   // cat would be split itself.
@@ -32,11 +33,24 @@ function annotated(name, annotation, code) {
 }
 
 describe('several files', { concurrency: 2 }, () => {
-  const scripts = ["'s/#.*//'", "'/#/d'", "'s/#.*//;p'", "-n '/end/p'", "-n 's/#.*//p'", "'s/.*//'"];
+  const scripts = [
+    "'s/#.*//'",
+    "'/#/d'",
+    "'s/#.*//;p'",
+    "-n '/end/p'",
+    "-n 's/#.*//p'",
+    "'s/.*//'",
+  ];
   const inputs = ['a b', 'b a', 'a c', 'a e c c'];
   const seds = scripts.flatMap((script) => inputs.map((files) => `sed ${script} ${files}`));
   test('sed keeps a last line that it empties', () =>
-    check({ split: seds, a: `${a}# end`, b: `${a}end`, block: 100, setup: "printf '#' > c; : > e" }));
+    check({
+      split: seds,
+      a: `${a}# end`,
+      b: `${a}end`,
+      block: 100,
+      setup: "printf '#' > c; : > e",
+    }));
   test('a name may hold a newline', () =>
     check({ split: ["grep -n 9 a $'b\\nc'", "grep -c 9 $'b\\nc' a"], setup: "seq 20 > $'b\\nc'" }));
   test('wc names its total as the program does', () => {
@@ -62,15 +76,29 @@ describe('messages', { concurrency: 2 }, () => {
 
 describe('the kind of stdout', { concurrency: 2 }, () => {
   test('grep is quiet on /dev/null', () => {
-    const commands = ['feed | grep caf', 'grep caf a', 'grep -n caf a a', 'feed | grep -c no', 'sort a'];
+    const commands = [
+      'feed | grep caf',
+      'grep caf a',
+      'grep -n caf a a',
+      'feed | grep -c no',
+      'sort a',
+    ];
     const quiet = (command) => `${command} > /dev/null`;
     const whole = [quiet("printf '\\0caf\\n' | grep -n caf")];
     return check({ split: commands.map(quiet), whole, a: `${a}caf\xe9\n` });
   });
   test('one that cannot be written is left to the command', () => {
-    const commands = ['sed s/1/x/ a', 'grep 1 a', "awk '{ print $1 }' a", 'feed | cut -c 1', 'sort a'];
+    const commands = [
+      'sed s/1/x/ a',
+      'grep 1 a',
+      "awk '{ print $1 }' a",
+      'feed | cut -c 1',
+      'sort a',
+    ];
     const outputs = ['> /dev/full', '>&-', '1< b'];
-    return check({ whole: commands.flatMap((command) => outputs.map((output) => `${command} ${output}`)) });
+    return check({
+      whole: commands.flatMap((command) => outputs.map((output) => `${command} ${output}`)),
+    });
   });
   test('closed streams', () => check({ whole: ['cut -c 1 a <&-', 'sort a 2>&-'] }));
   test('only a command that ignores a terminal is split on one', () => {
@@ -92,7 +120,12 @@ describe('the kind of stdout', { concurrency: 2 }, () => {
     return check({ split, a: 'y\n'.repeat(400_000), block: 65_536, head: ["trap '' PIPE"] });
   });
   test('a nearly full disk is left to the command', { skip: cannotMount }, () =>
-    check({ whole: ['sed s/1/x/ a > disk/out', 'feed | grep 1 > disk/out'], run: withDisk('64k'), ...large }));
+    check({
+      whole: ['sed s/1/x/ a > disk/out', 'feed | grep 1 > disk/out'],
+      run: withDisk('64k'),
+      ...large,
+    }),
+  );
   test('a disk that fills gives the status and words of the command', { skip: cannotMount }, () => {
     const setup = `yes ${'y'.repeat(999)} | head -n 70000 > big`;
     const endless = 'yes $(head -n 1 big)';
@@ -103,7 +136,10 @@ describe('the kind of stdout', { concurrency: 2 }, () => {
   });
   test('cat holds nothing back from a reader that its writer waits for', () => {
     const writer = '{ seq 50; read -r < answer; }';
-    return check({ split: [`${writer} | cat -v | { grep -m 1 50; echo > answer; }`], setup: 'mkfifo answer' });
+    return check({
+      split: [`${writer} | cat -v | { grep -m 1 50; echo > answer; }`],
+      setup: 'mkfifo answer',
+    });
   });
 });
 
@@ -135,7 +171,13 @@ describe('a reader that changes the input', { concurrency: 2 }, () => {
 });
 
 describe('arguments', { concurrency: 2 }, () => {
-  const refused = ['cut -f 0', "sort -t '\\t'", 'LC_ALL=C sort -k 0', "grep '\\('", "sed 's/a/\\1/'"];
+  const refused = [
+    'cut -f 0',
+    "sort -t '\\t'",
+    'LC_ALL=C sort -k 0',
+    "grep '\\('",
+    "sed 's/a/\\1/'",
+  ];
   const neverReading = [...refused, 'tr z-a x', "grep -v ''", "grep -vc ''"];
   test('a command that reads nothing leaves its input', () => {
     const inputs = (command) => [`seq 50 | { ${command}; wc -l; }`, `{ ${command}; wc -l; } < a`];
@@ -143,7 +185,11 @@ describe('arguments', { concurrency: 2 }, () => {
     return check({ whole: neverReading.flatMap(inputs), head: ['wc() { command wc -L; }'] });
   });
   test('and waits for none', () =>
-    check({ whole: neverReading.map((command) => `${command} <&3`), head: ['exec 3<> idle'], setup: 'mkfifo idle' }));
+    check({
+      whole: neverReading.map((command) => `${command} <&3`),
+      head: ['exec 3<> idle'],
+      setup: 'mkfifo idle',
+    }));
   test("a user's command may refuse its arguments", () => {
     const code = '#!/bin/sh\n[ $# = 1 ] || { echo usage >&2; exit 2; }\nexec grep "$1"';
     const program = annotated('pick', { class: 'stateless', parameters: 'all' }, code);
@@ -176,8 +222,13 @@ describe('limits', { concurrency: 2 }, () => {
   const under = (option, limit) => (command) =>
     `ulimit -S ${option} ${limit}; ${command}; ulimit -S ${option} hard`;
   const commands = ['grep -c 1 a', 'feed | sed s/1/x/ | cksum', 'sort -u a | cksum'];
-  for (const [option, limit] of [['-f', 100], ['-t', 100], ['-v', 4_000_000]]) {
-    test(`ulimit ${option}`, () => check({ whole: commands.map(under(option, limit)), head, ...large }));
+  for (const [option, limit] of [
+    ['-f', 100],
+    ['-t', 100],
+    ['-v', 4_000_000],
+  ]) {
+    test(`ulimit ${option}`, () =>
+      check({ whole: commands.map(under(option, limit)), head, ...large }));
   }
   // hs writes no statistics under a low limit, so most descriptors are taken up instead.
   const crowded = ['ulimit -n 1024', 'for _ in {1..870}; do exec {fd}< /dev/null; done'];
@@ -192,7 +243,8 @@ describe('limits', { concurrency: 2 }, () => {
       a: numbers(200),
     }));
   test('and room in it', { skip: cannotMount }, () =>
-    check({ whole: ['TMPDIR=disk sort -u a | cksum'], run: withDisk('64k'), ...large }));
+    check({ whole: ['TMPDIR=disk sort -u a | cksum'], run: withDisk('64k'), ...large }),
+  );
   test('a umask does not lock the merge out', () =>
     check({ split: ['sort -u a'], a: numbers(20), head: ['umask 777'] }));
   test('an endless line is passed on', () => {

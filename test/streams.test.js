@@ -28,12 +28,26 @@ describeCases('streams', {
   },
   "a background job inside a loop has the loop's input": {
     setup: 'seq 4 > in',
-    script: lines('hold', 'while read -r n; do', 'work echo "round $n"', 'work head -1 & wait', 'done < in', 'work cat & wait'),
+    script: lines(
+      'hold',
+      'while read -r n; do',
+      'work echo "round $n"',
+      'work head -1 & wait',
+      'done < in',
+      'work cat & wait',
+    ),
     ahead: [3],
   },
   'a background job in a called function': {
     setup: 'seq 4 > in',
-    script: lines('f() { work head -1 & wait; }', 'hold', 'work echo a', 'while read -r n; do f; echo "round $n"; done < in', 'f < in', '(work cat & wait) < in'),
+    script: lines(
+      'f() { work head -1 & wait; }',
+      'hold',
+      'work echo a',
+      'while read -r n; do f; echo "round $n"; done < in',
+      'f < in',
+      '(work cat & wait) < in',
+    ),
     ahead: [3],
   },
   'stdout and stderr interleave in one file': {
@@ -42,7 +56,10 @@ describeCases('streams', {
     ahead: [2],
   },
   'the names of the streams': {
-    script: lines('hold echo a', "work -c 'echo b > /dev/stdout; echo c > /dev/stderr; echo d | tee /dev/stderr /dev/fd/1'"),
+    script: lines(
+      'hold echo a',
+      "work -c 'echo b > /dev/stdout; echo c > /dev/stderr; echo d | tee /dev/stderr /dev/fd/1'",
+    ),
     ahead: [2],
   },
   'a command that reads the file that its group writes': {
@@ -51,34 +68,86 @@ describeCases('streams', {
     inOrder: { 4: /out/ },
   },
   'descriptors from exec': {
-    script: lines('exec 3> log 4>&1 > rest', 'hold', "work -c 'echo three >&3; echo four >&4; echo one'", 'exec 3>&-', "work -c 'echo closed >&3'"),
+    script: lines(
+      'exec 3> log 4>&1 > rest',
+      'hold',
+      "work -c 'echo three >&3; echo four >&4; echo one'",
+      'exec 3>&-',
+      "work -c 'echo closed >&3'",
+    ),
     ahead: [3],
   },
-  'an inherited descriptor': { run: '$SH script.sh 9> nine', script: lines("hold -c 'echo a >&9'", "work -c 'echo b >&9'"), ahead: [2] },
-  'no descriptor leaks': { script: lines('hold ls /proc/self/fd', 'work echo a', 'work ls /proc/self/fd', 'exec {fd}> f; echo "$fd"'), ahead: [2] },
+  'an inherited descriptor': {
+    run: '$SH script.sh 9> nine',
+    script: lines("hold -c 'echo a >&9'", "work -c 'echo b >&9'"),
+    ahead: [2],
+  },
+  'no descriptor leaks': {
+    script: lines(
+      'hold ls /proc/self/fd',
+      'work echo a',
+      'work ls /proc/self/fd',
+      'exec {fd}> f; echo "$fd"',
+    ),
+    ahead: [2],
+  },
   'closing a pipe gives its reader the end': {
-    script: lines('mkfifo p', 'cat p > got &', 'exec 3> p', 'hold echo a >&3', 'work echo b >&3', 'exec 3>&-', 'wait', 'cat got'),
+    script: lines(
+      'mkfifo p',
+      'cat p > got &',
+      'exec 3> p',
+      'hold echo a >&3',
+      'work echo b >&3',
+      'exec 3>&-',
+      'wait',
+      'cat got',
+    ),
     ahead: [5],
   },
   'process substitution, here-documents and here-strings': {
-    script: lines('v=value', 'hold', 'work diff <(echo a) <(echo b)', 'work cat <<< "$v"', 'work cat <<END', '$v $(echo sub)', 'END'),
+    script: lines(
+      'v=value',
+      'hold',
+      'work diff <(echo a) <(echo b)',
+      'work cat <<< "$v"',
+      'work cat <<END',
+      '$v $(echo sub)',
+      'END',
+    ),
     ahead: [4, 5],
   },
   'large and binary output': {
     run: '$SH script.sh | sha1sum',
-    script: lines('hold', 'work head -c 10000000 /dev/zero', String.raw`work printf '\0\377no newline'`),
+    script: lines(
+      'hold',
+      'work head -c 10000000 /dev/zero',
+      String.raw`work printf '\0\377no newline'`,
+    ),
     ahead: [2, 3],
   },
   'the reader goes away': {
     run: '$SH script.sh | { head -1; exec <&-; touch gone; }',
-    script: lines("hold -c 'echo first; until [ -e gone ]; do sleep 0.05; done'", 'work seq 100000', 'echo "seq ended with $?" > result'),
+    script: lines(
+      "hold -c 'echo first; until [ -e gone ]; do sleep 0.05; done'",
+      'work seq 100000',
+      'echo "seq ended with $?" > result',
+    ),
     inOrder: { 2: /./ },
   },
   'a full device': {
-    script: lines('hold', 'work seq 10 > /dev/full', 'echo "$?"', '{ work seq 10; echo "$?" >&2; } > /dev/full'),
+    script: lines(
+      'hold',
+      'work seq 10 > /dev/full',
+      'echo "$?"',
+      '{ work seq 10; echo "$?" >&2; } > /dev/full',
+    ),
     inOrder: { 2: /device|full/, 4: /./ },
   },
-  'the output of the real shell is not held back': { run: ANSWERS_FIRST_LINE, script: lines(`hold ${WAITS_FOR_ANSWER}`, 'work echo after'), ahead: [2] },
+  'the output of the real shell is not held back': {
+    run: ANSWERS_FIRST_LINE,
+    script: lines(`hold ${WAITS_FOR_ANSWER}`, 'work echo after'),
+    ahead: [2],
+  },
   'a command that waits for an answer to its output': {
     run: ANSWERS_FIRST_LINE,
     script: lines("await-log '> start'", `work ${WAITS_FOR_ANSWER}`),

@@ -11,19 +11,30 @@ const ROOT = join(__dirname, '..');
 const PROGRAMS = {
   preprocess: 'preprocessor/main.ts',
   facts: 'preprocessor/facts.ts',
-  daemon: 'scheduler/main.ts',
+  daemon: 'daemon/main.ts',
   formats: 'report/formats.ts',
   report: 'report/main.ts',
-  'sqlite-check': 'report/sqlite-check.ts',
+  doctor: 'doctor/main.ts',
   parallel: 'jobs/parallel/main.ts',
   annotations: 'splitting/main.ts',
   bench: 'report/bench/main.ts',
 };
 
+/** Its UMD form loads its parts in a way that a bundler cannot follow. */
+const ESM_ENTRIES = { 'jsonc-parser': 'jsonc-parser/lib/esm/main.js' };
+
+function licenceIn(folder) {
+  const name = fs.readdirSync(join(ROOT, folder)).find((file) => /^LICENSE(\.md)?$/.test(file));
+  if (name === undefined) throw new Error(`${folder} has no licence file`);
+  return fs.readFileSync(join(ROOT, folder, name), 'utf8');
+}
+
 /** The licences of the packages that are copied into a bundle. */
 function licencesOf(inputs) {
-  const packages = new Set(Object.keys(inputs).flatMap((path) => /^node_modules\/[^/]+/.exec(path)?.[0] ?? []));
-  const texts = [...packages].map((folder) => `${folder.split('/')[1]}\n${fs.readFileSync(join(ROOT, folder, 'LICENSE'), 'utf8')}`);
+  const packages = new Set(
+    Object.keys(inputs).flatMap((path) => /^node_modules\/[^/]+/.exec(path)?.[0] ?? []),
+  );
+  const texts = [...packages].map((folder) => `${folder.split('/')[1]}\n${licenceIn(folder)}`);
   return texts.length > 0 ? `/*\n${texts.join('\n').replaceAll('*/', '* /')}*/\n` : '';
 }
 
@@ -36,7 +47,17 @@ function writeIfChanged(path, content) {
 }
 
 function build(name, entry, options) {
-  const common = { absWorkingDir: ROOT, entryPoints: [entry], outfile: `dist/${name}.js`, bundle: true, preserveSymlinks: true, logLevel: 'warning', write: false, metafile: true };
+  const common = {
+    absWorkingDir: ROOT,
+    entryPoints: [entry],
+    outfile: `dist/${name}.js`,
+    bundle: true,
+    alias: ESM_ENTRIES,
+    preserveSymlinks: true,
+    logLevel: 'warning',
+    write: false,
+    metafile: true,
+  };
   const { outputFiles, metafile } = buildSync({ ...common, ...options });
   const [{ path, text }] = outputFiles;
   writeIfChanged(path, Buffer.from(text + licencesOf(metafile.inputs)));
@@ -44,7 +65,20 @@ function build(name, entry, options) {
 
 fetchParserSources();
 const external = Object.keys({ ...dependencies, ...optionalDependencies });
-for (const [name, entry] of Object.entries(PROGRAMS)) build(name, entry, { platform: 'node', target: 'node20', external, supported: { 'dynamic-import': false } });
+for (const [name, entry] of Object.entries(PROGRAMS)) {
+  build(name, entry, {
+    platform: 'node',
+    target: 'node20',
+    external,
+    supported: { 'dynamic-import': false },
+  });
+}
 build('page', 'report/page/main.ts', { platform: 'browser', target: 'es2022', minify: true });
 // Compiled now, so that --width needs no Node to start.
-writeIfChanged(join(ROOT, 'dist/annotations.table'), execFileSync(process.execPath, ['dist/annotations.js', '', 'annotations'], { cwd: ROOT, input: '' }));
+writeIfChanged(
+  join(ROOT, 'dist/annotations.table'),
+  execFileSync(process.execPath, ['dist/annotations.js', '', 'annotations'], {
+    cwd: ROOT,
+    input: '',
+  }),
+);

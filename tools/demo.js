@@ -18,8 +18,20 @@ function measure(label, program, options, folder) {
   const output = outputOf(program, [...options, SCRIPT], { cwd: folder });
   const seconds = (performance.now() - start) / 1000;
   process.stdout.write(output);
-  const digestOf = (name) => createHash('sha256').update(fs.readFileSync(join(folder, name))).digest('hex');
-  return { seconds, result: { output, files: fs.readdirSync(folder).sort().map((name) => [name, digestOf(name)]) } };
+  const digestOf = (name) =>
+    createHash('sha256')
+      .update(fs.readFileSync(join(folder, name)))
+      .digest('hex');
+  return {
+    seconds,
+    result: {
+      output,
+      files: fs
+        .readdirSync(folder)
+        .sort()
+        .map((name) => [name, digestOf(name)]),
+    },
+  };
 }
 
 function compare(scratch) {
@@ -28,7 +40,9 @@ function compare(scratch) {
   const hs = measure('hs', join(ROOT, 'hs'), ['--stats', statsFile], join(scratch, 'hs'));
   const { committed } = JSON.parse(fs.readFileSync(statsFile, 'utf8'));
   console.log(`\nbash  ${bash.seconds.toFixed(2)} s`);
-  console.log(`hs    ${hs.seconds.toFixed(2)} s  (${(bash.seconds / hs.seconds).toFixed(2)} times as fast; ${committed} commands ran ahead on ${availableParallelism()} cores)`);
+  console.log(
+    `hs    ${hs.seconds.toFixed(2)} s  (${(bash.seconds / hs.seconds).toFixed(2)} times as fast; ${committed} commands ran ahead on ${availableParallelism()} cores)`,
+  );
   if (!isDeepStrictEqual(hs.result, bash.result)) throw new Failure('the results differ');
   console.log(`The results are equal: the output and all ${hs.result.files.length} files.`);
 }

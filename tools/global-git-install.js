@@ -1,5 +1,6 @@
-// In `npm install --global GIT_URL`, the npm that prepares the clone inherits --global. It replaces the package's
-// folder, dependencies and all, with a link to the clone, which is deleted before the install ends.
+// In `npm install --global GIT_URL`, the npm that prepares the clone inherits --global. It replaces
+// the package's folder, dependencies and all, with a link to the clone, which is deleted before the
+// install ends.
 const fs = require('node:fs');
 const { tmpdir } = require('node:os');
 const { join } = require('node:path');
@@ -7,7 +8,10 @@ const { join } = require('node:path');
 const { name } = require('../package.json');
 const { ROOT, fetchModules } = require('./run');
 
-/** Puts back a real folder with the dependencies. The outer npm then unpacks hs there and runs all install scripts. */
+/**
+ * Puts back a real folder with the dependencies. The outer npm then unpacks hs there and runs all
+ * install scripts.
+ */
 function repairGlobalGitInstall() {
   const { _PACOTE_NO_PREPARE_: isPreparingClone, npm_config_global_prefix: prefix } = process.env;
   if (!isPreparingClone || !prefix) return;
@@ -21,7 +25,10 @@ function repairGlobalGitInstall() {
     fs.copyFileSync(join(ROOT, 'package.json'), join(stage, 'package.json'));
     fetchModules(stage, 'install', '--omit=dev');
     fs.unlinkSync(destination);
-    fs.cpSync(join(stage, 'node_modules'), join(destination, 'node_modules'), { recursive: true, verbatimSymlinks: true });
+    fs.cpSync(join(stage, 'node_modules'), join(destination, 'node_modules'), {
+      recursive: true,
+      verbatimSymlinks: true,
+    });
   } finally {
     fs.rmSync(stage, { recursive: true, force: true });
   }

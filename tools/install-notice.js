@@ -1,6 +1,8 @@
 const { writeFileSync } = require('node:fs');
 
-/** npm hides the output of a dependency's script that succeeds, so this goes to the terminal too. */
+/**
+ * npm hides the output of a dependency's script that succeeds, so this goes to the terminal too.
+ */
 function installNotice(...lines) {
   const text = lines.map((line) => `hs: ${line}\n`).join('');
   process.stderr.write(text);

@@ -2,6 +2,8 @@
 const fs = require('node:fs');
 const { join } = require('node:path');
 
+const { include: SOURCE_FOLDERS } = require('../tsconfig.json');
+const { runClangFormat, runPrettier } = require('./format');
 const { make } = require('./native');
 const { ROOT, main, run, runSteps } = require('./run');
 const { setUp } = require('./set-up');
@@ -17,15 +19,24 @@ const CROSS_COMPILER = {
 const TO_LINT = { shellcheck: 'shellcheck', ...(process.arch !== 'arm64' && CROSS_COMPILER) };
 
 function shellFiles() {
-  const paths = SHELL_FOLDERS.flatMap((folder) => fs.readdirSync(join(ROOT, folder), { recursive: true }).map((name) => join(folder, name)));
-  const isShell = (path) => fs.statSync(path).isFile() && (/\.(ba)?sh$/.test(path) || SHELL_SHEBANG.test(fs.readFileSync(path, 'latin1')));
+  const paths = SHELL_FOLDERS.flatMap((folder) =>
+    fs.readdirSync(join(ROOT, folder), { recursive: true }).map((name) => join(folder, name)),
+  );
+  const isShell = (path) =>
+    fs.statSync(path).isFile() &&
+    (/\.(ba)?sh$/.test(path) || SHELL_SHEBANG.test(fs.readFileSync(path, 'latin1')));
   return ['hs', ...paths.filter((path) => isShell(join(ROOT, path)))];
 }
 
 const LINT_STEPS = {
+  prettier: () => runPrettier('--check'),
+  'clang-format': () => runClangFormat('--dry-run', '-Werror'),
+  'generated files': () => run(process.execPath, ['tools/generate.js', '--check']),
+  imports: () => run('node_modules/.bin/depcruise', SOURCE_FOLDERS),
   ESLint: () => run('node_modules/.bin/eslint', ['--max-warnings=0', '.']),
   shellcheck: () => run('shellcheck', shellFiles()),
-  // An install must survive a newer compiler's warnings, so only these separate builds have -Werror.
+  // An install must survive a newer compiler's warnings, so only these separate builds have
+  // -Werror.
   'C warnings': () => make('OUT=build/strict', 'CFLAGS=-O2 -Werror'),
   'C for arm64': () => make('OUT=build/arm64', 'CFLAGS=-O2 -Werror', `CC=${ARM64_COMPILER}`),
   types: () => run('node_modules/.bin/tsc', []),

@@ -11,14 +11,22 @@ const ARCHITECTURES = ['x64', 'arm64'];
 /** Comes before any package is installed, since no package would help. */
 function checkMachine() {
   if (process.platform !== 'linux' || !ARCHITECTURES.includes(process.arch)) {
-    throw new Failure(`speculation needs Linux on x86-64 or arm64, and this is ${process.platform} on ${process.arch}`);
+    throw new Failure(
+      `speculation needs Linux on x86-64 or arm64, and this is ${process.platform} on ${process.arch}`,
+    );
   }
 }
 
 function make(...settings) {
   // In a new checkout, npm runs the install script before anything has filled dist/.
   fetchParserSources();
-  run('make', ['--silent', `--jobs=${availableParallelism()}`, `NODE=${process.execPath}`, `VERSION=${version}`, ...settings]);
+  run('make', [
+    '--silent',
+    `--jobs=${availableParallelism()}`,
+    `NODE=${process.execPath}`,
+    `VERSION=${version}`,
+    ...settings,
+  ]);
 }
 
 function buildNative() {

@@ -1,4 +1,5 @@
-// Lets root run Node as an ordinary user, whose sandboxes need user namespaces. No account is created.
+// Lets root run Node as an ordinary user, whose sandboxes need user namespaces. No account is
+// created.
 const { spawnSync } = require('node:child_process');
 const { randomInt } = require('node:crypto');
 const fs = require('node:fs');
@@ -6,11 +7,15 @@ const { join } = require('node:path');
 
 const { copyProject, run } = require('./run');
 
-/** Debian leaves this range to be allocated on demand, and a container's usual 65536 ids include it. */
+/**
+ * Debian leaves this range to be allocated on demand, and a container's usual 65536 ids include it.
+ */
 function unusedId() {
   for (;;) {
     const id = String(randomInt(61000, 65000));
-    if (['passwd', 'group'].every((database) => spawnSync('getent', [database, id]).status !== 0)) return id;
+    if (['passwd', 'group'].every((database) => spawnSync('getent', [database, id]).status !== 0)) {
+      return id;
+    }
   }
 }
 
@@ -25,8 +30,16 @@ function runNodeAsOrdinaryUser(args, variables) {
     fs.copyFileSync(process.execPath, join(bin, 'node'));
     run('chmod', ['-R', 'a+rX', folder]);
     run('chown', [`${id}:${id}`, home]);
-    const env = { PATH: `${bin}:/usr/local/bin:/usr/bin:/bin`, HOME: home, LANG: 'C.UTF-8', ...variables };
-    run('setpriv', [`--reuid=${id}`, `--regid=${id}`, '--clear-groups', 'node', ...args], { cwd: project, env });
+    const env = {
+      PATH: `${bin}:/usr/local/bin:/usr/bin:/bin`,
+      HOME: home,
+      LANG: 'C.UTF-8',
+      ...variables,
+    };
+    run('setpriv', [`--reuid=${id}`, `--regid=${id}`, '--clear-groups', 'node', ...args], {
+      cwd: project,
+      env,
+    });
   } finally {
     fs.rmSync(folder, { recursive: true, force: true });
   }

@@ -12,12 +12,24 @@ function testOnNode(major) {
   const folder = fs.mkdtempSync(join(tmpdir(), 'hs-node-'));
   const name = `node-linux-${process.arch}`;
   try {
-    fetchModules(folder, 'install', '--no-save', '--no-audit', '--prefer-offline', `${name}@${major}`);
+    fetchModules(
+      folder,
+      'install',
+      '--no-save',
+      '--no-audit',
+      '--prefer-offline',
+      `${name}@${major}`,
+    );
     const bin = join(folder, 'node_modules', name, 'bin');
     const project = join(folder, 'project');
     copyProject(project);
-    const options = { cwd: project, env: { ...process.env, PATH: bin + delimiter + process.env.PATH } };
-    for (const form of ['build', 'node']) run(join(bin, 'node'), ['tools/test-copy.js', form], options);
+    const options = {
+      cwd: project,
+      env: { ...process.env, PATH: bin + delimiter + process.env.PATH },
+    };
+    for (const form of ['build', 'node']) {
+      run(join(bin, 'node'), ['tools/test-copy.js', form], options);
+    }
   } finally {
     fs.rmSync(folder, { recursive: true, force: true });
   }

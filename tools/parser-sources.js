@@ -11,19 +11,22 @@ const SOURCES = [
   {
     name: 'tree-sitter',
     version: '0.25.1',
-    sha512: 'mrcEdkYtHfrK1A6fs3O6FxkBo0Qig5XUXqHhxUOQu0bmPo00QF4XaSx4edpazdHwxnSCjlGKGgIqWdaN4dvTLA==',
+    sha512:
+      'mrcEdkYtHfrK1A6fs3O6FxkBo0Qig5XUXqHhxUOQu0bmPo00QF4XaSx4edpazdHwxnSCjlGKGgIqWdaN4dvTLA==',
     paths: ['LICENSE', 'vendor/tree-sitter/lib'],
   },
   {
     name: 'tree-sitter-bash',
     version: '0.25.1',
-    sha512: '7hMytuYIMoXOq24yRulgIxthE9YmggZIOHCyPTTuJcu6EU54tYD+4G39cUb28kxC6jMf/AbPfWGLQtgPTdh3xw==',
+    sha512:
+      '7hMytuYIMoXOq24yRulgIxthE9YmggZIOHCyPTTuJcu6EU54tYD+4G39cUb28kxC6jMf/AbPfWGLQtgPTdh3xw==',
     paths: ['LICENSE', 'src/parser.c', 'src/scanner.c', 'src/tree_sitter'],
   },
   {
     name: 'node-api-headers',
     version: '1.9.0',
-    sha512: '2oNILP4jXwRB4ywnYKjVk1YyJ96n2D4EOVJO6S3oYZ5PtbJrw3Yt9TpAuX3nBLMuzn74rnfGQrv13pS9vC+YiA==',
+    sha512:
+      '2oNILP4jXwRB4ywnYKjVk1YyJ96n2D4EOVJO6S3oYZ5PtbJrw3Yt9TpAuX3nBLMuzn74rnfGQrv13pS9vC+YiA==',
     paths: ['LICENSE', 'include'],
   },
 ];
@@ -35,12 +38,22 @@ function unpack({ name, version, sha512, paths }, folder) {
     runNpm(stage, ['pack', `${name}@${version}`, ...options], 'ignore');
     const tarball = join(stage, `${name}-${version}.tgz`);
     const found = createHash('sha512').update(fs.readFileSync(tarball)).digest('base64');
-    if (found !== sha512) throw new Failure(`${name}@${version} has the digest ${found}, not ${sha512}`);
+    if (found !== sha512) {
+      throw new Failure(`${name}@${version} has the digest ${found}, not ${sha512}`);
+    }
     fs.rmSync(folder, { recursive: true, force: true });
     fs.mkdirSync(folder, { recursive: true });
     // The files get the present time, so that make notices a new version.
     const members = paths.map((path) => `package/${path}`);
-    run('tar', ['-xzmf', tarball, '--no-same-owner', '--strip-components=1', '-C', folder, ...members]);
+    run('tar', [
+      '-xzmf',
+      tarball,
+      '--no-same-owner',
+      '--strip-components=1',
+      '-C',
+      folder,
+      ...members,
+    ]);
   } finally {
     fs.rmSync(stage, { recursive: true, force: true });
   }

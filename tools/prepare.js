@@ -8,6 +8,8 @@ const { ROOT, fetchModules, main, run } = require('./run');
 main(() => {
   repairGlobalGitInstall();
   // A global install brings no development dependencies.
-  if (!existsSync(join(ROOT, 'node_modules/esbuild'))) fetchModules(ROOT, 'ci', '--include=dev', '--include=optional');
+  if (!existsSync(join(ROOT, 'node_modules/esbuild'))) {
+    fetchModules(ROOT, 'ci', '--include=dev', '--include=optional');
+  }
   run(process.execPath, ['tools/build-js.js']);
 });

@@ -8,22 +8,38 @@ const ROOT = join(__dirname, '..');
 /** A failure that its message explains, so it needs no stack trace. */
 class Failure extends Error {}
 
-/** Runs a program in the project's folder, and throws unless it succeeds. Returns its output, if that is piped. */
+/**
+ * Runs a program in the project's folder, and throws unless it succeeds. Returns its output, if
+ * that is piped.
+ */
 function run(program, args, options = {}) {
-  const { error, status, signal, stdout } = spawnSync(program, args, { cwd: ROOT, stdio: 'inherit', encoding: 'utf8', ...options });
+  const { error, status, signal, stdout } = spawnSync(program, args, {
+    cwd: ROOT,
+    stdio: 'inherit',
+    encoding: 'utf8',
+    ...options,
+  });
   if (error) throw new Failure(`cannot run ${program}: ${error.message}`);
   if (status !== 0) throw new Failure(`${program} ended with ${signal ?? `status ${status}`}`);
   return stdout;
 }
 
-const outputOf = (program, args, options) => run(program, args, { stdio: ['ignore', 'pipe', 'inherit'], ...options });
+const outputOf = (program, args, options) =>
+  run(program, args, { stdio: ['ignore', 'pipe', 'inherit'], ...options });
 
-/** Runs npm on a folder and compiles nothing, whatever options the npm that runs this script was given. */
+/**
+ * Runs npm on a folder and compiles nothing, whatever options the npm that runs this script was
+ * given.
+ */
 function runNpm(folder, args, stdout = 2) {
   const isInherited = ([key]) => !/^npm_config_(include|omit|allow_scripts)$/i.test(key);
   const env = Object.fromEntries(Object.entries(process.env).filter(isInherited));
   const options = ['--ignore-scripts', '--global=false', '--location=project', '--dry-run=false'];
-  run('npm', [...args, ...options, `--prefix=${folder}`], { cwd: folder, env, stdio: ['ignore', stdout, 2] });
+  run('npm', [...args, ...options, `--prefix=${folder}`], {
+    cwd: folder,
+    env,
+    stdio: ['ignore', stdout, 2],
+  });
 }
 
 const fetchModules = (folder, ...args) => runNpm(folder, args);
@@ -37,7 +53,10 @@ function copyProject(folder, leftOut = []) {
 
 const isRoot = () => process.geteuid?.() === 0;
 
-/** Runs named steps, all of them even if one fails, and says how long each took. `{ skip: why }` is a step too. */
+/**
+ * Runs named steps, all of them even if one fails, and says how long each took. `{ skip: why }` is
+ * a step too.
+ */
 function runSteps(steps) {
   const failed = [];
   for (const [name, step] of Object.entries(steps)) {
@@ -53,7 +72,9 @@ function runSteps(steps) {
       console.error(error.message);
       failed.push(name);
     }
-    console.log(`== ${name}: ${failed.includes(name) ? 'FAILED' : 'ok'} (${((performance.now() - start) / 1000).toFixed(1)} s)`);
+    console.log(
+      `== ${name}: ${failed.includes(name) ? 'FAILED' : 'ok'} (${((performance.now() - start) / 1000).toFixed(1)} s)`,
+    );
   }
   if (failed.length > 0) throw new Failure(`failed: ${failed.join(', ')}`);
 }
@@ -68,4 +89,15 @@ function main(task) {
   }
 }
 
-module.exports = { Failure, ROOT, copyProject, fetchModules, isRoot, main, outputOf, run, runNpm, runSteps };
+module.exports = {
+  Failure,
+  ROOT,
+  copyProject,
+  fetchModules,
+  isRoot,
+  main,
+  outputOf,
+  run,
+  runNpm,
+  runSteps,
+};

@@ -11,17 +11,24 @@ const { TO_BUILD, ensurePackages } = require('./system-packages');
 function modulesMatchLockFile() {
   return Object.entries(packages).every(([folder, { version, optional }]) => {
     const manifest = join(ROOT, folder, 'package.json');
-    return existsSync(manifest) ? JSON.parse(readFileSync(manifest, 'utf8')).version === version : optional;
+    return existsSync(manifest)
+      ? JSON.parse(readFileSync(manifest, 'utf8')).version === version
+      : optional;
   });
 }
 
-/** `moreModules` are optional ones that an earlier install may have left out, for want of `morePackages`. */
+/**
+ * `moreModules` are optional ones that an earlier install may have left out, for want of
+ * `morePackages`.
+ */
 function setUp(morePackages = {}, moreModules = []) {
   checkMachine();
   ensurePackages({ ...TO_BUILD, ...morePackages });
   const hasMoreModules = moreModules.every((name) => existsSync(join(ROOT, 'node_modules', name)));
   if (!modulesMatchLockFile() || !hasMoreModules) {
-    console.error('hs: running npm ci, which takes a few minutes if better-sqlite3 must be compiled');
+    console.error(
+      'hs: running npm ci, which takes a few minutes if better-sqlite3 must be compiled',
+    );
     run('npm', ['ci', '--include=dev']);
   }
   run(process.execPath, ['tools/build-js.js']);

@@ -1,4 +1,5 @@
-// The Debian packages that hs needs. Each is recognised by a program or a file, so other systems can qualify too.
+// The Debian packages that hs needs. Each is recognised by a program or a file, so other systems
+// can qualify too.
 const { existsSync } = require('node:fs');
 const { delimiter, isAbsolute, join } = require('node:path');
 
@@ -12,7 +13,8 @@ const TO_BUILD = {
   make: 'make',
 };
 
-// npm compiles the optional better-sqlite3 where it can download no binary. Only the tests insist on it.
+// npm compiles the optional better-sqlite3 where it can download no binary. Only the tests insist
+// on it.
 const TO_BUILD_SQLITE = { 'g++': 'g++', python3: 'python3' };
 
 const TO_TEST = {
@@ -45,14 +47,19 @@ const TO_TEST = {
 
 function isPresent(programOrFile) {
   if (isAbsolute(programOrFile)) return existsSync(programOrFile);
-  return (process.env.PATH ?? '').split(delimiter).some((folder) => existsSync(join(folder, programOrFile)));
+  return (process.env.PATH ?? '')
+    .split(delimiter)
+    .some((folder) => existsSync(join(folder, programOrFile)));
 }
 
 const missingOf = (packages) => Object.keys(packages).filter((name) => !isPresent(packages[name]));
 
 function installWithApt(names) {
   console.error(`hs: installing ${names.join(' ')}`);
-  const options = { env: { ...process.env, DEBIAN_FRONTEND: 'noninteractive' }, stdio: ['ignore', 2, 2] };
+  const options = {
+    env: { ...process.env, DEBIAN_FRONTEND: 'noninteractive' },
+    stdio: ['ignore', 2, 2],
+  };
   for (const args of [['update'], ['install', '--yes', '--no-install-recommends', ...names]]) {
     try {
       run('apt-get', ['-qq', '-o', 'DPkg::Lock::Timeout=120', ...args], options);
@@ -65,9 +72,23 @@ function installWithApt(names) {
 
 /** Installs what is missing when root, and otherwise fails with the command that would. */
 function ensurePackages(packages) {
-  if (missingOf(packages).length > 0 && isRoot() && isPresent('apt-get')) installWithApt(missingOf(packages));
+  if (missingOf(packages).length > 0 && isRoot() && isPresent('apt-get')) {
+    installWithApt(missingOf(packages));
+  }
   const missing = missingOf(packages).join(' ');
-  if (missing) throw new Failure(`system packages are missing. On Debian: ${isRoot() ? '' : 'sudo '}apt-get install ${missing}`);
+  if (missing) {
+    throw new Failure(
+      `system packages are missing. On Debian: ${isRoot() ? '' : 'sudo '}apt-get install ${missing}`,
+    );
+  }
 }
 
-module.exports = { BASH_HEADERS, TO_BUILD, TO_BUILD_SQLITE, TO_TEST, ensurePackages, isPresent, missingOf };
+module.exports = {
+  BASH_HEADERS,
+  TO_BUILD,
+  TO_BUILD_SQLITE,
+  TO_TEST,
+  ensurePackages,
+  isPresent,
+  missingOf,
+};

@@ -10,7 +10,16 @@ const ROOTS = resolve(process.env.HS_TEST_ROOTS || '/var/cache/hs-test-roots');
 const LOCK = join(ROOTS, 'lock');
 const TO_MAKE_ROOTS = { mmdebstrap: 'mmdebstrap' };
 /** No C++ compiler and no Python, since an install must do without them. Node needs libstdc++6. */
-const PACKAGES = ['apparmor', 'bash-builtins', 'gcc', 'libc6-dev', 'libstdc++6', 'make', 'procps', 'strace'];
+const PACKAGES = [
+  'apparmor',
+  'bash-builtins',
+  'gcc',
+  'libc6-dev',
+  'libstdc++6',
+  'make',
+  'procps',
+  'strace',
+];
 const CERTIFICATES = '/etc/node-extra-certificates.pem';
 const APT_SETTINGS = /^Acquire::(Check-Valid-Until|Check-Date|https?::Proxy) /i;
 
@@ -19,19 +28,26 @@ function debianSources() {
   return outputOf('apt-get', args).split('\n').filter(Boolean);
 }
 
-/** Where this machine gets Debian's packages, if it does. Apt knows that only once it has fetched lists. */
+/**
+ * Where this machine gets Debian's packages, if it does. Apt knows that only once it has fetched
+ * lists.
+ */
 function debianSource() {
   if (debianSources().length === 0) run('sh', ['-c', 'apt-get -qq update || :']);
   return debianSources()[0];
 }
 
 function mountPoints() {
-  const unescape = (path) => path.replace(/\\([0-7]{3})/g, (_, octal) => String.fromCharCode(parseInt(octal, 8)));
+  const unescape = (path) =>
+    path.replace(/\\([0-7]{3})/g, (_, octal) => String.fromCharCode(parseInt(octal, 8)));
   const mounts = fs.readFileSync('/proc/self/mountinfo', 'utf8').trimEnd().split('\n');
   return mounts.map((line) => unescape(line.split(' ')[4]));
 }
 
-/** These tools mount only in namespaces of their own, but a person may have bound /dev or a home there. */
+/**
+ * These tools mount only in namespaces of their own, but a person may have bound /dev or a home
+ * there.
+ */
 function removeUnlessMounted(folder) {
   if (!fs.existsSync(folder)) return;
   const real = fs.realpathSync(folder);
@@ -42,13 +58,21 @@ function removeUnlessMounted(folder) {
 
 function bootstrap(release, root) {
   ensurePackages(TO_MAKE_ROOTS);
-  const settings = outputOf('apt-config', ['dump']).split('\n').filter((line) => APT_SETTINGS.test(line));
-  const options = ['--variant=minbase', `--include=${PACKAGES}`, ...settings.map((line) => `--aptopt=${line}`)];
+  const settings = outputOf('apt-config', ['dump'])
+    .split('\n')
+    .filter((line) => APT_SETTINGS.test(line));
+  const options = [
+    '--variant=minbase',
+    `--include=${PACKAGES}`,
+    ...settings.map((line) => `--aptopt=${line}`),
+  ];
   fs.mkdirSync(root, { recursive: true });
   run('unshare', ['--mount', 'mmdebstrap', ...options, release, root, debianSource()]);
 }
 
-/** A root is kept until the list of packages changes. One without the stamp was cut off half made. */
+/**
+ * A root is kept until the list of packages changes. One without the stamp was cut off half made.
+ */
 function rootOf(release) {
   const root = join(ROOTS, release);
   const stamp = join(root, 'etc/hs-test-packages');
@@ -61,7 +85,10 @@ function rootOf(release) {
   return root;
 }
 
-/** Makes roots in the background. Making one keeps a single core busy for minutes, as the set-up does. */
+/**
+ * Makes roots in the background. Making one keeps a single core busy for minutes, as the set-up
+ * does.
+ */
 function prepareRoots(releases) {
   fs.mkdirSync(ROOTS, { recursive: true });
   spawn('flock', [LOCK, process.execPath, __filename, ...releases], { stdio: 'ignore' }).unref();
@@ -103,11 +130,20 @@ function runInRoot(root, folder, command, hidden = '') {
     npm_config_registry: outputOf('npm', ['config', 'get', 'registry']).trim(),
     ...(fs.existsSync(join(root, CERTIFICATES)) && { NODE_EXTRA_CA_CERTS: CERTIFICATES }),
   };
-  run('unshare', ['--mount', join(ROOT, 'tools/enter-root.sh'), root, folder, hidden, ...command], { env });
+  run('unshare', ['--mount', join(ROOT, 'tools/enter-root.sh'), root, folder, hidden, ...command], {
+    env,
+  });
 }
 
 if (require.main === module) main(() => process.argv.slice(2).forEach(rootOf));
 
 module.exports = {
-  TO_MAKE_ROOTS, awaitPreparedRoots, debianSource, lendNode, prepareRoots, removeUnlessMounted, rootOf, runInRoot,
+  TO_MAKE_ROOTS,
+  awaitPreparedRoots,
+  debianSource,
+  lendNode,
+  prepareRoots,
+  removeUnlessMounted,
+  rootOf,
+  runInRoot,
 };

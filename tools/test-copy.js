@@ -1,4 +1,5 @@
-// What runs in a copy of the project, on another system or another Node. Its dist/ is built already.
+// What runs in a copy of the project, on another system or another Node. Its dist/ is built
+// already.
 const { resolve } = require('node:path');
 
 const { buildNative } = require('./native');
@@ -9,7 +10,10 @@ const { allTestFiles, runTests, testSteps } = require('./test-steps');
 const pathsOf = (...names) => names.map((name) => `test/${name}.test.js`);
 const COMMIT_TESTS = pathsOf('basics');
 
-/** Unpacked, not installed: the package's scripts would load its profiles into this machine's kernel. */
+/**
+ * Unpacked, not installed: the package's scripts would load its profiles into this machine's
+ * kernel.
+ */
 function unpackAppArmor() {
   const unpack = 'apt-get -qq download apparmor && dpkg-deb --extract apparmor_*.deb apparmor';
   run('sh', ['-c', `apt-get -qq update; cd build && ${unpack}`]);

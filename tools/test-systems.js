@@ -7,7 +7,13 @@ const { Failure, copyProject, isRoot, main, runSteps } = require('./run');
 const { setUp } = require('./set-up');
 const { ensurePackages, isPresent } = require('./system-packages');
 const {
-  TO_MAKE_ROOTS, debianSource, lendNode, prepareRoots, removeUnlessMounted, rootOf, runInRoot,
+  TO_MAKE_ROOTS,
+  debianSource,
+  lendNode,
+  prepareRoots,
+  removeUnlessMounted,
+  rootOf,
+  runInRoot,
 } = require('./system-root');
 
 /** Oldest first. */
@@ -17,8 +23,12 @@ const USAGE = `usage: npm run test:systems -- [--short] [${RELEASES.join('] [')}
 
 function obstacle() {
   if (!isRoot()) return 'making and entering the root of another release needs root';
-  if (!isPresent('apt-get') || !debianSource()) return "this machine's apt has no source of Debian's packages";
-  if (spawnSync('unshare', ['--mount', 'true']).status !== 0) return 'this machine refuses mount namespaces';
+  if (!isPresent('apt-get') || !debianSource()) {
+    return "this machine's apt has no source of Debian's packages";
+  }
+  if (spawnSync('unshare', ['--mount', 'true']).status !== 0) {
+    return 'this machine refuses mount namespaces';
+  }
   return undefined;
 }
 
@@ -37,13 +47,17 @@ function testRelease(release, form) {
 }
 
 function stepsFor(releases, form) {
-  return Object.fromEntries(releases.map((name) => [`${name}, ${form} form`, () => testRelease(name, form)]));
+  return Object.fromEntries(
+    releases.map((name) => [`${name}, ${form} form`, () => testRelease(name, form)]),
+  );
 }
 
 /** For npm test, which must also pass where this cannot run. */
 function oldestAndNewestSteps() {
   const skip = obstacle();
-  return skip ? { [OLDEST_AND_NEWEST.join(' and ')]: { skip } } : stepsFor(OLDEST_AND_NEWEST, 'short');
+  return skip
+    ? { [OLDEST_AND_NEWEST.join(' and ')]: { skip } }
+    : stepsFor(OLDEST_AND_NEWEST, 'short');
 }
 
 function prepareOldestAndNewest() {
@@ -58,7 +72,9 @@ function testSystems(args) {
   const reason = obstacle();
   if (reason) throw new Failure(`cannot test other systems: ${reason}`);
   setUp();
-  runSteps(stepsFor(chosen.length > 0 ? chosen : RELEASES, args.includes('--short') ? 'short' : 'whole'));
+  runSteps(
+    stepsFor(chosen.length > 0 ? chosen : RELEASES, args.includes('--short') ? 'short' : 'whole'),
+  );
 }
 
 if (require.main === module) main(() => testSystems(process.argv.slice(2)));

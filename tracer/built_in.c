@@ -16,10 +16,11 @@
 #include "tracer/clocks.h"
 #include "tracer/constant_names.h"
 
-/* How often the calls that have not returned are written. An open that waits for a FIFO shows that way. */
+/* How often the calls that have not returned are written. An open that waits for a FIFO shows that
+ * way. */
 #define TICK_US 25000
 #define CALL_END_STOP (SIGTRAP | 0x80)
-#define OPTIONS                                                                                    \
+#define OPTIONS                                                                               \
   (PTRACE_O_TRACESECCOMP | PTRACE_O_TRACESYSGOOD | PTRACE_O_TRACEFORK | PTRACE_O_TRACEVFORK | \
    PTRACE_O_TRACECLONE | PTRACE_O_TRACEEXEC | PTRACE_O_EXITKILL)
 
@@ -52,7 +53,8 @@ static void write_line(Bytes *line) {
 
 static void write_unfinished(const void *node, VISIT visit, int depth) {
   Pending *pending = *(Pending *const *)node;
-  (void)visit, (void)depth;
+  (void)visit;
+  (void)depth;
   if (pending->is_written) return;
   pending->is_written = true;
   bytes_format(&pending->line, " <unfinished ...>");
@@ -64,8 +66,11 @@ static void write_unfinished(const void *node, VISIT visit, int depth) {
 static void end_call(pid_t pid, const int64_t *result) {
   Pending *pending = pending_of(pid);
   if (!pending) return;
-  if (result) add_result(&pending->line, pid, pending->call, *result);
-  else bytes_format(&pending->line, ") = ?");
+  if (result) {
+    add_result(&pending->line, pid, pending->call, *result);
+  } else {
+    bytes_format(&pending->line, ") = ?");
+  }
   write_line(&pending->line);
   tdelete(pending, &pending_by_pid, by_pid);
   free(pending);
@@ -87,27 +92,35 @@ static void on_call_start(pid_t pid, const Gate *gate) {
   if (!pending || !gate_pass(gate, pid, call, info.seccomp.args)) _exit(1);
   *pending = (Pending){.pid = pid, .call = call};
   int64_t now_us = clock_ns(CLOCK_REALTIME) / 1000;
-  bytes_format(&pending->line, "%d %" PRId64 ".%06" PRId64 " ", pid, now_us / 1000000, now_us % 1000000);
+  bytes_format(&pending->line, "%d %" PRId64 ".%06" PRId64 " ", pid, now_us / 1000000,
+               now_us % 1000000);
   add_call(&pending->line, pid, call, info.seccomp.args);
   if (!tsearch(pending, &pending_by_pid, by_pid)) _exit(1);
 }
 
 static void on_call_end(pid_t pid) {
   struct __ptrace_syscall_info info;
-  if (ask_about_call(pid, &info) && info.op == PTRACE_SYSCALL_INFO_EXIT) end_call(pid, &info.exit.rval);
+  if (ask_about_call(pid, &info) && info.op == PTRACE_SYSCALL_INFO_EXIT) {
+    end_call(pid, &info.exit.rval);
+  }
 }
 
-/* Not left for the call's end, which after a vfork comes only when the child has started its program. */
+/* Not left for the call's end, which after a vfork comes only when the child has started its
+ * program. */
 static void on_new_process(pid_t parent) {
   unsigned long child;
-  if (ptrace(PTRACE_GETEVENTMSG, parent, 0, &child) == 0) end_call(parent, &(int64_t){(int64_t)child});
+  if (ptrace(PTRACE_GETEVENTMSG, parent, 0, &child) == 0) {
+    end_call(parent, &(int64_t){(int64_t)child});
+  }
 }
 
-/* A thread that starts a program takes its process's number, which the trace reader cannot follow. */
+/* A thread that starts a program takes its process's number, which the trace reader cannot
+ * follow. */
 static void on_new_program(pid_t pid, const Gate *gate) {
   unsigned long former_pid;
   if (ptrace(PTRACE_GETEVENTMSG, pid, 0, &former_pid) < 0) return;
-  if ((pid_t)former_pid != pid || (gate->watches_clock && !clocks_expose(pid))) _exit(1);
+  if ((pid_t)former_pid != pid) _exit(1);
+  if (gate->watches_clock && !clocks_expose(pid)) _exit(1);
   end_call(pid, &(int64_t){0});
 }
 
@@ -118,8 +131,11 @@ static void on_signal(pid_t pid, int signal) {
   bool has_sender = info.si_code == SI_USER || info.si_code == SI_TKILL || info.si_code == SI_QUEUE;
   bytes_format(&line, "%d --- ", pid);
   add_signal_name(&line, signal);
-  if (has_sender) bytes_format(&line, " {si_pid=%d} ---", info.si_pid);
-  else bytes_format(&line, " {} ---");
+  if (has_sender) {
+    bytes_format(&line, " {si_pid=%d} ---", info.si_pid);
+  } else {
+    bytes_format(&line, " {} ---");
+  }
   write_line(&line);
 }
 
@@ -149,13 +165,18 @@ static void on_stop(pid_t pid, int status, const Gate *gate) {
       if (signal != SIGTRAP) return (void)ptrace(PTRACE_LISTEN, pid, 0, 0);
       break;
     default:
-      if (signal == CALL_END_STOP) on_call_end(pid);
-      else on_signal(pid, passed_signal = signal);
+      if (signal == CALL_END_STOP) {
+        on_call_end(pid);
+      } else {
+        on_signal(pid, passed_signal = signal);
+      }
   }
   ptrace(pending_of(pid) ? PTRACE_SYSCALL : PTRACE_CONT, pid, 0, (long)passed_signal);
 }
 
-static void note_tick(int signal) { has_ticked = signal; }
+static void note_tick(int signal) {
+  has_ticked = signal;
+}
 
 static void start_ticking(void) {
   sigset_t all_but_ticks;
@@ -178,8 +199,11 @@ int trace_built_in(pid_t worker, const Gate *gate) {
     int status;
     pid_t pid = wait4(-1, &status, __WALL, NULL);
     if (pid < 0 && errno != EINTR) return errno != ECHILD;
-    if (pid > 0 && WIFSTOPPED(status)) on_stop(pid, status, gate);
-    else if (pid > 0) on_end(pid, status);
+    if (pid > 0 && WIFSTOPPED(status)) {
+      on_stop(pid, status, gate);
+    } else if (pid > 0) {
+      on_end(pid, status);
+    }
     if (has_ticked) twalk(pending_by_pid, write_unfinished);
     has_ticked = false;
   }

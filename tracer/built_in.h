@@ -4,7 +4,8 @@
 
 #include "tracer/gate.h"
 
-/* Writes the trace to stdout until the worker and all its descendants have ended. Returns an exit status. */
+/* Writes the trace to stdout until the worker and all its descendants have ended. Returns an exit
+ * status. */
 int trace_built_in(pid_t worker, const Gate *gate);
 
 #endif

@@ -13,9 +13,13 @@
 #define LAST_RESTART_ERROR 516
 #define LAST_ERROR 4095
 
-static void add_literal(Bytes *text, const char *literal) { bytes_add(text, literal, strlen(literal)); }
+static void add_literal(Bytes *text, const char *literal) {
+  bytes_add(text, literal, strlen(literal));
+}
 
-static bool is_plain(unsigned char byte) { return byte >= ' ' && byte <= '~' && !strchr("\"\\<>", byte); }
+static bool is_plain(unsigned char byte) {
+  return byte >= ' ' && byte <= '~' && !strchr("\"\\<>", byte);
+}
 
 static void add_escaped(Bytes *text, const char *bytes, size_t len) {
   for (size_t start = 0, end = 0; start < len; start = ++end) {
@@ -48,8 +52,11 @@ static void add_strings(Bytes *text, pid_t pid, uint64_t address) {
 
 static void add_descriptor(Bytes *text, pid_t pid, int fd) {
   TraceeString target;
-  if (fd == AT_FDCWD) add_literal(text, "AT_FDCWD");
-  else bytes_format(text, "%d", fd);
+  if (fd == AT_FDCWD) {
+    add_literal(text, "AT_FDCWD");
+  } else {
+    bytes_format(text, "%d", fd);
+  }
   if (!tracee_descriptor(pid, fd, &target)) return;
   add_literal(text, "<");
   add_escaped(text, target.bytes, target.len);
@@ -61,7 +68,9 @@ static void add_times(Bytes *text, pid_t pid, uint64_t address, const char *frac
   int64_t numbers[4];
   size_t per_time = fraction ? 2 : 1;
   if (!address) return add_literal(text, "NULL");
-  if (!tracee_memory(pid, address, numbers, 2 * per_time * sizeof *numbers)) return add_literal(text, "???");
+  if (!tracee_memory(pid, address, numbers, 2 * per_time * sizeof *numbers)) {
+    return add_literal(text, "???");
+  }
   for (size_t i = 0; i < 2; i++) {
     bytes_format(text, "%s{tv_sec=%" PRId64, i == 0 ? "[" : ", ", numbers[i * per_time]);
     if (fraction) bytes_format(text, ", %s=%" PRId64, fraction, numbers[i * per_time + 1]);

@@ -1,4 +1,5 @@
-/* Writes a stopped process's system call in strace's notation, so that one parser reads both tracers. */
+/* Writes a stopped process's system call in strace's notation, so that one parser reads both
+ * tracers. */
 #ifndef HS_CALL_TEXT_H
 #define HS_CALL_TEXT_H
 

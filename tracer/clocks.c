@@ -15,7 +15,8 @@ static bool skip_list(pid_t pid, uint64_t *address) {
   return true;
 }
 
-/* The stack holds the number of arguments, two lists that end in a zero, and then pairs of a type and a value. */
+/* The stack holds the number of arguments, two lists that end in a zero, and then pairs of a type
+ * and a value. */
 bool clocks_expose(pid_t pid) {
   struct __ptrace_syscall_info info;
   if (ptrace(PTRACE_GET_SYSCALL_INFO, pid, sizeof info, &info) <= 0) return errno == ESRCH;

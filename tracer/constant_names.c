@@ -17,38 +17,46 @@ typedef struct {
 #define NAME(constant) {constant, #constant}
 
 static const Name ACCESS_MODES[] = {NAME(O_RDONLY), NAME(O_WRONLY), NAME(O_RDWR), NAME(O_ACCMODE)};
-static const Name OPEN_FLAGS[] = {NAME(O_CREAT),    NAME(O_EXCL),    NAME(O_NOCTTY), NAME(O_TRUNC),  NAME(O_APPEND),
-                                  NAME(O_NOFOLLOW), NAME(O_CLOEXEC), NAME(O_PATH),   NAME(O_TMPFILE),
-                                  NAME(O_DSYNC)};
-static const Name AT_FLAGS[] = {NAME(AT_SYMLINK_NOFOLLOW), NAME(AT_REMOVEDIR), NAME(AT_SYMLINK_FOLLOW)};
-static const Name RENAME_FLAGS[] = {NAME(RENAME_NOREPLACE), NAME(RENAME_EXCHANGE), NAME(RENAME_WHITEOUT)};
+static const Name OPEN_FLAGS[] = {NAME(O_CREAT),   NAME(O_EXCL),     NAME(O_NOCTTY),  NAME(O_TRUNC),
+                                  NAME(O_APPEND),  NAME(O_NOFOLLOW), NAME(O_CLOEXEC), NAME(O_PATH),
+                                  NAME(O_TMPFILE), NAME(O_DSYNC)};
+static const Name AT_FLAGS[] = {NAME(AT_SYMLINK_NOFOLLOW), NAME(AT_REMOVEDIR),
+                                NAME(AT_SYMLINK_FOLLOW)};
+static const Name RENAME_FLAGS[] = {NAME(RENAME_NOREPLACE), NAME(RENAME_EXCHANGE),
+                                    NAME(RENAME_WHITEOUT)};
 static const Name PERMISSIONS[] = {NAME(R_OK), NAME(W_OK), NAME(X_OK)};
 static const Name REQUESTS[] = {NAME(FICLONE), NAME(FICLONERANGE)};
 static const Name CLONE_FLAGS[] = {NAME(CLONE_FS)};
-static const Name STATX_FIELDS[] = {NAME(STATX_TYPE), NAME(STATX_MODE),  NAME(STATX_NLINK),  NAME(STATX_UID),
-                                    NAME(STATX_GID),  NAME(STATX_ATIME), NAME(STATX_MTIME),  NAME(STATX_CTIME),
-                                    NAME(STATX_INO),  NAME(STATX_SIZE),  NAME(STATX_BLOCKS), NAME(STATX_BTIME)};
-static const Name FILE_TYPES[] = {NAME(S_IFREG), NAME(S_IFIFO), NAME(S_IFCHR), NAME(S_IFBLK), NAME(S_IFSOCK)};
+static const Name STATX_FIELDS[] = {NAME(STATX_TYPE),  NAME(STATX_MODE),   NAME(STATX_NLINK),
+                                    NAME(STATX_UID),   NAME(STATX_GID),    NAME(STATX_ATIME),
+                                    NAME(STATX_MTIME), NAME(STATX_CTIME),  NAME(STATX_INO),
+                                    NAME(STATX_SIZE),  NAME(STATX_BLOCKS), NAME(STATX_BTIME)};
+static const Name FILE_TYPES[] = {NAME(S_IFREG), NAME(S_IFIFO), NAME(S_IFCHR), NAME(S_IFBLK),
+                                  NAME(S_IFSOCK)};
 static const Name SEEK_ORIGINS[] = {NAME(SEEK_SET), NAME(SEEK_CUR), NAME(SEEK_END)};
 static const Name LOCK_COMMANDS[] = {NAME(F_GETLK),     NAME(F_SETLK),     NAME(F_SETLKW),
                                      NAME(F_OFD_GETLK), NAME(F_OFD_SETLK), NAME(F_OFD_SETLKW)};
 static const Name SIGNALS[] = {
-    NAME(SIGHUP),  NAME(SIGINT),    NAME(SIGQUIT), NAME(SIGILL),   NAME(SIGTRAP), NAME(SIGABRT), NAME(SIGBUS),
-    NAME(SIGFPE),  NAME(SIGKILL),   NAME(SIGUSR1), NAME(SIGSEGV),  NAME(SIGUSR2), NAME(SIGPIPE), NAME(SIGALRM),
-    NAME(SIGTERM), NAME(SIGCONT),   NAME(SIGSTOP), NAME(SIGTSTP),  NAME(SIGTTIN), NAME(SIGTTOU), NAME(SIGXCPU),
-    NAME(SIGXFSZ), NAME(SIGVTALRM), NAME(SIGPROF), NAME(SIGWINCH), NAME(SIGIO),   NAME(SIGSYS),
+    NAME(SIGHUP),   NAME(SIGINT),  NAME(SIGQUIT), NAME(SIGILL),  NAME(SIGTRAP),   NAME(SIGABRT),
+    NAME(SIGBUS),   NAME(SIGFPE),  NAME(SIGKILL), NAME(SIGUSR1), NAME(SIGSEGV),   NAME(SIGUSR2),
+    NAME(SIGPIPE),  NAME(SIGALRM), NAME(SIGTERM), NAME(SIGCONT), NAME(SIGSTOP),   NAME(SIGTSTP),
+    NAME(SIGTTIN),  NAME(SIGTTOU), NAME(SIGXCPU), NAME(SIGXFSZ), NAME(SIGVTALRM), NAME(SIGPROF),
+    NAME(SIGWINCH), NAME(SIGIO),   NAME(SIGSYS),
 };
 static const Name ERRORS[] = {
-    NAME(ENOENT), NAME(EINVAL),    NAME(EEXIST),     NAME(ENOTDIR), NAME(EISDIR),       NAME(EACCES), NAME(EPERM),
-    NAME(ELOOP),  NAME(ENOTEMPTY), NAME(ENOEXEC),    NAME(ENODATA), NAME(ERANGE),       NAME(ESPIPE), NAME(EBADF),
-    NAME(EROFS),  NAME(EOVERFLOW), NAME(EOPNOTSUPP), NAME(EXDEV),   NAME(ENAMETOOLONG), NAME(ENOSPC), NAME(EDQUOT),
-    NAME(EIO),    NAME(ESTALE),    NAME(ETXTBSY),    NAME(EBUSY),   NAME(EAGAIN),       NAME(EINTR),  NAME(ENXIO),
-    NAME(ENODEV), NAME(EMFILE),    NAME(ENOMEM),     NAME(EFAULT),  NAME(EMLINK),       NAME(EFBIG),  NAME(E2BIG),
-    NAME(ESRCH),  NAME(ENOSYS),    NAME(ENOLCK),
+    NAME(ENOENT),    NAME(EINVAL),     NAME(EEXIST), NAME(ENOTDIR),      NAME(EISDIR),
+    NAME(EACCES),    NAME(EPERM),      NAME(ELOOP),  NAME(ENOTEMPTY),    NAME(ENOEXEC),
+    NAME(ENODATA),   NAME(ERANGE),     NAME(ESPIPE), NAME(EBADF),        NAME(EROFS),
+    NAME(EOVERFLOW), NAME(EOPNOTSUPP), NAME(EXDEV),  NAME(ENAMETOOLONG), NAME(ENOSPC),
+    NAME(EDQUOT),    NAME(EIO),        NAME(ESTALE), NAME(ETXTBSY),      NAME(EBUSY),
+    NAME(EAGAIN),    NAME(EINTR),      NAME(ENXIO),  NAME(ENODEV),       NAME(EMFILE),
+    NAME(ENOMEM),    NAME(EFAULT),     NAME(EMLINK), NAME(EFBIG),        NAME(E2BIG),
+    NAME(ESRCH),     NAME(ENOSYS),     NAME(ENOLCK),
 };
 
 /* A value without a name is shown as a number after `prefix`. */
-static void add_one_of(Bytes *text, const Name *names, size_t count, unsigned value, const char *prefix) {
+static void add_one_of(Bytes *text, const Name *names, size_t count, unsigned value,
+                       const char *prefix) {
   for (size_t i = 0; i < count; i++) {
     if (names[i].value == value) return bytes_format(text, "%s", names[i].name);
   }
@@ -56,7 +64,8 @@ static void add_one_of(Bytes *text, const Name *names, size_t count, unsigned va
 }
 #define ADD_ONE_OF(names, value, prefix) add_one_of(text, names, COUNT(names), value, prefix)
 
-static void add_flags(Bytes *text, const Name *names, size_t count, unsigned value, bool follows_a_name) {
+static void add_flags(Bytes *text, const Name *names, size_t count, unsigned value,
+                      bool follows_a_name) {
   for (size_t i = 0; i < count; i++) {
     if ((value & names[i].value) != names[i].value) continue;
     bytes_format(text, "%s%s", follows_a_name ? "|" : "", names[i].name);
@@ -86,6 +95,10 @@ void add_constant(Bytes *text, char letter, unsigned value) {
   }
 }
 
-void add_signal_name(Bytes *text, int signal) { ADD_ONE_OF(SIGNALS, (unsigned)signal, "SIG"); }
+void add_signal_name(Bytes *text, int signal) {
+  ADD_ONE_OF(SIGNALS, (unsigned)signal, "SIG");
+}
 
-void add_error_name(Bytes *text, int error) { ADD_ONE_OF(ERRORS, (unsigned)error, "E"); }
+void add_error_name(Bytes *text, int error) {
+  ADD_ONE_OF(ERRORS, (unsigned)error, "E");
+}

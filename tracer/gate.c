@@ -5,6 +5,8 @@
 #include <unistd.h>
 
 #include "overlay-sandbox/sandbox.h"
+#include "protocol/generated/greeting.h"
+#include "protocol/generated/keeper.h"
 #include "protocol/system.h"
 #include "tracer/call_text.h"
 #include "tracer/tracee.h"
@@ -12,7 +14,8 @@
 static bool is_gated(const Gate *gate, const char *path) {
   for (Span folders = gate->folders; folders.len;) {
     Span folder = take_span(&folders);
-    if (strncmp(path, folder.data, folder.len) == 0 && (!path[folder.len] || path[folder.len] == '/')) return true;
+    if (strncmp(path, folder.data, folder.len) != 0) continue;
+    if (!path[folder.len] || path[folder.len] == '/') return true;
   }
   return false;
 }
@@ -32,19 +35,20 @@ static void put_if_gated(Bytes *paths, const Gate *gate, pid_t pid, int fd, uint
   bytes_free(&path);
 }
 
-static void put_gated_paths(Bytes *paths, const Gate *gate, pid_t pid, const char *shape, const uint64_t *arguments) {
+static void put_gated_paths(Bytes *paths, const Gate *gate, pid_t pid, const char *shape,
+                            const uint64_t *arguments) {
   for (size_t i = 0; shape[i]; i++) {
     int folder = i > 0 && shape[i - 1] == 'd' ? (int)arguments[i - 1] : AT_FDCWD;
     if (shape[i] == 'p') put_if_gated(paths, gate, pid, folder, arguments[i]);
-    if (shape[i] == 'd' && shape[i + 1] != 'p') put_if_gated(paths, gate, pid, (int)arguments[i], 0);
+    if (shape[i] == 'd' && shape[i + 1] != 'p') {
+      put_if_gated(paths, gate, pid, (int)arguments[i], 0);
+    }
   }
 }
 
 static int connect_gate(const Gate *gate) {
-  Bytes greeting = {0};
+  Bytes greeting = encode_greeting(&(Greeting){.kind = GREETING_GATE, .sandbox = gate->sandbox});
   int connection = connect_to_daemon(".");
-  put_text(&greeting, "gate");
-  put_text(&greeting, gate->sandbox);
   wire_send(connection, &greeting);
   return connection;
 }
@@ -57,18 +61,21 @@ bool gate_open(const Gate *gate) {
 
 bool gate_pass(const Gate *gate, pid_t pid, const TracedCall *call, const uint64_t *arguments) {
   static int connection = -1;
-  Bytes paths = {0}, text = {0}, message = {0}, why = {0};
-  if (!gate->folders.len || call->stop == STOPS_AS_SEEK || call->stop == STOPS_AS_REDIRECTION) return true;
+  Bytes paths = {0}, text = {0}, why = {0};
+  bool names_no_file = call->stop == STOPS_AS_SEEK || call->stop == STOPS_AS_REDIRECTION;
+  if (!gate->folders.len || names_no_file) return true;
   put_gated_paths(&paths, gate, pid, call->shape, arguments);
-  if (!paths.len && !(gate->holds_start && connection < 0)) return true;
+  bool is_held_start = gate->holds_start && connection < 0;
+  if (!paths.len && !is_held_start) return true;
 
   if (connection < 0) connection = connect_gate(gate);
   add_call(&text, pid, call, arguments);
-  put_number(&message, pid);
-  put_list(&message, &text);
-  put_list(&message, &paths);
+  HeldCall held = {.pid = pid, .call = span_of(&text), .paths = span_of(&paths)};
+  Bytes message = encode_held_call(&held);
+  bytes_free(&text);
+  bytes_free(&paths);
   bool may_pass = wire_send(connection, &message) && wire_receive(connection, &message);
-  may_pass = may_pass && sandbox_extend_template(span_of(&message), &why);
+  may_pass = may_pass && sandbox_extend_template(decode_clearance(span_of(&message)).mounts, &why);
   bytes_free(&message);
   return may_pass;
 }

@@ -1,5 +1,5 @@
-/* On a network file system no stamp shows that a file was unchanged before hs first looked at it. So a tracer holds
- * each call that names such a file until the daemon has looked. */
+/* On a network file system no stamp shows that a file was unchanged before hs first looked at it.
+ * So a tracer holds each call that names such a file until the daemon has looked. */
 #ifndef HS_GATE_H
 #define HS_GATE_H
 
@@ -9,8 +9,8 @@
 #include "tracer/traced_calls.h"
 
 typedef struct {
-  Span folders;        /* a call waits if it names anything in one of these */
-  bool holds_start;    /* the first call waits too, for the files that the worker has open already */
+  Span folders;     /* a call waits if it names anything in one of these */
+  bool holds_start; /* the first call waits too, for the files that the worker has open already */
   const char *sandbox; /* the name of its folder */
   bool watches_clock;  /* its programs must not read the time of day: see clocks.h */
 } Gate;

@@ -13,16 +13,23 @@
 #include "tracer/gate.h"
 
 #define CALL_STOP (SIGTRAP | 0x80)
-#define OPTIONS (PTRACE_O_TRACESYSGOOD | PTRACE_O_TRACEFORK | PTRACE_O_TRACEVFORK | PTRACE_O_TRACECLONE | PTRACE_O_TRACEEXEC)
+#define OPTIONS                                                                             \
+  (PTRACE_O_TRACESYSGOOD | PTRACE_O_TRACEFORK | PTRACE_O_TRACEVFORK | PTRACE_O_TRACECLONE | \
+   PTRACE_O_TRACEEXEC)
 
 static pid_t tracer;
 
 /* Past the runtime's kill, which does nothing in a scout. */
-static void end_process(pid_t pid) { syscall(SYS_kill, pid, SIGKILL); }
+static void end_process(pid_t pid) {
+  syscall(SYS_kill, pid, SIGKILL);
+}
 
 static bool may_go_on(const Gate *gate, pid_t pid) {
   struct __ptrace_syscall_info info;
-  if (ptrace(PTRACE_GET_SYSCALL_INFO, pid, sizeof info, &info) <= 0 || info.op != PTRACE_SYSCALL_INFO_ENTRY) return true;
+  if (ptrace(PTRACE_GET_SYSCALL_INFO, pid, sizeof info, &info) <= 0 ||
+      info.op != PTRACE_SYSCALL_INFO_ENTRY) {
+    return true;
+  }
   const TracedCall *call = traced_call((int)info.entry.nr);
   return !call || gate_pass(gate, pid, call, info.entry.args);
 }
@@ -43,9 +50,8 @@ _Noreturn static void follow(const Gate *gate, pid_t scout) {
   _exit(0);
 }
 
-void scout_gate_begin(Span order) {
-  Gate gate = {.folders = take_span(&order)};
-  gate.sandbox = take_text(&order);
+void scout_gate_begin(Span gated_folders, const char *sandbox) {
+  Gate gate = {.folders = gated_folders, .sandbox = sandbox};
   int attached[2];
   char nothing;
   if (!gate.folders.len) return;
@@ -62,7 +68,9 @@ void scout_gate_end(void) {
   if (!tracer) return;
   int process = open_process(tracer);
   end_process(tracer);
-  while (process >= 0 && poll(&(struct pollfd){process, POLLIN, 0}, 1, -1) < 0 && errno == EINTR) continue;
+  while (process >= 0 && poll(&(struct pollfd){process, POLLIN, 0}, 1, -1) < 0 && errno == EINTR) {
+    continue;
+  }
   close(process);
   tracer = 0;
 }

@@ -5,7 +5,13 @@
 #include <stddef.h>
 
 /* When the filter of an attempt stops at a call. */
-typedef enum { STOPS_ALWAYS, STOPS_AS_SIGNAL, STOPS_AS_SEEK, STOPS_AS_REDIRECTION, STOPS_BY_ARGUMENT } Stop;
+typedef enum {
+  STOPS_ALWAYS,
+  STOPS_AS_SIGNAL,
+  STOPS_AS_SEEK,
+  STOPS_AS_REDIRECTION,
+  STOPS_BY_ARGUMENT
+} Stop;
 
 /*
  * `shape` has a letter for each argument, up to the last one that is read:

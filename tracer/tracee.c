@@ -26,8 +26,11 @@ StringOutcome tracee_string(pid_t pid, uint64_t address, TraceeString *string) {
 
 bool tracee_descriptor(pid_t pid, int fd, TraceeString *target) {
   char link[48];
-  if (fd == AT_FDCWD) snprintf(link, sizeof link, "/proc/%d/cwd", pid);
-  else snprintf(link, sizeof link, "/proc/%d/fd/%d", pid, fd);
+  if (fd == AT_FDCWD) {
+    snprintf(link, sizeof link, "/proc/%d/cwd", pid);
+  } else {
+    snprintf(link, sizeof link, "/proc/%d/fd/%d", pid, fd);
+  }
   ssize_t len = readlink(link, target->bytes, PATH_MAX);
   target->len = len > 0 && len < PATH_MAX ? (size_t)len : 0;
   return target->len > 0;

@@ -14,10 +14,10 @@
 #define SLOWEST_POLL_US 2000
 
 /*
- * strace installs a filter only in a program that it starts, and since 6.6 ignores filters if it starts none. Once
- * it has one, it follows the worker's filter too. So it gets a companion that ends at once: itself, asked for its
- * version. The manual promises none of this, which is why every run tries it first. With no environment and no
- * terminal, strace uses no colours.
+ * strace installs a filter only in a program that it starts, and since 6.6 ignores filters if it
+ * starts none. Once it has one, it follows the worker's filter too. So it gets a companion that
+ * ends at once: itself, asked for its version. The manual promises none of this, which is why every
+ * run tries it first. With no environment and no terminal, strace uses no colours.
  */
 static void become_strace(const char *program, pid_t worker) {
   Bytes calls = {0}, pid = {0};
@@ -29,10 +29,11 @@ static void become_strace(const char *program, pid_t worker) {
   sigemptyset(&none);
   sigprocmask(SIG_SETMASK, &none, NULL);
   dup2(open("/dev/null", O_WRONLY | O_CLOEXEC), STDOUT_FILENO);
-  execle(program, "strace", "--follow-forks", "--seccomp-bpf", "--quiet=attach,personality", "--decode-fds=path",
-         "--string-limit=4096", "--verbose=/^(exec|f?utime)", "--signal=!SIGCHLD,SIGURG", "--output=/proc/self/fd/2",
-         "--output-append-mode", "--absolute-timestamps=format:unix,precision:us",
-         calls.data, pid.data, "/proc/self/exe", "--version", NULL, (char *[]){NULL});
+  execle(program, "strace", "--follow-forks", "--seccomp-bpf", "--quiet=attach,personality",
+         "--decode-fds=path", "--string-limit=4096", "--verbose=/^(exec|f?utime)",
+         "--signal=!SIGCHLD,SIGURG", "--output=/proc/self/fd/2", "--output-append-mode",
+         "--absolute-timestamps=format:unix,precision:us", calls.data, pid.data, "/proc/self/exe",
+         "--version", NULL, (char *[]){NULL});
   Bytes complaint = {0};
   failure(&complaint, "start", program);
   write_all(STDERR_FILENO, complaint.data, complaint.len);
@@ -60,7 +61,9 @@ void tracer_become(const char *strace, pid_t worker, int trace_file, const Gate 
 }
 
 /* A call that the filter stops fails with ENOSYS for as long as nobody follows the filter. */
-static bool is_traced(void) { return syscall(SYS_fdatasync, -1) == 0 || errno != ENOSYS; }
+static bool is_traced(void) {
+  return syscall(SYS_fdatasync, -1) == 0 || errno != ENOSYS;
+}
 
 bool tracer_await(int patience_ms) {
   /* Counts its own sleeps, not the clock, since the attempt may be paused meanwhile. */
@@ -69,7 +72,8 @@ bool tracer_await(int patience_ms) {
     if (poll_us < SLOWEST_POLL_US) poll_us += poll_us / 4;
     sleep_us(poll_us);
   }
-  /* strace may misread the first calls after it attaches. The daemon reads the trace from the fsync on. */
+  /* strace may misread the first calls after it attaches. The daemon reads the trace from the fsync
+   * on. */
   syscall(SYS_fdatasync, -1);
   syscall(SYS_fdatasync, -1);
   syscall(SYS_fsync, -1);

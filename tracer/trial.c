@@ -15,13 +15,15 @@
 #include "protocol/system.h"
 #include "tracer/tracer.h"
 
-/* The built-in tracer attaches or ends, so only a very busy machine makes it slow. strace may do neither. */
+/* The built-in tracer attaches or ends, so only a very busy machine makes it slow. strace may do
+ * neither. */
 #define BUILT_IN_PATIENCE_MS 20000
 #define STRACE_PATIENCE_MS 1500
 #define LONGEST_QUOTE 120
 
 /* What the trace of the trial's worker must have. */
-static const char *const EXPECTED[] = {"fsync(-1", "\"/dev/null\", O_RDONLY", "</dev/null>\n", "+++ exited with 0 +++"};
+static const char *const EXPECTED[] = {"fsync(-1", "\"/dev/null\", O_RDONLY", "</dev/null>\n",
+                                       "+++ exited with 0 +++"};
 
 _Noreturn static void be_worker(int ready, int patience_ms) {
   sandbox_drop_privileges();
@@ -52,10 +54,15 @@ static bool ends_within(pid_t child, int patience_ms, int *status) {
   return has_ended && waitpid(child, status, WNOHANG) == child;
 }
 
+static const char *next_line(const char *line) {
+  const char *end = strchrnul(line, '\n');
+  return *end ? end + 1 : end;
+}
+
 /* The last line that is not part of the trace, which is where a tracer complains. */
 static void quote_complaint(Bytes *why, const char *trace) {
   const char *complaint = NULL;
-  for (const char *line = trace; *line; line += strcspn(line, "\n"), line += *line == '\n') {
+  for (const char *line = trace; *line; line = next_line(line)) {
     bool is_record = *line >= '0' && *line <= '9';
     if (!is_record && *line != '\n' && strncmp(line, "Try '", 5) != 0) complaint = line;
   }
@@ -77,7 +84,9 @@ static const char *run_trial(const char *strace, pid_t worker, int trace_file, i
   pid_t tracer = fork();
   if (tracer < 0) return "cannot be started";
   if (tracer == 0) tracer_become(strace, worker, trace_file, &(Gate){0});
-  if (!ends_within(tracer, patience_ms, &tracer_status)) return "does not follow the seccomp filter in time";
+  if (!ends_within(tracer, patience_ms, &tracer_status)) {
+    return "does not follow the seccomp filter in time";
+  }
   if (tracer_status != 0) return "ends with an error";
   if (!ends_within(worker, 0, &worker_status) || worker_status != 0) return "ends without tracing";
   return NULL;
@@ -89,7 +98,9 @@ bool tracer_try(const char *strace, Bytes *why) {
   pid_t worker = start_worker(2 * patience_ms);
   if (worker < 0) return failure(why, "install", "a seccomp filter");
   int trace_file = memfd_create("trace", MFD_CLOEXEC);
-  if (trace_file < 0 || fcntl(trace_file, F_SETFL, O_APPEND) < 0) return failure(why, "make", "a file in memory");
+  if (trace_file < 0 || fcntl(trace_file, F_SETFL, O_APPEND) < 0) {
+    return failure(why, "make", "a file in memory");
+  }
   const char *fault = run_trial(strace, worker, trace_file, patience_ms);
   lseek(trace_file, 0, SEEK_SET);
   bytes_read_all(&trace, trace_file);

@@ -2,10 +2,10 @@
 #ifndef HS_TRACER_TRIAL_H
 #define HS_TRACER_TRIAL_H
 
-#include "protocol/wire.h"
+#include "protocol/generated/start.h"
 
-/* Call in a sandbox, as the first process of its pid namespace. If the tracer is to blame, `why` begins so: */
-#define TRACER_FAULT "the tracer fails: "
+/* Call in a sandbox, as the first process of its pid namespace. If the tracer is to blame, `why`
+ * begins with TRACER_FAULT. */
 bool tracer_try(const char *strace, Bytes *why);
 
 #endif

@@ -1,10 +1,14 @@
 /** A job, and what hs-job is told and tells about it. */
 import { join } from 'node:path';
+import type { Readable } from 'node:stream';
 
-import { encode, fromText, toBuffer } from '../../protocol/wire';
+import { fromText } from '../../common/bytes';
+import { JOB_ARGUMENTS, jobEntry, type JobReport, jobReport } from '../../protocol/schema/jobs';
+import { frameOf, FrameReader } from '../../protocol/wire';
+import { installed } from '../../system/installation';
 import type { Options } from './options';
 
-export const HS_JOB = join(__dirname, '../build/hs-job');
+export const HS_JOB = installed('build/hs-job');
 
 export interface Job {
   sequence: number;
@@ -17,17 +21,15 @@ export interface StartedJob extends Job {
   command: string;
 }
 
-export interface Result {
-  startedMs: number;
-  tookMs: number;
-  printedBytes: number;
-  /** -1 after a timeout. */
-  status: number;
-  signal: number;
-}
+export type Result = Extract<JobReport, { kind: 'printed' }>;
+
+/** The descriptors of `hs-job --serve` and of `hs --job-list`. */
+export const JOB_LIST_FD = 3;
+export const JOB_RESULTS_FD = 4;
+export const JOB_PERMITS_FD = 5;
 
 /** Where jobs run: in order with sandboxes, or independently. */
-export abstract class Runner {
+export abstract class JobRunner {
   /** It takes no more jobs. */
   isOver = false;
   private wake: (() => void) | undefined;
@@ -62,7 +64,7 @@ export abstract class Runner {
   }
 }
 
-export interface RunnerSetting {
+export interface JobRunnerSetting {
   options: Options;
   /** A private temporary folder. */
   folder: string;
@@ -72,15 +74,38 @@ export interface RunnerSetting {
 
 export const environmentFile = (folder: string): string => join(folder, 'environment');
 
-/** See jobs/job_runner.c for the order of the fields. */
-export function recordOf({ options, folder }: RunnerSetting, job: StartedJob, slot: number, awaitsPermit: boolean): Buffer {
-  const { timeoutMs, tries, niceness = '', switches } = options;
-  const settings = [fromText(environmentFile(folder)), fromText(process.env.PARALLEL_SHELL ?? 'bash'), timeoutMs, tries, niceness, switches.has('verbose') ? 'yes' : ''];
-  const tag = switches.has('tag') ? `${job.args.join(' ')}\t` : '';
-  return toBuffer(encode([['', awaitsPermit, 'hs-job', '--run', ...settings, job.sequence, slot, tag, fromText(job.input?.path ?? ''), job.command]]));
+/** What --tag puts before each line of a job's output. */
+export function tagOf({ switches }: Options, job: Job): string {
+  return switches.has('tag') ? `${job.args.join(' ')}\t` : '';
 }
 
-export function parseResult(line: string): Result {
-  const [, startedMs = 0, tookMs = 0, printedBytes = 0, status = 0, signal = 0] = line.split(' ').map(Number);
-  return { startedMs, tookMs, printedBytes, status, signal };
+/** The job as an entry of hs-job's list. */
+export function entryOf(
+  { options, folder }: JobRunnerSetting,
+  job: StartedJob,
+  slot: number,
+  awaitsPermit: boolean,
+): Buffer {
+  const values: Record<(typeof JOB_ARGUMENTS)[number], string | number> = {
+    environmentFile: fromText(environmentFile(folder)),
+    shell: fromText(process.env.PARALLEL_SHELL ?? 'bash'),
+    timeoutMs: options.timeoutMs,
+    tries: options.tries,
+    niceness: options.niceness ?? '',
+    verbose: options.switches.has('verbose') ? 'yes' : '',
+    sequence: job.sequence,
+    slot,
+    tag: tagOf(options, job),
+    inputFile: fromText(job.input?.path ?? ''),
+    command: job.command,
+  };
+  const words = ['hs-job', '--run', ...JOB_ARGUMENTS.map((name) => String(values[name]))];
+  return frameOf(jobEntry.encode({ text: '', status: Number(awaitsPermit), arguments: words }));
+}
+
+export function readReports(stream: Readable, onReport: (report: JobReport) => void): void {
+  const frames = new FrameReader();
+  stream.on('data', (piece: Buffer) => {
+    for (const message of frames.feed(piece)) onReport(jobReport.decode(message));
+  });
 }

@@ -61,6 +61,13 @@ type Switch = keyof typeof SWITCHES;
 
 /** GNU's -j 0 means as many as the limit on open files allows. */
 const UNLIMITED_JOBS = 250;
+/** The most that hs-job can be told. */
+const LARGEST_INT = 2 ** 31 - 1;
+
+const JOBS_NOT_GIVEN = 0;
+
+/** Counting starts a program, so it is done only where the count is needed. */
+type CoreCounter = () => number;
 
 function matching(pattern: RegExp, value: string, wanted: string): RegExpExecArray {
   const match = pattern.exec(value);
@@ -69,36 +76,80 @@ function matching(pattern: RegExp, value: string, wanted: string): RegExpExecArr
 }
 
 const count = (value: string): number => Number(matching(/^\d+$/, value, 'a whole number')[0]);
+const integer = (value: string): number => Number(matching(/^-?\d+$/, value, 'a whole number')[0]);
 
-function byCores(value: string, cores: number): number {
-  const [, sign, number, percent] = matching(/^([+-]?)(\d+(?:\.\d+)?)(%?)$/, value, 'N, N%, +N or -N');
-  const amount = percent ? (cores * Number(number)) / 100 : Number(number);
-  return sign ? cores + Number(`${sign}1`) * amount : amount;
+function byCores(value: string, cores: CoreCounter): number {
+  const [, sign, number, percent] = matching(
+    /^([+-]?)(\d+(?:\.\d+)?)(%?)$/,
+    value,
+    'N, N%, +N or -N',
+  );
+  if (!sign && !percent) return Number(number);
+  const all = cores();
+  const amount = percent ? (all * Number(number)) / 100 : Number(number);
+  if (!sign) return amount;
+  return sign === '+' ? all + amount : all - amount;
+}
+
+function jobCount(value: string, cores: CoreCounter): number {
+  return value === '0' ? UNLIMITED_JOBS : Math.max(Math.floor(byCores(value, cores)), 1);
 }
 
 function size(value: string): number {
-  const [, number, unit = '', binary] = matching(/^(\d+(?:\.\d+)?)([kmgtKMGT]?)(i?)$/, value, 'a size such as 10M');
+  const [, number, unit = '', binary] = matching(
+    /^(\d+(?:\.\d+)?)([kmgtKMGT]?)(i?)$/,
+    value,
+    'a size such as 10M',
+  );
   const power = unit === '' ? 0 : 'kmgt'.indexOf(unit.toLowerCase()) + 1;
-  return Math.ceil(Number(number) * (binary || unit === unit.toUpperCase() ? 1024 : 1000) ** power);
+  const base = binary || unit === unit.toUpperCase() ? 1024 : 1000;
+  return Math.ceil(Number(number) * base ** power);
 }
 
 function milliseconds(value: string): number {
-  matching(/^(\d+(\.\d+)?[dhms])*(\d*\.?\d+)?$/, value || '?', 'a time such as 30 or 2m (a percentage is not supported)');
+  matching(
+    /^(\d+(\.\d+)?[dhms])*(\d*\.?\d+)?$/,
+    value || '?',
+    'a time such as 30 or 2m (a percentage is not supported)',
+  );
   const units: Record<string, number> = { d: 86400, h: 3600, m: 60 };
-  const seconds = [...value.matchAll(/([\d.]+)([dhms]?)/g)].reduce((sum, [, number, unit = '']) => sum + Number(number) * (units[unit] ?? 1), 0);
-  return Math.min(Math.ceil(seconds * 1000), 2 ** 31 - 1);
+  const seconds = [...value.matchAll(/([\d.]+)([dhms]?)/g)].reduce(
+    (sum, [, number, unit = '']) => sum + Number(number) * (units[unit] ?? 1),
+    0,
+  );
+  return Math.min(Math.ceil(seconds * 1000), LARGEST_INT);
 }
 
+const NUMBERED_HALTS: Record<string, string> = {
+  '0': 'never',
+  '1': 'soon,fail=1',
+  '2': 'now,fail=1',
+  '-1': 'soon,success=1',
+  '-2': 'now,success=1',
+};
+
 function halt(value: string): Halt | undefined {
-  const spelt = { '0': 'never', '1': 'soon,fail=1', '2': 'now,fail=1', '-1': 'soon,success=1', '-2': 'now,success=1' }[value] ?? value;
+  const spelt = NUMBERED_HALTS[value] ?? value;
   if (spelt === 'never') return undefined;
-  const [, when, on, amount, percent] = matching(/^(now|soon),(fail|success|done)=(\d+)(%?)$/, spelt, 'never, or such as now,fail=1');
-  return { now: when === 'now', on: on as Halt['on'], amount: Number(amount), isPercent: percent === '%' };
+  const [, when, on, amount, percent] = matching(
+    /^(now|soon),(fail|success|done)=(\d+)(%?)$/,
+    spelt,
+    'never, or such as now,fail=1',
+  );
+  return {
+    now: when === 'now',
+    on: on as Halt['on'],
+    amount: Number(amount),
+    isPercent: percent === '%',
+  };
 }
 
 function unescape(value: string): string {
   const letters: Record<string, string> = { n: '\n', t: '\t', r: '\r' };
-  return value.replace(/\\([0-7]{1,3}|[ntr])/g, (_, code: string) => letters[code] ?? String.fromCharCode(parseInt(code, 8)));
+  return value.replace(
+    /\\([0-7]{1,3}|[ntr])/g,
+    (_, code: string) => letters[code] ?? String.fromCharCode(parseInt(code, 8)),
+  );
 }
 
 function pattern(value: string): RegExp {
@@ -114,50 +165,77 @@ function nonEmpty(value: string): string {
   return matching(/^.+$/s, value, 'a value')[0];
 }
 
-type Setter = (options: Options, value: string, cores: number) => unknown;
+function takeHeader(options: Options, value: string): void {
+  matching(/^:$/, value, "':' only");
+  options.switches.add('header');
+}
+
+function takeContextCount(options: Options, value: string): void {
+  options.switches.add('context');
+  options.perJob = count(value);
+}
+
+type Setter = (options: Options, value: string, cores: CoreCounter) => unknown;
 const SETTERS: [names: string[], set: Setter][] = [
-  [['-j', '-P', '--jobs', '--max-procs'], (options, value, cores) => (options.jobs = value === '0' ? UNLIMITED_JOBS : Math.max(Math.floor(byCores(value, cores)), 1))],
-  [['-a', '--arg-file'], (options, file) => options.sources.push({ from: { file }, linked: false })],
+  [
+    ['-j', '-P', '--jobs', '--max-procs'],
+    (options, value, cores) => (options.jobs = jobCount(value, cores)),
+  ],
+  [
+    ['-a', '--arg-file'],
+    (options, file) => options.sources.push({ from: { file }, linked: false }),
+  ],
   [['-d', '--delimiter'], (options, value) => (options.delimiter = unescape(nonEmpty(value)))],
   [['-C', '--colsep', '--col-sep'], (options, value) => (options.columnSeparator = pattern(value))],
-  [['--header'], (options, value) => matching(/^:$/, value, "':' only") && options.switches.add('header')],
+  [['--header'], takeHeader],
   [['-n', '--max-args'], (options, value) => (options.perJob = count(value))],
-  [['-N', '--max-replace-args'], (options, value) => options.switches.add('context') && (options.perJob = count(value))],
+  [['-N', '--max-replace-args'], takeContextCount],
   [['-I'], (options, value) => (options.placeholder = nonEmpty(value))],
   [['--halt', '--halt-on-error'], (options, value) => (options.halt = halt(value))],
-  [['--retries'], (options, value) => (options.tries = count(value) || 2 ** 31 - 1)],
+  [['--retries'], (options, value) => (options.tries = count(value) || LARGEST_INT)],
   [['--timeout'], (options, value) => (options.timeoutMs = milliseconds(value))],
   [['--joblog'], (options, value) => (options.jobLog = nonEmpty(value))],
   [['--load'], (options, value, cores) => (options.maxLoad = byCores(value, cores))],
   [['--memfree'], (options, value) => (options.minMemory = size(value))],
-  [['--nice'], (options, value) => (options.niceness = Number(matching(/^-?\d+$/, value, 'a whole number')[0]))],
-  [['--block', '--block-size', '--blocksize'], (options, value) => (options.blockBytes = Math.max(size(value), 1))],
+  [['--nice'], (options, value) => (options.niceness = integer(value))],
+  [
+    ['--block', '--block-size', '--blocksize'],
+    (options, value) => (options.blockBytes = Math.max(size(value), 1)),
+  ],
   [['--report'], (options, value) => options.hsOptions.push('--report', value)],
   [['--stats'], (options, value) => options.hsOptions.push('--stats', value)],
 ];
 
+function takeSwitch(options: Options, name: string): void {
+  const chosen = (Object.keys(SWITCHES) as Switch[]).find((key) =>
+    (SWITCHES[key] as readonly string[]).includes(name),
+  );
+  if (chosen) options.switches.add(chosen);
+  else if (name === '-0' || name === '--null') options.delimiter = '\0';
+  else if (name === '--explain') options.hsOptions.push(name);
+  else throw new ParallelError(`the option ${name} is not supported; see hs-parallel --help`);
+}
+
 /** Takes one option off `words`. The rest of a bundle such as -kj4 goes back in front. */
-function takeOption(options: Options, words: string[], cores: number): void {
+function takeOption(options: Options, words: string[], cores: CoreCounter): void {
   const word = words.shift() ?? '';
-  const [, name = '', attached] = (word.startsWith('--') ? /^([^=]*)(?:=(.*))?$/s : /^(-.)(.+)?$/s).exec(word) ?? [];
+  const form = word.startsWith('--') ? /^([^=]*)(?:=(.*))?$/s : /^(-.)(.+)?$/s;
+  const [, name = '', attached] = form.exec(word) ?? [];
   const set = SETTERS.find(([names]) => names.includes(name))?.[1];
-  const chosen = (Object.keys(SWITCHES) as Switch[]).find((key) => (SWITCHES[key] as readonly string[]).includes(name));
   if (set) {
     const value = attached ?? words.shift();
+    if (value === undefined) throw new ParallelError(`${name} needs a value`);
     try {
-      if (value === undefined) throw new ParallelError('needs a value');
       set(options, value, cores);
     } catch (error) {
       throw new ParallelError(`${name} ${(error as Error).message}`);
     }
     return;
   }
-  if (chosen) options.switches.add(chosen);
-  else if (name === '-0' || name === '--null') options.delimiter = '\0';
-  else if (name === '--explain') options.hsOptions.push(name);
-  else throw new ParallelError(`the option ${name} is not supported; see hs-parallel --help`);
-  if (attached !== undefined && name.startsWith('--')) throw new ParallelError(`${name} takes no value`);
-  if (attached !== undefined) words.unshift(`-${attached}`);
+  takeSwitch(options, name);
+  if (attached === undefined) return;
+  if (name.startsWith('--')) throw new ParallelError(`${name} takes no value`);
+  words.unshift(`-${attached}`);
 }
 
 function takeSources(options: Options, words: readonly string[]): void {
@@ -166,7 +244,9 @@ function takeSources(options: Options, words: readonly string[]): void {
     const last = options.sources.at(-1)?.from;
     if (/^::::?\+?$/.test(word)) {
       separator = word;
-      if (!word.startsWith('::::')) options.sources.push({ from: { values: [] }, linked: word.endsWith('+') });
+      if (!word.startsWith('::::')) {
+        options.sources.push({ from: { values: [] }, linked: word.endsWith('+') });
+      }
     } else if (separator === undefined) {
       options.command.push(word);
     } else if (separator.startsWith('::::')) {
@@ -178,22 +258,40 @@ function takeSources(options: Options, words: readonly string[]): void {
 }
 
 function checkCombination({ switches, jobLog, hsOptions, sources, command }: Options): void {
-  if (switches.has('resume') && jobLog === undefined) throw new ParallelError('--resume needs --joblog');
-  if (switches.has('independent') && hsOptions.length > 0) throw new ParallelError(`${hsOptions[0]} describes sandboxes, and --independent uses none`);
+  if (switches.has('resume') && jobLog === undefined) {
+    throw new ParallelError('--resume needs --joblog');
+  }
+  if (switches.has('independent') && hsOptions.length > 0) {
+    throw new ParallelError(`${hsOptions[0]} describes sandboxes, and --independent uses none`);
+  }
   if (!switches.has('pipe')) return;
-  if (command.length === 0 || sources.length > 0) throw new ParallelError('--pipe takes a command, and its input on stdin');
+  if (command.length === 0 || sources.length > 0) {
+    throw new ParallelError('--pipe takes a command, and its input on stdin');
+  }
   for (const name of ['bar', 'eta', 'header'] as const) {
     if (switches.has(name)) throw new ParallelError(`--${name} is not supported with --pipe`);
   }
 }
 
-export function parseOptions(args: readonly string[], cores: number): Options {
-  const defaults = { delimiter: '\n', jobs: cores, placeholder: '{}', blockBytes: 2 ** 20, tries: 1, timeoutMs: 0 };
-  const options: Options = { command: [], sources: [], hsOptions: [], switches: new Set(), ...defaults };
+export function parseOptions(args: readonly string[], cores: CoreCounter): Options {
+  const options: Options = {
+    command: [],
+    sources: [],
+    hsOptions: [],
+    switches: new Set(),
+    delimiter: '\n',
+    jobs: JOBS_NOT_GIVEN,
+    placeholder: '{}',
+    blockBytes: 2 ** 20,
+    tries: 1,
+    timeoutMs: 0,
+  };
   const words = [...args];
   while (/^-./s.test(words[0] ?? '') && words[0] !== '--') takeOption(options, words, cores);
   takeSources(options, words[0] === '--' ? words.slice(1) : words);
   checkCombination(options);
   if (options.sources.length === 0) options.sources.push({ from: { file: '-' }, linked: false });
+  const onlyInforms = options.switches.has('help') || options.switches.has('version');
+  if (options.jobs === JOBS_NOT_GIVEN && !onlyInforms) options.jobs = cores();
   return options;
 }

@@ -1,19 +1,33 @@
 /** Gives the jobs to hs, which runs them early in sandboxes and commits them in order. */
-import { execFileSync, spawn } from 'node:child_process';
+import { type ChildProcess, execFileSync, spawn } from 'node:child_process';
 import { closeSync, constants, openSync } from 'node:fs';
 import { Socket } from 'node:net';
 import { join } from 'node:path';
-import { createInterface } from 'node:readline';
 import type { Readable, Writable } from 'node:stream';
 
-import { toText } from '../../protocol/wire';
-import { type Job, parseResult, recordOf, Runner, type RunnerSetting, type StartedJob } from './job';
+import { toText } from '../../common/bytes';
+import { installed } from '../../system/installation';
+import {
+  entryOf,
+  type Job,
+  JOB_PERMITS_FD,
+  JOB_RESULTS_FD,
+  JobRunner,
+  type JobRunnerSetting,
+  readReports,
+  type Result,
+  type StartedJob,
+} from './job';
+import type { Options } from './options';
 
 const MOST_WAITING = 512;
+const WAITING_PER_SLOT = 4;
 /** Run one by one, every job is in the first slot. */
 const SLOT = 1;
 
-/** The scout can look into a pipe without taking from it, but not into the sockets that Node makes. */
+/**
+ * The scout can look into a pipe without taking from it, but not into the sockets that Node makes.
+ */
 function makePipe(folder: string): { readEnd: number; writer: Socket } {
   const path = join(folder, 'jobs');
   execFileSync('mkfifo', [path]);
@@ -24,52 +38,64 @@ function makePipe(folder: string): { readEnd: number; writer: Socket } {
   return { readEnd, writer };
 }
 
-export class OrderedRunner extends Runner {
+function startHs({ jobs, hsOptions }: Options, list: number): ChildProcess {
+  const args = ['--job-list', `--jobs=${jobs}`, ...hsOptions.map(toText)];
+  return spawn(installed('build/hs'), args, {
+    stdio: ['ignore', 'inherit', 'inherit', list, 'pipe', 'pipe'],
+    // These are meant for the jobs, which get the whole environment back.
+    env: { ...process.env, BASH_ENV: undefined, SHELLOPTS: undefined, POSIXLY_CORRECT: undefined },
+  });
+}
+
+/** A job may start as soon as it is given, and a block takes room on the disk. */
+function mostWaiting({ jobs, maxLoad, minMemory, switches }: Options): number {
+  if (maxLoad !== undefined || minMemory !== undefined) return jobs;
+  const least = WAITING_PER_SLOT * jobs;
+  return switches.has('pipe') ? least : Math.max(MOST_WAITING, least);
+}
+
+export class OrderedRunner extends JobRunner {
   private readonly waiting: StartedJob[] = [];
   private readonly list: Socket;
   private readonly permits: Writable;
   private readonly kill: (signal: NodeJS.Signals) => void;
   private ending: { failure: number | NodeJS.Signals | undefined } | undefined;
 
-  constructor(private readonly setting: RunnerSetting) {
+  constructor(private readonly setting: JobRunnerSetting) {
     super();
     const { readEnd, writer } = makePipe(setting.folder);
-    const { jobs, hsOptions } = setting.options;
-    const hs = spawn(join(__dirname, '../build/hs'), ['--job-list', `--jobs=${jobs}`, ...hsOptions.map(toText)], {
-      stdio: ['ignore', 'inherit', 'inherit', readEnd, 'pipe', 'pipe'],
-      // These are meant for the jobs, which get the whole environment back.
-      env: { ...process.env, BASH_ENV: undefined, SHELLOPTS: undefined, POSIXLY_CORRECT: undefined },
-    });
+    const hs = startHs(setting.options, readEnd);
     closeSync(readEnd);
     this.kill = (signal) => hs.kill(signal);
     this.list = writer.on('error', () => undefined);
-    this.permits = (hs.stdio.at(5) as Writable).on('error', () => undefined);
-    createInterface({ input: hs.stdio[4] as Readable }).on('line', (line) => this.onLine(line));
+    this.permits = (hs.stdio.at(JOB_PERMITS_FD) as Writable).on('error', () => undefined);
+    readReports(hs.stdio[JOB_RESULTS_FD] as Readable, (report) => {
+      if (report.kind === 'printed') this.onResult(report);
+    });
     hs.on('close', (status, signal) => {
       this.isOver = true;
-      this.ending = { failure: signal ?? (status === 0 ? undefined : (status ?? undefined)) };
+      this.ending = { failure: signal ?? (status || undefined) };
       this.noteChange();
     });
   }
 
-  private onLine(line: string): void {
+  private onResult(result: Result): void {
     const job = this.waiting.shift();
-    if (job) this.setting.onResult(job, parseResult(line));
+    if (job) this.setting.onResult(job, result);
     if (this.setting.options.halt && !this.isOver) this.permits.write('y');
     this.noteChange();
   }
 
   room(): Promise<void> {
-    const { jobs, maxLoad, minMemory, switches } = this.setting.options;
-    // A job may start as soon as it is given, and a block takes room on the disk.
-    const most = maxLoad !== undefined || minMemory !== undefined ? jobs : switches.has('pipe') ? 4 * jobs : Math.max(MOST_WAITING, 4 * jobs);
+    const most = mostWaiting(this.setting.options);
     return this.until(() => this.waiting.length < most || this.isOver);
   }
 
   give(job: Job): void {
     const started = { ...job, command: this.setting.render(job, SLOT) };
     this.waiting.push(started);
-    this.list.write(recordOf(this.setting, started, SLOT, this.setting.options.halt !== undefined));
+    const awaitsPermit = this.setting.options.halt !== undefined;
+    this.list.write(entryOf(this.setting, started, SLOT, awaitsPermit));
   }
 
   halt(): void {

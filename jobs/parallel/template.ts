@@ -29,8 +29,42 @@ export function quote(word: string): string {
   return word === '' ? "''" : `'${word.replace(/'+/g, `'"$&"'`)}'`.replace(/^''|''$/g, '');
 }
 
-const escapePattern = (text: string): string => text.replace(/[^\w]/g, (character) => `\\x${character.charCodeAt(0).toString(16).padStart(2, '0')}`);
-const takesAll = (part: Part): boolean => typeof part === 'object' && 'edit' in part && part.position === undefined;
+const escapePattern = (text: string): string =>
+  text.replace(
+    /[^\w]/g,
+    (character) => `\\x${character.charCodeAt(0).toString(16).padStart(2, '0')}`,
+  );
+const takesAll = (part: Part): boolean =>
+  typeof part === 'object' && 'edit' in part && part.position === undefined;
+
+const isText = (part: Part): part is string => typeof part === 'string';
+
+/** Each run of spaces becomes a word too. */
+function splitAtSpaces(parts: readonly Part[]): Part[][] {
+  const pieces = parts.flatMap((part): Part[] =>
+    isText(part) ? part.split(/([ \t\n]+)/) : [part],
+  );
+  const words: Part[][] = [[]];
+  for (const piece of pieces) {
+    if (isText(piece) && /^[ \t\n]/.test(piece)) words.push([piece], []);
+    else if (piece !== '') words.at(-1)?.push(piece);
+  }
+  return words;
+}
+
+/** An argument in the command's own place is shell code, unless it is assigned to a variable. */
+function takesCommandFromArgument(words: readonly Part[][]): boolean {
+  const first = words.find((word) => word.length > 0) ?? [];
+  const firstVariable = first.findIndex((part) => !isText(part));
+  if (firstVariable < 0) return false;
+  return !first.slice(0, firstVariable).some((part) => isText(part) && part.includes('='));
+}
+
+/** Positions count from 1, or back from the end. */
+function argumentAt(args: readonly string[], position: number): string[] {
+  const argument = args.at(position > 0 ? position - 1 : position);
+  return argument === undefined ? [] : [argument];
+}
 
 export class Template {
   /** The command's words. Without -q, each run of spaces is a word too. */
@@ -44,56 +78,72 @@ export class Template {
     private readonly columnNames: readonly string[],
   ) {
     const { command, switches } = options;
-    if (command.some((word) => /\{-?\d*=.*=\}/s.test(word))) throw new ParallelError('Perl expressions ({= ... =}) are not supported');
+    if (command.some((word) => /\{-?\d*=.*=\}/s.test(word))) {
+      throw new ParallelError('Perl expressions ({= ... =}) are not supported');
+    }
     this.quotesWords = switches.has('quote');
     this.repeatsWords = switches.has('context') || switches.has('fillInContext');
-    const separate = (parts: Part[]): Part[][] => {
-      const words: Part[][] = [[]];
-      for (const piece of parts.flatMap((part): Part[] => (typeof part === 'string' ? part.split(/([ \t\n]+)/) : [part]))) {
-        if (typeof piece === 'string' && /^[ \t\n]/.test(piece)) words.push([piece], []);
-        else if (piece !== '') words.at(-1)?.push(piece);
-      }
-      return words;
-    };
-    this.words = this.quotesWords ? command.map((word) => this.partsOf(word)) : separate(this.partsOf(command.join(' ')));
-    if (!switches.has('pipe') && this.words.flat().every((part) => typeof part === 'string')) {
-      this.words.push(...(this.quotesWords || command.length === 0 ? [] : [[' ']]), [{ edit: '', position: undefined }]);
+    this.words = this.quotesWords
+      ? command.map((word) => this.partsOf(word))
+      : splitAtSpaces(this.partsOf(command.join(' ')));
+    const lacksPlaceholder = !switches.has('pipe') && this.words.flat().every(isText);
+    if (lacksPlaceholder) {
+      if (!this.quotesWords && command.length > 0) this.words.push([' ']);
+      this.words.push([{ edit: '', position: undefined }]);
     }
-    // An argument in the command's own place is shell code.
-    const first = this.words.find((word) => word.length > 0) ?? [];
-    const firstVariable = first.findIndex((part) => typeof part === 'object');
-    this.quotesArguments = firstVariable < 0 || first.slice(0, firstVariable).some((part) => typeof part === 'string' && part.includes('='));
+    this.quotesArguments = !this.quotesWords && !takesCommandFromArgument(this.words);
+  }
+
+  private placeholderPattern(): RegExp {
+    const names = this.columnNames.filter(Boolean).map(escapePattern);
+    const forms = [
+      escapePattern(this.options.placeholder),
+      String.raw`\{([#%])\}`,
+      String.raw`\{(-?\d+|${[...names, ''].join('|')})(//|/\.|/|\.|)\}`,
+    ];
+    return new RegExp(forms.join('|'), 'g');
+  }
+
+  private positionOf(column: string | undefined): number | undefined {
+    if (!column) return undefined;
+    return /^-?\d+$/.test(column) ? Number(column) : this.columnNames.indexOf(column) + 1;
   }
 
   private partsOf(text: string): Part[] {
-    const names = this.columnNames.filter(Boolean).map(escapePattern);
-    const pattern = new RegExp(`${escapePattern(this.options.placeholder)}|\\{([#%])\\}|\\{(-?\\d+|${[...names, ''].join('|')})(//|/\\.|/|\\.|)\\}`, 'g');
     const parts: Part[] = [];
     let at = 0;
-    for (const match of text.matchAll(pattern)) {
+    for (const match of text.matchAll(this.placeholderPattern())) {
       const [whole, number, column, edit = ''] = match;
       if (whole === '{}' && this.options.placeholder !== '{}') continue;
-      const position = !column ? undefined : /^-?\d+$/.test(column) ? Number(column) : this.columnNames.indexOf(column) + 1;
-      parts.push(text.slice(at, match.index), number ? { number: number === '#' ? 'sequence' : 'slot' } : { edit: edit as Edit, position });
+      parts.push(text.slice(at, match.index));
+      if (number) parts.push({ number: number === '#' ? 'sequence' : 'slot' });
+      else parts.push({ edit: edit as Edit, position: this.positionOf(column) });
       at = match.index + whole.length;
     }
     return [...parts, text.slice(at)];
   }
 
   render(args: readonly string[], sequence: number, slot: number): string {
-    const protect = this.quotesArguments && !this.quotesWords ? quote : (argument: string): string => argument;
-    const fill = (word: readonly Part[], all: readonly string[], between: string): string =>
-      word.map((part) => {
-        if (typeof part === 'string') return part;
-        if ('number' in part) return String(part.number === 'sequence' ? sequence : slot);
-        const one = part.position === undefined ? undefined : args.at(part.position > 0 ? part.position - 1 : part.position);
-        const chosen = part.position === undefined ? all : one === undefined ? [] : [one];
-        return chosen.map((argument) => protect(EDITS[part.edit](argument))).join(between);
-      }).join('');
     // No argument holds a NUL, so with -q it can mark where one word ends and the next begins.
     const between = this.quotesWords ? '\0' : ' ';
-    const words = this.words.map((word) => (this.repeatsWords && word.some(takesAll) ? args.map((argument) => fill(word, [argument], between)).join(between) : fill(word, args, between)));
-    return this.quotesWords ? words.flatMap((word) => word.split(between)).map(quote).join(' ') : words.join('');
+    const fillPart = (part: Part, all: readonly string[]): string => {
+      if (isText(part)) return part;
+      if ('number' in part) return String(part.number === 'sequence' ? sequence : slot);
+      const chosen = part.position === undefined ? all : argumentAt(args, part.position);
+      const edited = chosen.map(EDITS[part.edit]);
+      return (this.quotesArguments ? edited.map(quote) : edited).join(between);
+    };
+    const fill = (word: readonly Part[], all: readonly string[]): string =>
+      word.map((part) => fillPart(part, all)).join('');
+
+    const words = this.words.map((word) => {
+      const isRepeated = this.repeatsWords && word.some(takesAll);
+      if (!isRepeated) return fill(word, args);
+      return args.map((argument) => fill(word, [argument])).join(between);
+    });
+    if (!this.quotesWords) return words.join('');
+    const separate = words.flatMap((word) => word.split(between));
+    return separate.map(quote).join(' ');
   }
 
   /** Groups records into the arguments of jobs. */
@@ -101,19 +151,27 @@ export class Template {
     const { perJob, switches, jobs } = this.options;
     const fills = perJob === undefined && (switches.has('fill') || switches.has('fillInContext'));
     const fixedLength = this.render([], 0, 0).length;
-    let [group, length] = [[] as string[][], fixedLength];
+    let group: string[][] = [];
+    let length = fixedLength;
     for await (const record of records) {
-      if (record.some((argument) => argument.includes('\0'))) throw new ParallelError('an argument holds a NUL byte; if NUL separates the input, use -0');
+      if (record.some((argument) => argument.includes('\0'))) {
+        throw new ParallelError('an argument holds a NUL byte; if NUL separates the input, use -0');
+      }
       const added = fills ? this.render(record, 0, 0).length - fixedLength + 1 : 0;
       if (group.length > 0 && length + added > LONGEST_LINE) {
         yield group.flat();
-        [group, length] = [[], fixedLength];
+        group = [];
+        length = fixedLength;
       }
       group.push(record);
       length += added;
-      if (!fills && group.length >= (perJob ?? 1)) yield group.splice(0).flat().slice(0, perJob === 0 ? 0 : undefined);
+      if (!fills && group.length >= (perJob ?? 1)) {
+        yield perJob === 0 ? [] : group.flat();
+        group = [];
+      }
     }
     // What is left is shared among the job slots.
-    for (const share = fills ? Math.ceil(group.length / jobs) : Infinity; group.length > 0; ) yield group.splice(0, share).flat();
+    const share = fills ? Math.ceil(group.length / jobs) : Infinity;
+    while (group.length > 0) yield group.splice(0, share).flat();
   }
 }

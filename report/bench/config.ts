@@ -1,12 +1,15 @@
 /** A benchmark config: a list of entries, alone or with a version. See docs/benchmarks.md. */
 import { z } from 'zod';
 
-import { decodeText, NOT_UTF8 } from '../../protocol/text-file';
+import { lineOfSyntaxError } from '../../common/json-lines';
+import { decodeText, NOT_UTF8 } from '../../common/text-file';
 
 export const CONFIG_VERSION = 1;
 
-const text = (what: string) => z.string({ error: (issue) => (issue.input === undefined ? 'is missing' : `must be ${what}`) });
-const listOf = <Item extends z.ZodType>(item: Item, what: string) => z.array(item, { error: `must be a list of ${what}` }).default([]);
+const text = (what: string) =>
+  z.string({ error: (issue) => (issue.input === undefined ? 'is missing' : `must be ${what}`) });
+const listOf = <Item extends z.ZodType>(item: Item, what: string) =>
+  z.array(item, { error: `must be a list of ${what}` }).default([]);
 
 const entrySchema = z.strictObject(
   {
@@ -20,7 +23,12 @@ const entrySchema = z.strictObject(
     warm: z.boolean({ error: 'must be true or false' }).default(false),
     ignore: listOf(text('a file name'), 'file names'),
   },
-  { error: (issue) => (issue.code === 'unrecognized_keys' ? `has the unknown field "${issue.keys.join('", "')}"` : 'must be an object') },
+  {
+    error: (issue) =>
+      issue.code === 'unrecognized_keys'
+        ? `has the unknown field "${issue.keys.join('", "')}"`
+        : 'must be an object',
+  },
 );
 
 export type Entry = z.infer<typeof entrySchema>;
@@ -32,18 +40,41 @@ function parseJson(json: string): unknown {
     return JSON.parse(json);
   } catch (error) {
     const { message } = error as Error;
-    const position = /position (\d+)/.exec(message)?.[1];
-    const line = position === undefined ? '' : ` (line ${json.slice(0, Number(position)).split('\n').length})`;
+    // Where Node gives no position, it quotes the text around the fault.
+    const line = /position \d/.test(message) ? ` (line ${lineOfSyntaxError(json)})` : '';
     throw new ConfigError(`is not valid JSON${line}: ${message.replace(/\s+/g, ' ')}`);
   }
 }
 
 function entriesIn(config: unknown): unknown[] {
-  const { version = CONFIG_VERSION, entries } = (Array.isArray(config) ? { entries: config } : (config ?? {})) as { version?: unknown; entries?: unknown };
-  if (version !== CONFIG_VERSION) throw new ConfigError(`has version ${JSON.stringify(version)}; this hs-bench reads version ${CONFIG_VERSION}`);
-  if (!Array.isArray(entries)) throw new ConfigError('must be a list of entries, or an object with "version" and "entries"');
+  const whole = Array.isArray(config) ? { entries: config } : (config ?? {});
+  const { version = CONFIG_VERSION, entries } = whole as { version?: unknown; entries?: unknown };
+  if (version !== CONFIG_VERSION) {
+    throw new ConfigError(
+      `has version ${JSON.stringify(version)}; ` + `this hs-bench reads version ${CONFIG_VERSION}`,
+    );
+  }
+  if (!Array.isArray(entries)) {
+    throw new ConfigError('must be a list of entries, or an object with "version" and "entries"');
+  }
   if (entries.length === 0) throw new ConfigError('has no entries');
   return entries;
+}
+
+function placeOf(entry: unknown, index: number): string {
+  const name = (entry as { name?: unknown } | null)?.name;
+  const place = `entry ${index + 1}`;
+  return typeof name === 'string' ? `${place} (${JSON.stringify(name)})` : place;
+}
+
+function complaintAbout({ issues }: z.ZodError): string {
+  // An unknown field is often a misspelling, which explains the other issues.
+  const issue = issues.find(({ code }) => code === 'unrecognized_keys') ?? issues[0];
+  const [field, item] = issue?.path ?? [];
+  const words: string[] = [];
+  if (typeof item === 'number') words.push(`item ${item + 1} of`);
+  if (field !== undefined) words.push(`"${String(field)}"`);
+  return [...words, issue?.message].join(' ');
 }
 
 export function parseConfig(bytes: Buffer): Entry[] {
@@ -51,13 +82,9 @@ export function parseConfig(bytes: Buffer): Entry[] {
   const json = decodeText(bytes);
   if (json === undefined) throw new ConfigError(NOT_UTF8);
   return entriesIn(parseJson(json)).map((raw, index) => {
-    const name = (raw as { name?: unknown } | null)?.name;
-    const place = `entry ${index + 1}${typeof name === 'string' ? ` (${JSON.stringify(name)})` : ''}`;
+    const place = placeOf(raw, index);
     const { data, error } = entrySchema.safeParse(raw);
-    const issue = error?.issues.find(({ code }) => code === 'unrecognized_keys') ?? error?.issues[0];
-    const [field, item] = issue?.path ?? [];
-    const subject = field === undefined ? '' : `${typeof item === 'number' ? `item ${item + 1} of ` : ''}"${String(field)}" `;
-    if (!data) throw new ConfigError(`${place}: ${subject}${issue?.message}`);
+    if (error) throw new ConfigError(`${place}: ${complaintAbout(error)}`);
     if (names.has(data.name)) throw new ConfigError(`${place}: "name" is that of an earlier entry`);
     names.add(data.name);
     return data;

@@ -1,8 +1,8 @@
 /** A measurement's figures, as a table for the terminal and as CSV. */
 import { max, median, min } from 'd3-array';
 
+import { printable } from '../../common/reasons';
 import { csvOf } from '../csv';
-import { printable } from '../reasons';
 import type { Measurement } from './measure';
 
 export interface Figures {
@@ -14,7 +14,8 @@ export interface Figures {
 }
 
 /** Ratios are taken within each round, so that a machine that drifts affects both sides alike. */
-const medianRatio = (above: readonly number[], below: readonly number[]): number => median(above.map((seconds, round) => seconds / (below[round] ?? NaN))) ?? NaN;
+const medianRatio = (above: readonly number[], below: readonly number[]): number =>
+  median(above.map((seconds, round) => seconds / (below[round] ?? NaN))) ?? NaN;
 
 export function figuresOf({ seconds }: Measurement): Figures[] {
   return [...seconds].map(([mode, times]) => ({
@@ -26,20 +27,42 @@ export function figuresOf({ seconds }: Measurement): Figures[] {
   }));
 }
 
-export function describeMeasurement(measurement: Measurement): string {
-  const { name, seconds, status, differences } = measurement;
+function describeFigures(figures: Figures, { seconds }: Measurement): string {
+  const { mode, median, fastest, slowest, speedUp } = figures;
+  const columns = [
+    `${mode.padEnd(21)}${median.toFixed(3).padStart(8)} s`,
+    `(${fastest.toFixed(3)} to ${slowest.toFixed(3)})`,
+    `${speedUp.toFixed(2)}x`,
+  ];
   const twin = seconds.get('twin');
-  const rows = figuresOf(measurement).map(({ mode, median, fastest, slowest, speedUp }) => {
-    const against = twin && mode.startsWith('hs') ? `  ${medianRatio(seconds.get(mode) ?? [], twin).toFixed(2)} times the twin's time` : '';
-    return `  ${mode.padEnd(21)}${median.toFixed(3).padStart(8)} s  (${fastest.toFixed(3)} to ${slowest.toFixed(3)})  ${speedUp.toFixed(2)}x${against}`;
-  });
-  const notes = [...differences.slice(0, 10).map((difference) => `DIFFERENT: ${difference}`), ...(status === '0' ? [] : [`note: under bash it ends with ${status}`])];
+  if (twin && mode.startsWith('hs')) {
+    columns.push(`${medianRatio(seconds.get(mode) ?? [], twin).toFixed(2)} times the twin's time`);
+  }
+  return `  ${columns.join('  ')}`;
+}
+
+export function describeMeasurement(measurement: Measurement): string {
+  const { name, status, differences } = measurement;
+  const rows = figuresOf(measurement).map((figures) => describeFigures(figures, measurement));
+  const notes = differences.slice(0, 10).map((difference) => `DIFFERENT: ${difference}`);
+  if (status !== '0') notes.push(`note: under bash it ends with ${status}`);
   return [printable(name), ...rows, ...notes.map((note) => `  ${printable(note)}`)].join('\n');
 }
 
 export function csvOfMeasurements(measurements: readonly Measurement[]): string {
   const rows = measurements.flatMap((measurement) =>
-    figuresOf(measurement).map(({ mode, median, fastest, slowest, speedUp }) => [measurement.name, mode, median, fastest, slowest, speedUp, measurement.differences.length === 0 ? 'yes' : 'no']),
+    figuresOf(measurement).map(({ mode, median, fastest, slowest, speedUp }) => [
+      measurement.name,
+      mode,
+      median,
+      fastest,
+      slowest,
+      speedUp,
+      measurement.differences.length === 0 ? 'yes' : 'no',
+    ]),
   );
-  return csvOf([['name', 'mode', 'median_s', 'min_s', 'max_s', 'speed_up', 'same_result'], ...rows]);
+  return csvOf([
+    ['name', 'mode', 'median_s', 'min_s', 'max_s', 'speed_up', 'same_result'],
+    ...rows,
+  ]);
 }

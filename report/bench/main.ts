@@ -1,16 +1,21 @@
-/** hs-bench: runs each entry of a config under bash and hs, compares the results and reports the times. */
+/**
+ * hs-bench: runs each entry of a config under bash and hs, compares the results and reports the
+ * times.
+ */
 import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 
+import { installed } from '../../system/installation';
 import { parseCommandLine, runCommand, UsageError } from '../command-line';
 import { barChart } from './bar-chart';
 import { ConfigError, type Entry, parseConfig } from './config';
 import { csvOfMeasurements, describeMeasurement } from './figures';
-import { measure, type Measurement } from './measure';
+import { measure, type Measurement, type Settings } from './measure';
 
 const HELP = `Usage: hs-bench [OPTION]... [CONFIG.json]
 Runs each entry under bash and hs in turn, compares the results and reports the times.
-Without a config, runs the suite that comes with hs. Status 1: a result differed. Status 2: bad input.
+Without a config, runs the suite that comes with hs. Status 1: a result differed. \
+Status 2: bad input.
 
   --runs N            rounds per entry (default: 3)
   --only REGEX        only the entries whose names match
@@ -45,7 +50,10 @@ function fileStems(entries: readonly Entry[]): Map<Entry, string> {
   const taken = new Set<string>();
   return new Map(
     entries.map((entry, index) => {
-      const plain = entry.name.replace(/[^\p{L}\p{N}_-]+/gu, '-').replace(/^-+/, '').slice(0, 60);
+      const plain = entry.name
+        .replace(/[^\p{L}\p{N}_-]+/gu, '-')
+        .replace(/^-+/, '')
+        .slice(0, 60);
       const stem = plain === '' || taken.has(plain) ? `${plain}.${index + 1}` : plain;
       taken.add(stem);
       return [entry, stem];
@@ -53,15 +61,33 @@ function fileStems(entries: readonly Entry[]): Map<Entry, string> {
   );
 }
 
+type Choices = ReturnType<typeof parseCommandLine<typeof OPTIONS>>['values'];
+
+/** `stem` begins the paths of the entry's chart and log. */
+function settingsFor(choices: Choices, config: string, stem: string): Settings {
+  const recordingOptions: string[] = [];
+  if (!choices['no-plots']) recordingOptions.push('--report', `${stem}-gantt.html`);
+  if (!choices['no-logs']) recordingOptions.push('-d', '2', '--log-file', `${stem}.log`);
+  return {
+    configDir: dirname(config),
+    runs: Number(choices.runs),
+    sandboxKilling: choices['sandbox-killing'] === true,
+    recordingOptions,
+  };
+}
+
 runCommand('hs-bench', () => {
   const { values, positionals } = parseCommandLine(OPTIONS, HELP, 1);
-  if (!/^[1-9]\d*$/.test(values.runs)) throw new UsageError(`--runs takes a whole number from 1, not '${values.runs}'`);
-  const config = resolve(positionals[0] ?? join(__dirname, '../bench/suite.json'));
+  if (!/^[1-9]\d*$/.test(values.runs)) {
+    throw new UsageError(`--runs takes a whole number from 1, not '${values.runs}'`);
+  }
+  const config = resolve(positionals[0] ?? installed('bench/suite.json'));
   const all = at(config, () => parseConfig(readFileSync(config)));
   const entries = all.filter(({ name }) => new RegExp(values.only).test(name));
   if (entries.length === 0) throw new UsageError(`no entry's name matches '${values.only}'`);
   const output = resolve(values.output);
-  if (!values['no-plots'] || !values['no-logs'] || values['csv-output']) mkdirSync(output, { recursive: true });
+  const writesFiles = !values['no-plots'] || !values['no-logs'] || values['csv-output'];
+  if (writesFiles) mkdirSync(output, { recursive: true });
 
   // Ctrl-C ends the running command, and the copies are removed on the way out.
   process.on('SIGINT', () => undefined);
@@ -70,13 +96,14 @@ runCommand('hs-bench', () => {
   for (const entry of entries) {
     const stem = join(output, stems.get(entry) ?? '');
     if (!values['no-logs']) rmSync(`${stem}.log`, { force: true });
-    const recordingOptions = [...(values['no-plots'] ? [] : ['--report', `${stem}-gantt.html`]), ...(values['no-logs'] ? [] : ['-d', '2', '--log-file', `${stem}.log`])];
-    const settings = { configDir: dirname(config), runs: Number(values.runs), sandboxKilling: values['sandbox-killing'] === true, recordingOptions };
-    const measurement = at(`${config}: entry ${all.indexOf(entry) + 1} (${JSON.stringify(entry.name)})`, () => measure(entry, settings));
+    const place = `${config}: entry ${all.indexOf(entry) + 1} (${JSON.stringify(entry.name)})`;
+    const measurement = at(place, () => measure(entry, settingsFor(values, config, stem)));
     measurements.push(measurement);
     console.log(describeMeasurement(measurement));
     if (!values['no-plots']) writeFileSync(`${stem}-times.svg`, barChart(measurement));
-    if (values['csv-output']) writeFileSync(join(output, 'results.csv'), csvOfMeasurements(measurements));
+    if (values['csv-output']) {
+      writeFileSync(join(output, 'results.csv'), csvOfMeasurements(measurements));
+    }
   }
   return measurements.some(({ differences }) => differences.length > 0) ? 1 : 0;
 });

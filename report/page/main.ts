@@ -14,12 +14,14 @@ const SHORTEST_SPAN_MS = 5;
 const find = (id: string): HTMLElement => document.getElementById(id) as HTMLElement;
 const model = JSON.parse(find('run').textContent) as RunModel;
 const usage = usageOf(model);
-const [scroller, tip] = [find('scroller'), find('tip')];
+const scroller = find('scroller');
+const tip = find('tip');
 const fitRows = find('fit') as HTMLInputElement;
 const viewHeight = Math.min(Math.max(model.rows.length, 1) * ROW_HEIGHT, TALLEST_VIEW);
 let transform = zoomIdentity;
 
-const wholeScale = () => scaleLinear([0, model.wallMs], [LABEL_WIDTH, scroller.clientWidth - RIGHT_MARGIN]);
+const wholeScale = () =>
+  scaleLinear([0, model.wallMs], [LABEL_WIDTH, scroller.clientWidth - RIGHT_MARGIN]);
 
 /** Only the rows in view are drawn, so the number of rows does not matter. */
 function draw(): void {
@@ -27,10 +29,13 @@ function draw(): void {
   const x = transform.rescaleX(wholeScale());
   find('spacer').style.height = `${Math.max(model.rows.length * rowHeight - viewHeight, 0)}px`;
   find('head').innerHTML = render(head(usage, model.run.slots, x));
-  find('rows').innerHTML = render(body(model.rows, { x, rowHeight, scrolled: scroller.scrollTop, height: viewHeight }));
+  find('rows').innerHTML = render(
+    body(model.rows, { x, rowHeight, scrolled: scroller.scrollTop, height: viewHeight }),
+  );
 }
 
 function details(row: Row, bar: Bar): string {
+  const needed = new Set(row.after.map((index) => model.rows[index]?.place));
   const facts = [
     `${BAR_NAMES[bar.kind]}${bar.isCritical ? ', on the critical path' : ''}`,
     `${formatMs(lengthOf(bar))}, from ${formatMs(bar.start)}`,
@@ -38,28 +43,39 @@ function details(row: Row, bar: Bar): string {
     bar.cpuMs !== undefined && `CPU time ${formatMs(bar.cpuMs)}`,
     bar.peakBytes !== undefined && `peak memory ${(bar.peakBytes / 2 ** 20).toFixed(1)} MiB`,
     row.width !== undefined && `split ${row.width} ways`,
-    row.after.length > 0 && `needs line ${[...new Set(row.after.map((index) => model.rows[index]?.place))].join(', ')}`,
+    needed.size > 0 && `needs line ${[...needed].join(', ')}`,
     (row.status ?? 0) > 0 && `status ${row.status}`,
   ];
-  return render([element('code', {}, `line ${row.place}: ${row.text}`), facts.map((fact) => (fact ? element('div', {}, fact) : undefined))]);
+  return render([
+    element('code', {}, `line ${row.place}: ${row.text}`),
+    facts.map((fact) => (fact ? element('div', {}, fact) : undefined)),
+  ]);
 }
 
 function showDetails({ target, clientX, clientY }: PointerEvent): void {
-  const [rowIndex = -1, barIndex = -1] = (target as SVGElement).dataset.bar?.split('.').map(Number) ?? [];
-  const [row, bar] = [model.rows[rowIndex], model.rows[rowIndex]?.bars[barIndex]];
+  const [rowIndex = -1, barIndex = -1] =
+    (target as SVGElement).dataset.bar?.split('.').map(Number) ?? [];
+  const row = model.rows[rowIndex];
+  const bar = row?.bars[barIndex];
   tip.hidden = !row || !bar;
   if (!row || !bar) return;
   tip.innerHTML = details(row, bar);
   tip.style.left = `${Math.max(Math.min(clientX + 14, innerWidth - tip.offsetWidth - 20), 0)}px`;
-  tip.style.top = `${clientY + 18 + tip.offsetHeight < innerHeight ? clientY + 18 : clientY - tip.offsetHeight - 10}px`;
+  const fitsBelow = clientY + 18 + tip.offsetHeight < innerHeight;
+  tip.style.top = `${fitsBelow ? clientY + 18 : clientY - tip.offsetHeight - 10}px`;
 }
 
-const area = (): [[number, number], [number, number]] => [[LABEL_WIDTH, 0], [scroller.clientWidth - RIGHT_MARGIN, viewHeight]];
+const area = (): [[number, number], [number, number]] => [
+  [LABEL_WIDTH, 0],
+  [scroller.clientWidth - RIGHT_MARGIN, viewHeight],
+];
 const zooming = zoom<HTMLElement, unknown>()
   .scaleExtent([1, Math.max(model.wallMs / SHORTEST_SPAN_MS, 1)])
   .extent(area)
   // The plain wheel scrolls the rows.
-  .filter((event: WheelEvent) => (event.type === 'wheel' ? event.ctrlKey || event.metaKey : !event.button))
+  .filter((event: WheelEvent) =>
+    event.type === 'wheel' ? event.ctrlKey || event.metaKey : !event.button,
+  )
   .wheelDelta((event: WheelEvent) => -Math.max(Math.min(event.deltaY, 40), -40) * 0.015)
   .on('zoom', (event: D3ZoomEvent<HTMLElement, unknown>) => {
     transform = event.transform;
@@ -67,22 +83,33 @@ const zooming = zoom<HTMLElement, unknown>()
   });
 const chart = select(scroller).call(zooming.translateExtent(area()));
 
-/** Brings the rows that are in view into view in time as well. */
-function zoomToRows(): void {
-  const first = fitRows.checked ? 0 : Math.floor(scroller.scrollTop / ROW_HEIGHT);
-  const bars = model.rows.slice(first, fitRows.checked ? undefined : first + Math.ceil(viewHeight / ROW_HEIGHT)).flatMap((row) => row.bars);
-  const [start, end] = bars.reduce(([from, to], bar) => [Math.min(from, bar.start), Math.max(to, bar.end)], [model.wallMs, 0]);
-  const scale = Math.min(model.wallMs / Math.max((end - start) * 1.04, SHORTEST_SPAN_MS), model.wallMs);
-  if (scale > 1) zooming.transform(chart, zoomIdentity.translate(LABEL_WIDTH, 0).scale(scale).translate(-wholeScale()(start), 0));
+function rowsInView(): Row[] {
+  if (fitRows.checked) return model.rows;
+  const first = Math.floor(scroller.scrollTop / ROW_HEIGHT);
+  return model.rows.slice(first, first + Math.ceil(viewHeight / ROW_HEIGHT));
 }
 
-find('rows').style.height = scroller.style.height = `${viewHeight}px`;
+/** Brings the rows that are in view into view in time as well. */
+function zoomToRows(): void {
+  const bars = rowsInView().flatMap((row) => row.bars);
+  const start = bars.reduce((earliest, bar) => Math.min(earliest, bar.start), model.wallMs);
+  const end = bars.reduce((latest, bar) => Math.max(latest, bar.end), 0);
+  const spanMs = Math.max((end - start) * 1.04, SHORTEST_SPAN_MS);
+  const scale = Math.min(model.wallMs / spanMs, model.wallMs);
+  if (scale <= 1) return;
+  const scaled = zoomIdentity.translate(LABEL_WIDTH, 0).scale(scale);
+  zooming.transform(chart, scaled.translate(-wholeScale()(start), 0));
+}
+
+scroller.style.height = `${viewHeight}px`;
+find('rows').style.height = scroller.style.height;
 fitRows.checked = model.rows.length * ROW_HEIGHT > 4 * TALLEST_VIEW;
 find('zoom-in').onclick = () => zooming.scaleBy(chart, 2);
 find('zoom-out').onclick = () => zooming.scaleBy(chart, 0.5);
 find('zoom-rows').onclick = zoomToRows;
 find('zoom-reset').onclick = () => zooming.transform(chart, zoomIdentity);
-fitRows.onchange = scroller.onscroll = draw;
+fitRows.onchange = draw;
+scroller.onscroll = draw;
 scroller.onpointermove = showDetails;
 scroller.onpointerleave = () => (tip.hidden = true);
 addEventListener('resize', () => {

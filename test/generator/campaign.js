@@ -4,10 +4,13 @@ const { generate, generateObserved, scriptOf, setupOf } = require('./generate');
 const { shrink } = require('./shrink');
 
 /** A large file is mostly zero bytes. */
-const show = (value) => JSON.stringify(value)?.replace(/(\\u0000){9,}/g, (zeros) => `<${zeros.length / 6} zeros>`);
+const show = (value) =>
+  JSON.stringify(value)?.replace(/(\\u0000){9,}/g, (zeros) => `<${zeros.length / 6} zeros>`);
 
 function describeProgram(program) {
-  const observer = program.isObserved ? `--- observed, with a kill at change\n${program.killAt || 'none'}\n` : '';
+  const observer = program.isObserved
+    ? `--- observed, with a kill at change\n${program.killAt || 'none'}\n`
+    : '';
   return `${observer}--- options\n${program.options}\n--- set-up\n${setupOf(program)}\n--- script\n${scriptOf(program)}`;
 }
 
@@ -19,16 +22,22 @@ async function describeFailure(original, firstResult, shrinkSeconds) {
     if (stillFails) result = next;
     return stillFails;
   };
-  const program = shrinkSeconds > 0 ? await shrink(original, fails, Date.now() + shrinkSeconds * 1000) : original;
+  const program =
+    shrinkSeconds > 0 ? await shrink(original, fails, Date.now() + shrinkSeconds * 1000) : original;
   return [
     `=== seed ${program.seed}: ${result.bashVaries ? 'bash differs from itself' : 'hs differs from bash'}`,
     `${describeProgram(program)}--- what hs did`,
     ...(result.log.match(/line \d+: .*/g) ?? []),
-    ...result.differences.map(({ what, bash, hs }) => `--- ${what}\nbash: ${show(bash)}\nhs:   ${show(hs)}`),
+    ...result.differences.map(
+      ({ what, bash, hs }) => `--- ${what}\nbash: ${show(bash)}\nhs:   ${show(hs)}`,
+    ),
   ].join('\n');
 }
 
-/** Runs the seeds from `seed` on, `jobs` at a time, until `signal` aborts. Passes the text of each failure to `onFailure`. */
+/**
+ * Runs the seeds from `seed` on, `jobs` at a time, until `signal` aborts. Passes the text of each
+ * failure to `onFailure`.
+ */
 async function runCampaign({ seed, count, jobs, shrinkSeconds, onlyObserved, signal }, onFailure) {
   const totals = { scripts: 0, scriptsWithCommit: 0, commits: 0, killsInCommit: 0, differences: 0 };
   let started = 0;

@@ -34,7 +34,8 @@ const differencesOf = (expected, actual) => [
 async function run(sandbox, program, { shell, env, whom = 'all', killAt = 0 }) {
   const script = scriptOf(program);
   sandbox.reset(script, setupOf(program));
-  const prefix = program.isObserved ? observing(sandbox, whom, killAt) : script.includes('kill ') ? IN_OWN_GROUP : '';
+  const ownGroup = script.includes('kill ') ? IN_OWN_GROUP : '';
+  const prefix = program.isObserved ? observing(sandbox, whom, killAt) : ownGroup;
   const result = await sandbox.start(`${prefix} ${shell} script.sh`, env).result;
   const leftovers = whom === 'shell' ? await sandbox.leftovers() : [];
   return {
@@ -53,22 +54,31 @@ async function run(sandbox, program, { shell, env, whom = 'all', killAt = 0 }) {
 function compare(program, launcherOf = (sandbox) => sandbox.hs(program.options)) {
   return withSandbox(async (sandbox) => {
     const expected = await run(sandbox, program, { shell: 'bash' });
-    const asHs = { shell: launcherOf(sandbox), env: WITH_DELAYS, whom: 'shell', killAt: program.killAt };
+    const asHs = {
+      shell: launcherOf(sandbox),
+      env: WITH_DELAYS,
+      whom: 'shell',
+      killAt: program.killAt,
+    };
     const actual = await run(sandbox, program, asHs);
     const log = sandbox.log();
     const countOf = (pattern) => log.match(pattern)?.length ?? 0;
     // What hs does to clean up after a kill counts too.
     if (actual.wasKilled) actual.states.push(actual.finalState);
     const differences = differencesOf(expected, actual);
-    if (actual.leftovers.length > 0) differences.push({ what: 'leftovers', bash: [], hs: actual.leftovers });
+    if (actual.leftovers.length > 0) {
+      differences.push({ what: 'leftovers', bash: [], hs: actual.leftovers });
+    }
     // Then the generator is at fault, not hs.
-    const again = differences.length > 0 && (await run(sandbox, program, { shell: 'bash', env: WITH_DELAYS }));
+    const again =
+      differences.length > 0 && (await run(sandbox, program, { shell: 'bash', env: WITH_DELAYS }));
     return {
       differences,
       bashVaries: again && differencesOf(expected, again).length > 0,
       log,
       commits: countOf(/: attempt \d+ committed$/gm),
-      wasKilledInCommit: actual.wasKilled && countOf(/> commit /g) > countOf(/< (committed|refused) /g),
+      wasKilledInCommit:
+        actual.wasKilled && countOf(/> commit /g) > countOf(/< (committed|refused) /g),
     };
   });
 }

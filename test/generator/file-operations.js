@@ -1,7 +1,8 @@
 // One-line commands on a few shared names. They suit both bash and sh, and hold no single quote.
 //
-// They run rm and mv for real, perhaps as root. Every path, link target and cd leads down from the current
-// folder, so no sequence of them can leave it. The one variable in paths, `name`, only ever holds such a path.
+// They run rm and mv for real, perhaps as root. Every path, link target and cd leads down from the
+// current folder, so no sequence of them can leave it. The one variable in paths, `name`, only ever
+// holds such a path.
 const { Programs } = require('./programs');
 
 const FILES = ['a', 'b', 'c'];
@@ -58,7 +59,10 @@ class FileOperations {
       [1, () => `wc -c < ${this.file()}`],
       [3, () => `ls ${random.pick('', '-F', '-R', this.folder(), this.path())}`],
       [1, () => `echo ${GLOB} ${GLOB}/*`],
-      [3, () => `stat ${random.pick('', '-L ')}-c "%n %F %a${random.pick('', ' %s')}" ${this.path()}`],
+      [
+        3,
+        () => `stat ${random.pick('', '-L ')}-c "%n %F %a${random.pick('', ' %s')}" ${this.path()}`,
+      ],
       [1, () => `readlink ${random.pick('', '-f ')}${this.path()}`],
       [1, () => `find . -type ${random.pick('f', 'd', 'l')} | sort`],
       [2, () => `${this.test()} && echo ${this.word()}`],
@@ -80,11 +84,18 @@ class FileOperations {
       // Its complaints name a random temporary file.
       [2, () => `sed -i s/w/${this.word()}/ ${this.file()} 2> /dev/null`],
       [1, () => `sort -r -o ${this.file()} ${this.file()}`],
-      [2, () => `chmod ${random.pick('700', '755', 'go-r', 'g+w', 'u+x', 'a-w', 'u+w')} ${this.path()}`],
+      [
+        2,
+        () =>
+          `chmod ${random.pick('700', '755', 'go-r', 'g+w', 'u+x', 'a-w', 'u+w')} ${this.path()}`,
+      ],
     );
   }
 
-  /** Through a link, cp could copy a folder into itself, and how far it gets depends on inode numbers. */
+  /**
+   * Through a link, cp could copy a folder into itself, and how far it gets depends on inode
+   * numbers.
+   */
   copyFolder() {
     const flag = this.random.pick('-r', '-a');
     const [from, to] = this.random.pick(['d', 'e'], ['e', 'd']);
@@ -97,8 +108,16 @@ class FileOperations {
       [4, () => `mv ${random.pick('', '-T ', '-n ')}${this.file()} ${this.path()}`],
       [1, () => `mv ${random.pick('', '-T ')}${this.folder()} ${this.path()}`],
       [2, () => `ln ${random.pick('', '-f ')}${this.file()} ${this.path()}`],
-      [3, () => `ln ${random.pick('-s', '-sf', '-sfn')} ${random.pick(this.literalFile(), this.folder())} ${this.path()}`],
-      [3, () => `mkdir ${random.pick('', '-p ', '-p ', '-m 750 ')}${random.pick(this.folder(), this.path())}`],
+      [
+        3,
+        () =>
+          `ln ${random.pick('-s', '-sf', '-sfn')} ${random.pick(this.literalFile(), this.folder())} ${this.path()}`,
+      ],
+      [
+        3,
+        () =>
+          `mkdir ${random.pick('', '-p ', '-p ', '-m 750 ')}${random.pick(this.folder(), this.path())}`,
+      ],
       [1, () => `rmdir ${this.folder()}`],
       [3, () => `rm -f ${this.file()}`],
       [2, () => `rm ${random.pick('-r', '-rf')} ${this.path()}`],
@@ -115,12 +134,17 @@ class FileOperations {
     );
   }
 
-  /** Operations that keep returning to one file, since a commit has to merge what one command does to it. */
+  /**
+   * Operations that keep returning to one file, since a commit has to merge what one command does
+   * to it.
+   */
   related(least, most) {
     this.focus = this.literalFile();
     const operations = this.random.several(least, most, () => this.any());
     this.focus = undefined;
-    const masking = this.random.chance(0.15) ? [`umask ${this.random.pick('077', '027', '0')}`] : [];
+    const masking = this.random.chance(0.15)
+      ? [`umask ${this.random.pick('077', '027', '0')}`]
+      : [];
     return [...masking, ...operations];
   }
 
@@ -128,12 +152,22 @@ class FileOperations {
   setup() {
     const { random } = this;
     const folders = ['d', 'e', 'd/e'].filter(() => random.chance(0.75));
-    const files = ['.', ...folders].flatMap((folder) => FILES.map((name) => `${folder}/${name}`)).filter(() => random.chance(0.65));
+    const files = ['.', ...folders]
+      .flatMap((folder) => FILES.map((name) => `${folder}/${name}`))
+      .filter(() => random.chance(0.65));
     return [
       ...folders.map((folder) => `mkdir -p ${folder}`),
-      ...random.several(0, 1, () => `chgrp 50 ${random.pick('d', 'e')}; chmod g+s ${this.folder()}`),
+      ...random.several(
+        0,
+        1,
+        () => `chgrp 50 ${random.pick('d', 'e')}; chmod g+s ${this.folder()}`,
+      ),
       ...files.map((file) => `printf "%s\\n" ${this.word()} ${this.word()} > ${file}`),
-      ...random.several(0, 3, () => `ln ${random.pick('-f', '-f', '-sf')} ${this.literalFile()} ${this.literalFile()}`),
+      ...random.several(
+        0,
+        3,
+        () => `ln ${random.pick('-f', '-f', '-sf')} ${this.literalFile()} ${this.literalFile()}`,
+      ),
       ...random.several(0, 3, () => this.programs.changeMetadata()),
       ...random.several(0, 1, () => `chmod a-w ${this.path()}`),
     ];

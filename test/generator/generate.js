@@ -15,7 +15,10 @@ const LATEST_KILL = 10;
 const DECLARATIONS = 'declare -A table; pointer=x';
 const SUMMARY = 'echo "end $? ${PIPESTATUS[*]}"; declare -p x y list table count';
 
-/** Lasts until hs has logged one of the events, so that a slow machine speculates too. Under bash there is no log. */
+/**
+ * Lasts until hs has logged one of the events, so that a slow machine speculates too. Under bash
+ * there is no log.
+ */
 function leadIn(events, seconds) {
   const waiting = `[ -e "$HS_TEST_LOG" ] && [ $((round += 1)) -lt 100 ] && ! grep -Eq "< (${events})" "$HS_TEST_LOG"`;
   return `work -c 'while ${waiting}; do sleep 0.04; done; ${nap(seconds)}'`;
@@ -29,10 +32,14 @@ function optionsFrom(random) {
     random.chance(0.15) && '--sandbox-killing',
     random.chance(0.15) && '--env-check-all-nodes-on-wait',
     random.chance(0.15) && '--overlap-sleep',
-  ].filter(Boolean).join(' ');
+  ]
+    .filter(Boolean)
+    .join(' ');
 }
 
-/** A few commands beside an observer, who may kill the shell at the `killAt`th change that it makes. */
+/**
+ * A few commands beside an observer, who may kill the shell at the `killAt`th change that it makes.
+ */
 function generateObserved(seed) {
   const random = new Random(seed);
   const commands = new ObservedCommands(random, new FileOperations(random));
@@ -54,7 +61,10 @@ function generateMixed(seed) {
   return {
     seed,
     options: optionsFrom(random),
-    leadIn: leadIn(random.pick('finished|scout-gone', 'finished|scout-gone', 'announce'), random.pick(0.05, 0.1, 0.2)),
+    leadIn: leadIn(
+      random.pick('finished|scout-gone', 'finished|scout-gone', 'announce'),
+      random.pick(0.05, 0.1, 0.2),
+    ),
     setup: files.setup(),
     body: [
       DECLARATIONS,
@@ -66,7 +76,8 @@ function generateMixed(seed) {
   };
 }
 
-const generate = (seed) => (seed % OBSERVED_EVERY === 0 ? generateObserved(seed) : generateMixed(seed));
+const generate = (seed) =>
+  seed % OBSERVED_EVERY === 0 ? generateObserved(seed) : generateMixed(seed);
 
 const scriptOf = (program) => `${program.leadIn}\n${renderBlock(program.body)}\n`;
 

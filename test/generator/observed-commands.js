@@ -1,5 +1,6 @@
-// The commands of a script that runs beside an observer. They change many files, and all run ahead, so that
-// the commits are long. Among them are the habits on which other programs rely: see passages.js.
+// The commands of a script that runs beside an observer. They change many files, and all run ahead,
+// so that the commits are long. Among them are the habits on which other programs rely: see
+// passages.js.
 
 class ObservedCommands {
   constructor(random, files) {
@@ -8,7 +9,9 @@ class ObservedCommands {
     this.markerCount = 0;
   }
 
-  /** Data, and then the sign that it is complete. One string, so that the shrinker keeps the order. */
+  /**
+   * Data, and then the sign that it is complete. One string, so that the shrinker keeps the order.
+   */
   publication() {
     const { random, files } = this;
     const number = ++this.markerCount;
@@ -31,16 +34,23 @@ class ObservedCommands {
 
   logging() {
     const entry = `echo ${this.files.word()}`;
-    return this.random.pick(`${entry} >> log`, `${entry} | tee -a log`, 'touch log', 'chmod g+w log');
+    return this.random.pick(
+      `${entry} >> log`,
+      `${entry} | tee -a log`,
+      'touch log',
+      'chmod g+w log',
+    );
   }
 
   command() {
     const { random, files } = this;
-    const operations = random.several(1, 3, () => random.weighted(
-      [3, () => files.related(1, 3)],
-      [2, () => [this.publication()]],
-      [1, () => [this.logging()]],
-    ));
+    const operations = random.several(1, 3, () =>
+      random.weighted(
+        [3, () => files.related(1, 3)],
+        [2, () => [this.publication()]],
+        [1, () => [this.logging()]],
+      ),
+    );
     return ["work -c '", operations.flat(), `'${random.pick('', '', ' >> log')}`];
   }
 

@@ -1,10 +1,11 @@
 /*
- * observer look                            prints the state of the files below the current folder
- * observer all|shell LOG N COMMAND...      runs COMMAND, and adds each new state of those files to LOG
+ * observer look                        prints the state of the files below the current folder
+ * observer all|shell LOG N COMMAND...  runs COMMAND, and adds each new state of those files to LOG
  *
- * It stops every process (all) or only the first (shell) after each call that may have changed a file, so it
- * misses no state and races with nothing. It kills the first process at the Nth change, unless N is 0.
- * A state has a line for each name, with tabs between its fields, and ends with an empty line.
+ * It stops every process (all) or only the first (shell) after each call that may have changed a
+ * file, so it misses no state and races with nothing. It kills the first process at the Nth change,
+ * unless N is 0. A state has a line for each name, with tabs between its fields, and ends with an
+ * empty line.
  */
 #define _GNU_SOURCE
 #include <sys/ptrace.h>
@@ -38,9 +39,10 @@ static void print_content(const char *path) {
   int file = open(path, O_RDONLY | O_NOATIME);
   uint64_t hash = 0, size = 0;
   for (ssize_t count; (count = read(file, block, sizeof block)) > 0;) {
-    for (ssize_t i = 0; i < count; i++, size++) {
+    for (ssize_t i = 0; i < count; i++) {
       hash = hash * 1000003 + block[i];
       if (size < SHOWN_BYTES) fputc(block[i] > ' ' && block[i] <= '~' ? block[i] : '.', state);
+      size++;
     }
   }
   fprintf(state, " (%ju bytes, %jx)", (uintmax_t)size, (uintmax_t)hash);
@@ -63,9 +65,12 @@ static int print_entry(const char *path, const struct stat *info, int kind, stru
   (void)place;
   if (kind == FTW_NS) return 0;
   fprintf(state, "%s\t", path);
-  if (S_ISREG(info->st_mode)) print_content(path);
-  else if (readlink(path, target, sizeof target - 1) > 0) fprintf(state, "link to %s", target);
-  else fputs(S_ISDIR(info->st_mode) ? "folder" : "special", state);
+  if (S_ISREG(info->st_mode))
+    print_content(path);
+  else if (readlink(path, target, sizeof target - 1) > 0)
+    fprintf(state, "link to %s", target);
+  else
+    fputs(S_ISDIR(info->st_mode) ? "folder" : "special", state);
   fprintf(state, "\t%o\t%u:%u\t", info->st_mode & 07777, info->st_uid, info->st_gid);
   if (info->st_mtime <= LATEST_CHOSEN_TIME) fprintf(state, "%jd", (intmax_t)info->st_mtime);
   fputc('\t', state);
@@ -97,27 +102,52 @@ static bool is_in_folder(pid_t pid, int fd) {
 static bool may_change_files(pid_t pid, const struct ptrace_syscall_info *call) {
   const __u64 *arguments = call->entry.args;
   switch (call->entry.nr) {
-    case SYS_openat:
-      return arguments[2] & (O_CREAT | O_TRUNC);
-    case SYS_write: case SYS_writev: case SYS_pwrite64: case SYS_sendfile: case SYS_ftruncate:
-    case SYS_fallocate: case SYS_fchmod: case SYS_fchown: case SYS_fsetxattr: case SYS_fremovexattr:
-      return is_in_folder(pid, (int)arguments[0]);
-    case SYS_copy_file_range: case SYS_splice:
-      return is_in_folder(pid, (int)arguments[2]);
+    case SYS_openat: return arguments[2] & (O_CREAT | O_TRUNC);
+    case SYS_write:
+    case SYS_writev:
+    case SYS_pwrite64:
+    case SYS_sendfile:
+    case SYS_ftruncate:
+    case SYS_fallocate:
+    case SYS_fchmod:
+    case SYS_fchown:
+    case SYS_fsetxattr:
+    case SYS_fremovexattr: return is_in_folder(pid, (int)arguments[0]);
+    case SYS_copy_file_range:
+    case SYS_splice: return is_in_folder(pid, (int)arguments[2]);
 #ifdef SYS_creat
-    case SYS_creat: case SYS_mkdir: case SYS_rmdir: case SYS_unlink: case SYS_rename: case SYS_link:
-    case SYS_symlink: case SYS_chmod: case SYS_chown: case SYS_lchown: case SYS_mknod:
+    case SYS_creat:
+    case SYS_mkdir:
+    case SYS_rmdir:
+    case SYS_unlink:
+    case SYS_rename:
+    case SYS_link:
+    case SYS_symlink:
+    case SYS_chmod:
+    case SYS_chown:
+    case SYS_lchown:
+    case SYS_mknod:
 #endif
 #ifdef SYS_fchmodat2
     case SYS_fchmodat2:
 #endif
-    case SYS_mkdirat: case SYS_unlinkat: case SYS_renameat: case SYS_renameat2: case SYS_linkat:
-    case SYS_symlinkat: case SYS_fchmodat: case SYS_fchownat: case SYS_mknodat: case SYS_truncate:
-    case SYS_setxattr: case SYS_lsetxattr: case SYS_removexattr: case SYS_lremovexattr: case SYS_utimensat:
-    case SYS_msync:
-      return true;
-    default:
-      return false;
+    case SYS_mkdirat:
+    case SYS_unlinkat:
+    case SYS_renameat:
+    case SYS_renameat2:
+    case SYS_linkat:
+    case SYS_symlinkat:
+    case SYS_fchmodat:
+    case SYS_fchownat:
+    case SYS_mknodat:
+    case SYS_truncate:
+    case SYS_setxattr:
+    case SYS_lsetxattr:
+    case SYS_removexattr:
+    case SYS_lremovexattr:
+    case SYS_utimensat:
+    case SYS_msync: return true;
+    default: return false;
   }
 }
 

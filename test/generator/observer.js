@@ -1,4 +1,5 @@
-// Builds and starts observer.c, and reads what it saw. A state maps each name to the facets of its file.
+// Builds and starts observer.c, and reads what it saw. A state maps each name to the facets of its
+// file.
 const { execFileSync } = require('node:child_process');
 const fs = require('node:fs');
 const { join } = require('node:path');
@@ -10,7 +11,15 @@ function observerProgram() {
   const folder = fs.mkdtempSync('/var/tmp/hs-observer-');
   process.on('exit', () => fs.rmSync(folder, { recursive: true }));
   program = join(folder, 'observer');
-  execFileSync('cc', ['-O1', '-Wall', '-Wextra', '-Werror', '-o', program, join(__dirname, 'observer.c')]);
+  execFileSync('cc', [
+    '-O1',
+    '-Wall',
+    '-Wextra',
+    '-Werror',
+    '-o',
+    program,
+    join(__dirname, 'observer.c'),
+  ]);
   return program;
 }
 
@@ -28,11 +37,14 @@ const logOf = (sandbox) => join(sandbox.scratch, 'states');
 
 /** The files of a sandbox as they are now. */
 function look(sandbox) {
-  return parseStates(execFileSync(observerProgram(), ['look'], { cwd: sandbox.work, encoding: 'latin1' }))[0];
+  return parseStates(
+    execFileSync(observerProgram(), ['look'], { cwd: sandbox.work, encoding: 'latin1' }),
+  )[0];
 }
 
 /** What to put before a shell to observe it. `whom` is `all` or `shell`. */
-const observing = (sandbox, whom, killAt = 0) => `${observerProgram()} ${whom} ${logOf(sandbox)} ${killAt}`;
+const observing = (sandbox, whom, killAt = 0) =>
+  `${observerProgram()} ${whom} ${logOf(sandbox)} ${killAt}`;
 
 const observedStates = (sandbox) => parseStates(fs.readFileSync(logOf(sandbox), 'latin1'));
 

@@ -1,6 +1,10 @@
-// Judges the states that the files passed through under hs by those that they passed through under bash.
+// Judges the states that the files passed through under hs by those that they passed through under
+// bash.
 
-/** The temporary files of sed, ln and rsync have random names, and SQLite's journal has random content. */
+/**
+ * The temporary files of sed, ln and rsync have random names, and SQLite's journal has random
+ * content.
+ */
 const RANDOM = /\/((sed|Cu)\w{6}|\.[\w.]+\.\w{6}|db-journal)$/;
 const FACETS = ['content', 'mode', 'owner'];
 const LARGE_WRITE = 1 << 16;
@@ -16,22 +20,33 @@ function isSubsequence(part, whole) {
   return part.every((value) => (next = whole.indexOf(value, next) + 1) > 0);
 }
 
-/** A kill can stop one large write half way under bash too, though the observer sees only its end. */
+/**
+ * A kill can stop one large write half way under bash too, though the observer sees only its end.
+ */
 function isPartOfLargeWrite(value, wholes) {
   const parse = (text) => /^(\S*) \((\d+) bytes/.exec(text) ?? [];
   const [, start, size] = parse(value);
   if (wholes.includes(value) || !(Number(size) >= LARGE_WRITE)) return false;
-  return wholes.map(parse).some(([, wholeStart, wholeSize]) => wholeStart === start && Number(wholeSize) > Number(size));
+  return wholes
+    .map(parse)
+    .some(([, wholeStart, wholeSize]) => wholeStart === start && Number(wholeSize) > Number(size));
 }
 
-/** hs may leave states out. It may add none, and go back to none: a log that is followed is never cut short. */
+/**
+ * hs may leave states out. It may add none, and go back to none: a log that is followed is never
+ * cut short.
+ */
 function strayHistories(bashStates, hsStates) {
   const names = new Set([...bashStates, ...hsStates].flatMap(Object.keys));
-  const histories = [...names].filter((name) => !RANDOM.test(name)).flatMap((name) => FACETS.map((facet) => ({
-    what: `history of the ${facet} of ${name}`,
-    bash: historyOf(bashStates, name, facet),
-    hs: historyOf(hsStates, name, facet),
-  })));
+  const histories = [...names]
+    .filter((name) => !RANDOM.test(name))
+    .flatMap((name) =>
+      FACETS.map((facet) => ({
+        what: `history of the ${facet} of ${name}`,
+        bash: historyOf(bashStates, name, facet),
+        hs: historyOf(hsStates, name, facet),
+      })),
+    );
   return histories.filter(({ bash, hs }) => {
     const settled = hs.filter((value) => !isPartOfLargeWrite(value, bash));
     return !isSubsequence(settled, bash);
@@ -44,7 +59,11 @@ function earlyMarkers(bashStates, hsStates) {
   const findings = markers.map((marker) => {
     const data = marker.replace('ready', 'data');
     const foundIn = (states) => JSON.stringify(states.find((state) => state[marker])?.[data]);
-    return { what: `${data} when ${marker} appears`, bash: foundIn(bashStates), hs: foundIn(hsStates) };
+    return {
+      what: `${data} when ${marker} appears`,
+      bash: foundIn(bashStates),
+      hs: foundIn(hsStates),
+    };
   });
   return findings.filter(({ bash, hs }) => bash !== hs);
 }

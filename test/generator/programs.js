@@ -1,11 +1,14 @@
-// One-line commands that use real programs and the rarer properties of files. They follow the rules of
-// file-operations.js, and none depends on the clock.
+// One-line commands that use real programs and the rarer properties of files. They follow the rules
+// of file-operations.js, and none depends on the clock.
 const { existsSync } = require('node:fs');
 
 const CHOSEN_TIME = '@1000000000';
 const STRANGER = 12345;
 
-/** The choices that made the command are spent either way, so the rest of a seed's script stays the same. */
+/**
+ * The choices that made the command are spent either way, so the rest of a seed's script stays the
+ * same.
+ */
 const ifInstalled = (program, command) => (existsSync(`/usr/bin/${program}`) ? command : 'true');
 
 function python(imports, statements, ...paths) {
@@ -21,12 +24,21 @@ class Programs {
 
   accessList() {
     const { random, files } = this;
-    const entry = random.pick('u:$(id -u):rwx', 'g:$(id -g):rx', `u:${STRANGER}:rw`, 'g::rwx', 'o::-');
-    return ifInstalled('setfacl', random.weighted(
-      [3, () => `setfacl -m ${entry} ${files.path()}`],
-      [3, () => `setfacl -d -m ${entry} ${random.pick('.', files.folder(), files.folder())}`],
-      [1, () => `setfacl ${random.pick('-b', '-k')} ${files.path()}`],
-    ));
+    const entry = random.pick(
+      'u:$(id -u):rwx',
+      'g:$(id -g):rx',
+      `u:${STRANGER}:rw`,
+      'g::rwx',
+      'o::-',
+    );
+    return ifInstalled(
+      'setfacl',
+      random.weighted(
+        [3, () => `setfacl -m ${entry} ${files.path()}`],
+        [3, () => `setfacl -d -m ${entry} ${random.pick('.', files.folder(), files.folder())}`],
+        [1, () => `setfacl ${random.pick('-b', '-k')} ${files.path()}`],
+      ),
+    );
   }
 
   attribute() {
@@ -61,7 +73,13 @@ class Programs {
     const { random, files } = this;
     const patch = `bs=1 seek=${random.pick(0, 3, 20)} conv=${random.pick('notrunc', 'notrunc,fsync', 'fsync')}`;
     const opening = 'f = open(sys.argv[1], "r+b")';
-    const rewriting = [opening, 'old = f.read(99)', 'f.seek(0)', 'f.write(old[2:].upper())', 'f.truncate()'];
+    const rewriting = [
+      opening,
+      'old = f.read(99)',
+      'f.seek(0)',
+      'f.write(old[2:].upper())',
+      'f.truncate()',
+    ];
     const mapping = [opening, 'm = mmap.mmap(f.fileno(), 0)', 'm[:1] = b"M"', 'm.flush()'];
     return random.weighted(
       [4, () => `printf ${files.word()} | dd of=${files.file()} ${patch} status=none`],
@@ -77,7 +95,11 @@ class Programs {
     const packing = `tar cf pack --sort=name --mtime=${CHOSEN_TIME} ${files.path()}`;
     const file = files.file();
     return random.weighted(
-      [2, () => `${packing} && tar xf pack ${random.pick('', '-p ', '--overwrite ')}-C ${files.folder()}`],
+      [
+        2,
+        () =>
+          `${packing} && tar xf pack ${random.pick('', '-p ', '--overwrite ')}-C ${files.folder()}`,
+      ],
       [1, () => `gzip -n${random.pick('', 'f', 'k')} ${file}`],
       [1, () => `gzip -nf ${file} && gzip -d ${file}.gz`],
     );
@@ -88,11 +110,21 @@ class Programs {
     const syncing = random.pick('-aI', '-aI --inplace', '-cAXp', '-Ib');
     const replacing = ['shutil.copy2(sys.argv[1], "part")', 'os.replace("part", sys.argv[2])'];
     return random.weighted(
-      [3, () => `cp ${random.pick('-a', '-a', '-b', '--remove-destination')} ${files.file()} ${files.path()}`],
-      [2, () => `install ${random.pick('', '-p ', '-D ', '-m 640 ')}${files.file()} ${files.file()}`],
+      [
+        3,
+        () =>
+          `cp ${random.pick('-a', '-a', '-b', '--remove-destination')} ${files.file()} ${files.path()}`,
+      ],
+      [
+        2,
+        () => `install ${random.pick('', '-p ', '-D ', '-m 640 ')}${files.file()} ${files.file()}`,
+      ],
       [1, () => `install -d -m ${random.pick('2775', '700')} ${files.folder()}`],
       // Its complaints name its processes in the order in which they end.
-      [1, () => ifInstalled('rsync', `rsync ${syncing} ${files.file()} ${files.file()} 2> /dev/null`)],
+      [
+        1,
+        () => ifInstalled('rsync', `rsync ${syncing} ${files.file()} ${files.file()} 2> /dev/null`),
+      ],
       [1, () => python('os, shutil, sys', replacing, files.file(), files.file())],
     );
   }

@@ -18,9 +18,16 @@ const USAGE = `Usage: node test/generator/run.js [OPTION]...
 
 function readSettings() {
   const number = (value) => ({ type: 'string', default: String(value) });
-  const numbers = { count: number(2000), seed: number(1), jobs: number(3), 'shrink-seconds': number(120) };
+  const numbers = {
+    count: number(2000),
+    seed: number(1),
+    jobs: number(3),
+    'shrink-seconds': number(120),
+  };
   const flag = { type: 'boolean' };
-  const { values } = parseArgs({ options: { ...numbers, observed: flag, user: flag, bindfs: flag, print: flag } });
+  const { values } = parseArgs({
+    options: { ...numbers, observed: flag, user: flag, bindfs: flag, print: flag },
+  });
   const atLeast = (least, name) => {
     const isValid = /^\d+$/.test(values[name]) && Number(values[name]) >= least;
     if (!isValid) throw new Error(`--${name} needs a whole number of at least ${least}`);
@@ -37,7 +44,10 @@ function readSettings() {
   };
 }
 
-/** Starts this program again without `option`, through a function that provides what the option asks for. */
+/**
+ * Starts this program again without `option`, through a function that provides what the option asks
+ * for.
+ */
 function runAgain(runThere, option) {
   try {
     runThere(process.argv.slice(2).filter((word) => word !== option));
@@ -55,14 +65,16 @@ async function runHere(settings) {
   for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => interruption.abort());
   const startedMs = Date.now();
   const totals = await runCampaign({ ...settings, signal: interruption.signal }, console.log);
-  console.log([
-    `${totals.scripts} scripts`,
-    `${totals.scriptsWithCommit} with a commit`,
-    `${totals.commits} commits`,
-    `${totals.killsInCommit} kills in a commit`,
-    `${totals.differences} differences`,
-    `in ${Math.round((Date.now() - startedMs) / 1000)} s`,
-  ].join(', '));
+  console.log(
+    [
+      `${totals.scripts} scripts`,
+      `${totals.scriptsWithCommit} with a commit`,
+      `${totals.commits} commits`,
+      `${totals.killsInCommit} kills in a commit`,
+      `${totals.differences} differences`,
+      `in ${Math.round((Date.now() - startedMs) / 1000)} s`,
+    ].join(', '),
+  );
   return totals.differences > 0 || totals.scripts < settings.count ? 1 : 0;
 }
 
@@ -75,7 +87,9 @@ async function main() {
     return 2;
   }
   if (settings.print) {
-    process.stdout.write(describeProgram((settings.onlyObserved ? generateObserved : generate)(settings.seed)));
+    process.stdout.write(
+      describeProgram((settings.onlyObserved ? generateObserved : generate)(settings.seed)),
+    );
     return 0;
   }
   if (settings.bindfs) return runAgain(runOnBindfs, '--bindfs');

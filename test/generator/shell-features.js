@@ -1,9 +1,22 @@
 // Statements that test how hs lives inside bash: its parser's input, its signals and its builtins.
 
-/** Lines that a here-document treats in a special way. None ends in a backslash before the delimiter. */
+/**
+ * Lines that a here-document treats in a special way. None ends in a backslash before the
+ * delimiter.
+ */
 const AWKWARD_LINES = [
-  'a\\b \\n \\t', '\\$x \\\\$y', 'joined \\\nline', '\\\\', '\\"q\\" "$x"', '\\`a\\`', '\ttabbed', 'END.', '# no comment',
-  '`echo old`', '$(work echo inner)', '\\\\\\\nmore',
+  'a\\b \\n \\t',
+  '\\$x \\\\$y',
+  'joined \\\nline',
+  '\\\\',
+  '\\"q\\" "$x"',
+  '\\`a\\`',
+  '\ttabbed',
+  'END.',
+  '# no comment',
+  '`echo old`',
+  '$(work echo inner)',
+  '\\\\\\\nmore',
 ];
 
 class ShellFeatures {
@@ -17,7 +30,8 @@ class ShellFeatures {
     const { random, files, statements } = this;
     const line = () => (random.chance(0.7) ? random.pick(...AWKWARD_LINES) : statements.value());
     const operator = random.pick('<<END', '<<END', '<<END', '<<-END', "<<'END'", '<<\\END');
-    const feed = (command, rest = '') => `${command} ${operator}${rest}\n${random.several(1, 3, line).join('\n')}\nEND\n`;
+    const feed = (command, rest = '') =>
+      `${command} ${operator}${rest}\n${random.several(1, 3, line).join('\n')}\nEND\n`;
     // The colon gives whatever follows the statement a command to follow.
     return random.weighted(
       [3, () => `${feed('work cat', random.pick('', ` >> ${files.file()}`, ' | work sort'))}:`],
@@ -32,11 +46,20 @@ class ShellFeatures {
     const { random, files, statements } = this;
     const variable = statements.variable();
     return random.pick(
-      [`set ${random.pick('-o', '+o')} ${random.pick('pipefail', 'noclobber', 'noglob')}`, 'echo "$SHELLOPTS"'],
-      [`shopt ${random.pick('-s', '-u')} ${random.pick('nullglob', 'dotglob')}`, 'shopt -p nullglob dotglob'],
+      [
+        `set ${random.pick('-o', '+o')} ${random.pick('pipefail', 'noclobber', 'noglob')}`,
+        'echo "$SHELLOPTS"',
+      ],
+      [
+        `shopt ${random.pick('-s', '-u')} ${random.pick('nullglob', 'dotglob')}`,
+        'shopt -p nullglob dotglob',
+      ],
       [`umask ${random.pick('027', '002')}`, 'work -c umask'],
       [`ulimit -S -n ${random.pick(1000, 1010)}`, 'work -c "ulimit -n"'],
-      ['getopts pq option -pq', 'echo "$option $OPTIND"; getopts pq option -pq; echo "$option"; OPTIND=1'],
+      [
+        'getopts pq option -pq',
+        'echo "$option $OPTIND"; getopts pq option -pq; echo "$option"; OPTIND=1',
+      ],
       [`export ${variable}=${files.word()}`, `work printenv ${variable}`],
       [`printf -v ${variable} ${files.word()}`, `echo "$${variable}"`],
       [`unset ${variable}`, `echo "\${${variable}-unset}"`],
@@ -47,7 +70,10 @@ class ShellFeatures {
     );
   }
 
-  /** The builtin's name is not where a reader of the text would look, and a slow word makes it worth an attempt. */
+  /**
+   * The builtin's name is not where a reader of the text would look, and a slow word makes it worth
+   * an attempt.
+   */
   hiddenBuiltin() {
     const [change, showing] = this.change();
     const hidden = this.random.pick(
@@ -61,7 +87,10 @@ class ShellFeatures {
     return `${hidden}; ${showing}`;
   }
 
-  /** One string, so that the shrinker cannot leave a signal without its trap. The sender is waited for. */
+  /**
+   * One string, so that the shrinker cannot leave a signal without its trap. The sender is waited
+   * for.
+   */
   signal() {
     const { random, files } = this;
     const name = random.pick('INT', 'TERM', 'HUP', 'USR1');

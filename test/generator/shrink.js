@@ -22,7 +22,7 @@ async function shrink(program, fails, deadline = Infinity) {
     return undefined;
   };
   let smallest = program;
-  for (let next; (next = await nextFailing(smallest)); ) smallest = next;
+  for (let next; (next = await nextFailing(smallest));) smallest = next;
   return smallest;
 }
 

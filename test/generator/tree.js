@@ -1,4 +1,5 @@
-// A generated script as a tree. A block is a list of statements. A statement is a string, or a list of strings and blocks.
+// A generated script as a tree. A block is a list of statements. A statement is a string, or a list
+// of strings and blocks.
 
 function renderStatement(statement) {
   if (typeof statement === 'string') return statement;
@@ -20,7 +21,9 @@ function* smallerBlocks(block) {
     for (const [place, part] of statement.entries()) {
       if (typeof part === 'string') continue;
       yield block.toSpliced(index, 1, ...part);
-      for (const smaller of smallerBlocks(part)) yield block.with(index, statement.with(place, smaller));
+      for (const smaller of smallerBlocks(part)) {
+        yield block.with(index, statement.with(place, smaller));
+      }
     }
   }
 }

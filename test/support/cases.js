@@ -4,10 +4,11 @@ const { existsSync, rmSync } = require('node:fs');
 const { join } = require('node:path');
 const { describe, test } = require('node:test');
 
+const { countRetry } = require('./retries');
 const { withSandbox } = require('./sandbox');
 
 const CASES_AT_ONCE = 4;
-/** On a busy machine an attempt may start too late to play its part. A wrong result or commit gets no second try. */
+/** Only for a schedule. A wrong result or commit gets no second try. */
 const MOST_TRIES = 3;
 
 function summaryOf({ line, committed, native, discarded, nativeBecause, discardedBecause }) {
@@ -22,30 +23,64 @@ function checkNotCommitted({ commands }, { inOrder = {} }) {
 function checkSchedule(stats, { ahead = [], everyRound = [], inOrder = {}, discarded = {} }) {
   const at = (line) => stats.commands.filter((command) => command.line === Number(line));
   const shown = stats.commands.map(summaryOf).join('');
-  for (const line of everyRound) assert.ok(at(line).every((command) => command.native === 0), `line ${line} should never have run in order: ${shown}`);
-  for (const line of [...ahead, ...everyRound]) assert.ok(at(line).some((command) => command.committed > 0), `line ${line} should have been committed: ${shown}`);
+  for (const line of everyRound) {
+    assert.ok(
+      at(line).every((command) => command.native === 0),
+      `line ${line} should never have run in order: ${shown}`,
+    );
+  }
+  for (const line of [...ahead, ...everyRound]) {
+    assert.ok(
+      at(line).some((command) => command.committed > 0),
+      `line ${line} should have been committed: ${shown}`,
+    );
+  }
   for (const [line, reason] of Object.entries(inOrder)) {
-    assert.match(at(line).flatMap((command) => command.nativeBecause).join('\n'), reason, `line ${line}: ${shown}`);
+    assert.match(
+      at(line)
+        .flatMap((command) => command.nativeBecause)
+        .join('\n'),
+      reason,
+      `line ${line}: ${shown}`,
+    );
   }
   for (const [line, reason] of Object.entries(discarded)) {
-    assert.match(at(line).flatMap((command) => command.discardedBecause).join('\n'), reason, `line ${line}: ${shown}`);
+    assert.match(
+      at(line)
+        .flatMap((command) => command.discardedBecause)
+        .join('\n'),
+      reason,
+      `line ${line}: ${shown}`,
+    );
   }
 }
 
+/** `hold` leaves this mark when it goes on without its event, as beside an endless attempt. */
+function reportUnsettled(name, { logFile }) {
+  const mark = `${logFile}.unsettled`;
+  if (existsSync(mark)) console.log(`UNSETTLED ${name}: hold went on after its time limit`);
+  rmSync(mark, { force: true });
+}
+
 /**
- * A case has `script`, and may have `setup` commands, a `run` line in which $SH stands for bash or hs, and hs `options`.
+ * A case has `script`, and may have `setup` commands, a `run` line in which $SH stands for bash or
+ * hs, and hs `options`.
  * It must also say what hs did, by line number:
  *   ahead: [2, 3]               an attempt of each was committed
  *   everyRound: [2]             and the real shell never ran it
  *   inOrder: { 2: /reason/ }    the real shell ran it, for this reason
  *   discarded: { 2: /reason/ }  an attempt was discarded, for this reason
  *   plain: true                 nothing was committed
- * `prints` is a pattern for bash's stdout, where a broken set-up would make both shells agree on nothing of interest.
+ * `prints` is a pattern for bash's stdout, where a broken set-up would make both shells agree on
+ * nothing of interest.
  * `check` gets the sandbox after hs has run, and `parent` is where the sandbox is made.
  */
-async function checkCase(spec, parent = spec.parent) {
+async function checkCase(name, spec) {
   const { script, setup, run = '$SH script.sh', options = '' } = spec;
-  assert.ok(spec.ahead || spec.everyRound || spec.inOrder || spec.discarded || spec.plain, 'a case must say what hs does');
+  assert.ok(
+    spec.ahead || spec.everyRound || spec.inOrder || spec.discarded || spec.plain,
+    'a case must say what hs does',
+  );
   await withSandbox(async (sandbox) => {
     sandbox.reset(script, setup);
     const expected = await sandbox.observe(run.replaceAll('$SH', 'bash'));
@@ -53,6 +88,7 @@ async function checkCase(spec, parent = spec.parent) {
     for (let tries = 1; ; tries++) {
       sandbox.reset(script, setup);
       const actual = await sandbox.observe(run.replaceAll('$SH', sandbox.hs(`-j 8 ${options}`)));
+      reportUnsettled(name, sandbox);
       assert.deepEqual(actual, expected);
       assert.deepEqual(await sandbox.leftovers(), []);
       if (spec.plain) assert.equal(sandbox.stats().committed, 0);
@@ -62,16 +98,19 @@ async function checkCase(spec, parent = spec.parent) {
         break;
       } catch (error) {
         if (tries === MOST_TRIES) throw error;
+        countRetry(name, error);
         rmSync(join(sandbox.home, '.cache/hs/history.db'), { force: true });
       }
     }
     await spec.check?.(sandbox);
-  }, parent);
+  }, spec.parent);
 }
 
 function describeCases(title, cases) {
   describe(title, { concurrency: CASES_AT_ONCE }, () => {
-    for (const [name, spec] of Object.entries(cases)) test(name, { skip: spec.skip }, () => checkCase(spec));
+    for (const [name, spec] of Object.entries(cases)) {
+      test(name, { skip: spec.skip }, () => checkCase(name, spec));
+    }
   });
 }
 
@@ -79,6 +118,7 @@ function describeCases(title, cases) {
 const lines = (...text) => `${text.join('\n')}\n`;
 
 /** A reason to skip a case that needs a program which a minimal system lacks. */
-const unlessInstalled = (program) => !existsSync(`/usr/bin/${program}`) && `${program} is not installed`;
+const unlessInstalled = (program) =>
+  !existsSync(`/usr/bin/${program}`) && `${program} is not installed`;
 
 module.exports = { checkCase, describeCases, lines, unlessInstalled };

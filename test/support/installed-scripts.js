@@ -10,7 +10,11 @@ function isShellScript(path) {
   const file = fs.openSync(path, 'r');
   try {
     fs.readSync(file, start);
-    return fs.fstatSync(file).size <= LARGEST_SCRIPT && (SHELL_LINE.test(start.toString('latin1')) || /\.(ba)?sh$|\/bash-completion\/completions\//.test(path));
+    return (
+      fs.fstatSync(file).size <= LARGEST_SCRIPT &&
+      (SHELL_LINE.test(start.toString('latin1')) ||
+        /\.(ba)?sh$|\/bash-completion\/completions\//.test(path))
+    );
   } finally {
     fs.closeSync(file);
   }
@@ -26,11 +30,13 @@ function unlessDenied(look, otherwise) {
 }
 
 function scriptsBelow(folder) {
-  return unlessDenied(() => fs.readdirSync(folder, { withFileTypes: true }), []).flatMap((entry) => {
-    const path = join(folder, entry.name);
-    if (entry.isDirectory()) return scriptsBelow(path);
-    return entry.isFile() && unlessDenied(() => isShellScript(path), false) ? path : [];
-  });
+  return unlessDenied(() => fs.readdirSync(folder, { withFileTypes: true }), []).flatMap(
+    (entry) => {
+      const path = join(folder, entry.name);
+      if (entry.isDirectory()) return scriptsBelow(path);
+      return entry.isFile() && unlessDenied(() => isShellScript(path), false) ? path : [];
+    },
+  );
 }
 
 module.exports = { scriptsBelow };

@@ -1,4 +1,5 @@
-// Programs named bash that the runtime does not fit. Each ends up as the real bash, so scripts still run.
+// Programs named bash that the runtime does not fit. Each ends up as the real bash, so scripts
+// still run.
 const { execFileSync } = require('node:child_process');
 const fs = require('node:fs');
 const { join } = require('node:path');
@@ -23,7 +24,9 @@ function writeBashWithout(path, symbol) {
 /** A library for the launcher, which renames `bash.new` to `bash` at the last moment. */
 function writeLateUpgrade(folder) {
   const path = join(folder, 'upgrade.so');
-  compile(path, `
+  compile(
+    path,
+    `
     #include <stdio.h>
     #include <string.h>
     #include <sys/syscall.h>
@@ -31,7 +34,10 @@ function writeLateUpgrade(folder) {
     int execve(const char *path, char *const arguments[], char *const environment[]) {
       if (strcmp(path, "${folder}/bash") == 0) rename("${folder}/bash.new", path);
       return syscall(SYS_execve, path, arguments, environment);
-    }`, '-shared', '-fPIC');
+    }`,
+    '-shared',
+    '-fPIC',
+  );
   return path;
 }
 

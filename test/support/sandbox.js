@@ -1,4 +1,5 @@
-// A scratch folder in which a script runs under bash and under hs, with the same paths and environment.
+// A scratch folder in which a script runs under bash and under hs, with the same paths and
+// environment.
 const { execFileSync, spawn } = require('node:child_process');
 const { createHash } = require('node:crypto');
 const fs = require('node:fs');
@@ -20,7 +21,11 @@ function snapshot(root) {
       const readable = process.geteuid() === 0 || stats.mode & 0o400;
       const content = readable ? fs.readFileSync(path) : Buffer.alloc(0);
       if (!firstNames.has(stats.ino)) firstNames.set(stats.ino, name);
-      facts.push(content.toString('latin1', 0, 200), createHash('sha1').update(content).digest('hex'), firstNames.get(stats.ino));
+      facts.push(
+        content.toString('latin1', 0, 200),
+        createHash('sha1').update(content).digest('hex'),
+        firstNames.get(stats.ino),
+      );
     }
     files[name] = facts.join(' ');
     if (!stats.isDirectory()) return;
@@ -54,12 +59,20 @@ class Sandbox {
     };
   }
 
-  /** Empties the folders, writes script.sh (one byte per character) and runs the set-up commands. */
+  /**
+   * Empties the folders, writes script.sh (one byte per character) and runs the set-up commands.
+   */
   reset(script, setup = '') {
     for (const path of [this.work, this.tmp, this.logFile, this.statsFile]) remove(path);
     for (const folder of [this.work, this.tmp]) fs.mkdirSync(folder);
     fs.writeFileSync(join(this.work, 'script.sh'), script, 'latin1');
-    if (setup) execFileSync('bash', ['-ec', setup], { cwd: this.work, env: this.env, stdio: ['ignore', 'ignore', 'inherit'] });
+    if (setup) {
+      execFileSync('bash', ['-ec', setup], {
+        cwd: this.work,
+        env: this.env,
+        stdio: ['ignore', 'ignore', 'inherit'],
+      });
+    }
   }
 
   /** How to start hs so that `hold`, `stats` and `log` work. */
@@ -67,21 +80,37 @@ class Sandbox {
     return `${HS} -d 3 --log-file ${this.logFile} --stats ${this.statsFile} ${options}`;
   }
 
-  /** Starts a command line in the work folder, in a process group of its own, with real pipes for its output. */
+  /**
+   * Starts a command line in the work folder, in a process group of its own, with real pipes for
+   * its output.
+   */
   start(command, env = {}) {
     const piped = `{ { ${command}\n} 2>&1 >&3 3>&- | cat >&2; exit "\${PIPESTATUS[0]}"; } 3>&1 | cat; exit "\${PIPESTATUS[0]}"`;
-    const child = spawn('bash', ['--norc', '-c', piped], { cwd: this.work, env: { ...this.env, ...env }, stdio: ['ignore', 'pipe', 'pipe'], detached: true });
+    const child = spawn('bash', ['--norc', '-c', piped], {
+      cwd: this.work,
+      env: { ...this.env, ...env },
+      stdio: ['ignore', 'pipe', 'pipe'],
+      detached: true,
+    });
     const output = { stdout: '', stderr: '' };
-    for (const name of ['stdout', 'stderr']) child[name].setEncoding('latin1').on('data', (text) => (output[name] += text));
+    for (const name of ['stdout', 'stderr']) {
+      child[name].setEncoding('latin1').on('data', (text) => (output[name] += text));
+    }
     const timer = setTimeout(() => process.kill(-child.pid, 'SIGKILL'), TIMEOUT_MS);
-    const result = new Promise((resolve) => child.on('close', (status, signal) => resolve({ status: status ?? signal, ...output })));
+    const result = new Promise((resolve) =>
+      child.on('close', (status, signal) => resolve({ status: status ?? signal, ...output })),
+    );
     return { child, output, result: result.finally(() => clearTimeout(timer)) };
   }
 
   /** Runs a command line, and returns all that bash and hs must agree on. */
   async observe(command, env) {
     const result = await this.start(command, env).result;
-    return { ...result, files: snapshot(this.work), temporaryFiles: fs.readdirSync(this.tmp).length };
+    return {
+      ...result,
+      files: snapshot(this.work),
+      temporaryFiles: fs.readdirSync(this.tmp).length,
+    };
   }
 
   stats() {
@@ -98,14 +127,27 @@ class Sandbox {
 
   /** The processes that descend from this sandbox's commands, hs's own included. */
   processes() {
-    return fs.readdirSync('/proc').filter((name) => /^\d+$/.test(name)).flatMap((pid) => {
-      try {
-        const isOurs = fs.readFileSync(`/proc/${pid}/environ`, 'latin1').includes(`HS_SCRATCH=${this.scratch}\0`);
-        return isOurs ? { pid: Number(pid), command: fs.readFileSync(`/proc/${pid}/cmdline`, 'latin1').replaceAll('\0', ' ').trim() } : [];
-      } catch {
-        return [];
-      }
-    });
+    return fs
+      .readdirSync('/proc')
+      .filter((name) => /^\d+$/.test(name))
+      .flatMap((pid) => {
+        try {
+          const isOurs = fs
+            .readFileSync(`/proc/${pid}/environ`, 'latin1')
+            .includes(`HS_SCRATCH=${this.scratch}\0`);
+          return isOurs
+            ? {
+                pid: Number(pid),
+                command: fs
+                  .readFileSync(`/proc/${pid}/cmdline`, 'latin1')
+                  .replaceAll('\0', ' ')
+                  .trim(),
+              }
+            : [];
+        } catch {
+          return [];
+        }
+      });
   }
 
   /** Waits for hs to clean up after itself, and returns what is still there. */
@@ -137,7 +179,7 @@ function remove(path) {
 }
 
 async function until(condition, patienceMs = 30_000) {
-  for (const deadline = Date.now() + patienceMs; !condition(); ) {
+  for (const deadline = Date.now() + patienceMs; !condition();) {
     if (Date.now() > deadline) throw new Error(`gave up waiting for ${condition}`);
     await new Promise((resolve) => setTimeout(resolve, 10));
   }

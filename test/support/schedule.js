@@ -1,4 +1,5 @@
-// Steps the scheduler's core through a straight-line script. Scouts act by themselves; a test moves all else, by line number.
+// Steps the scheduler's core through a straight-line script. Scouts act by themselves; a test moves
+// all else, by line number.
 const assert = require('node:assert/strict');
 
 const { DEFAULT_OPTIONS, NO_PATHS, nodeAt, progressOf, resultOf, stateOf } = require('./nodes');
@@ -15,9 +16,17 @@ class Schedule {
   #arrivals = new Map();
   #lastSnapshot = 1_000_000;
 
-  /** Each command has a node's facts, and may have named `paths`, the `predicted` variables, and a `leader` other than the main shell. */
+  /**
+   * Each command has a node's facts, and may have named `paths`, the `predicted` variables, and a
+   * `leader` other than the main shell.
+   */
   constructor(commands, { slots = 8, ...options } = {}) {
-    this.commands = commands.map(({ paths, predicted, leader = MAIN_SHELL, ...facts }, index) => ({ node: nodeAt(index + 1, facts), paths: { ...NO_PATHS, ...paths }, predicted, leader }));
+    this.commands = commands.map(({ paths, predicted, leader = MAIN_SHELL, ...facts }, index) => ({
+      node: nodeAt(index + 1, facts),
+      paths: { ...NO_PATHS, ...paths },
+      predicted,
+      leader,
+    }));
     this.scheduler = new Scheduler({ ...DEFAULT_OPTIONS, ...options }, slots);
     this.send({ type: 'leader', leader: MAIN_SHELL, parent: 0 });
   }
@@ -40,15 +49,42 @@ class Schedule {
         if (action.type === 'run' && !action.snapshot) return [];
         const { line, arrival } = this.#arrivals.get(action.leader);
         this.#scouts.set(++this.#lastSnapshot, line);
-        return [{ type: 'snapshot', leader: action.leader, scout: this.#lastSnapshot, arrival, startedAt: this.now }];
+        return [
+          {
+            type: 'snapshot',
+            leader: action.leader,
+            scout: this.#lastSnapshot,
+            arrival,
+            startedAt: this.now,
+          },
+        ];
       }
       case 'admit-scout':
         return [this.#moveScout(action.scout, this.#scouts.get(action.scout), cause.leader)];
       case 'proceed':
-        return [this.#moveScout(action.heir ?? action.scout, this.#scouts.get(action.scout) + 1, action.leader)];
+        return [
+          this.#moveScout(
+            action.heir ?? action.scout,
+            this.#scouts.get(action.scout) + 1,
+            action.leader,
+          ),
+        ];
       case 'start':
-        this.attempts.push({ id: action.attempt, line: action.node.source.line, leader: action.leader, layers: action.layers, phase: 'running' });
-        return [{ type: 'progress', leader: action.leader, attempt: action.attempt, progress: progressOf() }];
+        this.attempts.push({
+          id: action.attempt,
+          line: action.node.source.line,
+          leader: action.leader,
+          layers: action.layers,
+          phase: 'running',
+        });
+        return [
+          {
+            type: 'progress',
+            leader: action.leader,
+            attempt: action.attempt,
+            progress: progressOf(),
+          },
+        ];
       case 'pause':
       case 'resume':
       case 'release':
@@ -63,7 +99,14 @@ class Schedule {
     const command = this.commands[line - 1];
     this.#scouts.set(scout, line);
     if (command?.leader !== leader) return { type: 'scout-gone', leader, scout };
-    return { type: 'announce', leader, scout, node: command.node, state: stateOf(command.predicted), paths: command.paths };
+    return {
+      type: 'announce',
+      leader,
+      scout,
+      node: command.node,
+      state: stateOf(command.predicted),
+      paths: command.paths,
+    };
   }
 
   #move(line, event) {
@@ -73,11 +116,17 @@ class Schedule {
 
   /** The latest attempt of a line. */
   attempt(line) {
-    return this.attempts.findLast((attempt) => attempt.line === line) ?? assert.fail(`line ${line} has had no attempt`);
+    return (
+      this.attempts.findLast((attempt) => attempt.line === line) ??
+      assert.fail(`line ${line} has had no attempt`)
+    );
   }
 
   linesIn(phase) {
-    return this.attempts.filter((attempt) => attempt.phase === phase).map(({ line }) => line).sort((a, b) => a - b);
+    return this.attempts
+      .filter((attempt) => attempt.phase === phase)
+      .map(({ line }) => line)
+      .sort((a, b) => a - b);
   }
 
   get running() {
@@ -86,12 +135,16 @@ class Schedule {
 
   /** The lines whose uncommitted files a line's latest attempt sees. */
   layersOf(line) {
-    return this.attempt(line).layers.map((layer) => this.attempts.find(({ id }) => id === layer).line);
+    return this.attempt(line).layers.map(
+      (layer) => this.attempts.find(({ id }) => id === layer).line,
+    );
   }
 
   /** The kinds of reason for which a line's attempts were given up. */
   discards(line) {
-    return this.#records('attempt', line).filter(({ fate }) => fate !== 'committed').map(({ reason }) => reason.kind);
+    return this.#records('attempt', line)
+      .filter(({ fate }) => fate !== 'committed')
+      .map(({ reason }) => reason.kind);
   }
 
   /** How the real shell passed a line. */
@@ -100,14 +153,22 @@ class Schedule {
   }
 
   #records(type, line) {
-    return this.actions.flatMap(({ event }) => (event?.type === type && event.line === line ? event : []));
+    return this.actions.flatMap(({ event }) =>
+      event?.type === type && event.line === line ? event : [],
+    );
   }
 
-  /** What the scheduler has said since the shell arrived at a line: "run", "validate" and "commit". */
+  /**
+   * What the scheduler has said since the shell arrived at a line: "run", "validate" and "commit".
+   */
   answers(line) {
     const { leader } = this.commands[line - 1];
     const since = this.actions.slice(this.#arrivals.get(leader).actionCount);
-    return since.filter((action) => action.leader === leader && ['run', 'validate', 'commit'].includes(action.type)).map(({ type }) => type);
+    return since
+      .filter(
+        (action) => action.leader === leader && ['run', 'validate', 'commit'].includes(action.type),
+      )
+      .map(({ type }) => type);
   }
 
   arrive(line, variables = this.commands[line - 1].predicted) {
@@ -120,18 +181,36 @@ class Schedule {
 
   done(line, status = 0) {
     const { node, leader } = this.commands[line - 1];
-    this.#move(line, { type: 'done', arrival: this.#arrivals.get(leader).arrival, node, status, startedAt: this.now, tookMs: MOVE_MS });
+    this.#move(line, {
+      type: 'done',
+      arrival: this.#arrivals.get(leader).arrival,
+      node,
+      status,
+      startedAt: this.now,
+      tookMs: MOVE_MS,
+    });
   }
 
   /** `reads` maps each path to the line whose layer supplied it, or to null for the real file. */
   progress(line, { reads = {}, ...facts }) {
-    const seen = Object.entries(reads).map(([path, provider]) => ({ path, provider: provider === null ? undefined : this.attempt(provider).id }));
-    this.#move(line, { type: 'progress', attempt: this.attempt(line).id, progress: progressOf({ ...facts, reads: seen }) });
+    const seen = Object.entries(reads).map(([path, provider]) => ({
+      path,
+      provider: provider === null ? undefined : this.attempt(provider).id,
+    }));
+    this.#move(line, {
+      type: 'progress',
+      attempt: this.attempt(line).id,
+      progress: progressOf({ ...facts, reads: seen }),
+    });
   }
 
   finish(line, facts) {
     this.attempt(line).phase = 'finished';
-    this.#move(line, { type: 'finished', attempt: this.attempt(line).id, result: resultOf({ uses: this.commands[line - 1].node.uses, ...facts }) });
+    this.#move(line, {
+      type: 'finished',
+      attempt: this.attempt(line).id,
+      result: resultOf({ uses: this.commands[line - 1].node.uses, ...facts }),
+    });
   }
 
   fail(line, cause) {

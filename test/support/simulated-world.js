@@ -1,9 +1,10 @@
-// A shell, scouts, sandboxes and files around the scheduler's core. Whatever could happen next is a move, and the caller picks one.
+// A shell, scouts, sandboxes and files around the scheduler's core. Whatever could happen next is a
+// move, and the caller picks one.
 const assert = require('node:assert/strict');
 const { createHash } = require('node:crypto');
 
 const { NO_PATHS, nodeAt, progressOf, resultOf, stateOf } = require('./nodes');
-const { PLACEHOLDER } = require('../../preprocessor/partial-order');
+const { PLACEHOLDER } = require('../../common/partial-order');
 const { Scheduler } = require('../../scheduler/scheduler');
 
 const LEADER = 1;
@@ -11,8 +12,15 @@ const FIRST_VARIABLES = { x: 'x', y: 'y' };
 
 /** What a command writes depends on all that it reads, so any stale input shows in the end. */
 function evaluate(command, line, variables, contents) {
-  const value = createHash('sha1').update(JSON.stringify([line, command.uses.map((name) => variables[name]), contents])).digest('hex').slice(0, 8);
-  return { value, status: command.mayFail && value < '8' ? 1 : 0, assigned: command.assigns ? { [command.assigns]: value } : {} };
+  const value = createHash('sha1')
+    .update(JSON.stringify([line, command.uses.map((name) => variables[name]), contents]))
+    .digest('hex')
+    .slice(0, 8);
+  return {
+    value,
+    status: command.mayFail && value < '8' ? 1 : 0,
+    assigned: command.assigns ? { [command.assigns]: value } : {},
+  };
 }
 
 /** A command that fails makes the script skip the next one. */
@@ -34,7 +42,12 @@ class Shell {
   }
 
   evaluate() {
-    return evaluate(this.command, this.line, this.variables, this.command.reads.map((path) => this.files[path]));
+    return evaluate(
+      this.command,
+      this.line,
+      this.variables,
+      this.command.reads.map((path) => this.files[path]),
+    );
   }
 
   writeFiles({ value }) {
@@ -67,17 +80,38 @@ class World {
   #lastSnapshot = 1_000_000;
 
   constructor(program, { slots, ...options }) {
-    Object.assign(this, { program, options, slots, shell: new Shell(program), scheduler: new Scheduler(options, slots) });
-    this.nodes = program.map(({ uses, assigns, pace }, index) => nodeAt(index + 1, { reads: uses, writes: assigns ? [{ name: assigns, how: 'set' }] : [], pace }));
+    Object.assign(this, {
+      program,
+      options,
+      slots,
+      shell: new Shell(program),
+      scheduler: new Scheduler(options, slots),
+    });
+    this.nodes = program.map(({ uses, assigns, pace }, index) =>
+      nodeAt(index + 1, {
+        reads: uses,
+        writes: assigns ? [{ name: assigns, how: 'set' }] : [],
+        pace,
+      }),
+    );
     this.send({ type: 'leader', parent: 0 });
   }
 
   /** As in the daemon, the answer to "validate" comes before any other event. */
   send(event) {
     for (let next = event; next; next = this.#replies.shift()) {
-      for (const action of this.scheduler.handle({ leader: LEADER, ...next, now: this.now })) this.#perform(action);
-      const busy = [...this.attempts.values()].filter(({ phase, paused }) => phase === 'running' && !paused).length;
-      if (this.options.slotsAreStrict) assert.ok(busy + Number(this.#leader.phase === 'running') <= this.slots, `${busy} attempts run in ${this.slots} slots`);
+      for (const action of this.scheduler.handle({ leader: LEADER, ...next, now: this.now })) {
+        this.#perform(action);
+      }
+      const busy = [...this.attempts.values()].filter(
+        ({ phase, paused }) => phase === 'running' && !paused,
+      ).length;
+      if (this.options.slotsAreStrict) {
+        assert.ok(
+          busy + Number(this.#leader.phase === 'running') <= this.slots,
+          `${busy} attempts run in ${this.slots} slots`,
+        );
+      }
     }
   }
 
@@ -93,8 +127,17 @@ class World {
       case 'validate':
         return this.#validate(attempt);
       case 'commit':
-        assert.deepEqual([attempt.line, attempt.validAt], [this.shell.line, this.#leader.arrival], 'a commit needs a validation at this arrival');
-        if (this.options.sandboxKilling && attempt.command.writes.length > 0) assert.ok([...this.attempts.values()].every(({ isAlive }) => !isAlive), 'a sandbox is alive during a commit');
+        assert.deepEqual(
+          [attempt.line, attempt.validAt],
+          [this.shell.line, this.#leader.arrival],
+          'a commit needs a validation at this arrival',
+        );
+        if (this.options.sandboxKilling && attempt.command.writes.length > 0) {
+          assert.ok(
+            [...this.attempts.values()].every(({ isAlive }) => !isAlive),
+            'a sandbox is alive during a commit',
+          );
+        }
         return this.#answer({ phase: 'committing', attempt });
       case 'admit-scout':
         return Object.assign(this.scouts.get(action.scout) ?? {}, { isMoving: true });
@@ -119,32 +162,69 @@ class World {
 
   #snapshot() {
     const scout = ++this.#lastSnapshot;
-    this.scouts.set(scout, { line: this.shell.line, variables: { ...this.shell.variables }, isMoving: false });
-    this.#inFlight.push({ type: 'snapshot', scout, arrival: this.#leader.arrival, startedAt: this.now });
+    this.scouts.set(scout, {
+      line: this.shell.line,
+      variables: { ...this.shell.variables },
+      isMoving: false,
+    });
+    this.#inFlight.push({
+      type: 'snapshot',
+      scout,
+      arrival: this.#leader.arrival,
+      startedAt: this.now,
+    });
   }
 
   #validate(attempt) {
     assert.equal(attempt.phase, 'finished');
-    const path = attempt.command.reads.find((read, index) => this.shell.files[read] !== attempt.contents[index]);
+    const path = attempt.command.reads.find(
+      (read, index) => this.shell.files[read] !== attempt.contents[index],
+    );
     if (path === undefined) attempt.validAt = this.#leader.arrival;
-    this.#replies.push({ attempt: attempt.id, ...(path === undefined ? { type: 'valid' } : { type: 'failed', cause: { kind: 'stale', path } }) });
+    this.#replies.push({
+      attempt: attempt.id,
+      ...(path === undefined
+        ? { type: 'valid' }
+        : { type: 'failed', cause: { kind: 'stale', path } }),
+    });
   }
 
   #proceed({ scout, heir, advice }) {
-    const { line, variables, isMoving } = this.scouts.get(scout) ?? assert.fail('advice for a scout that is gone');
+    const { line, variables, isMoving } =
+      this.scouts.get(scout) ?? assert.fail('advice for a scout that is gone');
     assert.ok(!isMoving, 'advice for a scout that is not at a node');
     const { assigns } = this.program[line - 1];
-    const guess = { status: advice.status ?? 0, assigned: assigns ? { [assigns]: PLACEHOLDER } : {} };
-    const { status, assigned } = advice.how === 'result' ? JSON.parse(advice.effects) : guess;
-    this.scouts.set(heir ?? scout, { line: lineAfter(line, status), variables: { ...variables, ...assigned }, isMoving: true });
+    const guess = {
+      status: advice.status ?? 0,
+      assigned: assigns ? { [assigns]: PLACEHOLDER } : {},
+    };
+    const { status, assigned } = advice.kind === 'result' ? JSON.parse(advice.effects) : guess;
+    this.scouts.set(heir ?? scout, {
+      line: lineAfter(line, status),
+      variables: { ...variables, ...assigned },
+      isMoving: true,
+    });
   }
 
   #start({ attempt: id, seed, node, layers }) {
-    const { line, variables } = this.scouts.get(seed) ?? assert.fail('a start from a seed that is gone');
+    const { line, variables } =
+      this.scouts.get(seed) ?? assert.fail('a start from a seed that is gone');
     assert.equal(line, node.source.line);
     const below = layers.map((layer) => this.attempts.get(layer));
-    assert.ok(below.every((layer) => layer.phase === 'finished' && layer.line < line), 'a layer must be a finished attempt of an earlier line');
-    this.attempts.set(id, { id, line, command: this.program[line - 1], variables, below, contents: [], phase: 'running', isAlive: true });
+    assert.ok(
+      below.every((layer) => layer.phase === 'finished' && layer.line < line),
+      'a layer must be a finished attempt of an earlier line',
+    );
+    this.attempts.set(id, {
+      id,
+      line,
+      command: this.program[line - 1],
+      variables,
+      below,
+      contents: [],
+      phase: 'running',
+      isAlive: true,
+    });
   }
 
   #stepAttempt(attempt) {
@@ -153,26 +233,58 @@ class World {
     if (path !== undefined) {
       const provider = below.findLast((layer) => layer.command.writes.includes(path));
       contents.push(provider ? provider.outcome.value : this.shell.files[path]);
-      return this.send({ type: 'progress', attempt: id, progress: progressOf({ reads: [{ path, provider: provider?.id }] }) });
+      return this.send({
+        type: 'progress',
+        attempt: id,
+        progress: progressOf({ reads: [{ path, provider: provider?.id }] }),
+      });
     }
-    if (command.isBarrier) return this.send({ type: 'failed', attempt: id, cause: { kind: 'barrier', detail: 'uses the network' } });
+    if (command.isBarrier) {
+      return this.send({
+        type: 'failed',
+        attempt: id,
+        cause: { kind: 'barrier', detail: 'uses the network' },
+      });
+    }
     if (!attempt.outcome) {
       attempt.outcome = evaluate(command, line, variables, contents);
-      return this.send({ type: 'progress', attempt: id, progress: progressOf({ writes: command.writes }) });
+      return this.send({
+        type: 'progress',
+        attempt: id,
+        progress: progressOf({ writes: command.writes }),
+      });
     }
     Object.assign(attempt, { phase: 'finished', isAlive: false });
     const { outcome } = attempt;
-    const missed = outcome.status === 0 ? [] : command.reads.filter((_, index) => contents[index] === undefined);
-    const facts = { status: outcome.status, changesVariables: Boolean(command.assigns), uses: this.nodes[line - 1].uses, effects: JSON.stringify(outcome) };
-    this.send({ type: 'finished', attempt: id, result: resultOf({ ...facts, writes: command.writes, missed }) });
+    const missed =
+      outcome.status === 0 ? [] : command.reads.filter((_, index) => contents[index] === undefined);
+    const facts = {
+      status: outcome.status,
+      changesVariables: Boolean(command.assigns),
+      uses: this.nodes[line - 1].uses,
+      effects: JSON.stringify(outcome),
+    };
+    this.send({
+      type: 'finished',
+      attempt: id,
+      result: resultOf({ ...facts, writes: command.writes, missed }),
+    });
   }
 
   #stepScout(id, scout) {
     const command = this.program[scout.line - 1];
     if (!command) return this.#loseScout(id);
     scout.isMoving = false;
-    const paths = command.namesFiles ? { ...NO_PATHS, reads: command.reads, outputs: command.writes } : NO_PATHS;
-    this.send({ type: 'announce', scout: id, node: this.nodes[scout.line - 1], state: stateOf(scout.variables), paths });
+    const paths = command.namesFiles
+      ? { ...NO_PATHS, reads: command.reads, outputs: command.writes }
+      : NO_PATHS;
+    this.send({
+      type: 'announce',
+      scout: id,
+      node: this.nodes[scout.line - 1],
+      state: stateOf(scout.variables),
+      paths,
+    });
   }
 
   #loseScout(id) {
@@ -187,16 +299,35 @@ class World {
     const node = this.nodes[shell.line - 1];
     if (leader.phase === 'between') {
       this.#leader = { phase: 'asking', arrival: leader.arrival + 1, startedAt: this.now };
-      return this.send({ type: 'arrive', arrival: leader.arrival + 1, node, watched: true, state: stateOf(shell.variables) });
+      return this.send({
+        type: 'arrive',
+        arrival: leader.arrival + 1,
+        node,
+        watched: true,
+        state: stateOf(shell.variables),
+      });
     }
-    if (leader.phase === 'running' && !leader.outcome) return shell.writeFiles((leader.outcome = shell.evaluate()));
+    if (leader.phase === 'running' && !leader.outcome) {
+      return shell.writeFiles((leader.outcome = shell.evaluate()));
+    }
     const isCommit = leader.phase === 'committing';
     const outcome = isCommit ? leader.attempt.outcome : leader.outcome;
     this.commits += Number(isCommit);
     shell.pass(outcome);
     leader.phase = 'between';
     const { arrival, startedAt } = leader;
-    this.send(isCommit ? { type: 'committed' } : { type: 'done', arrival, node, status: outcome.status, startedAt, tookMs: this.now - startedAt });
+    this.send(
+      isCommit
+        ? { type: 'committed' }
+        : {
+            type: 'done',
+            arrival,
+            node,
+            status: outcome.status,
+            startedAt,
+            tookMs: this.now - startedAt,
+          },
+    );
   }
 
   #bury(attempt) {
@@ -209,9 +340,19 @@ class World {
     const attempts = [...this.attempts.values()];
     return [
       ...(this.#inFlight.length > 0 ? [() => this.send(this.#inFlight.shift())] : []),
-      ...[...this.scouts].filter(([, { isMoving }]) => isMoving).map(([id, scout]) => () => this.#stepScout(id, scout)),
-      ...attempts.filter(({ phase, paused }) => phase === 'running' && !paused).map((attempt) => () => this.#stepAttempt(attempt)),
-      ...attempts.filter(({ phase, isAlive }) => phase === 'released' && isAlive).map((attempt) => () => this.#bury(attempt)),
+      ...[...this.scouts]
+        .filter(([, { isMoving }]) => isMoving)
+        .map(
+          ([id, scout]) =>
+            () =>
+              this.#stepScout(id, scout),
+        ),
+      ...attempts
+        .filter(({ phase, paused }) => phase === 'running' && !paused)
+        .map((attempt) => () => this.#stepAttempt(attempt)),
+      ...attempts
+        .filter(({ phase, isAlive }) => phase === 'released' && isAlive)
+        .map((attempt) => () => this.#bury(attempt)),
       ...(this.#leader.phase === 'asking' || !this.shell.command ? [] : [() => this.#stepLeader()]),
     ];
   }
@@ -225,8 +366,14 @@ class World {
     };
     return [
       ...(this.#leader.phase === 'committing' ? [refuse] : []),
-      ...(this.#leader.phase === 'asking' ? [() => this.send({ type: 'abandon', detail: '' })] : []),
-      ...live.map(({ id }) => () => this.send({ type: 'failed', attempt: id, cause: { kind: 'fault', detail: 'killed' } })),
+      ...(this.#leader.phase === 'asking'
+        ? [() => this.send({ type: 'abandon', detail: '' })]
+        : []),
+      ...live.map(
+        ({ id }) =>
+          () =>
+            this.send({ type: 'failed', attempt: id, cause: { kind: 'fault', detail: 'killed' } }),
+      ),
       ...[...this.scouts.keys()].map((id) => () => this.#loseScout(id)),
       ...[1, 2, 4].map((slots) => () => this.send({ type: 'tick', slots: (this.slots = slots) })),
     ];

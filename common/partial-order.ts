@@ -1,0 +1,113 @@
+/** The partial-order file: what the preprocessor knows about a script. See docs/formats.md. */
+
+export const PARTIAL_ORDER_VERSION = 1;
+
+/**
+ * What the scout assumes that a command has printed, until it is known. A number fits arithmetic
+ * and names alike.
+ */
+export const PLACEHOLDER = '7310045918';
+
+/** A node's text is cut off here. */
+export const LONGEST_TEXT = 200;
+
+export interface VariableWrite {
+  name: string;
+  /** "update" needs the old value; the others do not. "list" replaces a whole array. */
+  how: 'set' | 'list' | 'element' | 'append' | 'update';
+}
+
+export interface FileWord {
+  /** Source text, which bash can expand without side effects. */
+  word: string;
+  use: 'argument' | 'input' | 'output' | 'append';
+}
+
+/** What a node's text shows. */
+export interface Facts {
+  /** Every command name in it, with "" for one that is computed. */
+  commands: string[];
+  reads: string[];
+  writes: VariableWrite[];
+  files: FileWord[];
+  /** Redirects output to a file, named in `files` or not. */
+  writesFiles: boolean;
+  stages: number;
+  /** "instant": nothing to gain; "quick": probably so. */
+  pace: 'instant' | 'quick' | 'unknown';
+  /** Shell code that stands in for the node in the scout. */
+  guess: string;
+}
+
+export interface OrderNode extends Facts {
+  id: number;
+  line: number;
+  start: number;
+  end: number;
+  text: string;
+  /** The function that holds it. */
+  function?: string;
+  /** The innermost loop that holds it. */
+  loop?: number;
+  holdsLoop: boolean;
+  /**
+   * It notes the time in a variable that is later subtracted, so the script is timing what follows.
+   */
+  startsStopwatch: boolean;
+}
+
+export interface Loop {
+  id: number;
+  line: number;
+  parent?: number;
+}
+
+export interface PartialOrder {
+  version: typeof PARTIAL_ORDER_VERSION;
+  nodes: OrderNode[];
+  /** Control flow. A negative number is a point where paths meet, not a node. */
+  edges: [from: number, to: number][];
+  loops: Loop[];
+  /** Assignments outside nodes: the first variable's value goes into the second. */
+  flows: [from: string, to: string][];
+  /** Variables that decide, outside nodes, where the script goes. */
+  steering: string[];
+}
+
+export function parsePartialOrder(json: string): PartialOrder {
+  const order = JSON.parse(json) as Partial<Omit<PartialOrder, 'version'>> & { version?: unknown };
+  if (order.version !== PARTIAL_ORDER_VERSION) {
+    throw new Error(
+      `partial-order file has version ${String(order.version)}; ` +
+        `this hs reads version ${PARTIAL_ORDER_VERSION}`,
+    );
+  }
+  for (const key of ['nodes', 'edges', 'loops', 'flows', 'steering'] as const) {
+    if (!Array.isArray(order[key])) throw new Error(`partial-order file lacks the list "${key}"`);
+  }
+  return order as PartialOrder;
+}
+
+/** The nodes after which another node may run. */
+export function nodesWithFollowers(order: PartialOrder): Set<number> {
+  const sources = new Map<number, number[]>();
+  for (const [from, to] of order.edges) {
+    const known = sources.get(to);
+    if (known) known.push(from);
+    else sources.set(to, [from]);
+  }
+  const followed = new Set(
+    order.nodes.filter((node) => node.function !== undefined).map((node) => node.id),
+  );
+  const pending = order.nodes.map((node) => node.id);
+  for (let point = pending.pop(); point !== undefined; point = pending.pop()) {
+    for (const source of sources.get(point) ?? []) {
+      if (source < 0 && !followed.has(source)) pending.push(source);
+      followed.add(source);
+    }
+  }
+  return followed;
+}
+
+/** Whether a name among a node's `commands` is the builtin that exports variables. */
+export const isExport = (name: string): boolean => name === 'export';

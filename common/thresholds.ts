@@ -1,0 +1,10 @@
+/** Figures that several parts must agree on. The C parts get them through tools/generate.js. */
+
+/** A command that takes less than this cannot repay a sandbox. */
+export const SLOW_MS = 40;
+
+/** A disk with less than this to spare counts as full. */
+export const DISK_MARGIN = 1 << 20;
+
+/** hs does not copy a larger file into a sandbox. */
+export const LARGEST_COPIED = 16n << 20n;

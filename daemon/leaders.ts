@@ -1,0 +1,128 @@
+/** Speaks with the real shell, and with those of its subshells that are leaders too. */
+import { fromText } from '../common/bytes';
+import type { AttemptId } from '../executor/attempt/request';
+import type { GreetingOf } from '../protocol/schema/greeting';
+import {
+  type LeaderMessage,
+  leaderMessage,
+  type LeaderOrder,
+  leaderOrder,
+} from '../protocol/schema/leader';
+import type { LeaderId } from '../scheduler/messages';
+import type { Peer } from '../system/transport';
+import type { PreparedCommit } from './attempts';
+import type { Nodes } from './nodes';
+import type { Post } from './post';
+
+type MessageOf<Kind> = Extract<LeaderMessage, { kind: Kind }>;
+
+/** What the rest of the daemon has to hear before the scheduler does. */
+export interface LeaderListener {
+  arrives(leader: LeaderId, pausedUntilNs: bigint): void;
+  hasCommitted(attempt: AttemptId, stamps: ReadonlyMap<string, string>): void;
+  /** Returns the texts for the shell's stderr. */
+  finishes(nativeCount: number, endedAt: number): { explanation: string; complaints: string };
+  hasEnded(): void;
+}
+
+export class Leaders {
+  private readonly connected = new Map<LeaderId, { peer: Peer; committing?: AttemptId }>();
+
+  constructor(
+    private readonly nodes: Nodes,
+    private readonly post: Post,
+    private readonly listener: LeaderListener,
+  ) {}
+
+  isConnected(leader: LeaderId): boolean {
+    return this.connected.has(leader);
+  }
+
+  greet(peer: Peer, { leader, parent }: GreetingOf<'leader'>): void {
+    this.connected.set(leader, { peer });
+    peer.listen(leaderMessage, {
+      message: (message) => this.hear(leader, peer, message),
+      closed: () => {
+        this.connected.delete(leader);
+        this.post({ type: 'leader-gone', leader });
+      },
+    });
+    this.post({ type: 'leader', leader, parent });
+  }
+
+  send(leader: LeaderId, order: LeaderOrder): void {
+    this.connected.get(leader)?.peer.send(leaderOrder, order);
+  }
+
+  commit(leader: LeaderId, attempt: AttemptId, commit: PreparedCommit): void {
+    const connection = this.connected.get(leader);
+    if (connection) connection.committing = attempt;
+    this.send(leader, { kind: 'commit', ...commit });
+  }
+
+  private hear(leader: LeaderId, peer: Peer, message: LeaderMessage): void {
+    switch (message.kind) {
+      case 'arrive':
+        return this.onArrive(leader, message);
+      case 'done':
+        return this.onDone(leader, message);
+      case 'committed':
+        this.listener.hasCommitted(this.connected.get(leader)?.committing ?? -1, message.stamps);
+        return this.post({ type: 'committed', leader });
+      case 'refused':
+        return this.post({ type: 'refused', leader, detail: message.detail });
+      case 'abandon':
+        return this.post({ type: 'abandon', leader });
+      case 'finish':
+        return this.onFinish(peer, message);
+    }
+  }
+
+  private onArrive(
+    leader: LeaderId,
+    { arrival, node, watched, atUs, pausedUntilNs, state }: MessageOf<'arrive'>,
+  ): void {
+    this.listener.arrives(leader, pausedUntilNs);
+    this.post({
+      type: 'arrive',
+      leader,
+      arrival,
+      node: this.nodes.resolve(node),
+      watched,
+      state: state.size > 0 ? state : undefined,
+      now: atUs / 1000,
+    });
+  }
+
+  private onDone(leader: LeaderId, message: MessageOf<'done'>): void {
+    const { arrival, node, status, startedUs, tookUs, cpuUs, peakKb, width } = message;
+    const times = { startedAt: startedUs / 1000, tookMs: tookUs / 1000 };
+    const usage = {
+      cpuMs: cpuUs / 1000,
+      peakBytes: peakKb > 0 ? peakKb * 1024 : undefined,
+      width: width > 1 ? width : undefined,
+    };
+    this.post({
+      type: 'done',
+      leader,
+      arrival,
+      node: this.nodes.resolve(node),
+      status,
+      ...times,
+      usage,
+    });
+  }
+
+  private onFinish(peer: Peer, { nativeCount, endedUs }: MessageOf<'finish'>): void {
+    const { explanation, complaints } = this.listener.finishes(nativeCount, endedUs / 1000);
+    peer.send(leaderOrder, {
+      kind: 'farewell',
+      explanation: fromText(explanation),
+      complaints: fromText(complaints),
+    });
+    peer.listen(leaderMessage, {
+      message: () => undefined,
+      closed: () => this.listener.hasEnded(),
+    });
+  }
+}

@@ -1,0 +1,159 @@
+/** Measures what the running commands ask of the machine, and says how many more fit. */
+import { readdirSync } from 'node:fs';
+
+import { readKernelFile, statusOf } from '../system/machine';
+
+/** pidusage counts CPU time in ticks of 10 ms, so it needs an interval of many. */
+const USAGE_INTERVAL_MS = 500;
+/** A command that has been sampled this often changes its ways slowly. */
+const EAGER_SAMPLES = 6;
+const SETTLED_INTERVAL_MS = 230;
+const PAGE_BYTES = 4096;
+const IDLE_DEMAND = 0.2;
+const WAITING_DEMAND = 0.5;
+/** Positions among the fields that statusOf gives. */
+const [STATE, THREAD_COUNT, RESIDENT_PAGES] = [0, 17, 21];
+/**
+ * However idle they are, more commands than this at once are more likely to be in each other's way.
+ */
+const MOST_SLOTS_PER_CORE = 8;
+const MOST_PROCESSES_SAMPLED = 256;
+
+/** A command: the processes below one that belongs to hs or to the shell. */
+export interface MeasuredCommand {
+  /** Cores that it would use if it could. It is taken to want one until it shows otherwise. */
+  demand: number;
+  cpuShare: number;
+  bytes: number;
+  pids: number[];
+  samples: number;
+  sampledAt: number;
+}
+
+function threadsOf(pid: number): string[] {
+  try {
+    return readdirSync(`/proc/${pid}/task`);
+  } catch {
+    return [];
+  }
+}
+
+/** The processes below `root`, and how many of their threads are running or want to. */
+function survey(root: number): { pids: number[]; runnable: number; bytes: number } {
+  const pids = [root];
+  let [runnable, bytes] = [0, 0];
+  for (const pid of pids) {
+    const stat = statusOf(pid);
+    if (pid !== root) bytes += Number(stat?.[RESIDENT_PAGES] ?? 0) * PAGE_BYTES;
+    const threads = stat?.[THREAD_COUNT] === '1' ? [String(pid)] : threadsOf(pid);
+    for (const thread of threads) {
+      const state = (threads.length === 1 ? stat : statusOf(`${pid}/task/${thread}`))?.[STATE];
+      if (state === 'R' || state === 'D') runnable++;
+      const children =
+        readKernelFile(`/proc/${pid}/task/${thread}/children`)?.split(' ').filter(Boolean) ?? [];
+      if (pids.length < MOST_PROCESSES_SAMPLED) pids.push(...children.map(Number));
+    }
+  }
+  return { pids: pids.slice(1), runnable, bytes };
+}
+
+/** The demand falls fast for a command that has begun to wait, and otherwise follows slowly. */
+function smoothedDemand(demand: number, wanted: number): number {
+  const hasBegunToWait = wanted < WAITING_DEMAND && demand <= 1;
+  return demand + (wanted - demand) * (hasBegunToWait ? 0.6 : 0.3);
+}
+
+export class Load {
+  /** By the pid of a keeper or a leader. */
+  readonly commands = new Map<number, MeasuredCommand>();
+  private lastUsageAt = performance.now();
+
+  constructor(private readonly cores: number) {}
+
+  get hasWaitingCommand(): boolean {
+    return [...this.commands.values()].some(({ demand }) => demand < WAITING_DEMAND);
+  }
+
+  isIdle(pid: number): boolean {
+    return (this.commands.get(pid)?.demand ?? 1) < IDLE_DEMAND;
+  }
+
+  forget(pid: number): void {
+    this.commands.delete(pid);
+  }
+
+  /** With `isEager`, new commands are looked at every time. */
+  sample(roots: readonly number[], isEager: boolean): void {
+    const now = performance.now();
+    for (const pid of this.commands.keys()) if (!roots.includes(pid)) this.commands.delete(pid);
+    for (const root of roots) {
+      const command = this.commands.get(root) ?? {
+        demand: 1,
+        cpuShare: 0,
+        bytes: 0,
+        pids: [],
+        samples: 0,
+        sampledAt: now,
+      };
+      this.commands.set(root, command);
+      const isNew = isEager && command.samples < EAGER_SAMPLES;
+      if (!isNew && now - command.sampledAt < SETTLED_INTERVAL_MS) continue;
+      const { pids, runnable, bytes } = survey(root);
+      // The states show at once that a command waits. Its CPU time shows one that works in short
+      // bursts.
+      const wanted = Math.max(runnable, command.cpuShare);
+      const demand = smoothedDemand(command.demand, wanted);
+      Object.assign(command, { pids, bytes, demand, samples: command.samples + 1, sampledAt: now });
+    }
+    const isUsageDue = isEager && now - this.lastUsageAt > USAGE_INTERVAL_MS;
+    if (isUsageDue && roots.some((pid) => this.isIdle(pid))) {
+      this.lastUsageAt = now;
+      this.measureUsage().catch(() => undefined);
+    }
+  }
+
+  private async measureUsage(): Promise<void> {
+    const { default: pidusage } = await import('pidusage');
+    const commands = [...this.commands.values()];
+    const usage = await pidusage(
+      commands.flatMap((command) => command.pids),
+      { maxage: 4 * USAGE_INTERVAL_MS },
+    );
+    for (const command of commands) {
+      const processes = command.pids.flatMap((pid) => usage[pid] ?? []);
+      command.cpuShare = processes.reduce(
+        (sum, { cpu, elapsed }) => sum + (elapsed > USAGE_INTERVAL_MS ? cpu / 100 : 0),
+        0,
+      );
+      command.bytes = Math.max(
+        command.bytes,
+        processes.reduce((sum, { memory }) => sum + memory, 0),
+      );
+    }
+  }
+
+  /**
+   * `unmeasured` commands have only just started. `spareBytes` is the memory that attempts may
+   * still take.
+   */
+  slots(unmeasured: number, spareBytes: number): number {
+    const commands = [...this.commands.values()];
+    const count = commands.length + unmeasured;
+    const spareCores =
+      this.cores - unmeasured - commands.reduce((sum, command) => sum + command.demand, 0);
+    // Two short commands that share a core lose nothing, so it takes a whole core too many to pause
+    // one.
+    const byCores =
+      spareCores < -0.9 ? count - 1 : count + Math.max(Math.floor(spareCores + 0.45), 0);
+    return Math.max(
+      Math.min(byCores, this.byMemory(count, spareBytes), this.cores * MOST_SLOTS_PER_CORE),
+      1,
+    );
+  }
+
+  /** A new command is taken to need as much as the largest that is running. */
+  byMemory(count: number, spareBytes: number): number {
+    const largest = Math.max(1, ...[...this.commands.values()].map((command) => command.bytes));
+    return count + Math.max(Math.floor(spareBytes / largest), 0);
+  }
+}

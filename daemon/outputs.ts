@@ -1,0 +1,105 @@
+/** Everything that the daemon makes of a run's events. */
+import { writeFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
+
+import type { RunEvent } from '../common/events';
+import { describe } from '../common/reasons';
+import type * as Formats from '../report/formats';
+import { ProgressLine } from '../report/progress';
+import { Summary } from '../report/summary';
+import type { DaemonOptions } from './options';
+import { MOST_EVENTS_PER_RUN, type RunHistory } from './run-history';
+
+const ADVICE = 'If the jobs do not depend on each other, use --independent.';
+
+export class Outputs {
+  private readonly summary = new Summary();
+  private readonly progress: ProgressLine | undefined;
+  /** A copy for --report, which must work without a history too. */
+  private readonly events: RunEvent[] = [];
+  private eventCount = 0;
+  private doneCount = 0;
+  private owesNotice: boolean;
+
+  constructor(
+    private readonly options: DaemonOptions,
+    private readonly history: RunHistory,
+    private readonly slots: number,
+  ) {
+    this.owesNotice = options.isJobList;
+    try {
+      this.progress =
+        options.progress === undefined
+          ? undefined
+          : new ProgressLine(options.progress, options.startedAt);
+    } catch {
+      // After su, the terminal is open but belongs to someone else.
+    }
+  }
+
+  take(event: RunEvent): void {
+    this.history.take(event);
+    this.summary.take(event);
+    if (event.type === 'command') this.doneCount++;
+    if (event.type === 'command' && event.reason?.kind === 'barrier' && this.owesNotice) {
+      this.owesNotice = false;
+      writeFileSync(
+        2,
+        `hs-parallel: a job ran in order because ${describe(event.reason)}. ${ADVICE}\n`,
+      );
+    }
+    if (this.options.report !== undefined && ++this.eventCount <= MOST_EVENTS_PER_RUN) {
+      this.events.push(event);
+    }
+  }
+
+  /** `counts` is undefined while the script is stopped and the terminal is someone else's. */
+  showProgress(counts: (() => { running: number; ahead: number }) | undefined, now: number): void {
+    if (counts) this.progress?.show({ done: this.doneCount, ...counts() }, now);
+    else this.progress?.hide();
+  }
+
+  hideProgress(): void {
+    this.progress?.hide();
+  }
+
+  /** Returns the explanation, and what went wrong in writing the files. */
+  conclude(
+    endedAt: number,
+    nativeCount: number | undefined,
+  ): { explanation: string; complaints: string } {
+    const { stats, report, script, startedAt } = this.options;
+    let complaints = '';
+    const write = (option: string, work: () => void): void => {
+      try {
+        work();
+      } catch (error) {
+        complaints += `hs: ${option}: ${(error as Error).message}\n`;
+      }
+    };
+    this.hideProgress();
+    this.history.conclude(endedAt, report !== undefined);
+    if (stats !== undefined) {
+      write('--stats', () => writeFileSync(stats, this.summary.stats(nativeCount)));
+    }
+    const run = {
+      id: 0,
+      script,
+      startedAt,
+      endedAt,
+      slots: this.slots,
+      eventCount: this.events.length,
+      droppedCount: this.eventCount - this.events.length,
+    };
+    if (report !== undefined) {
+      write('--report', () =>
+        (createRequire(__filename)('./formats.js') as typeof Formats).writeReport(
+          report,
+          run,
+          this.events,
+        ),
+      );
+    }
+    return { explanation: this.summary.explanation(), complaints };
+  }
+}

@@ -1,0 +1,46 @@
+/** One fact about the files that an attempt relies on, with the evidence to check it. */
+import type { FileInfo } from '../../common/file-info';
+import type { Change } from './layer';
+
+/** `copy` is the local file that the attempt read in place of the real one. */
+export type ContentProof = { digest: string } | { copy: string } | 'stamp';
+
+export interface Observation {
+  /** "overwrite" and "append" rely only on the name being free or a plain file. */
+  use: 'read' | 'overwrite' | 'append';
+  /** Undefined for a name that was absent. */
+  info: FileInfo | undefined;
+  /** Set if an earlier attempt's layer supplied it. */
+  change?: Change;
+  /** It had not changed since before the attempt began. */
+  settled: boolean;
+  /**
+   * It is absent, but its folder changed between the attempt's open and the reading of the trace.
+   */
+  mayHaveExisted?: boolean;
+  /** For a folder that was listed: its stamp, or its names if layers touched them. */
+  listing?: { stamp: string } | { names: string };
+  /** For a folder of which only some names matter: the selection in programs/, and those names. */
+  selection?: { only: string; names: string };
+  wasRead?: boolean;
+  /** Its modification time was there for the program to compare. */
+  timeSeen?: boolean;
+  /** A program that is not known to ignore that time has looked the file up by name. */
+  timeAsked?: boolean;
+  /** What shows that a file still holds what was read, where its stamp does not. */
+  content?: ContentProof;
+  /** Set for a file on a network file system. */
+  network?: {
+    /** Those that a folder had before the attempt listed it. */
+    names?: readonly string[];
+    /** What `access` granted. */
+    permitted?: number;
+    attributesRead?: boolean;
+  };
+}
+
+/** By path. */
+export type Observations = ReadonlyMap<string, Observation>;
+
+/** The form in which an observation holds the names of a folder. */
+export const joinedNames = (names: readonly string[]): string => names.toSorted().join('/');

@@ -1,0 +1,50 @@
+/** The programs that copy, move, make and remove files. */
+import type { Sight } from '../common/access';
+import type { Family, Invocation } from './family';
+import { hasFlag } from './flags';
+
+const ARCHIVING_COPY = /\bcp\s+(?:-\S+\s+)*-\w*a/;
+
+/** Matches a call of the program with -r, -R or --recursive among its first options. */
+export function recursively(name: string): RegExp {
+  return new RegExp(String.raw`\b${name}\s+(?:-\S+\s+)*(?:-\w*[rR]|--recursive)`);
+}
+
+/** The order of a listing shows only in the names that --verbose prints. */
+function sightOfChange({ args }: Invocation): Sight {
+  return { sorts: !hasFlag(args, 'vc', '--verbose') };
+}
+
+const isVerbose = ({ args }: Invocation): boolean => hasFlag(args, 'v', '--verbose');
+
+function sightOfCopy(invocation: Invocation): Sight {
+  return { sorts: !isVerbose(invocation), owners: hasFlag(invocation.args, 'ap', '--preserve') };
+}
+
+export const fileTools: Family = {
+  programs: [
+    {
+      names: ['cp'],
+      hints: {
+        pace: 'reader',
+        endsWithTarget: true,
+        walksTree: new RegExp(`${ARCHIVING_COPY.source}|${recursively('cp').source}`),
+      },
+      rules: { sight: sightOfCopy },
+    },
+    {
+      names: ['mv'],
+      hints: { pace: 'chore' },
+      // With --verbose it says that it has copied.
+      rules: { sight: sightOfCopy, copiesAcrossDevices: (invocation) => !isVerbose(invocation) },
+    },
+    {
+      names: ['rm', 'chmod'],
+      hints: { pace: 'chore', walksTree: recursively('(?:rm|chmod)') },
+      rules: { sight: sightOfChange },
+    },
+    { names: ['chown'], hints: { walksTree: recursively('chown') } },
+    { names: ['mkdir'], hints: { pace: 'chore', ignoresContent: true } },
+    { names: ['ln', 'mkfifo', 'mktemp', 'rmdir', 'touch'], hints: { pace: 'chore' } },
+  ],
+};

@@ -1,0 +1,108 @@
+/** All families, and the questions that the rest of hs asks about them. */
+import { archivers } from './archivers';
+import { builders } from './builders';
+import { clocks } from './clocks';
+import type {
+  ConditionCheck,
+  Family,
+  FamilyRules,
+  HeaderFormat,
+  Hints,
+  Invocation,
+  NameFilter,
+  Rules,
+  Watcher,
+} from './family';
+import { fileTools } from './file-tools';
+import { git } from './git';
+import { gzip } from './gzip';
+import { identity } from './identity';
+import { listers } from './listers';
+import { perl } from './perl';
+import { processViewers } from './process-viewers';
+import { python } from './python';
+import { rsync } from './rsync';
+import { shells } from './shells';
+import { sleepers } from './sleep';
+import { textTools } from './text-tools';
+import { xargs } from './xargs';
+
+export const FAMILIES: readonly Family[] = [
+  archivers,
+  builders,
+  clocks,
+  fileTools,
+  git,
+  gzip,
+  identity,
+  listers,
+  perl,
+  processViewers,
+  python,
+  rsync,
+  shells,
+  sleepers,
+  textTools,
+  xargs,
+];
+
+const PROGRAMS = FAMILIES.flatMap(({ programs }) => programs);
+const BY_NAME = new Map(
+  PROGRAMS.flatMap((program) => program.names.map((name) => [name, program] as const)),
+);
+const FAMILY_RULES = FAMILIES.flatMap(({ rules }) => rules ?? []);
+
+export const hintsFor = (name: string): Hints => BY_NAME.get(name)?.hints ?? {};
+export const rulesFor = (name: string): Rules => BY_NAME.get(name)?.rules ?? {};
+
+export function namesWithRule(rule: keyof Rules): string[] {
+  return PROGRAMS.flatMap(({ names, rules }) => (rules?.[rule] ? names : []));
+}
+
+export function mayWalkTree(text: string): boolean {
+  return PROGRAMS.some(({ hints }) => hints?.walksTree?.test(text));
+}
+
+export function mayRunInRounds(text: string): boolean {
+  return PROGRAMS.some(({ hints }) => hints?.runsInRounds?.test(text));
+}
+
+export function mayUpdateCopy(text: string): boolean {
+  return PROGRAMS.some(({ rules }) => rules?.updatesCopy?.test(text));
+}
+
+export function watchersFor(invocation: Invocation): Watcher[] {
+  return [rulesFor(invocation.name), ...FAMILY_RULES].flatMap(
+    ({ watch }) => watch?.(invocation) ?? [],
+  );
+}
+
+function firstAnswer<Answer>(ask: (rules: FamilyRules) => Answer | undefined): Answer | undefined {
+  for (const rules of FAMILY_RULES) {
+    const answer = ask(rules);
+    if (answer !== undefined) return answer;
+  }
+  return undefined;
+}
+
+function named<Entry>(
+  name: string,
+  tableOf: (rules: FamilyRules) => Record<string, Entry> | undefined,
+): Entry {
+  const entry = firstAnswer((rules) => tableOf(rules)?.[name]);
+  if (entry === undefined) throw new Error(`no family of programs defines "${name}"`);
+  return entry;
+}
+
+export const sourceOfCache = (path: string): string | undefined =>
+  firstAnswer((rules) => rules.sourceOfCache?.(path));
+export const cacheOfSource = (path: string): string | undefined =>
+  firstAnswer((rules) => rules.cacheOfSource?.(path));
+export const isUpdatedCopy = (path: string): boolean =>
+  FAMILY_RULES.some(({ isCopy }) => isCopy?.(path));
+
+export const selectionNamed = (name: string): NameFilter =>
+  named(name, ({ selections }) => selections);
+export const headerNamed = (name: string): HeaderFormat => named(name, ({ headers }) => headers);
+export const conditionNamed = (name: string): ConditionCheck =>
+  named(name, ({ conditions }) => conditions);

@@ -1,0 +1,67 @@
+/** The rules as they apply to one run of a program. It keeps the name to itself. */
+import type { Access, Sight } from '../common/access';
+import type { Condition, Host, Invocation, Rules, Watcher } from './family';
+import { mayUpdateCopy, rulesFor, watchersFor } from './index';
+
+/** An option that makes a program update a copy comes early. */
+const MOST_SEARCHED_ARGUMENTS = 20;
+
+export class RunningProgram {
+  readonly objection: string | undefined;
+  readonly sight: Sight;
+  readonly sleeps: boolean;
+  readonly updatesCopy: boolean;
+  readonly copiesAcrossDevices: boolean;
+  private readonly rules: Rules;
+  private readonly watchers: readonly Watcher[];
+
+  constructor(invocation: Invocation, host: Host) {
+    const { name, args } = invocation;
+    this.rules = rulesFor(name);
+    this.watchers = watchersFor(invocation);
+    this.objection = this.rules.objection?.(invocation, host);
+    this.sight = this.rules.sight?.(invocation, host) ?? {};
+    this.sleeps = this.rules.sleeps ?? false;
+    this.updatesCopy = mayUpdateCopy([name, ...args.slice(0, MOST_SEARCHED_ARGUMENTS)].join(' '));
+    this.copiesAcrossDevices = this.rules.copiesAcrossDevices?.(invocation) ?? false;
+  }
+
+  /** Undefined if the mask says nothing about what the program wants. */
+  sightOfMask(mask: string): Sight | undefined {
+    return this.rules.sightOfMask?.(mask);
+  }
+
+  get routineStats(): number {
+    const [observed] = this.watchers.flatMap((watcher) => watcher.routineStats?.() ?? []);
+    return observed ?? this.rules.routineStats ?? Infinity;
+  }
+
+  ignoresPositionIn(path: string): boolean {
+    return this.watchers.some((watcher) => watcher.ignoresPositionIn?.(path));
+  }
+
+  get hasConditions(): boolean {
+    return this.watchers.some((watcher) => 'condition' in watcher);
+  }
+
+  conditions(): Condition[] {
+    return this.watchers.flatMap((watcher) => watcher.condition?.() ?? []);
+  }
+
+  /** These three return the accesses to record: see Watcher. */
+  begin(): Access[] {
+    return this.watchers.flatMap((watcher) => watcher.begin?.() ?? []);
+  }
+
+  pass(access: Access): Access[] {
+    let accesses = [access];
+    for (const watcher of this.watchers) {
+      accesses = accesses.flatMap((next) => watcher.pass?.(next) ?? next);
+    }
+    return accesses;
+  }
+
+  end(): Access[] {
+    return this.watchers.flatMap((watcher) => watcher.end?.() ?? []);
+  }
+}

@@ -1,0 +1,23 @@
+/** The small tools that scripts use for names, numbers and lines. */
+import type { Family } from './family';
+import { recursively } from './file-tools';
+
+const appends = (word: string): boolean => /^(-\w*a|--append)/.test(word);
+
+export const textTools: Family = {
+  programs: [
+    {
+      names: ['basename', 'dirname', 'readlink', 'realpath', 'tput', 'which'],
+      hints: { pace: 'instant' },
+    },
+    { names: ['expr'], hints: { pace: 'instant' }, rules: { calculates: true } },
+    { names: ['awk', 'bc'], rules: { calculates: true } },
+    { names: ['cut', 'fold', 'head', 'rev', 'sed', 'tail', 'tr', 'wc'], hints: { pace: 'filter' } },
+    { names: ['grep'], hints: { pace: 'filter', walksTree: recursively('grep') } },
+    { names: ['cat', 'seq', 'sort', 'uniq'], hints: { pace: 'reader' } },
+    {
+      names: ['tee'],
+      hints: { operandRedirection: (words) => (words.some(appends) ? '>>' : '>') },
+    },
+  ],
+};

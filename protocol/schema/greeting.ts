@@ -1,0 +1,16 @@
+/** The first message on every connection to the daemon. It says who is calling. */
+import { BIG_NUMBER, NUMBER, TEXT, union, type ValueOf } from '../codec';
+
+export const greeting = union('Greeting', 'GREETING', {
+  leader: { leader: NUMBER, parent: NUMBER },
+  /** A fork of a leader that offers to become its scout. */
+  snapshot: { leader: NUMBER, parent: NUMBER, arrival: NUMBER, startedUs: NUMBER, folder: TEXT },
+  /** A scout that has left a seed behind, and with it its old connection. */
+  scout: { scout: NUMBER },
+  keeper: { attempt: NUMBER, pid: NUMBER, startedNs: BIG_NUMBER },
+  /** A tracer that holds calls. `sandbox` is the name of its sandbox's folder. */
+  gate: { sandbox: TEXT },
+});
+
+export type Greeting = ValueOf<typeof greeting>;
+export type GreetingOf<Kind> = Extract<Greeting, { kind: Kind }>;

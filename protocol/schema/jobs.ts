@@ -1,0 +1,44 @@
+/** Job lists: what xargs and hs-parallel put on them, and what hs-job answers. */
+import { BYTES, listOf, NUMBER, struct, TEXT, union, type ValueOf } from '../codec';
+
+/** The last entry of xargs's list has no arguments. */
+export const jobEntry = struct('JobEntry', {
+  /** For stderr, before the job. */
+  text: BYTES,
+  /**
+   * From xargs: its status, or at first the pid of the lister. From hs-parallel: 1 to await a
+   * permit.
+   */
+  status: NUMBER,
+  arguments: listOf(TEXT),
+});
+
+/** The arguments that follow `hs-job --run`. An empty one is not set. */
+export const JOB_ARGUMENTS = [
+  'environmentFile',
+  'shell',
+  'timeoutMs',
+  'tries',
+  'niceness',
+  'verbose',
+  'sequence',
+  'slot',
+  'tag',
+  'inputFile',
+  'command',
+] as const;
+
+export const jobReport = union('JobReport', 'JOB', {
+  /** Its output waits for a permit. */
+  finished: {},
+  printed: {
+    startedMs: NUMBER,
+    tookMs: NUMBER,
+    printedBytes: NUMBER,
+    /** -1 after a timeout. */
+    status: NUMBER,
+    signal: NUMBER,
+  },
+});
+
+export type JobReport = ValueOf<typeof jobReport>;

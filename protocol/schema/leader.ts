@@ -1,0 +1,68 @@
+/** What a leader and the daemon say to each other. */
+import {
+  BIG_NUMBER,
+  BYTES,
+  FLAG,
+  NUMBER,
+  struct,
+  TEXT,
+  TEXT_MAP,
+  union,
+  type ValueOf,
+} from '../codec';
+import { commitPlan } from './commit';
+
+export const nodeReference = struct('NodeReference', {
+  id: NUMBER,
+  /**
+   * "FILE:LINE" for a node that the partial order lacks, and otherwise empty. A job has no file.
+   */
+  origin: TEXT,
+  /** Empty unless the daemon needs it. */
+  text: TEXT,
+});
+
+export const leaderMessage = union('LeaderMessage', 'LEADER', {
+  arrive: {
+    arrival: NUMBER,
+    node: nodeReference,
+    /** The node may be slow. */
+    watched: FLAG,
+    atUs: NUMBER,
+    /** The end of the script's last pause. */
+    pausedUntilNs: BIG_NUMBER,
+    /** Empty if the leader expects no attempt. */
+    state: TEXT_MAP,
+  },
+  /** It has run a node itself. */
+  done: {
+    arrival: NUMBER,
+    node: nodeReference,
+    status: NUMBER,
+    startedUs: NUMBER,
+    tookUs: NUMBER,
+    cpuUs: NUMBER,
+    peakKb: NUMBER,
+    width: NUMBER,
+  },
+  /** `stamps` are by path. */
+  committed: { stamps: TEXT_MAP },
+  refused: { detail: TEXT },
+  /** A signal has ended its wait. */
+  abandon: {},
+  finish: { nativeCount: NUMBER, endedUs: NUMBER },
+});
+
+export const leaderOrder = union('LeaderOrder', 'ORDER', {
+  /** `engaged`: report every node from now on, with the shell's state. */
+  run: { engaged: FLAG, takesSnapshot: FLAG },
+  /** Take a snapshot, and go on waiting. */
+  snapshot: {},
+  commit: { effects: BYTES, plan: commitPlan },
+  /** The answer to "finish", with texts for stderr. */
+  farewell: { explanation: TEXT, complaints: TEXT },
+});
+
+export type NodeReference = ValueOf<typeof nodeReference>;
+export type LeaderMessage = ValueOf<typeof leaderMessage>;
+export type LeaderOrder = ValueOf<typeof leaderOrder>;

@@ -1,0 +1,25 @@
+/**
+ * What bash prints when the runtime has it parse a text: a verdict, and then each top-level
+ * command.
+ */
+import { BIG_NUMBER, BYTES, listOf, NUMBER, struct, TEXT, union, type ValueOf } from '../codec';
+
+export const fitVerdict = union('FitVerdict', 'VERDICT', {
+  /** The stamp stands for the very file that was found to fit. */
+  fits: { bashStamp: BIG_NUMBER },
+  misfit: { why: TEXT },
+});
+
+export const parsedHook = struct('ParsedHook', { id: NUMBER, command: TEXT, text: TEXT });
+
+export const parsedCommand = struct('ParsedCommand', {
+  lastLine: NUMBER,
+  /** Its structure, line numbers and text, without hooks. */
+  form: BYTES,
+  hooks: listOf(parsedHook),
+  /** The hooks that would change what it does. */
+  misplaced: listOf(NUMBER),
+});
+
+export type ParsedHook = ValueOf<typeof parsedHook>;
+export type ParsedCommand = ValueOf<typeof parsedCommand>;

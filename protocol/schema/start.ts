@@ -1,0 +1,109 @@
+/** What hs's programs are given when they start. */
+import { BIG_NUMBER, BYTES, FLAG, listOf, NUMBER, struct, TEXT, type ValueOf } from '../codec';
+
+/** A hook's half, as the skeleton has it. `offset` is its place in the script. */
+export const hookHalf = struct('HookHalf', { offset: NUMBER, length: NUMBER, opens: FLAG });
+
+export const nodeEntry = struct('NodeEntry', {
+  /** The first word, if the node is a simple command and the word is literal. */
+  command: TEXT,
+  text: TEXT,
+  /** Or nothing follows it. Either way, no snapshot is worth its fork. */
+  looksCheap: FLAG,
+});
+
+/** All that the runtime needs to know about a script. */
+export const bundle = struct('Bundle', {
+  skeleton: BYTES,
+  insertions: listOf(hookHalf),
+  /** By number. */
+  nodes: listOf(nodeEntry),
+  partialOrder: BYTES,
+  /** Of the bash that the skeleton and the runtime were checked against. */
+  bashStamp: BIG_NUMBER,
+});
+
+export const preprocessorAnswer = struct('PreprocessorAnswer', {
+  /** Why plain bash should run the script; empty if it need not. */
+  plainBecause: TEXT,
+  machineIsToBlame: FLAG,
+  bundle,
+});
+
+/** A number that the user has not given is -1, and such a path is empty. */
+export const daemonSettings = struct('DaemonSettings', {
+  jobs: NUMBER,
+  window: NUMBER,
+  width: NUMBER,
+  debugLevel: NUMBER,
+  outputLimit: NUMBER,
+  diskLimit: NUMBER,
+  memoryLimit: NUMBER,
+  processLimit: NUMBER,
+  logPath: TEXT,
+  statsPath: TEXT,
+  reportPath: TEXT,
+  historyPath: TEXT,
+  /** For the status line. */
+  terminal: TEXT,
+  /** What the history knows the script by. */
+  scriptName: TEXT,
+  startedUs: NUMBER,
+  sandboxKilling: FLAG,
+  checkAllOnArrival: FLAG,
+  overlapSleep: FLAG,
+  usesStrace: FLAG,
+  /** The run is hs-parallel's. */
+  isJobList: FLAG,
+});
+
+/** The daemon finds this in the file of this name, in its run folder. */
+export const DAEMON_START_FILE = 'start';
+export const daemonStart = struct('DaemonStart', { settings: daemonSettings, partialOrder: BYTES });
+
+export const runtimeSettings = struct('RuntimeSettings', {
+  installDir: TEXT,
+  nodeProgram: TEXT,
+  /** Empty for the built-in tracer. */
+  straceProgram: TEXT,
+  /** HS_SCRATCH=..., for the supervisor's environment. */
+  scratchSetting: TEXT,
+  daemon: daemonSettings,
+  scriptIsArgument: FLAG,
+  immediately: FLAG,
+  explain: FLAG,
+  logging: FLAG,
+  /** For a report or a status line: the daemon hears of quick nodes too. */
+  recordsAll: FLAG,
+  /** At the end. The history is on a network file system, where an open file cannot be removed. */
+  awaitsDaemon: FLAG,
+  /** Into how many parts a command may be split. */
+  width: NUMBER,
+  annotations: BYTES,
+  /** The option that turns speculation off, if one does. */
+  inOrderBecause: TEXT,
+  script: BYTES,
+  bundle,
+});
+
+/** What the launcher has found out, on the doctor's stdin. A program that is missing is empty. */
+export const doctorStart = struct('DoctorStart', {
+  bash: TEXT,
+  usesStrace: FLAG,
+  strace: TEXT,
+  folderIsOnNetwork: FLAG,
+});
+
+/** The words by which the launcher and the doctor tell the faults of the sandbox's probe apart. */
+export const SCRATCH_ON_OVERLAY_FAULT = 'is on an overlay, which cannot hold sandboxes';
+export const SMALL_SCRATCH_FAULT = 'is smaller than 1 GiB, too small for sandboxes';
+export const STACKING_FAULT =
+  'the root is an overlay on an overlay, and the kernel stacks no third';
+export const CAPABILITIES_FAULT =
+  'this user holds capabilities that commands would lack in a user namespace';
+export const TRACER_FAULT = 'the tracer fails: ';
+
+export type NodeEntry = ValueOf<typeof nodeEntry>;
+export type PreprocessorAnswer = ValueOf<typeof preprocessorAnswer>;
+export type DaemonSettings = ValueOf<typeof daemonSettings>;
+export type DoctorStart = ValueOf<typeof doctorStart>;

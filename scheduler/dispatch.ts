@@ -1,0 +1,110 @@
+/**
+ * Shares out the slots: pauses and resumes attempts, starts those that are ready, and lets scouts
+ * go on.
+ */
+import type { Context } from './context';
+import { isWorthAttempt } from './policy/scout-advice';
+import { enoughReadySteps, mayExceedSlots, nextToStart } from './policy/slots';
+import type { AttemptState, Step } from './step';
+import type { Timeline } from './timeline';
+
+export class Dispatcher {
+  private freeSlots = 0;
+
+  constructor(private readonly context: Context) {}
+
+  /** `timelines` are in program order. `leaderCount` of them need a slot of their own. */
+  dispatch(timelines: readonly Timeline[], leaderCount: number): void {
+    this.freeSlots = this.context.slots - leaderCount;
+    this.shareAmongRunning(timelines);
+    const mayStart = !timelines.some((timeline) => this.needsNoSandboxes(timeline));
+    for (const timeline of timelines) {
+      const ready = mayStart ? this.sortOutPending(timeline) : [];
+      this.evictPassedOver(timeline, ready);
+      const stillReady = this.startWhatFits(timeline, ready);
+      timeline.scouting.advance(stillReady.length >= enoughReadySteps(this.context));
+      timeline.forecast.dropLeftovers(this.context.options.window);
+    }
+  }
+
+  private needsNoSandboxes({ position }: Timeline): boolean {
+    return (
+      position.tag === 'clearing' ||
+      (this.context.options.sandboxKilling && position.tag === 'committing')
+    );
+  }
+
+  private shareAmongRunning(timelines: readonly Timeline[]): void {
+    for (const { forecast, position } of timelines) {
+      for (const step of forecast.all()) {
+        if (step.phase.tag !== 'running') continue;
+        // The attempt that a leader waits for has that leader's slot.
+        const isAwaited = position.tag === 'waiting' && position.step === step;
+        const hasSlot = isAwaited || this.freeSlots > 0 || mayExceedSlots(step, this.context);
+        if (!isAwaited) this.freeSlots--;
+        // No slots at all means that the script has been stopped, as by Ctrl-Z.
+        this.setPaused(step.phase.attempt, !hasSlot || this.context.slots === 0);
+      }
+    }
+  }
+
+  private setPaused(attempt: AttemptState, paused: boolean): void {
+    if (paused !== attempt.paused) {
+      this.context.emit({ type: paused ? 'pause' : 'resume', attempt: attempt.id });
+    }
+    attempt.paused = paused;
+  }
+
+  /** Returns the steps that can start, and notes on the others what holds them back. */
+  private sortOutPending({ forecast, scouting }: Timeline): Step[] {
+    const { steps, leftovers } = forecast;
+    const canMakeRoom = this.freeSlots > 0 || leftovers.length > 0;
+    if (!canMakeRoom && scouting.scout.tag !== 'waiting') return [];
+    const enough = enoughReadySteps(this.context);
+    const ready: Step[] = [];
+    for (const step of steps) {
+      if (ready.length > enough) break;
+      if (step.phase.tag !== 'pending' || step.isStillBlocked) continue;
+      if (!isWorthAttempt(step, steps, this.context.profiles)) continue;
+      const obstacle = forecast.obstacleTo(step);
+      if (obstacle) step.noteObstacle(obstacle);
+      else ready.push(step);
+    }
+    return ready;
+  }
+
+  /** A leftover that the scout has passed over is only holding a slot. */
+  private evictPassedOver({ forecast, scouting }: Timeline, ready: readonly Step[]): void {
+    if (this.freeSlots > 0 || ready.length === 0) return;
+    const hasMovedOn = scouting.scout.tag === 'ended' || ready.length >= this.context.slots;
+    const passedOver = forecast.leftovers.findLast(({ phase }) => phase.tag === 'running');
+    if (!hasMovedOn || !passedOver) return;
+    forecast.remove(passedOver);
+    this.freeSlots++;
+  }
+
+  /** Returns the steps that are still waiting for a slot. */
+  private startWhatFits(
+    { forecast, scouting, position }: Timeline,
+    found: readonly Step[],
+  ): readonly Step[] {
+    const [first] = found;
+    if (!first) return found;
+    const real = position.tag === 'running' ? position : undefined;
+    const situation = {
+      isSurveying: scouting.isSurveying(first),
+      realMs: real ? this.context.now - real.decidedAt : 0,
+    };
+    let ready = found;
+    for (;;) {
+      const step = nextToStart(
+        { ...situation, ready, steps: forecast.steps, freeSlots: this.freeSlots },
+        this.context,
+      );
+      if (!step) return ready;
+      forecast.start(step, real?.arrivedAt);
+      this.freeSlots--;
+      ready = ready.filter((other) => other !== step);
+    }
+  }
+}

@@ -1,0 +1,55 @@
+/** What an attempt costs, and when that is too much. */
+import { SLOW_MS } from '../../common/thresholds';
+import type { Context } from '../context';
+import type { AttemptResult } from '../messages';
+import type { AttemptState, Step } from '../step';
+
+const MS_PER_CALL = 0.06;
+const MS_PER_WRITTEN_FILE = 0.15;
+/** What a sandbox and a tracer's start add to an attempt. */
+const START_MS = 15;
+/**
+ * Below this share of its time, tracing is never the reason to give a node of unknown length up.
+ */
+const TOLERATED_SHARE = 1 / 5;
+/** What a program is taken to need if it is unknown, and mostly waits for its tracer. */
+const UNKNOWN_PROGRAM_MS = 1000;
+
+/**
+ * What the sandbox has added to an attempt so far: in the tracer, in overlayfs and in the daemon.
+ */
+export function sandboxCostMs({ calls, writes }: AttemptState): number {
+  return MS_PER_CALL * calls + MS_PER_WRITTEN_FILE * writes.size;
+}
+
+/**
+ * Many calls at the start may be a big program loading. The programs that are known by name are all
+ * small.
+ */
+function assumedMs({ node }: Step, attempt: AttemptState, now: number): number {
+  const isMostlyTracing = sandboxCostMs(attempt) > (now - attempt.startedAt) * TOLERATED_SHARE;
+  if (!isMostlyTracing) return Infinity;
+  return node.pace === 'quick' ? 0 : UNKNOWN_PROGRAM_MS;
+}
+
+export function isTracingTooDear(
+  step: Step,
+  attempt: AttemptState,
+  { profiles, now }: Context,
+): boolean {
+  const expectedMs =
+    profiles.of(step.node).expectation(step.round).ms ?? assumedMs(step, attempt, now);
+  return sandboxCostMs(attempt) > Math.max(expectedMs / 2, SLOW_MS);
+}
+
+/** How long the real shell would have taken for an attempt that has just finished. */
+export function realDurationMs(
+  attempt: AttemptState,
+  { cpuMs }: AttemptResult,
+  now: number,
+): number {
+  const workMs = Math.max(now - attempt.startedAt - sandboxCostMs(attempt) - START_MS, 0);
+  // A busy machine slows a sandbox's start, which says nothing about the command.
+  const wasOnlyStarting = cpuMs < SLOW_MS && attempt.idleMs === 0 && workMs < 3 * SLOW_MS;
+  return wasOnlyStarting ? cpuMs / 2 : workMs;
+}

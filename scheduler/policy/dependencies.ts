@@ -1,0 +1,163 @@
+/**
+ * Which earlier steps a step has to wait for. Validation is what makes a result right; this only
+ * avoids wasted work.
+ */
+import { isWithin, nameOf, parentOf } from '../../common/paths';
+import type { AttemptId } from '../../executor/attempt/request';
+import { hintsFor, selectionNamed } from '../../programs';
+import type { Profiles } from '../profiles';
+import type { AttemptState, Hold, Step } from '../step';
+
+export function holdOn(producer: Step, path: string, until: Hold['until']): Hold {
+  return { until, reason: { kind: 'file', path, line: producer.node.source.line } };
+}
+
+/** Whether a step writes `path`, or only appends to it: as far as is known by now. */
+function writeOf(step: Step, path: string): 'writes' | 'appends' | undefined {
+  if (step.phase.tag === 'finished') {
+    const appends = step.phase.result.changes.get(path);
+    if (appends === undefined) return undefined;
+    return appends ? 'appends' : 'writes';
+  }
+  if (step.paths.appends.includes(path)) return 'appends';
+  return step.paths.outputs.includes(path) || step.attempt?.writes.has(path) ? 'writes' : undefined;
+}
+
+const mayWrite = ({ paths, phase }: Step): boolean =>
+  paths.outputs.length + paths.appends.length > 0 || 'attempt' in phase;
+
+function globMatcher(pattern: string): RegExp | undefined {
+  if (!/[*?]/.test(pattern)) return undefined;
+  const literal = pattern.replace(/[.+^${}()|[\]\\]/g, '\\$&');
+  return new RegExp(`^${literal.replace(/\*+/g, '[^/]*').replace(/\?/g, '[^/]')}$`);
+}
+
+/**
+ * Any tool may name a folder as the place for its own results. A file chore reads what is in it.
+ */
+function mayTakeIn({ node }: Step, path: string): boolean {
+  if (/[*?]/.test(path)) return true;
+  return node.pace === 'quick' && !node.commands.some((name) => hintsFor(name).ignoresContent);
+}
+
+/** An output of an unfinished step that a pattern or a folder would take in. */
+function outputBelow(earlier: Step, path: string): string | undefined {
+  const writes = earlier.attempt?.writes;
+  if (earlier.phase.tag === 'finished' || (earlier.paths.outputs.length === 0 && !writes?.size)) {
+    return undefined;
+  }
+  const glob = globMatcher(path);
+  return [...earlier.paths.outputs, ...(writes ?? [])].find((output) =>
+    glob ? glob.test(output) : isWithin(output, path),
+  );
+}
+
+const isOver = (step: Step, { until }: Hold): boolean =>
+  step.isGone || (until === 'finished' && step.phase.tag === 'finished');
+
+type Blocker = [producer: Step, hold: Hold];
+
+/** An earlier step that writes a file which the step names, or something below it. */
+function blockerOfPath(step: Step, path: string, writers: readonly Step[]): Blocker | undefined {
+  const writer = writers.findLast((other) => writeOf(other, path) !== undefined);
+  if (writer) {
+    const hold = holdOn(writer, path, writeOf(writer, path) === 'appends' ? 'gone' : 'finished');
+    if (!isOver(writer, hold)) return [writer, hold];
+  }
+  if (!mayTakeIn(step, path)) return undefined;
+  const sinceWriter = writers.slice(writer ? writers.indexOf(writer) : 0);
+  for (const other of sinceWriter.reverse()) {
+    const output = outputBelow(other, path);
+    if (output !== undefined) return [other, holdOn(other, output, 'finished')];
+  }
+  return undefined;
+}
+
+/** The last earlier step of a node that this one has needed in other rounds. */
+function habitualBlocker(
+  step: Step,
+  earlier: readonly Step[],
+  profiles: Profiles,
+): Blocker | undefined {
+  for (const [node, { path, isHabit }] of profiles.of(step.node).producers) {
+    const producer = isHabit
+      ? earlier.findLast((other) => other.node.source.node === node)
+      : undefined;
+    if (producer && !producer.result) return [producer, holdOn(producer, path, 'finished')];
+  }
+  return undefined;
+}
+
+/** The first thing that keeps a step from starting. `earlier` are the steps before it, in order. */
+export function blockerOf(
+  step: Step,
+  earlier: readonly Step[],
+  profiles: Profiles,
+): Blocker | undefined {
+  for (const [other, hold] of step.holds) {
+    if (!isOver(other, hold) && earlier.includes(other)) return [other, hold];
+  }
+  const writers = step.paths.reads.length === 0 ? [] : earlier.filter(mayWrite);
+  for (const path of step.paths.reads) {
+    const blocker = blockerOfPath(step, path, writers);
+    if (blocker) return blocker;
+  }
+  return habitualBlocker(step, earlier, profiles);
+}
+
+/** A file that `reader` has got from another attempt's layer. */
+export function pathTakenFrom(layer: AttemptId, reader: AttemptState): string | undefined {
+  if (!reader.layers.has(layer)) return undefined;
+  return [...reader.reads].find(([, provider]) => provider === layer)?.[0];
+}
+
+function hasListed({ reads, selections }: AttemptState, path: string): boolean {
+  const listing = `${parentOf(path)}/`;
+  if (reads.has(listing)) return true;
+  const selection = selections.get(listing);
+  return selection !== undefined && selectionNamed(selection)(nameOf(path), () => true);
+}
+
+/** A path that `writer` changes, and that `reader`'s attempt saw without that change. */
+export function conflictBetween(
+  writer: Step,
+  reader: Step,
+  order: readonly Step[],
+): string | undefined {
+  const [writing, reading] = [writer.attempt, reader.attempt];
+  if (!writing || !reading || reading.layers.has(writing.id)) return undefined;
+  const isFinal = writer.phase.tag === 'finished';
+  for (const path of writer.phase.tag === 'finished'
+    ? writer.phase.result.changes.keys()
+    : writing.writes) {
+    // A file that a running attempt has made may be gone again when it ends.
+    if (isFinal && hasListed(reading, path) && !reading.reads.has(path)) return path;
+    if (!reading.reads.has(path) || (!isFinal && reading.writes.has(path))) continue;
+    const provider = reading.reads.get(path);
+    const providerIndex =
+      provider === undefined ? -1 : order.findIndex((step) => step.attempt?.id === provider);
+    if (providerIndex < order.indexOf(writer)) return path;
+  }
+  return undefined;
+}
+
+/**
+ * The unfinished step that most probably makes one of the files that a failed attempt looked for.
+ */
+export function likelyProducer(
+  missed: readonly string[],
+  earlier: readonly Step[],
+): { step: Step; path: string; isNamed: boolean } | undefined {
+  const unfinished = earlier.filter((step) => step.phase.tag !== 'finished');
+  for (const step of unfinished.toReversed()) {
+    const named = [...step.paths.reads, ...step.paths.outputs, ...step.paths.appends];
+    const path = missed.find(
+      (absent) =>
+        named.some((name) => isWithin(name, absent) || name === parentOf(absent)) ||
+        writeOf(step, absent),
+    );
+    if (path !== undefined) return { step, path, isNamed: true };
+  }
+  const [step, path] = [unfinished.at(-1), missed[0]];
+  return step && path !== undefined ? { step, path, isNamed: false } : undefined;
+}

@@ -1,0 +1,445 @@
+// Every hint and rule in programs/, asked as the rest of hs asks, on a made-up machine.
+const assert = require('node:assert/strict');
+const { readdirSync } = require('node:fs');
+const { basename, join } = require('node:path');
+const { describe, test } = require('node:test');
+const { gzipSync } = require('node:zlib');
+
+require('./support/typescript');
+const { readingOf } = require('../common/access');
+const programs = require('../programs/index');
+const { RunningProgram } = require('../programs/running-program');
+
+const { FAMILIES, hintsFor, rulesFor } = programs;
+const FOLDER = join(__dirname, '../programs');
+const PROGRAMS = FAMILIES.flatMap((family) => family.programs);
+const HOST = { hasHiddenGroups: false, programContains: () => false, outputOf: () => undefined };
+
+/** `args` is split at spaces unless it is a list. */
+function start(name, args = '', { host, ...facts } = {}) {
+  const words = Array.isArray(args) ? args : args.split(' ').filter(Boolean);
+  const usual = { name, path: `/bin/${name}`, folder: '/work', isAlone: true, input: undefined };
+  return new RunningProgram({ ...usual, args: words, ...facts }, { ...HOST, ...host });
+}
+
+/** As in "owners times". A fact with a value reads "indexIn=.git/". */
+function factsOf(sight) {
+  const facts = Object.entries(sight).filter(([, value]) => value);
+  return facts
+    .map(([fact, value]) => (value === true ? fact : `${fact}=${value}`))
+    .sort()
+    .join(' ');
+}
+
+const accessOf = (kind, path, rest) => ({ kind, path, follows: true, error: undefined, ...rest });
+
+/** Each as "NAME KEY". A family's rule is under the name of its file. */
+const covered = new Set();
+
+function testEach(names, key, check) {
+  for (const name of names.split(' ')) {
+    covered.add(`${name} ${key}`);
+    test(`${name} ${key}`, () => check(name));
+  }
+}
+
+/** `answers` maps each question to what `ask` must give for it. */
+function testAnswers(names, key, ask, answers) {
+  testEach(names, key, (name) => {
+    const actual = Object.keys(answers).map((question) => [question, ask(name, question)]);
+    assert.deepEqual(Object.fromEntries(actual), answers);
+  });
+}
+
+function testHint(names, hint, value) {
+  testEach(names, `hints.${hint}`, (name) => assert.equal(hintsFor(name)[hint], value));
+}
+
+function testSight(names, answers) {
+  testAnswers(names, 'rules.sight', (name, args) => factsOf(start(name, args).sight), answers);
+}
+
+describe('hints', () => {
+  testHint(
+    'basename date dirname expr hostname id nproc readlink realpath tput',
+    'pace',
+    'instant',
+  );
+  testHint('uname which whoami', 'pace', 'instant');
+  testHint('cut fold grep head rev sed tail tr wc', 'pace', 'filter');
+  testHint('chmod ln mkdir mkfifo mktemp mv rm rmdir touch', 'pace', 'chore');
+  testHint('cat cp find ls seq sort stat uniq', 'pace', 'reader');
+  testHint('find ls', 'listsNames', true);
+  testHint('cp', 'endsWithTarget', true);
+  testHint('mkdir', 'ignoresContent', true);
+
+  const walksTree = (name, args) => programs.mayWalkTree(`${name} ${args}`);
+  testAnswers('chmod chown cp grep rm', 'hints.walksTree', walksTree, {
+    '-R a b': true,
+    '-v -fr a': true,
+    '--recursive a': true,
+    '-f a b': false,
+  });
+  testAnswers('cp', 'hints.walksTree', walksTree, { '-a a b': true, '-p a b': false });
+
+  const runsInRounds = (name, args) => programs.mayRunInRounds(`${name} ${args}`);
+  testAnswers('xargs', 'hints.runsInRounds', runsInRounds, {
+    '-n 1 job': true,
+    '-I@ job @': true,
+    '--max-lines=2 job': true,
+    '-n 1 -P 4 job': false,
+    'job | head -n 1': false,
+  });
+
+  const redirection = (name, args) => hintsFor(name).operandRedirection([name, ...args.split(' ')]);
+  testAnswers('tee', 'hints.operandRedirection', redirection, {
+    data: '>',
+    '-ia log': '>>',
+    '--append log': '>>',
+  });
+
+  const objection = (name, text) => hintsFor(name).objection(name, text);
+  testAnswers('date', 'hints.objection', objection, {
+    'echo "$(date +%F)"': undefined,
+    'date -I': undefined,
+    date: 'reads the clock (date)',
+    'date +%F; date +%T': 'reads the clock (date)',
+  });
+  testEach('cal hwclock ncal uptime', 'hints.objection', (name) => {
+    assert.equal(objection(name, name), `reads the clock (${name})`);
+  });
+});
+
+describe('what programs see', () => {
+  const ARCHIVING = 'owners stores times';
+  testSight('7z 7za 7zr bsdtar jar mksquashfs pax rsync zip', { 'a b': ARCHIVING });
+  testSight('tar', {
+    'cf a.tar d': ARCHIVING,
+    '-cf a.tar logs': ARCHIVING,
+    'cgf list a.tar d': `identity ${ARCHIVING}`,
+    '-c --listed-incremental=list d': `identity ${ARCHIVING}`,
+  });
+  testSight('cpio', {
+    '-i': ARCHIVING,
+    '-ov': `identity ${ARCHIVING}`,
+    '--create': `identity ${ARCHIVING}`,
+  });
+  testSight('gmake make ninja snakemake', { all: 'times' });
+  testSight('git', { status: 'indexIn=.git/ owners times' });
+  testSight('cp mv', {
+    'a b': 'sorts',
+    '-v a b': '',
+    '-a a b': 'owners sorts',
+    '--preserve=all --verbose a b': 'owners',
+  });
+  testSight('chmod rm', { '-R d': 'sorts', '-Rv d': '', '-c d': '', '--verbose d': '' });
+  testSight('du', { d: 'identity' });
+  testSight('ls', { '-l': 'sorts', '-U': '', '-f': '', '--sort=none': '' });
+  testSight('find', {
+    '. -name a': '',
+    '. -mmin 5': 'times',
+    '. -newer a': 'times',
+    '. -nouser': 'owners',
+    '. -gid 0': 'owners',
+    '. -inum 5': 'identity',
+    '. -atime 5': 'identity',
+    '. -newerct today': 'identity times',
+    '. -printf %p': 'owners prints times',
+    '. -fprintf out %i': 'identity owners prints times',
+  });
+  testSight('gzip pigz', {
+    f: 'storesInHeader=gzip times',
+    '-S .z f': 'storesInHeader=gzip times',
+    '-n f': 'storesInHeader=gzip',
+    '-d f.gz': 'storesInHeader=gzip',
+    'f g': 'times',
+    '-r d': 'times',
+  });
+  testAnswers(
+    'gzip pigz',
+    'rules.sight',
+    (name, args) => start(name, args, { isAlone: false }).sight.storesInHeader,
+    { f: 'gzip', '-c f': undefined, '--to-stdout f': undefined, '-9': undefined },
+  );
+
+  testAnswers(
+    'bash dash sh test [',
+    'rules.sight',
+    (name, code) => factsOf(start(name, [code]).sight),
+    {
+      'echo *': 'sorts',
+      '[ a -nt b ]': 'sorts times',
+      '-ot': 'sorts times',
+      '[ -O a ]': 'owners sorts',
+      'cc -O a.c': 'sorts',
+    },
+  );
+  testEach('bash sh', 'rules.sight', (name) => {
+    const sorts = (programContains) => start(name, '', { host: { programContains } }).sight.sorts;
+    assert.equal(
+      sorts((path, text) => path === `/bin/${name}` && text === 'GLOBSORT'),
+      false,
+    );
+    assert.equal(
+      sorts(() => undefined),
+      false,
+    );
+  });
+
+  testAnswers(
+    'ls stat',
+    'rules.sightOfMask',
+    (name, mask) => factsOf(start(name).sightOfMask(mask)),
+    {
+      STATX_MODE: '',
+      STATX_SIZE: 'prints',
+      STATX_MTIME: 'prints times',
+      'STATX_MODE|STATX_GID': 'owners',
+      STATX_INO: 'identity',
+      STATX_CTIME: 'identity',
+      0: 'identity',
+    },
+  );
+});
+
+describe('other rules of programs', () => {
+  const objection = (name, args) => start(name, args).objection;
+  testAnswers('date', 'rules.objection', objection, {
+    '-u +%F': undefined,
+    '-d yesterday -I': undefined,
+    '': 'reads the clock (date)',
+    '+%s': 'reads the clock (date)',
+    '-d 12:00 +%F': 'reads the clock (date)',
+  });
+  testEach('cal hwclock ncal uptime', 'rules.objection', (name) => {
+    assert.equal(objection(name), `reads the clock (${name})`);
+  });
+  testEach('groups id', 'rules.objection', (name) => {
+    assert.equal(objection(name), undefined);
+    assert.equal(
+      start(name, '', { host: { hasHiddenGroups: true } }).objection,
+      "lists the user's groups",
+    );
+  });
+
+  const updatesCopy = (name, args) => start(name, args).updatesCopy;
+  testAnswers('bsdtar tar', 'rules.updatesCopy', updatesCopy, {
+    'uf a.tar f': true,
+    '-cf a.tar -g list d': true,
+    '-f a.tar --update f': true,
+    'cf a.tar f': false,
+  });
+  testAnswers('7z 7za ar jar zip', 'rules.updatesCopy', updatesCopy, {
+    'u a f': true,
+    '-ru a f': true,
+    '-r a f': false,
+  });
+  testAnswers('rsync', 'rules.updatesCopy', updatesCopy, { 'a b': true });
+
+  testAnswers(
+    'mv',
+    'rules.copiesAcrossDevices',
+    (name, args) => start(name, args).copiesAcrossDevices,
+    { 'a b': true, '-v a b': false },
+  );
+  testEach('perl', 'rules.routineStats', (name) => assert.equal(start(name).routineStats, 0));
+  testEach('sleep', 'rules.sleeps', (name) => assert.equal(start(name, '1').sleeps, true));
+
+  const LISTED = {
+    seesProcesses: 'fuser htop killall lsof pgrep pidof pidwait pkill ps pstree top',
+    printsTime: 'date',
+    calculates: 'awk bc expr',
+  };
+  for (const [rule, names] of Object.entries(LISTED)) {
+    testEach(names, `rules.${rule}`, (name) => assert.equal(rulesFor(name)[rule], true));
+    test(`the names with ${rule}`, () =>
+      assert.equal(programs.namesWithRule(rule).sort().join(' '), names));
+  }
+
+  testEach('date', 'rules.watch', (name) => {
+    const date = start(name, '+%F');
+    assert.ok(date.hasConditions);
+    date.pass({ ...readingOf('/etc/localtime'), error: 'ENOENT' });
+    assert.deepEqual(date.conditions(), ['same day everywhere']);
+    assert.deepEqual(date.pass(readingOf('/etc/localtime')), [readingOf('/etc/localtime')]);
+    assert.deepEqual(date.conditions(), ['same day here']);
+  });
+  testEach('gzip pigz', 'rules.watch', (name) => {
+    const input = '/work/f';
+    assert.deepEqual(start(name, '-9', { input }).begin(), [
+      readingOf(input, { times: true, storesInHeader: 'gzip' }),
+    ]);
+    assert.deepEqual(start(name, 'other', { input }).begin(), []);
+    assert.deepEqual(start(name).begin(), []);
+  });
+
+  test('an unknown program has none', () => {
+    const unknown = start('unheard-of', '-u a');
+    assert.deepEqual([hintsFor('unheard-of'), rulesFor('unheard-of'), unknown.sight], [{}, {}, {}]);
+    for (const fact of ['sleeps', 'updatesCopy', 'copiesAcrossDevices', 'hasConditions']) {
+      assert.equal(unknown[fact], false, fact);
+    }
+    assert.deepEqual([unknown.objection, unknown.sightOfMask('0')], [undefined, undefined]);
+    assert.equal(unknown.routineStats, Infinity);
+  });
+});
+
+describe('rules of families', () => {
+  testAnswers('archivers', 'isCopy', (_, path) => programs.isUpdatedCopy(path), {
+    '/a.tar': true,
+    '/a.tgz': true,
+    '/a.zip': true,
+    '/a.tar/f': false,
+  });
+
+  const minutes = (count) => Date.UTC(2030, 0, 1, 12, count);
+  const CHANGED = 'reads the date, which may have changed since';
+  const utcDay = (_, [, seconds]) => new Date(seconds.slice(1) * 1000).toISOString().slice(0, 10);
+  const after = (condition, outputOf) => (_, count) => {
+    const times = { startedMs: minutes(0), nowMs: minutes(Number(count)) };
+    return programs.conditionNamed(condition)(times, { ...HOST, outputOf });
+  };
+  testAnswers('clocks', 'conditions.same day everywhere', after('same day everywhere', utcDay), {
+    14: undefined,
+    16: CHANGED,
+  });
+  testAnswers('clocks', 'conditions.same day here', after('same day here', utcDay), {
+    16: undefined,
+    720: CHANGED,
+  });
+  testAnswers('clocks', 'conditions.same day here', after('same day here', HOST.outputOf), {
+    14: undefined,
+    16: CHANGED,
+  });
+
+  testEach('gzip', 'headers.gzip', () => {
+    const { length, secondsIn, patchFor } = programs.headerNamed('gzip');
+    const header = gzipSync('text').subarray(0, length);
+    const { offset, bytes } = patchFor(0x01020304n);
+    bytes.copy(header, offset);
+    assert.equal(header.toString('hex'), '1f8b080004030201');
+    assert.equal(secondsIn(header), 0x01020304n);
+    const refused = {
+      short: '1f8b0800',
+      'with a checksum': '1f8b080204030201',
+      other: '504b030404030201',
+    };
+    for (const [what, hex] of Object.entries(refused)) {
+      assert.equal(secondsIn(Buffer.from(hex, 'hex')), undefined, what);
+    }
+  });
+
+  test('a name that no family defines is an error', () => {
+    assert.throws(() => programs.headerNamed('unheard-of'), /no family/);
+  });
+});
+
+describe('Python', () => {
+  const MODULES = 'python modules';
+  const stat = (path) => accessOf('stat', path, { sight: {} });
+  const list = (path) => accessOf('list', path, { sight: {} });
+  const firstImportFrom = (folder) => [
+    stat(folder),
+    stat(folder),
+    stat(folder),
+    readingOf(folder),
+    list(folder),
+  ];
+  const listAgain = (folder) => [stat(folder), readingOf(folder), list(folder)];
+  const START = [readingOf('/bin/pyvenv.cfg'), ...firstImportFrom('/lib')];
+
+  /** Which names matter in each listing of `folder`. */
+  function selections(folder, accesses, python = start('python3', '-c pass')) {
+    const recorded = [...accesses.flatMap((access) => python.pass(access)), ...python.end()];
+    assert.equal(recorded.length, accesses.length);
+    const listings = recorded.filter(({ kind, path }) => kind === 'list' && path === folder);
+    return listings.map(({ only }) => only ?? 'all');
+  }
+
+  testEach('python', 'watch', () => {
+    const imported = [...START, ...firstImportFrom('/work')];
+    const relisted = [...imported, ...listAgain('/work')];
+    assert.deepEqual(selections('/work', imported), [MODULES]);
+    assert.deepEqual(selections('/work', [...relisted, stat('/lib')]), [MODULES, MODULES]);
+    assert.deepEqual(selections('/work', [...relisted, stat('/work/f')]), [MODULES, 'all']);
+    assert.deepEqual(selections('/work', relisted), [MODULES, 'all']);
+    assert.deepEqual(selections('/work', [...START, ...listAgain('/work')]), ['all']);
+    assert.deepEqual(selections('/work', firstImportFrom('/work')), ['all']);
+  });
+
+  test("only the script's folder is searched for modules", () => {
+    const accesses = [...START, ...firstImportFrom('/work/src')];
+    assert.deepEqual(selections('/work/src', accesses), ['all']);
+    assert.deepEqual(selections('/work/src', accesses, start('python3', '-u src/a.py')), [MODULES]);
+    assert.deepEqual(
+      selections('/work/src', accesses, start('tool', 'a', { path: '/work/src/tool' })),
+      [MODULES],
+    );
+  });
+
+  test('its first question about a stream, and its position in a log, are routine', () => {
+    const python = start('tool');
+    const answers = () => [
+      python.routineStats,
+      ...['/a.log', '/catalog'].map((path) => python.ignoresPositionIn(path)),
+    ];
+    assert.deepEqual(answers(), [Infinity, false, false]);
+    python.pass(START[0]);
+    assert.deepEqual(answers(), [1, true, false]);
+  });
+
+  const mayBeModule = (_, name) =>
+    programs.selectionNamed(MODULES)(name.replace('/', ''), () => !name.endsWith('/'));
+  testAnswers('python', `selections.${MODULES}`, mayBeModule, {
+    'a.py': true,
+    'a.pyc': true,
+    'a.abi3.so': true,
+    'package/': true,
+    output: false,
+    'a.txt': false,
+    'a.b.py': false,
+    '__pycache__/': false,
+  });
+  testAnswers('python', 'sourceOfCache', (_, path) => programs.sourceOfCache(path), {
+    '/d/__pycache__/a.cpython-311.pyc': '/d/a.py',
+    '/d/a.pyc': undefined,
+    '/d/a.py': undefined,
+  });
+  testAnswers('python', 'cacheOfSource', (_, path) => programs.cacheOfSource(path), {
+    '/d/a.py': '/d/__pycache__',
+    '/d/a.txt': undefined,
+  });
+});
+
+test('no name is in two entries', () => {
+  const names = PROGRAMS.flatMap((program) => program.names);
+  assert.deepEqual(
+    names.filter((name, index) => names.indexOf(name) !== index),
+    [],
+  );
+});
+
+function keysOfProgram({ names, hints = {}, rules = {} }) {
+  const keys = [
+    ...Object.keys(hints).map((key) => `hints.${key}`),
+    ...Object.keys(rules).map((key) => `rules.${key}`),
+  ];
+  return names.flatMap((name) => keys.map((key) => `${name} ${key}`));
+}
+
+function keysOfFamily(family) {
+  const isExporter = (file) => Object.values(require(join(FOLDER, file))).includes(family);
+  const name = basename(readdirSync(FOLDER).find(isExporter), '.ts');
+  return Object.entries(family.rules ?? {}).flatMap(([key, rule]) => {
+    if (typeof rule === 'function') return `${name} ${key}`;
+    return Object.keys(rule).map((entry) => `${name} ${key}.${entry}`);
+  });
+}
+
+test('every hint and rule has a case', () => {
+  const keys = [...PROGRAMS.flatMap(keysOfProgram), ...FAMILIES.flatMap(keysOfFamily)];
+  assert.deepEqual(
+    keys.filter((key) => !covered.has(key)),
+    [],
+  );
+});
