@@ -56,7 +56,10 @@ export class RunningProgram {
   pass(access: Access): Access[] {
     let accesses = [access];
     for (const watcher of this.watchers) {
-      accesses = accesses.flatMap((next) => watcher.pass?.(next) ?? next);
+      // This runs for every traced call, and flatMap is slow.
+      const passed: Access[] = [];
+      for (const next of accesses) passed.push(...(watcher.pass?.(next) ?? [next]));
+      accesses = passed;
     }
     return accesses;
   }

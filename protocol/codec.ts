@@ -100,15 +100,16 @@ function shapesOf(fields: Fields): Shapes {
 }
 
 function encodeFields(fields: Fields, value: Record<string, unknown>): string[] {
-  return Object.entries(fields).map(([name, codec]) => codec.encode(value[name]));
+  const sent: string[] = [];
+  for (const name in fields) sent.push((fields[name] as Codec<unknown>).encode(value[name]));
+  return sent;
 }
 
 function decodeFields(fields: Fields, sent: readonly string[]): Record<string, unknown> {
   const value: Record<string, unknown> = {};
   let index = 0;
-  for (const [name, codec] of Object.entries(fields)) {
-    value[name] = codec.decode(sent[index++] ?? '');
-  }
+  for (const name in fields)
+    value[name] = (fields[name] as Codec<unknown>).decode(sent[index++] ?? '');
   return value;
 }
 
