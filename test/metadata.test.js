@@ -111,7 +111,8 @@ describeCases('times', {
     prints: /^1$/m,
     ahead: [2],
     discarded: { 3: /needs \S*\/f/ },
-    skip: unlessInstalled('rsync'),
+    // Without root it runs in order before it gets that far, for looking at root's own files.
+    skip: unlessInstalled('rsync') || (process.geteuid() !== 0 && 'needs root'),
   },
   "tar's list for incremental backups": {
     setup: 'mkdir data; echo x > data/f',

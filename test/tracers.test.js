@@ -27,13 +27,13 @@ const CASES = {
   },
   'a folder that was entered through a link that then changes': {
     script: lines(
-      'hold -c "chmod +x a/f"',
+      'hold touch a/f',
       python(
-        'import os; os.chdir("link"); os.remove("../link"); os.symlink("b", "../link"); print(os.access("f", os.X_OK))',
+        'import os; os.chdir("link"); os.remove("../link"); os.symlink("b", "../link"); print(os.access("f", os.F_OK))',
       ),
       ':',
     ),
-    setup: 'mkdir a b; touch a/f b/f; ln -s a link',
+    setup: 'mkdir a b; ln -s a link',
     prints: /True/,
     discarded: { 2: /needs .*\/a\/f/ },
   },
