@@ -108,8 +108,9 @@ function encodeFields(fields: Fields, value: Record<string, unknown>): string[] 
 function decodeFields(fields: Fields, sent: readonly string[]): Record<string, unknown> {
   const value: Record<string, unknown> = {};
   let index = 0;
-  for (const name in fields)
+  for (const name in fields) {
     value[name] = (fields[name] as Codec<unknown>).decode(sent[index++] ?? '');
+  }
   return value;
 }
 
