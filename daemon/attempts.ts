@@ -213,8 +213,8 @@ export class Attempts {
     const couldStandIn = appends.allows(path) && findings.appended.has(path);
     if (couldStandIn) appends.noteOnlyAppended(path);
     const wasShared = cause.kind === 'stale' && this.setting.layout.unshare(path);
-    if (wasShared) return { kind: 'setup', detail: `needs a fresh view of ${path}` };
-    return couldStandIn ? { kind: 'setup', detail: `appends to ${path}` } : cause;
+    if (wasShared) return needsSetup(`needs a fresh view of ${path}`).cause;
+    return couldStandIn ? needsSetup(`appends to ${path}`).cause : cause;
   }
 
   private isWanted({ request }: Tracked): boolean {

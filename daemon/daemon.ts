@@ -56,9 +56,8 @@ export class Daemon {
     private readonly log: Log,
     stop: () => void,
   ) {
-    const { script, startedAt, overlapSleep, limits, usesStrace } = options;
+    const { script, startedAt, overlapSleep, limits, usesStrace, firstSlots: slots } = options;
     const { post } = this;
-    const slots = options.jobs ?? options.cores;
     this.scheduler = new Scheduler(options, slots);
     const history = new RunHistory(
       options.history,

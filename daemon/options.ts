@@ -19,6 +19,8 @@ export interface Limits {
 export interface DaemonOptions extends SchedulerOptions {
   cores: number;
   jobs: number | undefined;
+  /** How many commands may run at once, until they have been measured. */
+  firstSlots: number;
   width: number;
   debugLevel: number;
   logFile: string | undefined;
@@ -42,13 +44,14 @@ const givenPath = (path: string): string | undefined => (path === '' ? undefined
 export function optionsOf(settings: DaemonSettings, cores: number): DaemonOptions {
   const { sandboxKilling, checkAllOnArrival, overlapSleep, usesStrace, isJobList } = settings;
   const jobs = settings.window === 0 ? 1 : givenNumber(settings.jobs);
+  const firstSlots = jobs ?? cores;
   const logFile = givenPath(settings.logPath);
   return {
     cores,
     jobs,
+    firstSlots,
     slotsAreStrict: jobs !== undefined,
-    window:
-      givenNumber(settings.window) ?? Math.max(SMALLEST_WINDOW, WINDOW_PER_SLOT * (jobs ?? cores)),
+    window: givenNumber(settings.window) ?? Math.max(SMALLEST_WINDOW, WINDOW_PER_SLOT * firstSlots),
     width: Math.max(settings.width, 1),
     debugLevel: givenNumber(settings.debugLevel) ?? (logFile === undefined ? 0 : 1),
     logFile,

@@ -13,7 +13,7 @@ export class SlotCount {
     private readonly load: Load,
     private readonly watchdog: Watchdog,
   ) {
-    this.current = options.jobs ?? options.cores;
+    this.current = options.firstSlots;
   }
 
   /** `leaders` are running commands themselves. Returns whether the count has changed. */

@@ -3,9 +3,11 @@ import { readFileSync } from 'node:fs';
 
 import {
   CAPABILITIES_FAULT,
+  MISSING_SCRATCH_FAULT,
   SCRATCH_ON_OVERLAY_FAULT,
   SMALL_SCRATCH_FAULT,
   STACKING_FAULT,
+  UNUSABLE_SCRATCH_FAULT,
 } from '../protocol/schema/start';
 import { installed } from '../system/installation';
 import { profileCommand } from './apparmor';
@@ -73,7 +75,7 @@ function remedyByWords(fault: string): string | undefined {
   if (fault.includes(SCRATCH_ON_OVERLAY_FAULT) || fault.includes(SMALL_SCRATCH_FAULT)) {
     return 'Start the container with --volume /var/tmp, or set HS_SCRATCH to a folder on a disk.';
   }
-  if (fault.includes('folder in') || fault.startsWith('find ')) {
+  if (fault.includes(UNUSABLE_SCRATCH_FAULT) || fault.startsWith(`${MISSING_SCRATCH_FAULT} `)) {
     return 'Set HS_SCRATCH to a writable folder with a short path.';
   }
   if (fault.includes(STACKING_FAULT)) {

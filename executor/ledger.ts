@@ -3,11 +3,13 @@
  * request holds one.
  */
 import type { Layer } from './attempt/layer';
-import type { AttemptRequest } from './attempt/request';
+import type { AttemptId, AttemptRequest } from './attempt/request';
 import type { Commits } from './attempt/world';
 
+type Fate = 'discarded' | ReadonlyMap<string, string>;
+
 export class Ledger {
-  private readonly fates = new WeakMap<Layer, 'discarded' | ReadonlyMap<string, string>>();
+  private readonly fates = new WeakMap<Layer, Fate>();
 
   /** `stamps` are those of the real files just after the commit, by path. */
   noteCommit(layer: Layer, stamps: ReadonlyMap<string, string>): void {
@@ -19,11 +21,14 @@ export class Ledger {
   }
 
   commitsUnder({ layers }: AttemptRequest): Commits {
-    const fates = new Map(layers.map((layer) => [layer.attempt, this.fates.get(layer)]));
+    const fateOf = (id: AttemptId): Fate | undefined => {
+      const layer = layers.findLast(({ attempt }) => attempt === id);
+      return layer && this.fates.get(layer);
+    };
     return {
-      isPending: (attempt) => fates.get(attempt) === undefined,
+      isPending: (attempt) => fateOf(attempt) === undefined,
       stampOf(attempt, path) {
-        const fate = fates.get(attempt);
+        const fate = fateOf(attempt);
         return fate === 'discarded' ? undefined : fate?.get(path);
       },
     };

@@ -23,9 +23,6 @@
 #define PID_COUNTER "/proc/sys/kernel/ns_last_pid"
 #define PROC_FLAGS (MS_NOSUID | MS_NODEV | MS_NOEXEC)
 
-static const char *const HARMLESS_DEVICES[] = {"/dev/null",   "/dev/zero",    "/dev/full",
-                                               "/dev/random", "/dev/urandom", "/dev/tty"};
-
 enum { READ_ONLY = 0x1, NO_DEVICES = 0x4 };
 
 static int family_mounts = -1, family_run_dir = -1, own_run_dir = -1;
@@ -140,8 +137,9 @@ static bool build_template(Bytes *why) {
   if (!restrict_mount("root", AT_RECURSIVE, READ_ONLY | NO_DEVICES)) {
     return failure(why, "make read-only", "/");
   }
-  for (size_t i = 0; i < COUNT(HARMLESS_DEVICES); i++) {
-    const char *device = HARMLESS_DEVICES[i];
+  static const char *const DEVICES[] = HARMLESS_DEVICES;
+  for (size_t i = 0; i < COUNT(DEVICES); i++) {
+    const char *device = DEVICES[i];
     if (mount(device, in_template(device), NULL, MS_BIND, NULL) < 0) {
       if (errno != ENOENT) return failure(why, "bind", device);
     } else if (!restrict_mount(in_template(device), 0, READ_ONLY)) {

@@ -101,14 +101,14 @@ static char *create_in(const char *place, const char *strace, Bytes *why) {
   Bytes path = {0};
   char *real_place = realpath(place, NULL);
   if (!real_place) {
-    failure(why, "find", place);
+    failure(why, MISSING_SCRATCH_FAULT, place);
     return NULL;
   }
   bytes_format(&path, "%s/" RUN_PREFIX "XXXXXX", real_place);
   free(real_place);
   errno = ENAMETOOLONG;
   if (path.len > LONGEST_RUN_DIR || !mkdtemp(path.data)) {
-    failure(why, "make a folder in", place);
+    failure(why, UNUSABLE_SCRATCH_FAULT, place);
     return NULL;
   }
   if (furnish(path.data, why) && probe_run_dir(path.data, strace, why)) return path.data;

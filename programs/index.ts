@@ -51,6 +51,7 @@ const BY_NAME = new Map(
   PROGRAMS.flatMap((program) => program.names.map((name) => [name, program] as const)),
 );
 const FAMILY_RULES = FAMILIES.flatMap(({ rules }) => rules ?? []);
+const COPY_UPDATES = [...new Set(PROGRAMS.flatMap(({ rules }) => rules?.updatesCopy ?? []))];
 
 export const hintsFor = (name: string): Hints => BY_NAME.get(name)?.hints ?? {};
 export const rulesFor = (name: string): Rules => BY_NAME.get(name)?.rules ?? {};
@@ -68,7 +69,7 @@ export function mayRunInRounds(text: string): boolean {
 }
 
 export function mayUpdateCopy(text: string): boolean {
-  return PROGRAMS.some(({ rules }) => rules?.updatesCopy?.test(text));
+  return COPY_UPDATES.some((pattern) => pattern.test(text));
 }
 
 export function watchersFor(invocation: Invocation): Watcher[] {

@@ -1,4 +1,5 @@
 /** What the scheduler knows about each node before it runs, from the partial-order file. */
+import { getOrAdd } from '../common/collections';
 import type { Reason, Source } from '../common/events';
 import {
   type Facts,
@@ -82,7 +83,7 @@ function steeringVariables(order: PartialOrder): Set<string> {
     ...order.nodes.flatMap((node) => (node.pace === 'instant' ? [] : node.reads)),
   ]);
   const sources = new Map<string, string[]>();
-  for (const [from, to] of order.flows) sources.set(to, [...(sources.get(to) ?? []), from]);
+  for (const [from, to] of order.flows) getOrAdd(sources, to, () => []).push(from);
   for (const name of steering) sources.get(name)?.forEach((source) => steering.add(source));
   return steering;
 }

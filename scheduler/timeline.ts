@@ -1,8 +1,9 @@
 /** Follows one leader through the script, and answers it at each node. */
-import type { CommandEvent, Reason } from '../common/events';
+import type { Reason } from '../common/events';
 import { differences, type ShellState } from '../common/shell-state';
 import type { AttemptId } from '../executor/attempt/request';
 import type { NodeInfo } from './catalog';
+import { committedEvent, nativeEvent } from './command-events';
 import type { Context } from './context';
 import { Forecast } from './forecast';
 import type { LeaderEvent, LeaderId } from './messages';
@@ -291,24 +292,12 @@ export class Timeline {
     step: Step | undefined,
     arrivedAt = Infinity,
   ): void {
-    const { node, status, startedAt, tookMs, usage } = done;
-    const fallback: Reason = this.context.profiles.isCheap(node)
-      ? { kind: 'cheap' }
-      : this.lostBecause;
-    const event: CommandEvent = {
-      type: 'command',
-      how: 'native',
-      ...node.source,
-      arrivedAt: step ? Math.min(arrivedAt, startedAt) : startedAt,
-      decidedAt: startedAt,
-      leftAt: startedAt + tookMs,
-      step: step?.id ?? this.context.nextId(),
-      workMs: tookMs,
-      status,
-      reason: node.objection ?? step?.reason ?? fallback,
-      after: [...(step?.after ?? [])],
-      ...usage,
-    };
+    const { node } = done;
+    const isCheap = this.context.profiles.isCheap(node);
+    const fallback: Reason = isCheap ? { kind: 'cheap' } : this.lostBecause;
+    const reason = node.objection ?? step?.reason ?? fallback;
+    const known = step ?? { id: this.context.nextId(), after: new Set<number>() };
+    const event = nativeEvent(done, known, step ? arrivedAt : Infinity, reason);
     this.context.emit({ type: 'record', event });
   }
 
@@ -339,20 +328,8 @@ export class Timeline {
   private onCommitted(): void {
     const { position, context } = this;
     if (position.tag !== 'committing' || position.step.phase.tag !== 'finished') return;
-    const { step, arrivedAt, decidedAt } = position;
-    const { attempt, endedAt, result } = position.step.phase;
-    const event: CommandEvent = {
-      type: 'command',
-      how: 'committed',
-      ...step.node.source,
-      arrivedAt,
-      decidedAt,
-      leftAt: context.now,
-      step: step.id,
-      workMs: endedAt - attempt.startedAt,
-      status: result.status,
-      after: [...step.after],
-    };
+    const { step } = position;
+    const event = committedEvent(position, position.step.phase, context.now);
     context.emit({ type: 'record', event });
     this.forecast.noteCommit(step);
     if (!context.profiles.isCheap(step.node)) this.scouting.noteGain();

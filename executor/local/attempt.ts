@@ -24,6 +24,7 @@ import { TraceFile } from './trace-file';
 
 /** A keeper that has not introduced itself by then never will. */
 const GREETING_PATIENCE_MS = 5000;
+const NO_PATHS: ReadonlySet<string> = new Set();
 
 export interface LocalSetting {
   layout: Layout;
@@ -169,7 +170,8 @@ export class LocalAttempt {
     const { recorder } = this;
     if (!recorder) return;
     recorder.follow(toTheEnd);
-    const { written, tree } = recorder.footprint;
+    const { edits, tree } = recorder.footprint;
+    const { written } = edits;
     const writes =
       written.size > this.writesReported ? [...written].slice(this.writesReported) : [];
     this.writesReported = written.size;
@@ -190,10 +192,10 @@ export class LocalAttempt {
   }
 
   private appendFindings(): AppendFindings {
-    const footprint = this.recorder?.footprint;
+    const appending = this.recorder?.footprint.appending;
     return {
-      appended: new Set(footprint?.appended),
-      misusedStandIn: footprint?.misusedStandIn,
+      appended: appending?.appended.size ? new Set(appending.appended) : NO_PATHS,
+      misusedStandIn: appending?.misusedStandIn,
     };
   }
 

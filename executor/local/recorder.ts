@@ -89,7 +89,7 @@ export class Recorder {
 
   /** Bytes on disk in the files that it has written last. */
   diskUse(): number {
-    const paths = [...this.footprint.written].slice(-MOST_MEASURED_FILES);
+    const paths = [...this.footprint.edits.written].slice(-MOST_MEASURED_FILES);
     return paths.reduce(
       (sum, path) => sum + (inspect(this.sandbox.upperPathOf(path))?.allocated ?? 0),
       0,
@@ -157,7 +157,7 @@ export class Recorder {
       endedNs,
       observations: footprint.tree.observations,
       assumptions: this.assumptions(),
-      ...detach(footprint.journal, entries),
+      ...detach(footprint.edits.journal, entries),
       layer,
       output: { folder: sandbox.path, chunks },
       shell: result,
@@ -172,11 +172,11 @@ export class Recorder {
   }
 
   private assumptions(): Assumptions {
-    const { locked, measured, inheritedAcls, journal } = this.footprint;
+    const { locked, appending, inheritedAcls, edits } = this.footprint;
     return {
       lockedFiles: [...locked].flatMap(({ origin }) => origin ?? []),
-      measuredStandIns: measured,
-      inheritedAcls: inheritedAcls.expectations(journal.some(setsAcl)),
+      measuredStandIns: appending.measured,
+      inheritedAcls: inheritedAcls.expectations(edits.journal.some(setsAcl)),
       readsAfterSleep: this.waiting.readsAfterSleep,
       mayHaveReadClock: !this.sandbox.request.watchesClock,
       conditions: this.reader.conditions(),
@@ -186,7 +186,7 @@ export class Recorder {
   private checkDiskSpace(bytesWritten: number): void {
     const { freeBytesAtStart, path, layout } = this.sandbox;
     const free = Math.min(freeBytesAtStart, freeSpaceAt(path).bytes);
-    const hasRemovedOutput = rootsOfRemovedOutputs(this.footprint.journal, layout).length > 0;
+    const hasRemovedOutput = rootsOfRemovedOutputs(this.footprint.edits.journal, layout).length > 0;
     if (free < DISK_MARGIN || (hasRemovedOutput && mayNotHold(free, bytesWritten))) {
       throw overLimit('may have met a full disk');
     }

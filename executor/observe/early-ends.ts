@@ -17,14 +17,14 @@ function needsCopy(access: Access): boolean {
 export function checkCallInProgress(footprint: Footprint, access: Access): void {
   if (!needsCopy(access) || footprint.around.layout.isGated(access.path)) return;
   const resolved = footprint.tree.resolve(access.path, access.follows, (path) =>
-    footprint.useOf(access, path),
+    footprint.appending.useOf(access, path),
   );
   const inode = resolved.outcome === 'reached' ? resolved.inode : undefined;
   // A file from a layer is moved on by one step of a chain, and the steps after it are worth the
   // copy.
   const isInChain = access.kind !== 'open' && inode?.observation?.change !== undefined;
   if (inode && isCostlyToCopy(inode) && !isInChain) {
-    throw refusalToCopy(footprint.appended, resolved.path);
+    throw refusalToCopy(footprint.appending.appended, resolved.path);
   }
 }
 
@@ -35,7 +35,7 @@ const emptiesOrAppends = (operation: Operation): boolean =>
  * A database is written in resolved, under a lock. There is no need to wait for its end to refuse
  * that.
  */
-export function checkLockedFiles({ locked, journal, around }: Footprint): void {
+export function checkLockedFiles({ locked, edits, around }: Footprint): void {
   for (const inode of locked) {
     const { origin, changed } = inode;
     const before = inode.observation?.info;
@@ -43,7 +43,7 @@ export function checkLockedFiles({ locked, journal, around }: Footprint): void {
     if (origin === undefined || !before?.size || !isWritten) continue;
     const copy = inspect(around.upperPathOf(origin));
     if (!copy || copy.modifiedNs === before.modifiedNs) continue;
-    const isInPlace = !journal.some(
+    const isInPlace = !edits.journal.some(
       (operation) => operation.inode === inode && emptiesOrAppends(operation),
     );
     if (isInPlace) throw barrier(`changes ${origin} in place`);

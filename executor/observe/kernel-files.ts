@@ -2,6 +2,7 @@
 import type { Access } from '../../common/access';
 import { barrier } from '../../common/discard';
 import type { Layout } from '../../overlay-sandbox/layout';
+import { HARMLESS_DEVICES } from '../../protocol/schema/mounts';
 
 const anyOf = (patterns: string): string => `(${patterns.trim().split(/\s+/).join('|')})`;
 
@@ -28,14 +29,6 @@ const SAME_IN_SANDBOX = new RegExp(
   `)}$`,
 );
 const READINGS = new Set(['look', 'read-attributes', 'stat', 'list', 'exec', 'seek']);
-const HARMLESS_DEVICES = new Set([
-  '/dev/null',
-  '/dev/zero',
-  '/dev/full',
-  '/dev/random',
-  '/dev/urandom',
-  '/dev/tty',
-]);
 
 export const isKernelFolder = (path: string): boolean => path === '/proc' || path === '/sys';
 export const isHarmlessDevice = (path: string): boolean => HARMLESS_DEVICES.has(path);

@@ -44,7 +44,7 @@ function shows(products: Products, ...patterns: RegExp[]): boolean {
 }
 
 /** The times that it could see, of files whose commit will give them others. */
-function provisionalTimes({ tree, journal }: Footprint, { entries }: Products): SeenTime[] {
+function provisionalTimes({ tree, edits }: Footprint, { entries }: Products): SeenTime[] {
   const seen: SeenTime[] = [];
   for (const { path, inode, change } of entries) {
     const hasOwnTime =
@@ -54,7 +54,7 @@ function provisionalTimes({ tree, journal }: Footprint, { entries }: Products): 
       seen.push({ path, ns: change.info.modifiedNs, wasAsked });
     }
   }
-  const copiesTimes = journal.some(setsTimes);
+  const copiesTimes = edits.journal.some(setsTimes);
   for (const [path, { change, info, use, timeAsked }] of tree.observations) {
     if (change && info?.kind === 'file' && use === 'read') {
       seen.push({ path, ns: info.modifiedNs, wasAsked: timeAsked === true && !copiesTimes });

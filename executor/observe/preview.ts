@@ -79,7 +79,7 @@ export class Preview {
     if (source !== undefined) this.footprint.tree.foresee(source, true);
     if ('to' in access) this.prepareDestination(access.to, access.kind === 'rename');
     const resolved = this.footprint.tree.foresee(access.path, access.follows, (path) =>
-      this.footprint.useOf(access, path),
+      this.footprint.appending.useOf(access, path),
     );
     this.passed.add(`${access.kind} ${resolved.path}`);
     if (resolved.outcome !== 'reached') return;

@@ -9,6 +9,7 @@ import { isWithin, nameOf, parentOf } from '../../common/paths';
 import { selectionNamed } from '../../programs';
 import { inspect } from '../../system/real-files';
 import type { Change, HeaderInput } from '../attempt/layer';
+import type { Appending } from './appending';
 import type { FileTree, TreeInode } from './file-tree';
 import type { Surroundings } from './surroundings';
 
@@ -26,7 +27,7 @@ export class Sights {
   constructor(
     private readonly tree: FileTree,
     private readonly around: Surroundings,
-    private readonly rejectStandIn: (path: string) => never,
+    private readonly appending: Appending,
   ) {}
 
   /**
@@ -146,7 +147,7 @@ export class Sights {
 
   recordListing(sight: Sight, folder: TreeInode, path: string): void {
     for (const target of this.around.appendTargets.keys()) {
-      if (parentOf(target) === path) this.rejectStandIn(target);
+      if (parentOf(target) === path) this.appending.rejectStandIn(target);
     }
     const addition = this.tree.observeListing(folder);
     if (sight.sorts) return;
@@ -168,7 +169,7 @@ export class Sights {
     for (const target of this.around.appendTargets.keys()) {
       const isSelected =
         parentOf(target) === path && selectionNamed(only)(nameOf(target), () => true);
-      if (isSelected && !inspect(target)) this.rejectStandIn(target);
+      if (isSelected && !inspect(target)) this.appending.rejectStandIn(target);
     }
     this.tree.observeSelection(folder, only);
   }

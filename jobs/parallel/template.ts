@@ -1,4 +1,5 @@
 /** Makes a job's command line from the command and its arguments. */
+import { nameOf } from '../../common/paths';
 import { type Options, ParallelError } from './options';
 
 /** Half of what one argument of `sh -c` may hold. */
@@ -8,7 +9,6 @@ type Edit = '' | '.' | '/' | '//' | '/.';
 type Part = string | { number: 'sequence' | 'slot' } | { edit: Edit; position: number | undefined };
 
 const withoutExtension = (path: string): string => path.replace(/\.[^/.]*$/, '');
-const baseName = (path: string): string => path.slice(path.lastIndexOf('/') + 1);
 
 function folderName(path: string): string {
   const folder = /^(.*\/)[^/]+\/*$/s.exec(path)?.[1] ?? (/^\/+$/.test(path) ? '/' : '.');
@@ -18,9 +18,9 @@ function folderName(path: string): string {
 const EDITS: Record<Edit, (argument: string) => string> = {
   '': (argument) => argument,
   '.': withoutExtension,
-  '/': baseName,
+  '/': nameOf,
   '//': folderName,
-  '/.': (argument) => withoutExtension(baseName(argument)),
+  '/.': (argument) => withoutExtension(nameOf(argument)),
 };
 
 /** Quotes as GNU parallel does, so that --dry-run and job logs read the same. */

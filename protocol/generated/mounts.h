@@ -5,6 +5,8 @@
 #include "protocol/generated/time.h"
 #include "protocol/wire.h"
 
+#define HARMLESS_DEVICES {"/dev/null", "/dev/zero", "/dev/full", "/dev/random", "/dev/urandom", "/dev/tty"}
+
 typedef enum {
   UNKNOWN_MOUNT_OPERATION,
   MOUNT_FOLDER,

@@ -8,6 +8,8 @@
 
 #define DAEMON_START_FILE "start"
 
+#define MISSING_SCRATCH_FAULT "find"
+
 #define SCRATCH_ON_OVERLAY_FAULT "is on an overlay, which cannot hold sandboxes"
 
 #define SMALL_SCRATCH_FAULT "is smaller than 1 GiB, too small for sandboxes"
@@ -15,6 +17,8 @@
 #define STACKING_FAULT "the root is an overlay on an overlay, and the kernel stacks no third"
 
 #define TRACER_FAULT "the tracer fails: "
+
+#define UNUSABLE_SCRATCH_FAULT "make a folder in"
 
 typedef struct {
   Span skeleton;

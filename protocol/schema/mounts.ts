@@ -5,6 +5,16 @@
 import { BIG_NUMBER, FLAG, NUMBER, TEXT, union, type ValueOf } from '../codec';
 import { fileTime } from './time';
 
+/** The devices that work in a sandbox. */
+export const HARMLESS_DEVICES: ReadonlySet<string> = new Set([
+  '/dev/null',
+  '/dev/zero',
+  '/dev/full',
+  '/dev/random',
+  '/dev/urandom',
+  '/dev/tty',
+]);
+
 const path = TEXT;
 const overlay = { path, options: TEXT, noexec: FLAG };
 

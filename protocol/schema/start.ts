@@ -97,6 +97,8 @@ export const doctorStart = struct('DoctorStart', {
 /** The words by which the launcher and the doctor tell the faults of the sandbox's probe apart. */
 export const SCRATCH_ON_OVERLAY_FAULT = 'is on an overlay, which cannot hold sandboxes';
 export const SMALL_SCRATCH_FAULT = 'is smaller than 1 GiB, too small for sandboxes';
+export const MISSING_SCRATCH_FAULT = 'find';
+export const UNUSABLE_SCRATCH_FAULT = 'make a folder in';
 export const STACKING_FAULT =
   'the root is an overlay on an overlay, and the kernel stacks no third';
 export const CAPABILITIES_FAULT =

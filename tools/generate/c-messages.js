@@ -100,6 +100,10 @@ function definitionOf([name, value]) {
   if (typeof value === 'string' || typeof value === 'number') {
     return [`#define ${name} ${JSON.stringify(value)}`];
   }
+  if (value instanceof Set) {
+    const items = [...value].map((item) => JSON.stringify(item));
+    return [`#define ${name} {${items.join(', ')}}`];
+  }
   if (!Array.isArray(value)) return [];
   const prefix = name.replace(/S$/, '');
   const constants = [...value, 'count'].map((item) => `${prefix}_${constantCase(item)},`);
