@@ -108,8 +108,9 @@ export class Footprint {
     }
     if (access.kind === 'read-attributes') this.noteAttributesRead(resolved);
     if (access.kind === 'clone' && access.error) return this.checkRefusedClone(path);
-    if (access.kind === 'unlink' && inode && this.twoNames.endsCrossing(access, inode, resolved))
+    if (access.kind === 'unlink' && inode && this.twoNames.endsCrossing(access, inode, resolved)) {
       return;
+    }
     if (access.error) return this.recordFailure(access, resolved);
     if (access.kind === 'open') return this.recordOpen(access, resolved);
     if (access.kind === 'make') {
@@ -239,8 +240,9 @@ export class Footprint {
       throw barrier(`would note details of ${path} that its commit changes`);
     }
     if (!opening.writes && resolved.inode) return;
-    if (isCostlyToCopy(inode) && !opening.truncates)
+    if (isCostlyToCopy(inode) && !opening.truncates) {
       throw refusalToCopy(this.appending.appended, path);
+    }
     this.edits.openFiles.set(path, inode);
     this.edits.note({ kind: 'write', opening }, inode, resolved, access);
     if (opening.writes) this.recordChange('content', inode, resolved);
