@@ -44,10 +44,10 @@ __hs_takes_value+='|-w|--width|--annotations'
 __hs_takes_value+='|--limit|--tracer|--report'
 __hs_takes_value+='|--stats|-d|--debug-level'
 __hs_takes_value+='|--log-file|--log_file|--emit'
-__hs_switches='--overlap-sleep|--speculate-immediately|--sandbox-killing'
-__hs_switches+='|--env-check-all-nodes-on-wait|--explain|--progress'
-__hs_switches+='|--doctor|--help|--version'
-__hs_switches+='|--job-list'
+__hs_switches='--overlap-sleep|--early-clock|--speculate-immediately'
+__hs_switches+='|--sandbox-killing|--env-check-all-nodes-on-wait|--explain'
+__hs_switches+='|--progress|--doctor|--help'
+__hs_switches+='|--version|--job-list'
 # End of generated lines.
 
 __hs_is_one_of() {

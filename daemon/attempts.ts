@@ -56,6 +56,7 @@ export interface AttemptsSetting {
   evidence: ContentEvidence;
   commitDelay: CommitDelay;
   overlapSleep: boolean;
+  earlyClock: boolean;
   log: Log;
   post: Post;
 }
@@ -74,8 +75,8 @@ export class Attempts {
   private readonly tracked = new Map<AttemptId, Tracked>();
   private readonly appendsByNode = new Map<number, Appends>();
   private readonly ledger = new Ledger();
-  /** When the real shell last finished a pause. */
-  private pausedUntilNs = 0n;
+  /** When each leader last finished a pause. A script does not see those of one that it starts. */
+  private readonly pausedUntilNs = new Map<LeaderId, bigint>();
 
   constructor(private readonly setting: AttemptsSetting) {}
 
@@ -103,7 +104,7 @@ export class Attempts {
 
   /** `text` is the node's whole text. */
   start(order: Extract<Action, { type: 'start' }>, text: string): void {
-    const { runner, layout, overlapSleep, log } = this.setting;
+    const { runner, layout, overlapSleep, earlyClock, log } = this.setting;
     const { attempt: id, leader, seed, node, state, paths, realSince } = order;
     const appends = getOrAdd(this.appendsByNode, node.source.node, () => new Appends());
     const namedReads = [...paths.reads, ...inputsOf(state)];
@@ -119,6 +120,7 @@ export class Attempts {
       realSinceNs:
         realSince === undefined ? undefined : BigInt(Math.floor(realSince * 1000)) * 1000n,
       overlapSleep: overlapSleep || node.isListedJob === true,
+      earlyClock,
       watchesClock: order.hasSleep,
       hasBackgroundJobs: order.hasBackgroundJobs,
     };
@@ -258,15 +260,19 @@ export class Attempts {
   }
 
   /** Attempts that did not foresee the pause start again now, and not only at their turn. */
-  notePause(untilNs: bigint): void {
-    if (untilNs <= this.pausedUntilNs) return;
-    this.pausedUntilNs = untilNs;
+  notePause(leader: LeaderId, untilNs: bigint): void {
+    if (untilNs <= (this.pausedUntilNs.get(leader) ?? 0n)) return;
+    this.pausedUntilNs.set(leader, untilNs);
     for (const tracked of [...this.tracked.values()]) {
       const { request, record, commit } = tracked;
-      if (commit || request.watchesClock) continue;
+      if (tracked.leader !== leader || commit || request.watchesClock) continue;
       const begun = record ?? this.setting.runner.soFar(request.id);
       if (begun) this.guard(tracked, () => checkClock(begun.startedNs, untilNs));
     }
+  }
+
+  forgetPause(leader: LeaderId): void {
+    this.pausedUntilNs.delete(leader);
   }
 
   /** Answers with the event "valid" or "failed". `state` is the real shell's. */
@@ -297,7 +303,7 @@ export class Attempts {
       umask: Number(state.get('umask')),
       outputs: outputsOf(state),
       hasBackgroundJobs: hasBackgroundJobs(state),
-      pausedUntilNs: this.pausedUntilNs,
+      pausedUntilNs: this.pausedUntilNs.get(tracked.leader) ?? 0n,
     };
     const world = realWorld(this.setting.layout, this.ledger.commitsUnder(tracked.request));
     tracked.commit = { effects: record.shell.effects, plan: prepareCommit(record, turn, world) };

@@ -88,6 +88,7 @@ export class Daemon {
       evidence,
       commitDelay,
       overlapSleep,
+      earlyClock: options.earlyClock,
       log,
       post,
     });
@@ -102,9 +103,10 @@ export class Daemon {
     });
     this.leaders = new Leaders(nodes, post, {
       arrives: (leader, pausedUntilNs) => {
-        if (!overlapSleep) this.attempts.notePause(pausedUntilNs);
+        if (!overlapSleep) this.attempts.notePause(leader, pausedUntilNs);
         this.load.forget(leader);
       },
+      leaves: (leader) => this.attempts.forgetPause(leader),
       hasCommitted: (attempt, stamps) => this.attempts.noteCommitted(attempt, stamps),
       finishes: (nativeCount, endedAt) => this.conclude(nativeCount, endedAt),
       hasEnded: stop,

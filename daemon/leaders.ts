@@ -19,6 +19,7 @@ type MessageOf<Kind> = Extract<LeaderMessage, { kind: Kind }>;
 /** What the rest of the daemon has to hear before the scheduler does. */
 export interface LeaderListener {
   arrives(leader: LeaderId, pausedUntilNs: bigint): void;
+  leaves(leader: LeaderId): void;
   hasCommitted(attempt: AttemptId, stamps: ReadonlyMap<string, string>): void;
   /** Returns the texts for the shell's stderr. */
   finishes(nativeCount: number, endedAt: number): { explanation: string; complaints: string };
@@ -39,12 +40,13 @@ export class Leaders {
   }
 
   greet(peer: Peer, { leader, parent }: GreetingOf<'leader'>): void {
+    // A shell that becomes another script keeps its pid, and may call before its hang-up is seen.
+    if (this.connected.has(leader)) this.onGone(leader);
     this.connected.set(leader, { peer });
     peer.listen(leaderMessage, {
       message: (message) => this.hear(leader, peer, message),
       closed: () => {
-        this.connected.delete(leader);
-        this.post({ type: 'leader-gone', leader });
+        if (this.connected.get(leader)?.peer === peer) this.onGone(leader);
       },
     });
     this.post({ type: 'leader', leader, parent });
@@ -58,6 +60,12 @@ export class Leaders {
     const connection = this.connected.get(leader);
     if (connection) connection.committing = attempt;
     this.send(leader, { kind: 'commit', ...commit });
+  }
+
+  private onGone(leader: LeaderId): void {
+    this.connected.delete(leader);
+    this.listener.leaves(leader);
+    this.post({ type: 'leader-gone', leader });
   }
 
   private hear(leader: LeaderId, peer: Peer, message: LeaderMessage): void {

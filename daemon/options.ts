@@ -32,6 +32,7 @@ export interface DaemonOptions extends SchedulerOptions {
   script: string;
   startedAt: number;
   overlapSleep: boolean;
+  earlyClock: boolean;
   usesStrace: boolean;
   /** The run is hs-parallel's. */
   isJobList: boolean;
@@ -64,6 +65,7 @@ export function optionsOf(settings: DaemonSettings, cores: number): DaemonOption
     sandboxKilling,
     checkAllOnArrival,
     overlapSleep,
+    earlyClock: settings.earlyClock,
     usesStrace,
     isJobList,
     limits: {

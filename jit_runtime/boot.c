@@ -26,6 +26,7 @@
 #include "jit_runtime/nodes.h"
 #include "jit_runtime/parse_check.h"
 #include "jit_runtime/pauses.h"
+#include "jit_runtime/run_end.h"
 #include "jit_runtime/scout.h"
 #include "jit_runtime/signals.h"
 #include "jit_runtime/skeleton_input.h"
@@ -210,7 +211,7 @@ WRAPPER int pipe(int ends[2]) {
 }
 
 __attribute__((destructor)) static void finish(void) {
-  if (runtime.role == ROLE_LEADER && getpid() == runtime.root_pid) daemon_finish();
+  if (runtime.role == ROLE_LEADER && getpid() == runtime.root_pid) run_finish();
 }
 
 int plain_execve(const char *path, char *const arguments[], char *const environment[]) {

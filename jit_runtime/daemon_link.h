@@ -25,7 +25,4 @@ void link_send(const LeaderMessage *message);
 bool link_receive(LeaderOrder *order, Bytes *storage);
 void link_forget(void);
 
-/* The script is over: has the statistics and the explanation written. */
-void daemon_finish(void);
-
 #endif

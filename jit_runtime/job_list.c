@@ -10,6 +10,7 @@
 #include "jit_runtime/daemon_link.h"
 #include "jit_runtime/hook.h"
 #include "jit_runtime/nodes.h"
+#include "jit_runtime/run_end.h"
 #include "jobs/job_record.h"
 #include "jobs/xargs_command.h"
 #include "protocol/launch.h"
@@ -41,7 +42,7 @@ static void become_leader(void) {
 }
 
 _Noreturn static void end_with(int status) {
-  if (runtime.role == ROLE_LEADER && getpid() == runtime.root_pid) daemon_finish();
+  if (runtime.role == ROLE_LEADER && getpid() == runtime.root_pid) run_finish();
   _exit(status);
 }
 

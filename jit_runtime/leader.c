@@ -37,8 +37,7 @@ static bool may_be_slow(const Node *node) {
   if (runs != 0) return runs == KNOWN_SLOW;
   if (runtime.settings.immediately) return true;
   int64_t allowance = WASTE_ALLOWANCE_NS + (clock_ns(CLOCK_MONOTONIC) - runtime.started_ns) / 100;
-  bool is_of_interest = !node->looks_cheap || runtime.settings.explain;
-  return is_of_interest && runtime.shared->wasted_ns < allowance;
+  return !node->looks_cheap && runtime.shared->wasted_ns < allowance;
 }
 
 static bool has_job_to_report(void) {
@@ -200,6 +199,7 @@ void leader_leave(const Frame *frame) {
     atomic_int *runs = cheap_runs(frame->node);
     bool slow = took_ns >= SLOW_NS;
     *runs = slow ? KNOWN_SLOW : 1;
+    if (slow) runtime.shared->has_slow_node = true;
     /* The fork costs the shell as much again, in page faults. */
     if (!slow) runtime.shared->wasted_ns += 2 * frame->snapshot_cost_ns;
     bool is_awaited = frame->arrival && runtime.shared->daemon != DAEMON_ABSENT;

@@ -38,6 +38,7 @@ typedef struct {
   char run_dir[108];
   char fault[256]; /* why the daemon is unavailable */
   atomic_long native_count;
+  atomic_bool has_slow_node;
   atomic_long wasted_ns;              /* spent on snapshots of nodes that proved cheap */
   atomic_long paused_until_ns;        /* the end of the script's last pause */
   atomic_int sleepers[SLEEPER_SLOTS]; /* the pids of its running sleeps */

@@ -146,6 +146,7 @@ static void apply(Options *options, const OwnOption *option, const char *value) 
       break;
     case OPTION_ANNOTATIONS: put_text(&options->annotation_folders, value); break;
     case OPTION_OVERLAP_SLEEP: daemon->overlap_sleep = true; break;
+    case OPTION_EARLY_CLOCK: daemon->early_clock = true; break;
     case OPTION_SPECULATE_IMMEDIATELY: options->immediately = true; break;
     case OPTION_SANDBOX_KILLING: daemon->sandbox_killing = true; break;
     case OPTION_ENV_CHECK_ALL_NODES_ON_WAIT: daemon->check_all_on_arrival = true; break;

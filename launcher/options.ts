@@ -38,6 +38,10 @@ export const HS_OPTIONS: readonly HsOption[] = [
   },
   { name: 'annotations', value: 'DIR', help: 'describe more commands for --width' },
   { name: 'overlap-sleep', help: "treat the script's own sleep as work" },
+  {
+    name: 'early-clock',
+    help: 'let commands that run ahead read the time then, not at their turn',
+  },
   { name: 'speculate-immediately', help: 'start at once, not when a command first proves slow' },
   { name: 'sandbox-killing', help: 'restart all running attempts around each commit' },
   {

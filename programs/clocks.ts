@@ -3,7 +3,9 @@
  * same answer all day, so it may run early if the day is still the same at its turn.
  */
 import type { Access } from '../common/access';
+import { EARLY_CLOCK_ADVICE } from '../common/advice';
 import type { Condition, ConditionCheck, Family, Host, Watcher } from './family';
+import { hasFlag } from './flags';
 
 const DAY_FORMAT = /^(\+([^%]|%[-_0^#]?[aAbBCdDeFgGhjmnqtuUVwWxyY%])*|-I|--iso-8601)$/;
 const TIME_OF_DAY = /hour|min|sec|[:@]|\dT/i;
@@ -11,6 +13,7 @@ const TIME_OF_DAY = /hour|min|sec|[:@]|\dT/i;
 const QUARTER_HOUR_MS = 900_000;
 
 const readsClock = (name: string): string => `reads the clock (${name})`;
+const readsClockEarly = (name: string): string => `${readsClock(name)}; ${EARLY_CLOCK_ADVICE}`;
 
 export function showsOnlyTheDay(args: readonly string[]): boolean {
   const words = args.flatMap((argument) => /^(--date)=(.*)$/s.exec(argument)?.slice(1) ?? argument);
@@ -66,10 +69,11 @@ export const clocks: Family = {
       names: ['date'],
       hints: {
         pace: 'instant',
-        objection: (name, text) => (mayShowOnlyTheDay(text) ? undefined : readsClock(name)),
+        objection: (name, text) => (mayShowOnlyTheDay(text) ? undefined : readsClockEarly(name)),
       },
       rules: {
-        objection: ({ name, args }) => (showsOnlyTheDay(args) ? undefined : readsClock(name)),
+        objection: ({ name, args }) => (showsOnlyTheDay(args) ? undefined : readsClockEarly(name)),
+        onlyReadsClock: ({ args }) => !hasFlag(args, 'r', '--ref'),
         printsTime: true,
         watch: () => new TimeZoneWatcher(),
       },

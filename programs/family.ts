@@ -42,6 +42,8 @@ export interface Hints {
 export interface Rules {
   /** Why it must run in the real shell, although its system calls would allow otherwise. */
   objection?: (invocation: Invocation, host: Host) => string | undefined;
+  /** Its objection is only that it reads the clock, which --early-clock allows. */
+  onlyReadsClock?: (invocation: Invocation) => boolean;
   /** What it takes from the metadata that it looks at. */
   sight?: (invocation: Invocation, host: Host) => Sight;
   /** The same for a program that asks statx for just the fields that it prints. */

@@ -8,6 +8,8 @@ const FIND_OWNERS = /^-(no)?(user|group)$|^-[ug]id$/;
 const FIND_IDENTITY = /^-(f?ls|inum|links|samefile|fstype|xdev|mount)$/;
 /** A sandbox has its own times of access, change and birth. */
 const FIND_OTHER_TIMES = /^-([ac](min|time|newer)|used|newer[acB].|newer.[acB])$/;
+/** It runs a command for each file, and those run ahead one by one (see jobs/). */
+const FIND_ROUNDS = /\bfind\b.*\s-exec(dir)?\s.*\s['"\\];/s;
 const PRINTED_IDENTITY = /%[-\d.]*[abcACDFikn]/;
 
 function sightOfFind({ args }: Invocation): Sight {
@@ -38,7 +40,11 @@ export const listers: Family = {
       hints: { pace: 'reader', listsNames: true },
       rules: { sight: ({ args }) => ({ sorts: !hasFlag(args, 'fU', '--sort') }), sightOfMask },
     },
-    { names: ['find'], hints: { pace: 'reader', listsNames: true }, rules: { sight: sightOfFind } },
+    {
+      names: ['find'],
+      hints: { pace: 'reader', listsNames: true, runsInRounds: FIND_ROUNDS },
+      rules: { sight: sightOfFind },
+    },
     { names: ['stat'], hints: { pace: 'reader' }, rules: { sightOfMask } },
     { names: ['du'], rules: { sight: () => ({ identity: true }) } },
   ],

@@ -8,6 +8,7 @@ const MOST_SEARCHED_ARGUMENTS = 20;
 
 export class RunningProgram {
   readonly objection: string | undefined;
+  readonly onlyReadsClock: boolean;
   readonly sight: Sight;
   readonly sleeps: boolean;
   readonly updatesCopy: boolean;
@@ -20,6 +21,7 @@ export class RunningProgram {
     this.rules = rulesFor(name);
     this.watchers = watchersFor(invocation);
     this.objection = this.rules.objection?.(invocation, host);
+    this.onlyReadsClock = this.rules.onlyReadsClock?.(invocation) ?? false;
     this.sight = this.rules.sight?.(invocation, host) ?? {};
     this.sleeps = this.rules.sleeps ?? false;
     this.updatesCopy = mayUpdateCopy([name, ...args.slice(0, MOST_SEARCHED_ARGUMENTS)].join(' '));

@@ -13,6 +13,7 @@ const { RunningProgram } = require('../programs/running-program');
 const { FAMILIES, hintsFor, rulesFor } = programs;
 const FOLDER = join(__dirname, '../programs');
 const PROGRAMS = FAMILIES.flatMap((family) => family.programs);
+const DATE_OBJECTION = 'reads the clock (date); --early-clock allows that ahead of its turn';
 const HOST = { hasHiddenGroups: false, programContains: () => false, outputOf: () => undefined };
 
 /** `args` is split at spaces unless it is a list. */
@@ -83,6 +84,12 @@ describe('hints', () => {
   testAnswers('cp', 'hints.walksTree', walksTree, { '-a a b': true, '-p a b': false });
 
   const runsInRounds = (name, args) => programs.mayRunInRounds(`${name} ${args}`);
+  testAnswers('find', 'hints.runsInRounds', runsInRounds, {
+    '. -exec work {} \\;': true,
+    ". -execdir work {} ';' -print": true,
+    '. -exec work {} +': false,
+    '. -name x': false,
+  });
   testAnswers('xargs', 'hints.runsInRounds', runsInRounds, {
     '-n 1 job': true,
     '-I@ job @': true,
@@ -102,8 +109,8 @@ describe('hints', () => {
   testAnswers('date', 'hints.objection', objection, {
     'echo "$(date +%F)"': undefined,
     'date -I': undefined,
-    date: 'reads the clock (date)',
-    'date +%F; date +%T': 'reads the clock (date)',
+    date: DATE_OBJECTION,
+    'date +%F; date +%T': DATE_OBJECTION,
   });
   testEach('cal hwclock ncal uptime', 'hints.objection', (name) => {
     assert.equal(objection(name, name), `reads the clock (${name})`);
@@ -204,12 +211,16 @@ describe('what programs see', () => {
 
 describe('other rules of programs', () => {
   const objection = (name, args) => start(name, args).objection;
+  testAnswers('date', 'rules.onlyReadsClock', (name, args) => start(name, args).onlyReadsClock, {
+    '+%s': true,
+    '-r file +%s': false,
+  });
   testAnswers('date', 'rules.objection', objection, {
     '-u +%F': undefined,
     '-d yesterday -I': undefined,
-    '': 'reads the clock (date)',
-    '+%s': 'reads the clock (date)',
-    '-d 12:00 +%F': 'reads the clock (date)',
+    '': DATE_OBJECTION,
+    '+%s': DATE_OBJECTION,
+    '-d 12:00 +%F': DATE_OBJECTION,
   });
   testEach('cal hwclock ncal uptime', 'rules.objection', (name) => {
     assert.equal(objection(name), `reads the clock (${name})`);

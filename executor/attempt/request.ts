@@ -29,6 +29,8 @@ export interface AttemptRequest {
   realSinceNs: bigint | undefined;
   /** A sleep counts as work. */
   overlapSleep: boolean;
+  /** Programs may print the time at which they really run. */
+  earlyClock: boolean;
   /** A sleep of the script's comes before its turn, so it must not read the time of day. */
   watchesClock: boolean;
   /** The shell has background jobs, which may be writing through a mapping. */

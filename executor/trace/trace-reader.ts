@@ -29,6 +29,13 @@ const MAY_TAKE_LONG = /^(open|rename|link|truncate)|chmod|chown|utime/;
 const HARMLESS = /stat|access|readlink|getdents|dup/;
 const MAY_PIPE = /\||>\(|\b(eval|source|coproc)\b|^\. /;
 
+interface TracedNode {
+  folder: string;
+  text: string;
+  overlapSleep: boolean;
+  earlyClock: boolean;
+}
+
 export class TraceReader {
   private followedCount = 0;
   /** A program in it has run sleep. */
@@ -50,7 +57,7 @@ export class TraceReader {
   private waiting: TraceRecord[] = [];
 
   constructor(
-    private readonly node: { folder: string; text: string; overlapSleep: boolean },
+    private readonly node: TracedNode,
     private readonly host: Host,
     /** Returns the path that the access reached. */
     private readonly take: (access: Access) => string,
@@ -287,7 +294,8 @@ export class TraceReader {
     const program = new RunningProgram(this.invocationOf(path, call, process), this.host);
     const isScriptsSleep = program.sleeps && process.program === undefined;
     if (isScriptsSleep && !this.node.overlapSleep) throw new Discard({ kind: 'sleep' });
-    if (program.objection) throw barrier(program.objection);
+    const isExcused = this.node.earlyClock && program.onlyReadsClock;
+    if (program.objection && !isExcused) throw barrier(program.objection);
     this.hasSlept ||= program.sleeps;
     this.updatesCopy ||= program.updatesCopy;
     if (program.hasConditions) this.conditional.push(program);

@@ -6,6 +6,8 @@
 #include "protocol/generated/mounts.h"
 #include "protocol/wire.h"
 
+#define EARLY_CLOCK_ADVICE "--early-clock allows that ahead of its turn"
+
 #define ENDS_THE_SCRIPT "ends the script"
 
 #define READS_THE_CLOCK "reads the time of day"

@@ -9,12 +9,14 @@ typedef struct {
   int64_t id;
   const char *origin;
   const char *text;
+  Span partial_order;
 } NodeReference;
 static inline Bytes encode_node_reference(const NodeReference *value) {
   Bytes fields = {0};
   put_number(&fields, value->id);
   put_text(&fields, value->origin);
   put_text(&fields, value->text);
+  put_span(&fields, value->partial_order);
   return fields;
 }
 static inline NodeReference decode_node_reference(Span fields) {
@@ -22,6 +24,7 @@ static inline NodeReference decode_node_reference(Span fields) {
   value.id = take_number(&fields);
   value.origin = take_text(&fields);
   value.text = take_text(&fields);
+  value.partial_order = take_span(&fields);
   return value;
 }
 DEFINE_LIST_FUNCTIONS(NodeReference, node_reference)

@@ -10,6 +10,7 @@ typedef enum {
   OPTION_WIDTH,
   OPTION_ANNOTATIONS,
   OPTION_OVERLAP_SLEEP,
+  OPTION_EARLY_CLOCK,
   OPTION_SPECULATE_IMMEDIATELY,
   OPTION_SANDBOX_KILLING,
   OPTION_ENV_CHECK_ALL_NODES_ON_WAIT,
@@ -41,6 +42,7 @@ static const OwnOption OWN_OPTIONS[] = {
   {OPTION_WIDTH, "--width", 'w', true},
   {OPTION_ANNOTATIONS, "--annotations", 0, true},
   {OPTION_OVERLAP_SLEEP, "--overlap-sleep", 0, false},
+  {OPTION_EARLY_CLOCK, "--early-clock", 0, false},
   {OPTION_SPECULATE_IMMEDIATELY, "--speculate-immediately", 0, false},
   {OPTION_SANDBOX_KILLING, "--sandbox-killing", 0, false},
   {OPTION_ENV_CHECK_ALL_NODES_ON_WAIT, "--env-check-all-nodes-on-wait", 0, false},
@@ -71,6 +73,7 @@ static const char HELP_TEXT[] =
   "  -w, --width N|auto       split a heavy pipeline's commands into N parts\n"
   "      --annotations DIR    describe more commands for --width\n"
   "      --overlap-sleep      treat the script's own sleep as work\n"
+  "      --early-clock        let commands that run ahead read the time then, not at their turn\n"
   "      --speculate-immediately\n"
   "                           start at once, not when a command first proves slow\n"
   "      --sandbox-killing    restart all running attempts around each commit\n"

@@ -66,6 +66,7 @@ typedef struct {
   bool sandbox_killing;
   bool check_all_on_arrival;
   bool overlap_sleep;
+  bool early_clock;
   bool uses_strace;
   bool is_job_list;
 } DaemonSettings;
@@ -89,6 +90,7 @@ static inline Bytes encode_daemon_settings(const DaemonSettings *value) {
   put_number(&fields, value->sandbox_killing);
   put_number(&fields, value->check_all_on_arrival);
   put_number(&fields, value->overlap_sleep);
+  put_number(&fields, value->early_clock);
   put_number(&fields, value->uses_strace);
   put_number(&fields, value->is_job_list);
   return fields;
@@ -113,6 +115,7 @@ static inline DaemonSettings decode_daemon_settings(Span fields) {
   value.sandbox_killing = take_number(&fields);
   value.check_all_on_arrival = take_number(&fields);
   value.overlap_sleep = take_number(&fields);
+  value.early_clock = take_number(&fields);
   value.uses_strace = take_number(&fields);
   value.is_job_list = take_number(&fields);
   return value;

@@ -3,6 +3,8 @@ import { BYTES, encoded, FLAG, listOf, NUMBER, struct, TEXT, union, type ValueOf
 import { outputChunk } from './commit';
 import { mountOperation } from './mounts';
 
+export { EARLY_CLOCK_ADVICE } from '../../common/advice';
+
 /** Barriers that the daemon tells apart from the others. */
 export const READS_THE_CLOCK = 'reads the time of day';
 export const ENDS_THE_SCRIPT = 'ends the script';

@@ -20,6 +20,8 @@ export const nodeReference = struct('NodeReference', {
   origin: TEXT,
   /** Empty unless the daemon needs it. */
   text: TEXT,
+  /** That of a script which the main one starts or sources, with the first of its nodes. */
+  partialOrder: BYTES,
 });
 
 export const leaderMessage = union('LeaderMessage', 'LEADER', {

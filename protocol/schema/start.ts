@@ -52,6 +52,7 @@ export const daemonSettings = struct('DaemonSettings', {
   sandboxKilling: FLAG,
   checkAllOnArrival: FLAG,
   overlapSleep: FLAG,
+  earlyClock: FLAG,
   usesStrace: FLAG,
   /** The run is hs-parallel's. */
   isJobList: FLAG,
