@@ -14,7 +14,7 @@ PROTOCOL = $(call objects,$(wildcard protocol/*.c))
 SANDBOX = $(call objects,$(addprefix overlay-sandbox/,sandbox.c mirror.c refresh.c) \
   overlay-sandbox/syscall_filter.c $(filter-out tracer/trial.c,$(wildcard tracer/*.c)))
 SUPERVISOR = $(call objects,$(addprefix overlay-sandbox/,main.c probe.c scratch.c) tracer/trial.c)
-RUNTIME = $(call objects,jobs/xargs_command.c \
+RUNTIME = $(call objects,jobs/findutils.c launcher/bundle.c launcher/installation.c \
   $(wildcard jit_runtime/*.c executor/local/*.c executor/commit/*.c splitting/*.c) \
   jobs/job_record.c)
 
@@ -32,7 +32,7 @@ all: $(OUT)/hs
 
 # The stub takes the launcher as a sign that everything is built.
 $(OUT)/hs: $(LAUNCHER) $(PROTOCOL) | $(OUT)/hs-sandbox $(OUT)/hs-job $(OUT)/runtime.so \
-  $(OUT)/xargs-shim.so $(OUT)/syntax.node
+  $(OUT)/xargs-shim.so $(OUT)/find-shim.so $(OUT)/syntax.node
 	$(call link)
 
 $(OUT)/hs-sandbox: $(SUPERVISOR) $(SANDBOX) $(PROTOCOL)
@@ -50,7 +50,8 @@ $(OUT)/syntax.node: $(PARSER) $(call objects,preprocessor/syntax_addon.c)
 $(OUT)/hs-job: $(call objects,jobs/job_runner.c jobs/job_record.c) $(PROTOCOL)
 	$(call link)
 
-$(OUT)/xargs-shim.so: $(call objects,jobs/xargs_shim.c jobs/job_record.c) $(PROTOCOL)
+$(OUT)/xargs-shim.so $(OUT)/find-shim.so: $(OUT)/%-shim.so: \
+  $(call objects,jobs/%_shim.c jobs/shim.c jobs/job_record.c) $(PROTOCOL)
 	$(call link,-shared -ldl)
 
 $(OUT)/objects/preprocessor/%.o: ALL_CFLAGS += -isystem $(TREE_SITTER)/include \

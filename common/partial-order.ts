@@ -1,4 +1,5 @@
 /** The partial-order file: what the preprocessor knows about a script. See docs/formats.md. */
+import { getOrAdd } from './collections';
 
 export const PARTIAL_ORDER_VERSION = 1;
 
@@ -50,10 +51,16 @@ export interface OrderNode extends Facts {
   /** The innermost loop that holds it. */
   loop?: number;
   holdsLoop: boolean;
+  /** A substitution in it runs a loop whose commands may run ahead. */
+  capturesLoop?: boolean;
+  /** It is inside such a substitution. */
+  isCaptured?: boolean;
   /**
    * It notes the time in a variable that is later subtracted, so the script is timing what follows.
    */
   startsStopwatch: boolean;
+  /** It notes the time in a variable that later commands use, as for the name of a file. */
+  sharesTime?: boolean;
 }
 
 export interface Loop {
@@ -72,6 +79,10 @@ export interface PartialOrder {
   flows: [from: string, to: string][];
   /** Variables that decide, outside nodes, where the script goes. */
   steering: string[];
+  /** Points at which another file takes over, by `source` or `exec`. */
+  handovers?: number[];
+  /** The script is a sourced file, so whatever sourced it goes on afterwards. */
+  isSourced?: boolean;
 }
 
 export function parsePartialOrder(json: string): PartialOrder {
@@ -97,9 +108,11 @@ export function nodesWithFollowers(order: PartialOrder): Set<number> {
     else sources.set(to, [from]);
   }
   const followed = new Set(
-    order.nodes.filter((node) => node.function !== undefined).map((node) => node.id),
+    order.nodes
+      .filter((node) => order.isSourced || node.function !== undefined)
+      .map(({ id }) => id),
   );
-  const pending = order.nodes.map((node) => node.id);
+  const pending = [...order.nodes.map((node) => node.id), ...(order.handovers ?? [])];
   for (let point = pending.pop(); point !== undefined; point = pending.pop()) {
     for (const source of sources.get(point) ?? []) {
       if (source < 0 && !followed.has(source)) pending.push(source);
@@ -107,6 +120,18 @@ export function nodesWithFollowers(order: PartialOrder): Set<number> {
     }
   }
   return followed;
+}
+
+/** The variables whose values reach a branch or a command that does real work. */
+export function steeringVariables(order: PartialOrder): Set<string> {
+  const steering = new Set([
+    ...order.steering,
+    ...order.nodes.flatMap((node) => (node.pace === 'instant' ? [] : node.reads)),
+  ]);
+  const sources = new Map<string, string[]>();
+  for (const [from, to] of order.flows) getOrAdd(sources, to, () => []).push(from);
+  for (const name of steering) sources.get(name)?.forEach((source) => steering.add(source));
+  return steering;
 }
 
 /** Whether a name among a node's `commands` is the builtin that exports variables. */

@@ -25,6 +25,7 @@ import type { Gates } from './gates';
 import type { Nodes } from './nodes';
 import type { Post } from './post';
 import { ScoutSandboxes } from './scout-sandboxes';
+import { considerCall } from './script-calls';
 
 /** Scouts that come from a snapshot are numbered apart from the scheduler's own numbers. */
 const FIRST_SNAPSHOT_ID = 2 ** 40;
@@ -180,8 +181,11 @@ export class Scouts {
     if (message.kind === 'expanded') return this.passOn(id, message.expansions);
     const node = this.setting.nodes.resolve(message.node);
     scout.announced = { node, text: message.node.text, state: message.state };
-    if (node.files.length === 0) this.passOn(id, []);
-    else this.send(id, { kind: 'expand', words: node.files.map(({ word }) => word) });
+    const words = [...node.files, ...(node.loneCall ? [node.loneCall] : [])].map(
+      ({ word }) => word,
+    );
+    if (words.length === 0) this.passOn(id, []);
+    else this.send(id, { kind: 'expand', words });
   }
 
   /** Tells the scheduler of an announcement, once the sandboxes are ready for the paths in it. */
@@ -193,12 +197,14 @@ export class Scouts {
     const folder = folderOf(state);
     const paths = namedPaths(node.files, expansions, folder);
     const written = [...paths.outputs, ...paths.appends];
-    const named = [folder, ...paths.reads, ...written];
+    const called = (expansions[node.files.length] ?? []).map((word) => posix.resolve(folder, word));
+    const named = [folder, ...paths.reads, ...written, ...called];
     scout.folder = folder;
     const answers = gates.awaitServers(named);
     if (answers) return void answers.then(() => this.passOn(id, expansions));
     this.sandboxes.showNetworkMounts(named);
     this.sandboxes.allowWrites([folder, ...written.map(parentOf), temporaryFolderOf(state)]);
+    if (called[0] !== undefined) considerCall(node, called[0]);
     commitDelay.note([...paths.reads, ...paths.outputs]);
     if (mayUpdateCopy(node.source.text)) commitDelay.noteUpdate(paths.reads);
     const files = this.fileCounter.countOnce(node, paths.reads);

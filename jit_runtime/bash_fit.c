@@ -18,7 +18,7 @@ static const struct {
 #include "jit_runtime/bash_symbols.h"
 };
 
-static int64_t stamp_of(const char *path) {
+int64_t fit_stamp_of(const char *path) {
   struct stat info;
   if (stat(path, &info) < 0) return 0;
   int64_t facts[] = {(int64_t)info.st_ino, info.st_size, info.st_ctim.tv_sec, info.st_ctim.tv_nsec};
@@ -26,7 +26,7 @@ static int64_t stamp_of(const char *path) {
 }
 
 int64_t fit_program_stamp(void) {
-  return stamp_of("/proc/self/exe");
+  return fit_stamp_of("/proc/self/exe");
 }
 
 static bool has_symbol(const char *name, size_t size, Bytes *why) {
@@ -43,7 +43,7 @@ static bool has_symbol(const char *name, size_t size, Bytes *why) {
 }
 
 bool fit_check_symbols(Bytes *why) {
-  if (stamp_of((const char *)getauxval(AT_EXECFN)) != fit_program_stamp()) {
+  if (fit_stamp_of((const char *)getauxval(AT_EXECFN)) != fit_program_stamp()) {
     bytes_format(why, "is a script, not bash itself");
     return false;
   }

@@ -10,6 +10,7 @@
 /* Tells this process's program file from any other, and from itself after an upgrade. 0 if it is
  * unknown. */
 int64_t fit_program_stamp(void);
+int64_t fit_stamp_of(const char *path);
 
 /* In both, `why` completes "PROGRAM ...". The first is safe in any program, before its main
  * function. */

@@ -24,6 +24,7 @@ typedef struct word_list {
 
 enum r_instruction {
   r_output_direction = 0,
+  r_input_direction = 1,
   r_appending_to = 3,
   r_err_and_out = 10,
   r_input_output = 11,

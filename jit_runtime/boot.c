@@ -4,8 +4,7 @@
 #include <dlfcn.h>
 #include <errno.h>
 #include <fcntl.h>
-#include <stddef.h>
-#include <sys/mman.h>
+#include <stdarg.h>
 #include <sys/resource.h>
 #include <sys/select.h>
 #include <sys/syscall.h>
@@ -14,6 +13,7 @@
 
 #include "jit_runtime/bash_fit.h"
 #include "jit_runtime/builtin_watch.h"
+#include "jit_runtime/child_script.h"
 #include "jit_runtime/command_tree.h"
 #include "jit_runtime/concealment.h"
 #include "jit_runtime/daemon_link.h"
@@ -24,13 +24,16 @@
 #include "jit_runtime/job_list.h"
 #include "jit_runtime/leader.h"
 #include "jit_runtime/nodes.h"
+#include "jit_runtime/overrun.h"
 #include "jit_runtime/parse_check.h"
 #include "jit_runtime/pauses.h"
 #include "jit_runtime/run_end.h"
 #include "jit_runtime/scout.h"
+#include "jit_runtime/shared_memory.h"
 #include "jit_runtime/signals.h"
 #include "jit_runtime/skeleton_input.h"
 #include "jit_runtime/snapshot.h"
+#include "jit_runtime/sourcing.h"
 #include "jit_runtime/width.h"
 #include "jit_runtime/worker.h"
 #include "protocol/launch.h"
@@ -40,7 +43,7 @@
 #define WRAPPED(each) \
   each(read) each(fork) each(dup2) each(execve) each(kill) each(isatty) each(opendir) \
   each(sigaction) each(gettimeofday) each(time) each(getrusage) each(puts) each(pipe) \
-  each(pselect) each(setitimer)
+  each(pselect) each(setitimer) each(open)
 /* clang-format on */
 /* Looks up on demand too, because another library's constructor may call a wrapper before `load`
  * has run. */
@@ -70,20 +73,8 @@ static void read_settings(Span fields) {
   RuntimeSettings *settings = &runtime.settings;
   *settings = decode_runtime_settings(fields);
   if (*settings->in_order_because) daemon_mark_unavailable(settings->in_order_because);
-  nodes_load(settings->bundle.nodes);
-}
-
-/* A fork pays for each mapping, and for the heap's size. So the shared memory is added to the
- * settings' own file. */
-static Span map_settings(int fd) {
-  const off_t alignment = sizeof(max_align_t);
-  off_t size = lseek(fd, 0, SEEK_END), padded = (size / alignment + 1) * alignment;
-  if (size <= 0 || ftruncate(fd, padded + (off_t)sizeof(Shared)) < 0) return (Span){"", 0};
-  char *data =
-      mmap(NULL, (size_t)padded + sizeof(Shared), PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
-  if (data == MAP_FAILED) return (Span){"", 0};
-  runtime.shared = (Shared *)(data + padded);
-  return (Span){data, (size_t)size};
+  runtime.script = (Script){settings->script, settings->bundle, settings->script_is_argument, 0};
+  nodes_load(&runtime.script.bundle, "", false);
 }
 
 static void tell_of_replaced_bash(void) {
@@ -95,22 +86,30 @@ static void tell_of_replaced_bash(void) {
   }
 }
 
+static bool load_main_script(int settings_fd) {
+  if (settings_fd < 0) {
+    parse_check_admit();
+    stage = STAGE_TO_CHECK;
+    return false;
+  }
+  Span settings = shared_memory_create(settings_fd);
+  close(settings_fd);
+  if (settings.len) read_settings(settings);
+  return settings.len > 0;
+}
+
 __attribute__((constructor)) static void load(int argc, char **argv, char **environment) {
   int descriptors[2];
-  if (!take_handover(environment, SETTINGS_VARIABLE, descriptors, COUNT(descriptors))) return;
+  bool is_main = take_handover(environment, SETTINGS_VARIABLE, descriptors, COUNT(descriptors));
+  /* A script's first line may name env, which passes all this on to bash. */
+  bool is_child = !is_main && &global_variables &&
+                  take_handover(environment, CHILD_VARIABLE, descriptors, COUNT(descriptors));
+  if (!is_main && !is_child) return;
   close(descriptors[0]);
   /* Now, or every child would look up execve again. */
   WRAPPED(LOOK_UP)
 
-  int settings_fd = descriptors[1];
-  Span settings = map_settings(settings_fd);
-  close(settings_fd);
-  if (settings_fd < 0) {
-    parse_check_admit();
-    stage = STAGE_TO_CHECK;
-  }
-  if (!settings.len) return;
-  read_settings(settings);
+  if (!(is_main ? load_main_script(descriptors[1]) : child_script_join(descriptors[1]))) return;
   if (runtime.settings.bundle.bash_stamp != fit_program_stamp()) return tell_of_replaced_bash();
   snapshot_remember_arguments(argc, argv);
   stage = STAGE_LOADED;
@@ -121,15 +120,14 @@ WRAPPER pid_t getpgrp(void) {
   if (stage == STAGE_TO_CHECK && global_variables) stage = STAGE_CHECKING;
   if (stage == STAGE_LOADED && global_variables) {
     const RuntimeSettings *settings = &runtime.settings;
-    stage = settings->script_is_argument ? STAGE_RUNNING : STAGE_SHELL_READY;
+    const Script *script = &runtime.script;
+    stage = script->is_argument ? STAGE_RUNNING : STAGE_SHELL_READY;
     runtime.role = ROLE_LEADER;
-    runtime.root_pid = getpid();
-    runtime.started_ns = clock_ns(CLOCK_MONOTONIC);
     bool uses_stderr = settings->explain || settings->logging || settings->records_all;
-    if (uses_stderr) runtime.report_fd = fcntl(2, F_DUPFD_CLOEXEC, PRIVATE_DESCRIPTOR_FLOOR);
-    if (settings->script_is_argument) {
-      command_execution_string = strdup(settings->bundle.skeleton.data);
+    if (uses_stderr && script->depth == 0) {
+      runtime.report_fd = fcntl(2, F_DUPFD_CLOEXEC, PRIVATE_DESCRIPTOR_FLOOR);
     }
+    if (script->is_argument) command_execution_string = strdup(script->bundle.skeleton.data);
     hook_install();
     concealment_install();
   }
@@ -154,9 +152,26 @@ WRAPPER ssize_t read(int fd, void *into, size_t len) {
     *(char *)into = '\0';
     return 1;
   }
+  if (!overrun_before_read(fd)) return -1;
   ssize_t got = ORIGINAL(read)(fd, into, len);
   if (got > 0 && this_shell_builtin == source_builtin) worker_note_code((Span){into, (size_t)got});
   return got;
+}
+
+WRAPPER int open(const char *path, int flags, ...) {
+  const void *caller = __builtin_return_address(0);
+  if (sourcing_takes_open(caller)) {
+    errno = ENOENT;
+    return -1;
+  }
+  va_list rest;
+  va_start(rest, flags);
+  bool creates = flags & O_CREAT || (flags & O_TMPFILE) == O_TMPFILE;
+  mode_t mode = creates ? va_arg(rest, mode_t) : 0;
+  va_end(rest);
+  int fd = ORIGINAL(open)(path, flags, mode);
+  if (fd >= 0 && flags == O_RDONLY && stage == STAGE_RUNNING) sourcing_after_open(caller, path, fd);
+  return fd;
 }
 
 pid_t plain_fork(void) {
@@ -166,10 +181,12 @@ pid_t plain_fork(void) {
 WRAPPER pid_t fork(void) {
   pauses_before_fork();
   pid_t child = plain_fork();
+  if (child > 0) overrun_note_child(child);
   if (child != 0) return child;
   job_input_note_fork();
   switch (runtime.role) {
     case ROLE_LEADER:
+      hook_after_fork();
       leader_after_fork();
       signals_forget();
       break;
@@ -189,6 +206,7 @@ WRAPPER pid_t fork(void) {
 
 WRAPPER pid_t waitpid(pid_t pid, int *status, int options) {
   struct rusage usage;
+  if (!(options & (WNOHANG | __WCLONE)) && !overrun_before_wait()) return -1;
   pid_t child = wait4(pid, status, options, &usage);
   int error = errno;
   if (runtime.role == ROLE_LEADER && !(options & WNOHANG)) signals_await_subshells();
@@ -200,6 +218,10 @@ WRAPPER pid_t waitpid(pid_t pid, int *status, int options) {
   return child;
 }
 
+int plain_dup2(int from, int to) {
+  return ORIGINAL(dup2)(from, to);
+}
+
 WRAPPER int dup2(int from, int to) {
   if (stage == STAGE_RUNNING) job_input_note_redirection(from, to);
   return ORIGINAL(dup2)(from, to);
@@ -207,7 +229,9 @@ WRAPPER int dup2(int from, int to) {
 
 WRAPPER int pipe(int ends[2]) {
   if (stage == STAGE_RUNNING) job_input_note_pipe();
-  return ORIGINAL(pipe)(ends);
+  int status = ORIGINAL(pipe)(ends);
+  if (status == 0) overrun_note_pipe(ends[0]);
+  return status;
 }
 
 __attribute__((destructor)) static void finish(void) {
@@ -222,9 +246,12 @@ WRAPPER int execve(const char *path, char *const arguments[], char *const enviro
   bool is_scouts_job = runtime.role == ROLE_SCOUT_CHILD && subshell_environment & SUBSHELL_ASYNC;
   if (runtime.role == ROLE_SCOUT || is_scouts_job) _exit(0);
   if (runtime.role == ROLE_WORKER) worker_give_up("replaces the shell");
-  if (stage == STAGE_RUNNING) conceal_functions_in((char **)environment);
-  if (stage == STAGE_RUNNING) job_list_take_over(path, arguments, environment);
-  if (stage == STAGE_RUNNING) width_take_over(path, arguments, environment);
+  if (stage == STAGE_RUNNING) {
+    conceal_functions_in((char **)environment);
+    job_list_take_over(path, arguments, environment);
+    width_take_over(path, arguments, environment);
+    child_script_start(path, arguments, environment);
+  }
   pauses_before_exec(path);
   finish();
   return plain_execve(path, arguments, environment);
@@ -290,18 +317,18 @@ WRAPPER DIR *opendir(const char *path) {
 
 /* Behind SECONDS, EPOCHREALTIME, printf %(...)T, the time keyword and the times builtin. */
 WRAPPER int gettimeofday(struct timeval *now, void *zone) {
-  worker_give_up("reads the clock");
+  worker_read_clock();
   return ORIGINAL(gettimeofday)(now, zone);
 }
 
 WRAPPER time_t time(time_t *now) {
   if (is_in_attempt() && !is_terminal_library(__builtin_return_address(0))) {
-    worker_give_up("reads the clock");
+    worker_read_clock();
   }
   return ORIGINAL(time)(now);
 }
 
 WRAPPER int getrusage(__rusage_who_t who, struct rusage *usage) {
-  worker_give_up("reads the clock");
+  worker_read_clock();
   return ORIGINAL(getrusage)(who, usage);
 }

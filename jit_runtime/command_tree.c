@@ -67,7 +67,39 @@ bool tree_is_pipeline(const COMMAND *command) {
   return command->type == cm_connection && command->value.Connection->connector == '|';
 }
 
+/* The brace that opens the group which ends at `closing`; NULL if the braces do not pair up. */
+static char *opening_brace(char *word, char *closing) {
+  int depth = 1;
+  for (char *at = closing; at-- > word;) {
+    depth += (*at == '}') - (*at == '{');
+    if (depth == 0) return at;
+  }
+  return NULL;
+}
+
+/* Bash keeps a substitution as text. The parse check drops the hooks that this gets wrong. */
+static void remove_hooks_in_word(WORD_DESC *word, void *unused) {
+  static const char OPENING[] = "{ ", CLOSING[] = "; } 9>&" HOOK_WORD_START, END[] = "))\"";
+  (void)unused;
+  for (char *closing; (closing = strstr(word->word, CLOSING));) {
+    char *opening = opening_brace(word->word, closing), *end = strstr(closing, END);
+    if (!opening || !end) return;
+    memmove(closing, end + strlen(END), strlen(end + strlen(END)) + 1);
+    memmove(opening, opening + strlen(OPENING), strlen(opening + strlen(OPENING)) + 1);
+  }
+}
+
+void tree_visit_words(COMMAND *command, void (*visit)(WORD_DESC *, void *), void *context) {
+  if (command->type != cm_simple) return;
+  const SIMPLE_COM *simple = command->value.Simple;
+  for (WORD_LIST *word = simple->words; word; word = word->next) visit(word->word, context);
+  for (REDIRECT *redirect = simple->redirects; redirect; redirect = redirect->next) {
+    if (redirect->instruction == r_input_direction) visit(redirect->redirectee.filename, context);
+  }
+}
+
 static void remove_hooks(COMMAND **command, void *unused) {
+  tree_visit_words(*command, remove_hooks_in_word, NULL);
   tree_visit_children(*command, remove_hooks, unused);
   if (tree_hook_id(*command) < 0) return;
   COMMAND *hook = *command;
@@ -144,10 +176,8 @@ static void note_first_line(COMMAND **command, void *line) {
 static void add_hooks(COMMAND **slot, void *file) {
   COMMAND *command = *slot;
   bool simple = command->type == cm_simple;
-  if (command->flags & CMD_TIME_PIPELINE || command->type == cm_function_def ||
-      command->type == cm_coproc) {
-    return;
-  }
+  bool times_compound = command->flags & CMD_TIME_PIPELINE && !simple && !tree_is_pipeline(command);
+  if (times_compound || command->type == cm_function_def || command->type == cm_coproc) return;
   if (tree_is_background(command)) {
     return visit_one(&command->value.Connection->second, add_hooks, file);
   }

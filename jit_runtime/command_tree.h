@@ -9,6 +9,8 @@
 
 typedef void (*Visitor)(COMMAND **child, void *context);
 void tree_visit_children(COMMAND *command, Visitor visit, void *context);
+/* Those words of a simple command in which a substitution may have hooks. */
+void tree_visit_words(COMMAND *command, void (*visit)(WORD_DESC *, void *), void *context);
 
 /* The number in a hook; -1 for any other command. */
 int64_t tree_hook_id(const COMMAND *command);

@@ -6,6 +6,7 @@
 #include <sys/stat.h>
 #include <sys/wait.h>
 
+#include "jit_runtime/nodes.h"
 #include "protocol/generated/greeting.h"
 
 #define MOST_UNSENT_BYTES (4 << 20)
@@ -138,6 +139,7 @@ void link_forget(void) {
   if (link_descriptor() >= 0) close(connection);
   connection = -1;
   bytes_free(&unsent);
+  nodes_forget_introductions();
 }
 
 static void lose_daemon(void) {

@@ -18,6 +18,9 @@
 
 static Frame frames[DEEPEST_FRAME];
 static int depth;
+/* What is outside this level of eval and source is the same for this process and its scouts. */
+static int base_parse_level;
+static bool was_forked_in_substitution;
 
 uint64_t hook_path_digest(void) {
   uint64_t digest = DIGEST_START;
@@ -25,13 +28,24 @@ uint64_t hook_path_digest(void) {
   return digest;
 }
 
-/* Whether set -e applies inside eval or source depends on text that has no hooks.
- * Inside ${ ...; } the shell is in the middle of another command. */
-static bool is_context_known(void) {
+void hook_after_fork(void) {
+  base_parse_level = parse_and_execute_level;
+  was_forked_in_substitution = subshell_environment & SUBSHELL_COMSUB;
+}
+
+/* Whether the hooks that lead here show all that decides if set -e applies. Inside eval, or a
+ * sourced file without a skeleton, that depends on text that has no hooks. */
+static bool is_placed(const Frame *frame) {
+  bool began_substitution = subshell_environment & SUBSHELL_COMSUB && !was_forked_in_substitution;
+  if (frame->parse_level <= base_parse_level + began_substitution) return true;
+  if (frame->node->tops_sourced_file) return true;
+  return frame > frames && frame[-1].parse_level == frame->parse_level && is_placed(frame - 1);
+}
+
+/* Inside ${ ...; } the shell is in the middle of another command. */
+static bool is_context_known(const Frame *frame) {
   if (is_in_unforked_substitution()) return false;
-  int script_level = runtime.settings.script_is_argument ? 1 : 0;
-  return parse_and_execute_level <= script_level ||
-         !(exit_immediately_on_error || signal_is_trapped(ERROR_TRAP));
+  return !(exit_immediately_on_error || signal_is_trapped(ERROR_TRAP)) || is_placed(frame);
 }
 
 /* Each of these may return in a fork that has the next role. */
@@ -48,11 +62,11 @@ static void enter(int64_t id) {
   if (!node || running_trap || depth == DEEPEST_FRAME) return;
 
   Frame *frame = &frames[depth++];
-  *frame = (Frame){.node = node};
+  *frame = (Frame){.node = node, .parse_level = parse_and_execute_level};
   SHELL_VAR *function = *node->command ? find_function(node->command) : NULL;
   if (function) {
     tree_hook_function(function);
-  } else if (is_context_known()) {
+  } else if (is_context_known(frame)) {
     offer(frame);
   }
 
@@ -68,6 +82,7 @@ static void leave(int level) {
   if (frame->skipped) breaking = 0;
   if (frame->awaits_leaving && runtime.role == ROLE_LEADER) leader_leave(frame);
   if (frame->awaits_leaving && runtime.role == ROLE_WORKER) worker_leave(true);
+  if (runtime.role == ROLE_SCOUT) scout_leave(frame);
   depth = level - 1;
 }
 
@@ -117,6 +132,7 @@ static SHELL_VAR *on_assignment(SHELL_VAR *self, char *value, arrayind_t index, 
 }
 
 void hook_install(void) {
+  base_parse_level = runtime.script.is_argument;
   SHELL_VAR *variable = bind_global_variable(HOOK_VARIABLE, NULL, 0);
   variable->attributes = att_invisible | att_nounset;
   variable->assign_func = on_assignment;

@@ -7,6 +7,7 @@
 /* One node in progress. Nodes nest through function calls and subshells. */
 typedef struct {
   const Node *node;
+  int parse_level;     /* how deep in eval, source and substitutions */
   bool skipped;        /* its effects are in place, and bash must not run it */
   bool fails_shell;    /* its commit broke off under set -e */
   bool awaits_leaving; /* whoever entered it wants to know when it ends */
@@ -15,6 +16,8 @@ typedef struct {
 } Frame;
 
 void hook_install(void);
+/* In a new child of a leader. */
+void hook_after_fork(void);
 
 /* Takes C code through a hook, as if it were a node. Returns its status. */
 int hook_run(const Node *node, int (*body)(void *), void *context);

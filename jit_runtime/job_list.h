@@ -1,5 +1,4 @@
-/* Job lists: the invocations of an xargs, or the jobs of hs-parallel. The process that was about to
- * become the program stays a leader, and takes each job through a hook like any other node. */
+/* Job lists: the commands that xargs or find runs, or the jobs of hs-parallel. */
 #ifndef HS_JOB_LIST_H
 #define HS_JOB_LIST_H
 

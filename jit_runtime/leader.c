@@ -8,6 +8,8 @@
 #include "jit_runtime/daemon_link.h"
 #include "jit_runtime/effects.h"
 #include "jit_runtime/nodes.h"
+#include "jit_runtime/overrun.h"
+#include "jit_runtime/scout.h"
 #include "jit_runtime/shell_state.h"
 #include "jit_runtime/signals.h"
 #include "jit_runtime/snapshot.h"
@@ -23,20 +25,32 @@
 static int64_t arrivals;
 /* The daemon holds attempts for this shell, and must hear of every node. */
 static bool engaged;
+/* The node that bash is running for this leader, and the signals that were blocked before it. */
+static Frame *running;
+static sigset_t mask_at_node;
+/* This process is part of a node that captures a loop's output. */
+static bool leads_substitution;
+static bool has_arrived;
+
+/* The numbers of each script begin at another multiple of a high power of two. */
+static size_t cost_slot(const Node *node) {
+  return (size_t)(node->id + node->id / (COST_SLOTS + 1)) % COST_SLOTS;
+}
 
 static atomic_int *cheap_runs(const Node *node) {
-  return &runtime.shared->cheap_runs[node->id % COST_SLOTS];
+  return &runtime.shared->cheap_runs[cost_slot(node)];
 }
 
 static atomic_int *split_width(const Node *node) {
-  return &runtime.shared->split_widths[node->id % COST_SLOTS];
+  return &runtime.shared->split_widths[cost_slot(node)];
 }
 
 static bool may_be_slow(const Node *node) {
   int runs = *cheap_runs(node);
   if (runs != 0) return runs == KNOWN_SLOW;
   if (runtime.settings.immediately) return true;
-  int64_t allowance = WASTE_ALLOWANCE_NS + (clock_ns(CLOCK_MONOTONIC) - runtime.started_ns) / 100;
+  int64_t allowance =
+      WASTE_ALLOWANCE_NS + (clock_ns(CLOCK_MONOTONIC) - runtime.shared->started_ns) / 100;
   return !node->looks_cheap && runtime.shared->wasted_ns < allowance;
 }
 
@@ -57,10 +71,17 @@ static bool has_tight_limits(void) {
          getrlimit(RLIMIT_NPROC, &processes) < 0 || processes.rlim_cur < FEWEST_PROCESSES;
 }
 
-static bool may_speculate(void) {
-  /* Background jobs are parallel by hand, and the end of a substitution is near. */
-  const int unled = SUBSHELL_ASYNC | SUBSHELL_COMSUB | SUBSHELL_PROCSUB | SUBSHELL_COPROC;
-  if (runtime.shared->daemon == DAEMON_UNAVAILABLE || subshell_environment & unled) return false;
+/* Background jobs are parallel by hand, and the end of most substitutions is near. */
+static bool is_unled(void) {
+  const int substitution = SUBSHELL_COMSUB | SUBSHELL_PROCSUB;
+  /* Bash counts a process substitution as a background job too. */
+  if (leads_substitution && subshell_environment & SUBSHELL_PROCSUB) return false;
+  return subshell_environment &
+         (SUBSHELL_ASYNC | SUBSHELL_COPROC | (leads_substitution ? 0 : substitution));
+}
+
+bool leader_may_speculate(void) {
+  if (runtime.shared->daemon == DAEMON_UNAVAILABLE || is_unled()) return false;
   bool watches_children = job_control || signal_is_trapped(SIGCHLD);
   return !watches_children && !has_job_to_report() && !has_tight_limits();
 }
@@ -68,9 +89,18 @@ static bool may_speculate(void) {
 static void take_snapshot(Frame *frame, bool at_once) {
   int64_t before = clock_ns(CLOCK_MONOTONIC);
   at_once = at_once || runtime.settings.immediately || *cheap_runs(frame->node) == KNOWN_SLOW;
-  snapshot_take(frame, at_once ? 0 : SLOW_NS);
+  snapshot_take(frame, at_once ? 0 : SLOW_NS, signals_shell_mask());
   engaged = true;
   frame->snapshot_cost_ns += clock_ns(CLOCK_MONOTONIC) - before;
+}
+
+/* In the middle of the node. The scout finds that it has no children, and so gets to its end. */
+static void take_late_snapshot(void) {
+  Frame *frame = running;
+  if (!frame->arrival) frame->arrival = ++arrivals;
+  has_arrived = engaged = true;
+  snapshot_take(frame, 0, mask_at_node);
+  if (runtime.role == ROLE_SCOUT) scout_catch_up(frame);
 }
 
 static void refuse_commit(const char *why) {
@@ -110,7 +140,7 @@ static void report_arrival(const Frame *frame, bool watched) {
       .node = nodes_reference(frame->node),
       .watched = watched,
       .at_us = clock_ns(CLOCK_REALTIME) / 1000,
-      .paused_until_ns = runtime.shared->paused_until_ns,
+      .paused_until_ns = runtime.shared->paused_until_ns[runtime.script.depth],
   };
   if (engaged) put_shell_state(&state);
   message.state = span_of(&state);
@@ -144,7 +174,9 @@ static void consult_daemon(Frame *frame, bool watched) {
 }
 
 void leader_enter(Frame *frame) {
-  if (!may_speculate()) {
+  running = NULL;
+  overrun_forget();
+  if (!leader_may_speculate()) {
     runtime.shared->native_count++;
     return;
   }
@@ -156,11 +188,13 @@ void leader_enter(Frame *frame) {
   if (runtime.shared->daemon == DAEMON_ABSENT) engaged = false;
   if (watched || engaged) {
     frame->arrival = ++arrivals;
+    has_arrived = true;
     snapshot_dismiss();
     if (link_connect()) {
       consult_daemon(frame, watched);
-    } else if (watched) {
-      take_snapshot(frame, false);
+    } else {
+      engaged = false;
+      if (watched) take_snapshot(frame, false);
     }
   }
   if (runtime.role != ROLE_LEADER || frame->skipped) return;
@@ -169,6 +203,10 @@ void leader_enter(Frame *frame) {
   runtime.children_peak_kb = 0;
   runtime.split_width = split_width(frame->node);
   frame->started_ns = clock_ns(CLOCK_MONOTONIC);
+  running = frame;
+  if (watched || engaged || frame->node->looks_cheap) return;
+  mask_at_node = signals_shell_mask();
+  overrun_watch(frame->started_ns + SLOW_NS, take_late_snapshot);
 }
 
 static void report_native_run(const Frame *frame, int64_t took_ns) {
@@ -188,6 +226,8 @@ static void report_native_run(const Frame *frame, int64_t took_ns) {
 }
 
 void leader_leave(const Frame *frame) {
+  running = NULL;
+  overrun_forget();
   /* Before connecting: a snapshot that has found the daemon can then count on this report. */
   snapshot_dismiss();
   runtime.split_width = frame->outer_split_width;
@@ -212,9 +252,11 @@ void leader_leave(const Frame *frame) {
 void leader_after_fork(void) {
   link_forget();
   snapshot_forget();
-  engaged = false;
-  runtime.parent_leader = getppid();
-  if (subshell_environment & (SUBSHELL_ASYNC | SUBSHELL_COMSUB | SUBSHELL_PROCSUB)) {
-    runtime.role = ROLE_PLAIN;
-  }
+  overrun_forget();
+  /* The daemon knows only the shells that have arrived somewhere. */
+  if (has_arrived || !runtime.parent_leader) runtime.parent_leader = getppid();
+  if (is_unled()) runtime.role = ROLE_PLAIN;
+  if (running) leads_substitution = running->node->captures_loop;
+  has_arrived = engaged = false;
+  running = NULL;
 }

@@ -4,6 +4,7 @@
 
 #include "jit_runtime/hook.h"
 
+bool leader_may_speculate(void);
 /* May return a second time, in a fork that is a scout. */
 void leader_enter(Frame *frame);
 void leader_leave(const Frame *frame);

@@ -34,7 +34,8 @@ static bool replaces_its_subshell(const COMMAND *hook, const COMMAND *subshell) 
 static bool is_well_placed(const COMMAND *hook, const Survey *survey) {
   const COMMAND *node = hook->value.Group->command, *parent = survey->parent;
   bool is_adorned = hook->flags || hook->redirects->next;
-  if (is_adorned || survey->in_background || node->flags & CMD_TIME_PIPELINE) return false;
+  bool times_subshell = node->flags & CMD_TIME_PIPELINE && node->type == cm_subshell;
+  if (is_adorned || survey->in_background || times_subshell) return false;
   if (parent && (tree_is_pipeline(parent) || parent->type == cm_function_def)) return false;
   return node->type == cm_simple || node->type == cm_subshell || node->type == cm_cond ||
          tree_is_pipeline(node);
@@ -50,6 +51,20 @@ static void describe_hook(Bytes *all, COMMAND *hook) {
                            .text = make_command_string(node),
                        });
   dispose_command(node);
+}
+
+static void survey_hooks(COMMAND **slot, void *context);
+
+/* The preprocessor puts hooks only into a substitution that is a whole word or a whole value. */
+static void survey_substitution(WORD_DESC *word, void *survey) {
+  if (!strstr(word->word, HOOK_WORD_START)) return;
+  const char *opening = strchr(word->word, '('), *closing = strrchr(word->word, ')');
+  Bytes group = {0};
+  bytes_format(&group, "{ %.*s\n}", (int)(closing - opening - 1), opening + 1);
+  COMMAND *list = parse_printed_command(group.data);
+  if (list) survey_hooks(&list, survey);
+  if (list) dispose_command(list);
+  bytes_free(&group);
 }
 
 static void survey_hooks(COMMAND **slot, void *context) {
@@ -69,6 +84,7 @@ static void survey_hooks(COMMAND **slot, void *context) {
   }
   Survey inner = {outer.all, outer.misplaced, command,
                   outer.in_background || command->type == cm_coproc};
+  tree_visit_words(command, survey_substitution, &inner);
   tree_visit_children(command, survey_hooks, &inner);
 }
 

@@ -10,7 +10,7 @@ static bool is_real(void) {
   return runtime.shared && (runtime.role == ROLE_LEADER || runtime.role == ROLE_PLAIN);
 }
 
-static bool is_in_background(void) {
+bool is_in_background(void) {
   const int detached = SUBSHELL_ASYNC | SUBSHELL_PROCSUB | SUBSHELL_COPROC;
   return has_background_ancestor || (subshell_environment & detached);
 }
@@ -21,7 +21,8 @@ static atomic_int *sleeper_slot(pid_t pid) {
 
 /* The pauses of a background job, such as a heartbeat, do not hold the script up. */
 static void note_pause(void) {
-  if (is_real() && !is_in_background()) runtime.shared->paused_until_ns = clock_ns(CLOCK_REALTIME);
+  if (!is_real() || is_in_background()) return;
+  runtime.shared->paused_until_ns[runtime.script.depth] = clock_ns(CLOCK_REALTIME);
 }
 
 void pauses_before_fork(void) {

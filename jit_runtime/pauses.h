@@ -3,7 +3,11 @@
 #ifndef HS_PAUSES_H
 #define HS_PAUSES_H
 
+#include <stdbool.h>
 #include <sys/types.h>
+
+/* The script does not wait for this process. */
+bool is_in_background(void);
 
 /* Call in a process that is about to fork, or to become the program at `path`. */
 void pauses_before_fork(void);

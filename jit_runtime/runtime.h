@@ -24,36 +24,53 @@ typedef struct {
   int64_t id;
   const char *command; /* the first word, if the node is a simple command and the word is literal */
   const char *text;
-  const char *origin; /* "file:line" for a node outside the partial-order file, else "" */
+  const char *origin; /* "file:line" for a node outside the main script, else "" */
   bool looks_cheap;   /* or nothing follows it: either way, no snapshot is worth its fork */
+  bool captures_loop; /* its substitutions may be leaders */
+  bool tops_sourced_file;
 } Node;
 
 enum { DAEMON_ABSENT, DAEMON_STARTING, DAEMON_STARTED, DAEMON_UNAVAILABLE };
 #define COST_SLOTS 4096
 #define SLEEPER_SLOTS 256
+#define DEEPEST_SCRIPT 8
 
-/* Memory that the real shell shares with all its forks. */
+/* Memory that the real shell shares with all its forks, and with the scripts that it starts. */
 typedef struct {
+  int segment;          /* by which another program can attach this, or -1 */
+  size_t settings_size; /* the encoded settings follow this structure */
+  pid_t root_pid;
+  int64_t started_ns;
+  atomic_bool awaits_heir; /* the main script is becoming another script */
   atomic_int daemon;
   char run_dir[108];
   char fault[256]; /* why the daemon is unavailable */
   atomic_long native_count;
   atomic_bool has_slow_node;
-  atomic_long wasted_ns;              /* spent on snapshots of nodes that proved cheap */
-  atomic_long paused_until_ns;        /* the end of the script's last pause */
-  atomic_int sleepers[SLEEPER_SLOTS]; /* the pids of its running sleeps */
+  atomic_long wasted_ns;                       /* spent on snapshots of nodes that proved cheap */
+  atomic_long preprocessing_ns;                /* spent on scripts other than the main one */
+  atomic_long paused_until_ns[DEEPEST_SCRIPT]; /* by depth: the end of a script's last pause */
+  atomic_int sleepers[SLEEPER_SLOTS];          /* the pids of its running sleeps */
   atomic_int waiting_leaders;
   atomic_long restart_ends_ns; /* when the commands that a signal made start again have had it */
   atomic_int cheap_runs[COST_SLOTS];
   atomic_int split_widths[COST_SLOTS]; /* the widest split in a node that is running */
 } Shared;
 
+/* The script that this bash runs. */
+typedef struct {
+  Span text;
+  Bundle bundle;
+  bool is_argument; /* of -c */
+  int depth;        /* 0 for the main script, 1 for a script that it starts, and so on */
+} Script;
+
 typedef struct {
   Role role;
   RuntimeSettings settings;
+  Script script;
   Shared *shared;
   pid_t root_pid, parent_leader;
-  int64_t started_ns;
   atomic_long children_cpu_us, children_peak_kb; /* of the children that bash has waited for */
   atomic_int *split_width; /* of the node that this process is part of, or NULL */
   int report_fd; /* the stderr that hs started with, if it has anything to report; else -1 */
@@ -63,6 +80,7 @@ extern Runtime runtime;
 
 /* The C library's own, past the runtime's wrappers. */
 pid_t plain_fork(void);
+int plain_dup2(int from, int to);
 int plain_execve(const char *path, char *const arguments[], char *const environment[]);
 
 #endif

@@ -5,6 +5,7 @@
 
 #include "executor/local/keeper.h"
 #include "jit_runtime/effects.h"
+#include "jit_runtime/nodes.h"
 #include "jit_runtime/shell_state.h"
 #include "jit_runtime/worker.h"
 #include "overlay-sandbox/sandbox.h"
@@ -21,6 +22,8 @@
 
 static int connection = -1;
 static ScoutOrigin origin;
+/* The node in the middle of which this scout was made, until it has got to its end. */
+static const Frame *unfinished;
 
 static void adopt_connection(int fd) {
   connection = make_private(fd);
@@ -188,11 +191,9 @@ static void serve_as_seed(Frame *frame, const char *folder, Descriptors *descrip
 static void announce(const Node *node) {
   Bytes state = {0};
   put_shell_state(&state);
-  tell(&(ScoutMessage){
-      .kind = SCOUT_ANNOUNCE,
-      .node = {.id = node->id, .origin = node->origin, .text = node->text},
-      .state = span_of(&state),
-  });
+  NodeReference reference = nodes_reference(node);
+  reference.text = node->text;
+  tell(&(ScoutMessage){.kind = SCOUT_ANNOUNCE, .node = reference, .state = span_of(&state)});
   bytes_free(&state);
 }
 
@@ -200,6 +201,7 @@ void scout_enter(Frame *frame) {
   Descriptors descriptors;
   char folder[PATH_MAX];
   sigset_t all;
+  if (unfinished) _exit(0);
   sigfillset(&all);
   sigprocmask(SIG_SETMASK, &all, NULL);
   die_with_connection(false);
@@ -208,16 +210,28 @@ void scout_enter(Frame *frame) {
   if (!getcwd(folder, sizeof folder) || !descriptors_capture(&descriptors, false)) _exit(0);
 
   announce(frame->node);
-  *frame = (Frame){.node = frame->node};
+  *frame = (Frame){.node = frame->node, .parse_level = frame->parse_level};
   serve_as_seed(frame, folder, &descriptors);
   descriptors_free(&descriptors);
   sigprocmask(SIG_SETMASK, &origin.mask, NULL);
 }
 
+void scout_catch_up(const Frame *frame) {
+  unfinished = frame;
+  die_with_connection(true);
+}
+
+void scout_leave(Frame *frame) {
+  if (frame != unfinished) return;
+  unfinished = NULL;
+  scout_enter(frame);
+  if (runtime.role == ROLE_WORKER) worker_give_up("has run already");
+}
+
 void scout_after_fork(void) {
   static int forks;
   bool is_in_job = runtime.role == ROLE_SCOUT_CHILD && subshell_environment & SUBSHELL_ASYNC;
-  if (++forks > DEEPEST_FORK || is_in_job) _exit(0);
+  if (++forks > DEEPEST_FORK || is_in_job || unfinished) _exit(0);
   if (runtime.role == ROLE_SCOUT_CHILD) return;
   runtime.role = ROLE_SCOUT_CHILD;
   close_from(PRIVATE_DESCRIPTOR_FLOOR);

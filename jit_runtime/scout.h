@@ -20,6 +20,9 @@ typedef struct {
 void scout_begin(const ScoutOrigin *origin, Descriptors *descriptors, int connection);
 /* Returns in a scout that goes on, or in a worker. */
 void scout_enter(Frame *frame);
+/* For a scout that was made in the middle of a node. It announces that node when it leaves it. */
+void scout_catch_up(const Frame *frame);
+void scout_leave(Frame *frame);
 /* In a child that bash forks for a command without a hook. */
 void scout_after_fork(void);
 

@@ -27,7 +27,7 @@ static void advance(void) {
     return;
   }
   HookHalf half = take_hook_half(&upcoming);
-  const char *skeleton = runtime.settings.bundle.skeleton.data;
+  const char *skeleton = runtime.script.bundle.skeleton.data;
   next.offset = (size_t)half.offset;
   next.text = (Span){skeleton + next.offset + inserted, (size_t)half.length};
   next.opens = half.opens;
@@ -39,8 +39,7 @@ static bool is_in_step(int fd) {
   int unread;
   if (fd != STDIN_FILENO) return true;
   if (S_ISFIFO(at_start.st_mode)) {
-    return ioctl(fd, FIONREAD, &unread) == 0 &&
-           offset + (size_t)unread == runtime.settings.script.len;
+    return ioctl(fd, FIONREAD, &unread) == 0 && offset + (size_t)unread == runtime.script.text.len;
   }
   sync_buffered_stream(fd);
   return lseek(fd, 0, SEEK_CUR) == (off_t)offset;
@@ -55,16 +54,20 @@ static bool is_same_script(void) {
     return false;
   }
   bool edited =
-      S_ISREG(now.st_mode) && (now.st_size != (off_t)runtime.settings.script.len ||
+      S_ISREG(now.st_mode) && (now.st_size != (off_t)runtime.script.text.len ||
                                memcmp(&now.st_mtim, &at_start.st_mtim, sizeof now.st_mtim) != 0);
   return !edited && is_in_step(fd);
 }
 
 /* Aliases change how text parses, set -v prints it, and the history keeps it. */
+bool parser_hides_hooks(void) {
+  if (echo_input_at_read || remember_on_history) return false;
+  return !(expand_aliases && aliases && entry_count(aliases) > 0);
+}
+
 static bool may_hook(void) {
   diverged = diverged || !is_same_script();
-  if (diverged || echo_input_at_read || remember_on_history) return false;
-  return !(expand_aliases && aliases && entry_count(aliases) > 0);
+  return !diverged && parser_hides_hooks();
 }
 
 static int next_character(void) {
@@ -81,7 +84,7 @@ static int next_character(void) {
     return (unsigned char)*serving.data++;
   }
   int character = buffered_getchar();
-  Span script = runtime.settings.script;
+  Span script = runtime.script.text;
   if (offset >= script.len || character != (unsigned char)script.data[offset]) diverged = true;
   offset++;
   return character;
@@ -100,7 +103,7 @@ static int give_back(int character) {
 
 void skeleton_input_start(void) {
   if (fstat(bash_input.location.buffered_fd, &at_start) < 0) return;
-  upcoming = runtime.settings.bundle.insertions;
+  upcoming = runtime.script.bundle.insertions;
   advance();
   bash_input.getter = next_character;
   give_back_to_bash = bash_input.ungetter;

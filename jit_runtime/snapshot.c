@@ -13,7 +13,6 @@
 #include "jit_runtime/daemon_link.h"
 #include "jit_runtime/descriptors.h"
 #include "jit_runtime/scout.h"
-#include "jit_runtime/signals.h"
 #include "overlay-sandbox/sandbox.h"
 
 #define DIAL_INTERVAL_NS 2000000
@@ -83,7 +82,7 @@ static void found_family(void) {
   _exit(0);
 }
 
-void snapshot_take(const Frame *frame, int64_t delay_ns) {
+void snapshot_take(const Frame *frame, int64_t delay_ns, sigset_t mask) {
   if (!generation) {
     generation =
         mmap(NULL, sizeof *generation, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
@@ -93,7 +92,7 @@ void snapshot_take(const Frame *frame, int64_t delay_ns) {
                         .parent_leader = runtime.parent_leader,
                         .arrival = frame->arrival,
                         .started_ns = clock_ns(CLOCK_REALTIME),
-                        .mask = signals_shell_mask()};
+                        .mask = mask};
   Descriptors descriptors;
   if (!getcwd(origin.folder, sizeof origin.folder) || !descriptors_capture(&descriptors, true)) {
     return;

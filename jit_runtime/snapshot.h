@@ -5,8 +5,9 @@
 
 #include "jit_runtime/hook.h"
 
-/* Returns at once in the real shell, and perhaps later in the scout. */
-void snapshot_take(const Frame *frame, int64_t delay_ns);
+/* Returns at once in the real shell, and perhaps later in the scout. `mask` has the signals that
+ * the shell blocks between commands. */
+void snapshot_take(const Frame *frame, int64_t delay_ns, sigset_t mask);
 void snapshot_dismiss(void);
 /* In a subshell: the parent's snapshots are not its own. */
 void snapshot_forget(void);

@@ -30,6 +30,8 @@ typedef struct {
 static const char *const REPRODUCIBLE[] = {
     "LINENO",       "FUNCNAME",   "BASH_SOURCE", "BASH_LINENO",  "BASH_SUBSHELL", "DIRSTACK",
     "BASH_COMMAND", "BASH_ARGV0", "BASH_ARGC",   "BASH_ALIASES", "BASH_ARGV"};
+static const char *const CLOCKS[] = {"SECONDS", "EPOCHSECONDS", "EPOCHREALTIME",
+                                     "BASH_MONOSECONDS"};
 
 static Watched *watched;
 static size_t count;
@@ -49,11 +51,20 @@ static Watched *find(SHELL_VAR *variable) {
   return found && strcmp(found->name, variable->name) == 0 ? found : NULL;
 }
 
-static bool is_reproducible(const char *name) {
-  for (size_t i = 0; i < COUNT(REPRODUCIBLE); i++) {
-    if (strcmp(name, REPRODUCIBLE[i]) == 0) return true;
+static bool is_among(const char *name, const char *const *names, size_t name_count) {
+  for (size_t i = 0; i < name_count; i++) {
+    if (strcmp(name, names[i]) == 0) return true;
   }
   return false;
+}
+
+static void check_computed(const char *name) {
+  if (is_among(name, REPRODUCIBLE, COUNT(REPRODUCIBLE))) return;
+  bool is_clock = is_among(name, CLOCKS, COUNT(CLOCKS));
+  if (is_clock && runtime.settings.daemon.early_clock) return;
+  Bytes reason = {0};
+  bytes_format(&reason, "uses $%s%s", name, is_clock ? "; " EARLY_CLOCK_ADVICE : "");
+  worker_give_up(reason.data);
 }
 
 static bool is_harmless(sh_builtin_func_t *builtin) {
@@ -80,11 +91,7 @@ static SHELL_VAR *on_lookup(SHELL_VAR *variable) {
   reads[entry - watched] |=
       runtime.role == ROLE_WORKER && !running_trap ? READ_BY_SHELL : READ_FOR_VALUE;
   if (!entry->compute) return variable;
-  if (!is_reproducible(entry->name)) {
-    Bytes reason = {0};
-    bytes_format(&reason, "uses $%s", entry->name);
-    worker_give_up(reason.data);
-  }
+  check_computed(entry->name);
   return entry->compute(variable);
 }
 

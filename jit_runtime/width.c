@@ -65,8 +65,7 @@ void width_take_over(const char *path, char *const arguments[], char *const envi
   /* The script's own process must stay the one that finishes the run. */
   if (!may_split() || getpid() == runtime.root_pid) return;
   if (is_alias(name) || find_function(name)) return;
-  bool is_in_script =
-      sourcelevel == 0 && parse_and_execute_level <= runtime.settings.script_is_argument;
+  bool is_in_script = sourcelevel == 0 && parse_and_execute_level <= runtime.script.is_argument;
   Span annotation =
       annotation_find(runtime.settings.annotations, name, false, is_in_script ? line_number : -1);
   if (prepare(&split, annotation, path, arguments, environment)) split_try(&split);

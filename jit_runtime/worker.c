@@ -8,6 +8,7 @@
 #include "jit_runtime/effects.h"
 #include "jit_runtime/mentions.h"
 #include "jit_runtime/shell_state.h"
+#include "jit_runtime/sourcing.h"
 #include "jit_runtime/variable_watch.h"
 
 /* Under the usual limit, a script can name any descriptor below this. */
@@ -42,6 +43,10 @@ void worker_give_up(const char *reason) {
   if (!is_working()) return;
   report_barrier(report, reason);
   _exit(1);
+}
+
+void worker_read_clock(void) {
+  if (!runtime.settings.daemon.early_clock) worker_give_up("reads the clock; " EARLY_CLOCK_ADVICE);
 }
 
 static uint64_t open_files_digest(void) {
@@ -129,7 +134,7 @@ static void put_mentioned_state(Bytes *uses) {
 
 /* A process substitution sets $!, and the real shell would have no such process. */
 static bool script_reads_last_job(void) {
-  int found = mentions_in(runtime.settings.script);
+  int found = mentions_in(runtime.script.text) | sourcing_mentions();
   FOR_EACH_ENTRY (entry, shell_functions) found |= mentions_in_printed(function_text(entry->data));
   return found & LAST_JOB;
 }

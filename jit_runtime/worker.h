@@ -17,5 +17,7 @@ void worker_give_up(const char *reason);
 void worker_note_code(Span code);
 /* `uses` are flags from mentions.h. */
 void worker_note_use(int uses);
+/* Gives up unless the user allows an attempt to read the clock. */
+void worker_read_clock(void);
 
 #endif

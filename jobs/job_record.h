@@ -10,6 +10,11 @@ enum { JOB_LIST_FD = 3, JOB_RESULTS_FD, JOB_PERMITS_FD };
 /* "LIBRARY_FD,LIST_FD,WAIT_STATUS", last in the environment of xargs. With a wait status, jobs only
  * pretend to end so. */
 #define XARGS_VARIABLE "__HS_XARGS"
+/* "LIBRARY_FD,LIST_FD,ANSWERS_FD,SKIPPED", last in the environment of find. With -1 for answers, it
+ * runs no job, and lists all but the first SKIPPED. Otherwise it awaits a wait status for each job
+ * that it lists, or JOB_NOT_STARTED. */
+#define FIND_VARIABLE "__HS_FIND"
+#define JOB_NOT_STARTED (-1)
 /* The statuses of xargs. */
 enum {
   XARGS_JOB_FAILED = 123,

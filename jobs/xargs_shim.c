@@ -1,22 +1,17 @@
 /* Preloaded into the real xargs, which runs as usual until it has to wait for a slow job. Then a
  * fork of it goes on reading and splitting the input, but lists its jobs in place of running them.
  */
-#include <dlfcn.h>
-#include <poll.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/mman.h>
-#include <sys/prctl.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
 #include "jobs/job_record.h"
-#include "protocol/generated/thresholds.h"
+#include "jobs/shim.h"
 #include "protocol/launch.h"
 #include "protocol/system.h"
-
-#define WRAPPER __attribute__((visibility("default")))
 
 static int list = -1, pretended_status;
 static pid_t running_job;
@@ -50,30 +45,18 @@ static void note_exit(int status, void *unused) {
 }
 
 WRAPPER pid_t fork(void) {
-  static pid_t (*original)(void);
   /* Registered after xargs's own handler, so that it runs before that one waits for the last job.
    */
-  if (!original) on_exit(note_exit, NULL);
-  if (!original) original = dlsym(RTLD_NEXT, "fork");
-  return running_job = original();
+  static bool is_registered;
+  if (!is_registered) on_exit(note_exit, NULL);
+  is_registered = true;
+  return running_job = plain_fork();
 }
 
 WRAPPER int execvp(const char *file, char *const arguments[]) {
-  if (WIFSIGNALED(pretended_status)) {
-    prctl(PR_SET_DUMPABLE, 0);
-    signal(WTERMSIG(pretended_status), SIG_DFL);
-    raise(WTERMSIG(pretended_status));
-  }
-  if (pretended_status) _exit(WEXITSTATUS(pretended_status));
+  if (pretended_status) end_like(pretended_status);
   if (!is_lister) return execvpe(file, arguments, environ);
   _exit(write_record(0, arguments) ? 0 : 255);
-}
-
-static bool is_slow(pid_t job) {
-  int process = open_process(job);
-  bool slow = process >= 0 && poll(&(struct pollfd){process, POLLIN, 0}, 1, SLOW_MS) == 0;
-  close(process);
-  return slow;
 }
 
 /* Returns in the lister as if the job had succeeded, and in xargs itself only if the job tells it
@@ -101,7 +84,8 @@ static pid_t hand_over(pid_t job, int *status) {
 WRAPPER pid_t waitpid(pid_t pid, int *status, int options) {
   bool waits_for_job = pid == -1 && options == 0 && running_job > 0;
   bool can_hand_over = list >= 0 && !is_lister && !is_ending;
-  if (waits_for_job && can_hand_over && is_slow(running_job)) return hand_over(running_job, status);
+  if (waits_for_job && can_hand_over && proves_slow(running_job))
+    return hand_over(running_job, status);
   pid_t child = wait4(pid, status, options, NULL);
   any_failed |= child > 0 && *status;
   return child;

@@ -9,6 +9,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "protocol/system.h"
+
 /* A name keeps only this much of a digest, so the cache cannot grow past it. */
 #define CACHE_SLOTS 1024
 
@@ -37,7 +39,7 @@ static bool is_own(const char *path) {
 }
 
 /* A bundle is code that will run, so only a folder that nobody else can write to will do. */
-static int open_cache(char **found) {
+void bundle_choose_cache(Installation *installation) {
   const char *chosen = getenv("XDG_CACHE_HOME"), *home = getenv("HOME");
   Bytes path = {0};
   if (chosen && *chosen == '/')
@@ -45,13 +47,17 @@ static int open_cache(char **found) {
   else if (home && *home == '/' && is_own(home))
     bytes_format(&path, "%s/.cache", home);
   else
-    return -1;
+    return;
   mkdir(path.data, 0700);
-  if (!is_own(path.data)) return -1;
+  if (!is_own(path.data)) return;
   bytes_format(&path, "/hs");
   int folder = open_own_folder(AT_FDCWD, path.data);
-  if (folder >= 0) *found = path.data;
-  return folder;
+  if (folder >= 0) installation->cache = path.data;
+  close(folder);
+}
+
+static int open_cache(const Installation *installation) {
+  return installation->cache ? open_own_folder(AT_FDCWD, installation->cache) : -1;
 }
 
 static void put_identity(Bytes *key, const char *path) {
@@ -92,23 +98,44 @@ static void write_entry(int cache, const char *name, Span key, Span answer) {
   close(file);
 }
 
-bool bundle_obtain(Installation *installation, Span script, const char *mode, Bytes *answer) {
-  Bytes key = {0};
+typedef struct {
+  Bytes key;
   char name[32];
-  put_text(&key, mode);
-  put_span(&key, script);
-  snprintf(name, sizeof name, "skeleton-%03" PRIx64,
-           digest_add(DIGEST_START, key.data, key.len) % CACHE_SLOTS);
-  put_identity(&key, installation->bash);
-  put_identity(&key, installed_path(installation, "build/runtime.so"));
-  put_identity(&key, installed_path(installation, "dist/preprocess.js"));
+} Slot;
 
-  int cache = open_cache(&installation->cache);
-  bool found = cache >= 0 && read_entry(cache, name, span_of(&key), answer);
-  if (!found) {
-    found = bundle_make(installation, script, mode, "", answer);
-    if (found && cache >= 0) write_entry(cache, name, span_of(&key), span_of(answer));
+static Slot slot_for(const Installation *installation, Span script, const char *mode) {
+  static const char *const MAKERS[] = {"build/runtime.so", "dist/preprocess.js"};
+  Slot slot = {0};
+  put_text(&slot.key, mode);
+  put_span(&slot.key, script);
+  snprintf(slot.name, sizeof slot.name, "skeleton-%03" PRIx64,
+           digest_add(DIGEST_START, slot.key.data, slot.key.len) % CACHE_SLOTS);
+  put_identity(&slot.key, installation->bash);
+  for (size_t i = 0; i < COUNT(MAKERS); i++) {
+    char *path = installed_path(installation, MAKERS[i]);
+    put_identity(&slot.key, path);
+    free(path);
   }
+  return slot;
+}
+
+bool bundle_recall(const Installation *installation, Span script, const char *mode, Bytes *answer) {
+  int cache = open_cache(installation);
+  if (cache < 0) return false;
+  Slot slot = slot_for(installation, script, mode);
+  bool found = read_entry(cache, slot.name, span_of(&slot.key), answer);
+  bytes_free(&slot.key);
   close(cache);
   return found;
+}
+
+bool bundle_make_and_keep(const Installation *installation, Span script, const char *mode,
+                          Bytes *answer) {
+  Slot slot = slot_for(installation, script, mode);
+  bool is_made = bundle_make(installation, script, mode, "", answer);
+  int cache = is_made ? open_cache(installation) : -1;
+  if (cache >= 0) write_entry(cache, slot.name, span_of(&slot.key), span_of(answer));
+  bytes_free(&slot.key);
+  close(cache);
+  return is_made;
 }

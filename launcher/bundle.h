@@ -4,8 +4,16 @@
 
 #include "launcher/installation.h"
 
-/* `mode` is "file" or "argument". Gives an encoded PreprocessorAnswer. */
-bool bundle_obtain(Installation *installation, Span script, const char *mode, Bytes *answer);
+#define LARGEST_SCRIPT (1 << 20)
+
+/* Sets `cache`, if the environment names a folder that is safe to use. */
+void bundle_choose_cache(Installation *installation);
+
+/* `mode` is a ScriptMode of preprocessor/preprocess.ts. These give an encoded PreprocessorAnswer.
+ */
+bool bundle_recall(const Installation *installation, Span script, const char *mode, Bytes *answer);
+bool bundle_make_and_keep(const Installation *installation, Span script, const char *mode,
+                          Bytes *answer);
 
 /* Runs the preprocessor, past the cache. `emit_dir` is "" or a folder for the skeleton and partial
  * order. */

@@ -7,7 +7,7 @@
 typedef struct {
   char *folder, *bash, *node; /* NULL for a program that is missing */
   char *strace;               /* likewise; empty if the built-in tracer is to be used */
-  char *cache;                /* NULL until it is opened, or if there is none */
+  char *cache;                /* NULL until it is chosen, or if there is none */
 } Installation;
 
 void installation_find(Installation *installation, bool uses_strace);

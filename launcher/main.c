@@ -83,6 +83,8 @@ static Bytes encoded_settings(Span script, Bundle bundle, Span annotations) {
   RuntimeSettings settings = {
       .install_dir = installation.folder,
       .node_program = installation.node,
+      .bash_program = installation.bash,
+      .cache_folder = installation.cache ? installation.cache : "",
       .strace_program = installation.strace,
       .scratch_setting = scratch_setting(),
       .daemon = daemon,
@@ -158,8 +160,10 @@ static const char *obstacle(void) {
 
 static Bundle bundle_or_run_plain(Span script) {
   Bytes printed = {0};
-  if (!bundle_obtain(&installation, script, mode(), &printed))
-    run_plain("the preprocessor did not run", true);
+  bundle_choose_cache(&installation);
+  bool has_answer = bundle_recall(&installation, script, mode(), &printed) ||
+                    bundle_make_and_keep(&installation, script, mode(), &printed);
+  if (!has_answer) run_plain("the preprocessor did not run", true);
   PreprocessorAnswer answer = decode_preprocessor_answer(span_of(&printed));
   /* Without hooks, the runtime can still split commands, and report the time that the script took.
    */

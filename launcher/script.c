@@ -9,7 +9,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#define LARGEST_SCRIPT (1 << 20)
+#include "launcher/bundle.h"
+
 #define PIPED_SCRIPT_PATIENCE_MS 50
 
 /* Copies a piped script without consuming it. Only a pipe whose writer has finished is known in

@@ -5,21 +5,28 @@ import {
   type OrderNode,
   PARTIAL_ORDER_VERSION,
   type PartialOrder,
+  steeringVariables,
 } from '../common/partial-order';
 import { mayRunInRounds } from '../programs';
-import { PRINTERS, READERS, SHELL_BUILTINS, UNHOOKABLE } from './builtins';
+import { HANDOVERS, KEYWORDS, PRINTERS, READERS, SHELL_BUILTINS } from './builtins';
+import { capturesIn } from './captures';
 import { commandName, factsOf, variablesRead } from './facts';
 import { LineIndex } from './line-index';
 import { isCompound, isLoop, type Pipeline, pipelinesIn, type Stage } from './pipelines';
 import { findFunctions, functionName, holdsLoop, type ScriptFunction } from './script-functions';
 import { Stopwatches } from './stopwatches';
-import type { Syntax } from './syntax-tree';
+import { descendants, type Syntax } from './syntax-tree';
 
 interface Enclosure {
   function?: string;
   loop?: number;
   /** The statement's status decides a branch or a loop. */
   tested?: boolean;
+  /**
+   * In a substitution, only commands in loops get hooks. Bash would become the last command there,
+   * and a few in a row are best run ahead as one.
+   */
+  capture?: 'outside its loops' | 'in a loop';
 }
 
 class Analysis {
@@ -31,6 +38,8 @@ class Analysis {
     flows: [],
     steering: [],
   };
+  /** The variables that are given the time. */
+  readonly times = new Set<string>();
   private readonly steering = new Set<string>();
   /** Where control is. */
   private point = -1;
@@ -41,6 +50,9 @@ class Analysis {
     private readonly lines: LineIndex,
     private readonly functions: ReadonlyMap<string, ScriptFunction>,
     private readonly stopwatches: Stopwatches,
+    private readonly firstId: number,
+    /** The variables whose values are known to reach other commands. */
+    private readonly shared: ReadonlySet<string>,
   ) {}
 
   finish(): PartialOrder {
@@ -109,9 +121,24 @@ class Analysis {
     for (const source of sources) this.order.flows.push([source, target]);
   }
 
+  /** Of `time` before anything else, the grammar cannot say where it ends. */
+  private timesProgram({ start, end }: Pipeline): boolean {
+    const timed = /^time\s+(?:-p\s+)?([^\s(]\S*)/.exec(this.script.slice(start, end))?.[1];
+    return timed !== undefined && !KEYWORDS.has(timed) && !SHELL_BUILTINS.has(timed);
+  }
+
+  private noteHandover({ stages: [stage] }: Pipeline): void {
+    const hasOperand = stage?.command.children.some(({ field }) => field === 'argument');
+    if (!stage || !hasOperand || !HANDOVERS.has(commandName(this.script, stage.command) ?? ''))
+      return;
+    this.advanceTo(this.newJunction());
+    (this.order.handovers ??= []).push(this.point);
+  }
+
   private needsHook(pipeline: Pipeline, facts: Facts, called: readonly ScriptFunction[]): boolean {
     const name = commandName(this.script, (pipeline.stages[0] as Stage).command) ?? '';
-    if (UNHOOKABLE.has(name)) return false;
+    if (name === 'coproc') return false;
+    if (name === 'time') return this.timesProgram(pipeline);
     if (READERS.has(name) && facts.writes.length > 0) return facts.pace === 'unknown';
     const isShellBuiltin = SHELL_BUILTINS.has(name) && !this.functions.has(name);
     if (isShellBuiltin && pipeline.stages.length === 1) return false;
@@ -120,7 +147,6 @@ class Analysis {
     return facts.pace !== 'instant' && !onlyCalls;
   }
 
-  /** A loop in a substitution does not count: nothing in there runs ahead. */
   private leadsLoop({ command }: Stage, called: readonly ScriptFunction[]): boolean {
     const loops = (definition: ScriptFunction): boolean => definition.holdsLoop;
     if (isCompound(command)) return holdsLoop(command) || called.some(loops);
@@ -132,9 +158,14 @@ class Analysis {
     return callsFunction && writes.length === 0;
   }
 
-  private startsStopwatch(pipeline: Pipeline): boolean {
+  private clockUsesOf(pipeline: Pipeline): { startsStopwatch: boolean; sharesTime: boolean } {
     const isSimple = pipeline.stages.every(({ command }) => !isCompound(command));
-    return isSimple && this.stopwatches.isStartedBy(pipeline);
+    const times = isSimple ? this.stopwatches.timesNotedBy(pipeline) : [];
+    for (const name of times) this.times.add(name);
+    return {
+      startsStopwatch: isSimple && this.stopwatches.isStartedBy(pipeline),
+      sharesTime: times.some((name) => this.shared.has(name)),
+    };
   }
 
   private noteVariables(facts: Facts, isHooked: boolean): void {
@@ -156,17 +187,19 @@ class Analysis {
   }
 
   private consider(pipeline: Pipeline, enclosure: Enclosure): void {
+    if (enclosure.capture === 'outside its loops') return;
+    this.noteHandover(pipeline);
     const facts = factsOf(this.script, pipeline);
     const called = this.functionsCalledBy(facts.commands);
-    const startsStopwatch = this.startsStopwatch(pipeline);
-    const isHooked = startsStopwatch || this.needsHook(pipeline, facts, called);
+    const { startsStopwatch, sharesTime } = this.clockUsesOf(pipeline);
+    const isHooked = startsStopwatch || sharesTime || this.needsHook(pipeline, facts, called);
     this.noteVariables(facts, isHooked);
     if (!isHooked) return;
 
     const { start, end, stages } = pipeline;
     const text = this.script.slice(start, end);
     const node: OrderNode = {
-      id: this.order.nodes.length,
+      id: this.firstId + this.order.nodes.length,
       line: this.lines.lineAt(start),
       start,
       end,
@@ -175,12 +208,35 @@ class Analysis {
       loop: enclosure.loop,
       holdsLoop: mayRunInRounds(text) || stages.some((stage) => this.leadsLoop(stage, called)),
       startsStopwatch,
+      ...(sharesTime && { sharesTime }),
+      ...(enclosure.capture && { isCaptured: true }),
       ...facts,
       reads: this.allReads(facts, called),
       pace: called.length > 0 ? 'unknown' : facts.pace,
     };
     this.order.nodes.push(node);
     this.advanceTo(node.id);
+    if (!enclosure.capture) this.enterCaptures(node, pipeline, enclosure);
+  }
+
+  private callsLoop(syntax: Syntax): boolean {
+    const names = [...descendants(syntax)].flatMap((node) => commandName(this.script, node) ?? []);
+    return this.functionsCalledBy(names).some(
+      (definition) => definition.holdsLoop && !definition.instant,
+    );
+  }
+
+  private enterCaptures(node: OrderNode, pipeline: Pipeline, enclosure: Enclosure): void {
+    const { nodes } = this.order;
+    const countBefore = nodes.length;
+    const captures = capturesIn(this.script, pipeline);
+    for (const { children } of captures) {
+      this.list(children, { ...enclosure, tested: false, capture: 'outside its loops' });
+    }
+    const holdsSlowLoop = nodes.slice(countBefore).some(({ pace }) => pace === 'unknown');
+    node.holdsLoop ||= holdsSlowLoop;
+    if (holdsSlowLoop || captures.some((capture) => this.callsLoop(capture)))
+      node.capturesLoop = true;
   }
 
   private compound(command: Syntax, outer: Enclosure): void {
@@ -188,11 +244,12 @@ class Analysis {
     if (isLoop(command)) this.loop(command, enclosure);
     else if (command.type === 'if_statement') this.branches(command, enclosure);
     else if (command.type === 'case_statement') this.cases(command, enclosure);
-    else if (command.type === 'function_definition') this.definition(command);
-    else this.list(command.children, outer);
+    else if (command.type !== 'function_definition') this.list(command.children, outer);
+    else if (!outer.capture) this.definition(command);
   }
 
-  private loop(command: Syntax, enclosure: Enclosure): void {
+  private loop(command: Syntax, outer: Enclosure): void {
+    const enclosure: Enclosure = { ...outer, capture: outer.capture && 'in a loop' };
     const id = this.order.loops.length;
     this.order.loops.push({ id, line: this.lines.lineAt(command.start), parent: enclosure.loop });
     const head = this.newJunction();
@@ -253,10 +310,17 @@ class Analysis {
 }
 
 /** `trees` are the script's top-level commands, in order. */
-export function analyse(script: string, trees: readonly Syntax[]): PartialOrder {
+export function analyse(script: string, trees: readonly Syntax[], firstId = 0): PartialOrder {
   const stopwatches = new Stopwatches(script);
   const functions = findFunctions(script, trees, stopwatches);
-  const analysis = new Analysis(script, new LineIndex(script), functions, stopwatches);
-  for (const tree of trees) analysis.list([tree], {});
-  return analysis.finish();
+  const lines = new LineIndex(script);
+  const walk = (shared: ReadonlySet<string>): Analysis => {
+    const analysis = new Analysis(script, lines, functions, stopwatches, firstId, shared);
+    for (const tree of trees) analysis.list([tree], {});
+    return analysis;
+  };
+  // Only at the end is it known whether anything but a log line uses a time.
+  const first = walk(new Set());
+  const shared = first.times.size > 0 ? steeringVariables(first.finish()) : new Set<string>();
+  return ([...first.times].some((name) => shared.has(name)) ? walk(shared) : first).finish();
 }

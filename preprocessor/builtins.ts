@@ -23,5 +23,8 @@ export const INSTANT_BUILTINS = names(': [ [[ echo false printf pwd test true');
 /** Their own work is to run other commands, which may be slow. */
 export const RUNNERS = names('. source time');
 
-/** A hook around these would change what they do. */
-export const UNHOOKABLE = names('coproc time');
+/** Another file's commands follow these, if they are given one. */
+export const HANDOVERS = names('. exec source');
+
+/** The grammar takes these for a command's name if `time` comes before them. */
+export const KEYWORDS = names('! [[ case coproc for function if select time until while {');

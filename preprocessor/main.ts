@@ -14,9 +14,16 @@ import {
 } from '../protocol/schema/start';
 import { installed } from '../system/installation';
 import { bashParser, RuntimeLoadError } from './bash-parse';
-import { preprocess, type Preprocessed } from './preprocess';
+import { preprocess, type Preprocessed, SCRIPT_MODES } from './preprocess';
 
-const NO_NODE: NodeEntry = { command: '', text: '', looksCheap: false };
+const NO_NODE: NodeEntry = {
+  command: '',
+  text: '',
+  looksCheap: false,
+  line: 0,
+  isInFunction: false,
+  capturesLoop: false,
+};
 
 function isChore({ pace, commands }: OrderNode): boolean {
   if (pace === 'instant') return true;
@@ -24,13 +31,21 @@ function isChore({ pace, commands }: OrderNode): boolean {
 }
 
 /** The runtime's table, indexed by node number. */
-function nodeTable({ order, hooks }: Preprocessed): NodeEntry[] {
+function nodeTable({ order, hooks, firstId }: Preprocessed): NodeEntry[] {
   const followed = nodesWithFollowers(order);
-  const chores = new Set(order.nodes.filter(isChore).map((node) => node.id));
-  const lastId = order.nodes.at(-1)?.id ?? -1;
-  const table = Array.from({ length: lastId + 1 }, () => NO_NODE);
-  for (const { id, command, text } of hooks) {
-    table[id] = { command, text, looksCheap: chores.has(id) || !followed.has(id) };
+  const parsed = new Map(hooks.map((hook) => [hook.id, hook]));
+  const length = (order.nodes.at(-1)?.id ?? firstId - 1) + 1 - firstId;
+  const table = Array.from({ length }, () => NO_NODE);
+  for (const node of order.nodes) {
+    const { command, text } = parsed.get(node.id) ?? NO_NODE;
+    table[node.id - firstId] = {
+      command,
+      text,
+      looksCheap: isChore(node) || !followed.has(node.id),
+      line: node.line,
+      isInFunction: node.function !== undefined,
+      capturesLoop: node.capturesLoop ?? false,
+    };
   }
   return table;
 }
@@ -48,6 +63,7 @@ function answerFor(result: Preprocessed, bashStamp: bigint): PreprocessorAnswer 
       skeleton: result.skeleton,
       insertions,
       nodes: nodeTable(result),
+      firstId: result.firstId,
       partialOrder: JSON.stringify(result.order),
       bashStamp,
     },
@@ -58,7 +74,14 @@ function refusal(plainBecause: string): PreprocessorAnswer {
   return {
     plainBecause,
     machineIsToBlame: true,
-    bundle: { skeleton: '', insertions: [], nodes: [], partialOrder: '', bashStamp: 0n },
+    bundle: {
+      skeleton: '',
+      insertions: [],
+      nodes: [],
+      firstId: 0,
+      partialOrder: '',
+      bashStamp: 0n,
+    },
   };
 }
 
@@ -76,7 +99,11 @@ function main([bash = 'bash', mode, emitFolder]: string[]): void {
   const script = readFileSync(0, 'latin1');
   const parser = bashParser(bash, installed('build/runtime.so'), script.includes('extglob'));
   try {
-    const result = preprocess(script, mode === 'argument' ? mode : 'file', parser);
+    const result = preprocess(
+      script,
+      SCRIPT_MODES.find((known) => known === mode) ?? 'file',
+      parser,
+    );
     if (emitFolder) emit(emitFolder, result);
     else print(answerFor(result, parser.stamp()));
   } catch (error) {

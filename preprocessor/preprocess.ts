@@ -1,4 +1,5 @@
 /** From a script to its skeleton and partial order. Does no I/O of its own. */
+import { shortDigest } from '../common/digest';
 import type { OrderNode, PartialOrder } from '../common/partial-order';
 import type { ParsedHook } from '../protocol/schema/parse-check';
 import { analyse } from './analysis';
@@ -8,14 +9,21 @@ import { LineIndex } from './line-index';
 import { type Insertion, insertionsFor, skeletonOf } from './skeleton';
 import { DEEPEST_NESTING, parse, TooDeepError } from './syntax-tree';
 
-/** "argument" is bash's -c. */
-export type ScriptMode = 'file' | 'argument';
+/** "argument" is bash's -c. A "child" is a script that another one starts. */
+export const SCRIPT_MODES = ['file', 'argument', 'child', 'sourced'] as const;
+export type ScriptMode = (typeof SCRIPT_MODES)[number];
+
+/** More than the largest script has nodes. */
+const IDS_PER_SCRIPT = 2 ** 20;
+/** Their numbers stay below those of jit_runtime/nodes.c. */
+const MOST_SCRIPTS = 2 ** 28 - 1;
 
 export interface Preprocessed {
   skeleton: string;
   insertions: Insertion[];
   order: PartialOrder;
   hooks: ParsedHook[];
+  firstId: number;
   /** Why the skeleton has no hooks. */
   plainBecause?: string;
 }
@@ -25,11 +33,18 @@ function obstacleIn(script: string, mode: ScriptMode): string | undefined {
   if (script.includes('__hs')) return 'the script uses the name __hs';
   // Bash would take the runtime's descriptor for one of its own, and put it back after `exec`.
   if (/\bexec\s(.*\s)?90\d[<>]/.test(script)) return 'the script opens a descriptor that hs uses';
-  // In a file the runtime leaves hooks out when these take effect. An argument is handed over
-  // whole.
+  // In a file the runtime leaves hooks out when these take effect. An argument or a sourced
+  // file is handed over whole.
   const changesReading = /expand_aliases|\bposix\b|\bverbose\b|\bset\s+-\w*v/.test(script);
-  if (mode === 'argument' && changesReading) return 'the commands change how bash reads them';
+  const isHandedOver = mode === 'argument' || mode === 'sourced';
+  if (isHandedOver && changesReading) return 'the commands change how bash reads them';
   return undefined;
+}
+
+/** The other scripts of a run each get numbers of their own, whichever process asks. */
+function firstIdOf(script: string, mode: ScriptMode): number {
+  if (mode === 'file' || mode === 'argument') return 0;
+  return ((shortDigest(mode + script) % MOST_SCRIPTS) + 1) * IDS_PER_SCRIPT;
 }
 
 function unitsOf(script: string, parseWithBash: BashParser): Unit[] {
@@ -89,17 +104,24 @@ function proposeHooks(
   nodes: readonly OrderNode[],
   units: readonly Unit[],
 ): void {
-  const patternsSafeFrom = extglobStart(script, units);
+  const patternsSafeFrom = mode === 'sourced' ? Infinity : extglobStart(script, units);
   let index = 0;
   for (const node of nodes) {
     if (node.start < patternsSafeFrom && sharesLineWithPattern(script, node)) continue;
     while (index < units.length && (units[index] as Unit).end <= node.start) index++;
-    if (mode === 'file' || !replacesShell(script, node)) units[index]?.hooks.push(node);
+    if (mode !== 'argument' || !replacesShell(script, node)) units[index]?.hooks.push(node);
   }
 }
 
 function withoutHooks(script: string, plainBecause: string): Preprocessed {
-  return { skeleton: script, insertions: [], order: analyse('', []), hooks: [], plainBecause };
+  return {
+    skeleton: script,
+    insertions: [],
+    order: analyse('', []),
+    hooks: [],
+    firstId: 0,
+    plainBecause,
+  };
 }
 
 export function preprocess(
@@ -110,10 +132,11 @@ export function preprocess(
   const obstacle = obstacleIn(script, mode);
   if (obstacle) return withoutHooks(script, obstacle);
   const units = unitsOf(script, parseWithBash);
+  const firstId = firstIdOf(script, mode);
   let candidates: PartialOrder;
   try {
     const trees = units.map((unit) => parse(script, unit.start, unit.end));
-    candidates = analyse(script, trees);
+    candidates = analyse(script, trees, firstId);
   } catch (error) {
     if (error instanceof TooDeepError) {
       return withoutHooks(script, `the script nests more than ${DEEPEST_NESTING} deep`);
@@ -123,8 +146,16 @@ export function preprocess(
 
   proposeHooks(script, mode, candidates.nodes, units);
   const hooks = checkHooks(script, units, parseWithBash);
-  if (hooks.length === 0) return withoutHooks(script, 'it has no command that could run ahead');
+  if (hooks.length === 0 && !candidates.handovers)
+    return withoutHooks(script, 'it has no command that could run ahead');
   const kept = units.flatMap((unit) => unit.hooks);
   const order = keepNodes(candidates, new Set(kept.map((hook) => hook.id)));
-  return { skeleton: skeletonOf(script, kept), insertions: insertionsFor(kept), order, hooks };
+  if (mode === 'sourced') order.isSourced = true;
+  return {
+    skeleton: skeletonOf(script, kept),
+    insertions: insertionsFor(kept),
+    order,
+    hooks,
+    firstId,
+  };
 }

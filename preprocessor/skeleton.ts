@@ -4,6 +4,8 @@ export interface Hook {
   id: number;
   start: number;
   end: number;
+  /** Bash keeps its text as part of a word, from which the runtime must be able to cut it. */
+  isCaptured?: boolean;
 }
 
 export interface Insertion {
@@ -14,10 +16,15 @@ export interface Insertion {
 
 export function insertionsFor(hooks: readonly Hook[]): Insertion[] {
   // The leading space keeps the brace from joining a word before it, as in `case x in x)cmd`.
-  const opening = hooks.map(({ start }) => ({ offset: start, text: ' { ', opens: true }));
-  const closing = hooks.map(({ id, end }) => ({
-    offset: end,
-    text: `; } 9>&"$((__hs=${id},9))" `,
+  const space = ({ isCaptured }: Hook): string => (isCaptured ? '' : ' ');
+  const opening = hooks.map((hook) => ({
+    offset: hook.start,
+    text: `${space(hook)}{ `,
+    opens: true,
+  }));
+  const closing = hooks.map((hook) => ({
+    offset: hook.end,
+    text: `; } 9>&"$((__hs=${hook.id},9))"${space(hook)}`,
     opens: false,
   }));
   // The sort is stable: at one offset, inner hooks close before outer ones, and all before the next

@@ -22,6 +22,11 @@ const CLOCK_ASSIGNMENT = new RegExp(
 );
 const ARITHMETIC = new RegExp(String.raw`\(\(.*\)\)|\$\[.*\]|^.*\b${CALCULATOR}\b.*$`, 'gm');
 
+interface Extent {
+  start: number;
+  end: number;
+}
+
 export class Stopwatches {
   private readonly subtracted = new Set(['SECONDS']);
 
@@ -32,8 +37,13 @@ export class Stopwatches {
     }
   }
 
-  isStartedBy({ start, end }: { start: number; end: number }): boolean {
+  /** The variables in which a part of the script notes the time. */
+  timesNotedBy({ start, end }: Extent): string[] {
     const assignments = [...this.script.slice(start, end).matchAll(CLOCK_ASSIGNMENT)];
-    return assignments.some((match) => match.slice(1).some((name) => this.subtracted.has(name)));
+    return assignments.flatMap((match) => match.slice(1).filter(Boolean));
+  }
+
+  isStartedBy(extent: Extent): boolean {
+    return this.timesNotedBy(extent).some((name) => this.subtracted.has(name));
   }
 }

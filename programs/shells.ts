@@ -25,3 +25,24 @@ export const shells: Family = {
     { names: ['dash', 'test', '['], rules: { sight: ({ args }) => sightOfShellCode(args) } },
   ],
 };
+
+const BASH_CALL = /^(?:\S*\/)?bash\s+(?:[-+]\S+\s+)*/;
+/** Bash can expand such a word without side effects. */
+const PLAIN_WORD = /^[\w./~"${}-]+(?=\s|$)/;
+const BASH_LINE = /^#!.*[/ ]bash\s/;
+
+/** How a node's text may start a bash script. */
+export interface ScriptCall {
+  word: string;
+  /** Otherwise the file's first line decides whether it is one. */
+  namesBash: boolean;
+}
+
+export function scriptCallIn(text: string): ScriptCall | undefined {
+  const call = BASH_CALL.exec(text)?.[0] ?? '';
+  const word = PLAIN_WORD.exec(text.slice(call.length))?.[0];
+  const namesBash = call !== '';
+  return word !== undefined && (namesBash || /[/$]/.test(word)) ? { word, namesBash } : undefined;
+}
+
+export const isBashScript = (content: string): boolean => BASH_LINE.test(content);

@@ -3,6 +3,7 @@
 #include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "protocol/system.h"
 
@@ -28,6 +29,12 @@ char **with_handover(char *const *environment, const char *library, const char *
   extended[count] = preload.data;
   extended[count + 1] = handover.data;
   return extended;
+}
+
+void cancel_handover(char **environment) {
+  size_t last = 0;
+  while (environment[last + 1]) last++;
+  close(atoi(strchr(environment[last], '=') + 1));
 }
 
 bool take_handover(char **environment, const char *variable, int *numbers, size_t count) {

@@ -6,11 +6,15 @@
 
 /* For the runtime: "LIBRARY_FD,SETTINGS_FD". Settings -1 ask for a parse check. */
 #define SETTINGS_VARIABLE "__HS_SETTINGS"
+/* For the runtime in a script that a script starts: "LIBRARY_FD,START_FD". */
+#define CHILD_VARIABLE "__HS_CHILD"
 
 /* The environment with two more entries: LD_PRELOAD, and `variable` with the library's descriptor
  * and `numbers`. NULL if the library cannot be opened. */
 char **with_handover(char *const *environment, const char *library, const char *variable,
                      const char *numbers);
+/* Closes the library's descriptor, after an exec with that environment has failed. */
+void cancel_handover(char **environment);
 /* In the library's constructor: reads the numbers and takes both entries out. */
 bool take_handover(char **environment, const char *variable, int *numbers, size_t count);
 

@@ -1,4 +1,5 @@
 /** What the scheduler knows about each node before it runs, from the partial-order file. */
+import { EARLY_CLOCK_ADVICE } from '../common/advice';
 import { getOrAdd } from '../common/collections';
 import type { Reason, Source } from '../common/events';
 import {
@@ -6,9 +7,11 @@ import {
   isExport,
   nodesWithFollowers,
   type PartialOrder,
+  steeringVariables,
 } from '../common/partial-order';
 import { SLEEP_OBJECTION } from '../common/reasons';
 import { hintsFor, rulesFor } from '../programs';
+import { type ScriptCall, scriptCallIn } from '../programs/shells';
 
 export interface NodeInfo extends Facts {
   source: Source;
@@ -18,6 +21,8 @@ export interface NodeInfo extends Facts {
   steers: boolean;
   isFollowed: boolean;
   isListedJob?: boolean;
+  /** It may start a script, and no other node or round starts the same one. */
+  loneCall?: ScriptCall;
   /** It is a sleep that keeps its time. A clock that is read after it must show that time. */
   sleeps: boolean;
   /** It is in a loop or a function. */
@@ -28,22 +33,37 @@ export interface NodeInfo extends Facts {
   objection: Reason | undefined;
 }
 
-const sleeps = ({ commands }: Facts, overlapSleep: boolean): boolean =>
+/** What the user has allowed to run ahead. */
+export interface Allowances {
+  overlapSleep: boolean;
+  earlyClock: boolean;
+}
+
+const TIMED = /^(!\s+)?time\s/;
+
+const sleeps = ({ commands }: Facts, { overlapSleep }: Allowances): boolean =>
   !overlapSleep && commands.some((name) => rulesFor(name).sleeps);
 const seesProcesses = ({ commands }: Facts): boolean =>
   commands.some((name) => rulesFor(name).seesProcesses);
 
+const printsTime = (name: string): boolean => rulesFor(name).printsTime === true;
+
 /** Going by the text. For the programs' own objections, the attempt's trace has the last word. */
-function objectionTo(text: string, facts: Facts, overlapSleep: boolean): Reason | undefined {
-  const [detail] = facts.commands.flatMap((name) => hintsFor(name).objection?.(name, text) ?? []);
+function objectionTo(text: string, facts: Facts, allowances: Allowances): Reason | undefined {
+  const { earlyClock } = allowances;
+  const objectors = facts.commands.filter((name) => !earlyClock || !printsTime(name));
+  const [detail] = objectors.flatMap((name) => hintsFor(name).objection?.(name, text) ?? []);
   if (detail !== undefined) return { kind: 'barrier', detail };
-  if (sleeps(facts, overlapSleep)) return { kind: 'barrier', detail: SLEEP_OBJECTION };
+  if (TIMED.test(text) && !earlyClock) {
+    return { kind: 'barrier', detail: `reads the clock (time); ${EARLY_CLOCK_ADVICE}` };
+  }
+  if (sleeps(facts, allowances)) return { kind: 'barrier', detail: SLEEP_OBJECTION };
   if (seesProcesses(facts)) return { kind: 'barrier', detail: 'looks at other processes' };
   const onlyAppends = facts.files.every((file) => file.use !== 'output');
   return facts.pace === 'instant' && onlyAppends ? { kind: 'cheap' } : undefined;
 }
 
-export function describeNode(source: Source, facts: Facts, overlapSleep: boolean): NodeInfo {
+export function describeNode(source: Source, facts: Facts, allowances: Allowances): NodeInfo {
   const readsArguments = /\$\{?[1-9@*]/.test(source.text);
   return {
     ...facts,
@@ -54,14 +74,14 @@ export function describeNode(source: Source, facts: Facts, overlapSleep: boolean
     ]),
     steers: facts.writes.length > 0,
     isFollowed: true,
-    sleeps: sleeps(facts, overlapSleep),
+    sleeps: sleeps(facts, allowances),
     repeats: true,
     isFence: seesProcesses(facts),
-    objection: objectionTo(source.text, facts, overlapSleep),
+    objection: objectionTo(source.text, facts, allowances),
   };
 }
 
-/** A job of xargs or hs-parallel. Its arguments are the shell's. */
+/** A job of xargs, find or hs-parallel. Its arguments are the shell's. */
 export function describeJob(source: Source): NodeInfo {
   const facts: Facts = {
     commands: [''],
@@ -73,42 +93,52 @@ export function describeJob(source: Source): NodeInfo {
     pace: 'unknown',
     guess: '',
   };
-  return { ...describeNode({ ...source, file: undefined }, facts, true), isListedJob: true };
+  const allowances = { overlapSleep: true, earlyClock: false };
+  return { ...describeNode({ ...source, file: undefined }, facts, allowances), isListedJob: true };
 }
 
-/** The variables whose values reach a branch or a command that does real work. */
-function steeringVariables(order: PartialOrder): Set<string> {
-  const steering = new Set([
-    ...order.steering,
-    ...order.nodes.flatMap((node) => (node.pace === 'instant' ? [] : node.reads)),
-  ]);
-  const sources = new Map<string, string[]>();
-  for (const [from, to] of order.flows) getOrAdd(sources, to, () => []).push(from);
-  for (const name of steering) sources.get(name)?.forEach((source) => steering.add(source));
-  return steering;
+function noteLoneCalls(nodes: readonly NodeInfo[]): void {
+  const callers = new Map<string, NodeInfo[]>();
+  for (const node of nodes) {
+    const call = scriptCallIn(node.source.text);
+    if (call) getOrAdd(callers, call.word, () => []).push(node);
+  }
+  for (const [only, second] of callers.values()) {
+    if (only && !second && !only.repeats) only.loneCall = scriptCallIn(only.source.text);
+  }
 }
 
-export function catalogOf(order: PartialOrder, overlapSleep: boolean): Map<number, NodeInfo> {
+/** `file` is given for any script but the main one. */
+export function catalogOf(
+  order: PartialOrder,
+  allowances: Allowances,
+  file?: string,
+): Map<number, NodeInfo> {
   const steering = steeringVariables(order);
   const followed = nodesWithFollowers(order);
   const catalog = new Map<number, NodeInfo>();
   for (const node of order.nodes) {
-    const info = describeNode(
-      { node: node.id, line: node.line, text: node.text },
-      node,
-      overlapSleep,
-    );
+    const source = { node: node.id, line: node.line, text: node.text };
+    const info = describeNode(file === undefined ? source : { ...source, file }, node, allowances);
     const mayBeExported = (name: string): boolean =>
-      node.commands.some(isExport) || name === name.toUpperCase();
+      order.isSourced === true || node.commands.some(isExport) || name === name.toUpperCase();
     info.steers = node.writes.some(({ name }) => steering.has(name) || mayBeExported(name));
     info.repeats = node.loop !== undefined || node.function !== undefined;
     info.isFollowed = followed.has(node.id);
-    info.isFence ||= node.startsStopwatch;
-    if (node.startsStopwatch) info.objection = { kind: 'barrier', detail: 'starts a stopwatch' };
+    if (node.startsStopwatch && !allowances.earlyClock) {
+      info.isFence = true;
+      info.objection = { kind: 'barrier', detail: `starts a stopwatch; ${EARLY_CLOCK_ADVICE}` };
+    }
+    // The commands that use this time can start early only if the shell is then given the same one.
+    if (allowances.earlyClock && node.sharesTime && info.objection?.kind === 'cheap') {
+      info.objection = undefined;
+      info.steers = true;
+    }
     // An attempt would run the whole loop in order. With one loop around it, other rounds make up
     // for that.
     if (node.holdsLoop && !info.repeats) info.objection ??= { kind: 'loop' };
     catalog.set(node.id, info);
   }
+  noteLoneCalls([...catalog.values()]);
   return catalog;
 }

@@ -10,7 +10,7 @@ const { fetchParserSources } = require('./parser-sources');
 const ROOT = join(__dirname, '..');
 const PROGRAMS = {
   preprocess: 'preprocessor/main.ts',
-  facts: 'preprocessor/facts.ts',
+  facts: 'preprocessor/for-daemon.ts',
   daemon: 'daemon/main.ts',
   formats: 'report/formats.ts',
   report: 'report/main.ts',

@@ -24,6 +24,7 @@ typedef struct {
   Span skeleton;
   Span insertions;
   Span nodes;
+  int64_t first_id;
   Span partial_order;
   int64_t bash_stamp;
 } Bundle;
@@ -32,6 +33,7 @@ static inline Bytes encode_bundle(const Bundle *value) {
   put_span(&fields, value->skeleton);
   put_span(&fields, value->insertions);
   put_span(&fields, value->nodes);
+  put_number(&fields, value->first_id);
   put_span(&fields, value->partial_order);
   put_number(&fields, value->bash_stamp);
   return fields;
@@ -41,6 +43,7 @@ static inline Bundle decode_bundle(Span fields) {
   value.skeleton = take_span(&fields);
   value.insertions = take_span(&fields);
   value.nodes = take_span(&fields);
+  value.first_id = take_number(&fields);
   value.partial_order = take_span(&fields);
   value.bash_stamp = take_number(&fields);
   return value;
@@ -171,12 +174,18 @@ typedef struct {
   const char *command;
   const char *text;
   bool looks_cheap;
+  int64_t line;
+  bool is_in_function;
+  bool captures_loop;
 } NodeEntry;
 static inline Bytes encode_node_entry(const NodeEntry *value) {
   Bytes fields = {0};
   put_text(&fields, value->command);
   put_text(&fields, value->text);
   put_number(&fields, value->looks_cheap);
+  put_number(&fields, value->line);
+  put_number(&fields, value->is_in_function);
+  put_number(&fields, value->captures_loop);
   return fields;
 }
 static inline NodeEntry decode_node_entry(Span fields) {
@@ -184,9 +193,45 @@ static inline NodeEntry decode_node_entry(Span fields) {
   value.command = take_text(&fields);
   value.text = take_text(&fields);
   value.looks_cheap = take_number(&fields);
+  value.line = take_number(&fields);
+  value.is_in_function = take_number(&fields);
+  value.captures_loop = take_number(&fields);
   return value;
 }
 DEFINE_LIST_FUNCTIONS(NodeEntry, node_entry)
+
+typedef struct {
+  int64_t segment;
+  int64_t parent_leader;
+  int64_t report_fd;
+  int64_t depth;
+  const char *path;
+  Span script;
+  Bundle bundle;
+} ChildStart;
+static inline Bytes encode_child_start(const ChildStart *value) {
+  Bytes fields = {0};
+  put_number(&fields, value->segment);
+  put_number(&fields, value->parent_leader);
+  put_number(&fields, value->report_fd);
+  put_number(&fields, value->depth);
+  put_text(&fields, value->path);
+  put_span(&fields, value->script);
+  put_bundle(&fields, &value->bundle);
+  return fields;
+}
+static inline ChildStart decode_child_start(Span fields) {
+  ChildStart value = {0};
+  value.segment = take_number(&fields);
+  value.parent_leader = take_number(&fields);
+  value.report_fd = take_number(&fields);
+  value.depth = take_number(&fields);
+  value.path = take_text(&fields);
+  value.script = take_span(&fields);
+  value.bundle = take_bundle(&fields);
+  return value;
+}
+DEFINE_LIST_FUNCTIONS(ChildStart, child_start)
 
 typedef struct {
   DaemonSettings settings;
@@ -230,6 +275,8 @@ DEFINE_LIST_FUNCTIONS(PreprocessorAnswer, preprocessor_answer)
 typedef struct {
   const char *install_dir;
   const char *node_program;
+  const char *bash_program;
+  const char *cache_folder;
   const char *strace_program;
   const char *scratch_setting;
   DaemonSettings daemon;
@@ -249,6 +296,8 @@ static inline Bytes encode_runtime_settings(const RuntimeSettings *value) {
   Bytes fields = {0};
   put_text(&fields, value->install_dir);
   put_text(&fields, value->node_program);
+  put_text(&fields, value->bash_program);
+  put_text(&fields, value->cache_folder);
   put_text(&fields, value->strace_program);
   put_text(&fields, value->scratch_setting);
   put_daemon_settings(&fields, &value->daemon);
@@ -269,6 +318,8 @@ static inline RuntimeSettings decode_runtime_settings(Span fields) {
   RuntimeSettings value = {0};
   value.install_dir = take_text(&fields);
   value.node_program = take_text(&fields);
+  value.bash_program = take_text(&fields);
+  value.cache_folder = take_text(&fields);
   value.strace_program = take_text(&fields);
   value.scratch_setting = take_text(&fields);
   value.daemon = take_daemon_settings(&fields);

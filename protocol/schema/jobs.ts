@@ -1,13 +1,13 @@
-/** Job lists: what xargs and hs-parallel put on them, and what hs-job answers. */
+/** Job lists: what xargs, find and hs-parallel put on them, and what hs-job answers. */
 import { BYTES, listOf, NUMBER, struct, TEXT, union, type ValueOf } from '../codec';
 
 /** The last entry of xargs's list has no arguments. */
 export const jobEntry = struct('JobEntry', {
-  /** For stderr, before the job. */
+  /** For stderr, before the job. From find: the job's folder. */
   text: BYTES,
   /**
    * From xargs: its status, or at first the pid of the lister. From hs-parallel: 1 to await a
-   * permit.
+   * permit. From find: how many jobs came before.
    */
   status: NUMBER,
   arguments: listOf(TEXT),

@@ -10,14 +10,19 @@ export const nodeEntry = struct('NodeEntry', {
   text: TEXT,
   /** Or nothing follows it. Either way, no snapshot is worth its fork. */
   looksCheap: FLAG,
+  line: NUMBER,
+  isInFunction: FLAG,
+  /** A substitution in it runs a loop whose commands may run ahead. */
+  capturesLoop: FLAG,
 });
 
 /** All that the runtime needs to know about a script. */
 export const bundle = struct('Bundle', {
   skeleton: BYTES,
   insertions: listOf(hookHalf),
-  /** By number. */
+  /** By number, from `firstId` on. */
   nodes: listOf(nodeEntry),
+  firstId: NUMBER,
   partialOrder: BYTES,
   /** Of the bash that the skeleton and the runtime were checked against. */
   bashStamp: BIG_NUMBER,
@@ -65,6 +70,9 @@ export const daemonStart = struct('DaemonStart', { settings: daemonSettings, par
 export const runtimeSettings = struct('RuntimeSettings', {
   installDir: TEXT,
   nodeProgram: TEXT,
+  bashProgram: TEXT,
+  /** Empty if there is none. */
+  cacheFolder: TEXT,
   /** Empty for the built-in tracer. */
   straceProgram: TEXT,
   /** HS_SCRATCH=..., for the supervisor's environment. */
@@ -83,6 +91,19 @@ export const runtimeSettings = struct('RuntimeSettings', {
   annotations: BYTES,
   /** The option that turns speculation off, if one does. */
   inOrderBecause: TEXT,
+  script: BYTES,
+  bundle,
+});
+
+/** What a shell hands to the runtime in a bash script that it starts. */
+export const childStart = struct('ChildStart', {
+  /** Of the run's shared memory, which has the settings too. */
+  segment: NUMBER,
+  parentLeader: NUMBER,
+  reportFd: NUMBER,
+  /** How many scripts there are above it. */
+  depth: NUMBER,
+  path: TEXT,
   script: BYTES,
   bundle,
 });

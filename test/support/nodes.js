@@ -22,7 +22,7 @@ function nodeAt(line, facts = {}) {
     pace: 'unknown',
     guess: '',
   };
-  return describeNode({ node: line, line, text: `command ${line}` }, { ...usual, ...facts }, false);
+  return describeNode({ node: line, line, text: `command ${line}` }, { ...usual, ...facts }, {});
 }
 
 function resultOf({ writes = [], appends = [], ...rest } = {}) {

@@ -1,4 +1,4 @@
-#include "jobs/xargs_command.h"
+#include "jobs/findutils.h"
 
 #include <getopt.h>
 #include <string.h>
@@ -29,10 +29,13 @@ static bool mentions(const Bytes *program, const char *text) {
   return memmem(program->data, program->len, text, strlen(text)) != NULL;
 }
 
-static bool is_gnu_xargs(const char *path) {
+static bool is_named(const char *path, const char *name) {
+  const char *slash = strrchr(path, '/');
+  return slash && strcmp(slash + 1, name) == 0;
+}
+
+static bool is_of_findutils(const char *path) {
   Bytes program = {0};
-  const char *name = strrchr(path, '/');
-  if (!name || strcmp(name, "/xargs") != 0) return false;
   bool is_binary = bytes_read_file(&program, path) && strncmp(program.data, "\177ELF", 4) == 0;
   bool is_it = is_binary && mentions(&program, "GNU findutils") && mentions(&program, "libc.so");
   bytes_free(&program);
@@ -40,5 +43,18 @@ static bool is_gnu_xargs(const char *path) {
 }
 
 bool xargs_runs_in_order(const char *path, char *const arguments[], bool *keeps_stdin) {
-  return is_gnu_xargs(path) && has_only_known_options(arguments, keeps_stdin);
+  return is_named(path, "xargs") && is_of_findutils(path) &&
+         has_only_known_options(arguments, keeps_stdin);
+}
+
+static bool has_word(char *const arguments[], const char *word) {
+  while (*arguments && strcmp(*arguments, word) != 0) arguments++;
+  return *arguments != NULL;
+}
+
+bool find_runs_jobs(const char *path, char *const arguments[]) {
+  if (!is_named(path, "find") || !has_word(arguments, ";")) return false;
+  bool reads_stdin = has_word(arguments, "-ok") || has_word(arguments, "-okdir") ||
+                     has_word(arguments, "-files0-from");
+  return !reads_stdin && is_of_findutils(path);
 }

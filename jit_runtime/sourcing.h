@@ -1,0 +1,16 @@
+/* Gives `source` a file's skeleton in place of the file. */
+#ifndef HS_SOURCING_H
+#define HS_SOURCING_H
+
+#include <stdbool.h>
+
+/* Call first in every open, with the address that it will return to. If this is true, the open
+ * is only the runtime's own probe, and must fail with ENOENT. */
+bool sourcing_takes_open(const void *caller);
+/* Call after an open has succeeded. May put another file behind `fd`. */
+void sourcing_after_open(const void *caller, const char *path, int fd);
+
+/* What the files that have been sourced mention: see mentions.h. */
+int sourcing_mentions(void);
+
+#endif
