@@ -129,8 +129,9 @@ class Analysis {
 
   private noteHandover({ stages: [stage] }: Pipeline): void {
     const hasOperand = stage?.command.children.some(({ field }) => field === 'argument');
-    if (!stage || !hasOperand || !HANDOVERS.has(commandName(this.script, stage.command) ?? ''))
+    if (!stage || !hasOperand || !HANDOVERS.has(commandName(this.script, stage.command) ?? '')) {
       return;
+    }
     this.advanceTo(this.newJunction());
     (this.order.handovers ??= []).push(this.point);
   }
@@ -235,8 +236,9 @@ class Analysis {
     }
     const holdsSlowLoop = nodes.slice(countBefore).some(({ pace }) => pace === 'unknown');
     node.holdsLoop ||= holdsSlowLoop;
-    if (holdsSlowLoop || captures.some((capture) => this.callsLoop(capture)))
+    if (holdsSlowLoop || captures.some((capture) => this.callsLoop(capture))) {
       node.capturesLoop = true;
+    }
   }
 
   private compound(command: Syntax, outer: Enclosure): void {

@@ -146,8 +146,9 @@ export function preprocess(
 
   proposeHooks(script, mode, candidates.nodes, units);
   const hooks = checkHooks(script, units, parseWithBash);
-  if (hooks.length === 0 && !candidates.handovers)
+  if (hooks.length === 0 && !candidates.handovers) {
     return withoutHooks(script, 'it has no command that could run ahead');
+  }
   const kept = units.flatMap((unit) => unit.hooks);
   const order = keepNodes(candidates, new Set(kept.map((hook) => hook.id)));
   if (mode === 'sourced') order.isSourced = true;
