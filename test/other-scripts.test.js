@@ -3,7 +3,7 @@ const assert = require('node:assert/strict');
 
 const { describeCases, lines } = require('./support/cases');
 
-/** The set-up for an executable file. Two blank lines keep its line numbers from the main script's. */
+/** The set-up for an executable file. Two blank lines set its line numbers apart. */
 const file = (name, first, ...rest) =>
   `cat > ${name} <<'END'\n${lines(first, '', '', ...rest)}END\nchmod +x ${name}\n`;
 const STEPS = ['hold', 'work echo "$0 $*" > out', 'exit 3'];
