@@ -32,6 +32,8 @@ export interface Opening {
   /** Opened so that nothing but appending is possible. */
   appends: boolean;
   reads: boolean;
+  /** Only a folder can be opened so. */
+  isFolder: boolean;
   /** Each write reaches the disk before it returns. */
   syncs: boolean;
   mode: number;
@@ -44,6 +46,7 @@ const PLAIN_READING: Opening = {
   exclusive: false,
   appends: false,
   reads: true,
+  isFolder: false,
   syncs: false,
   mode: 0,
 };

@@ -15,6 +15,7 @@ export type Reason =
   | { kind: 'no-slot' }
   | { kind: 'young' }
   | { kind: 'loop' }
+  | { kind: 'repeat' }
   | { kind: 'heavy' }
   | { kind: 'waits-for-outside' }
   | { kind: 'signal' }

@@ -38,6 +38,8 @@ export interface Facts {
   pace: 'instant' | 'quick' | 'unknown';
   /** Shell code that stands in for the node in the scout. */
   guess: string;
+  /** What comes right after it: an `eval` whose status is tested, or a loop over a pattern. */
+  sequel?: 'check' | 'pattern';
 }
 
 export interface OrderNode extends Facts {

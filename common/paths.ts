@@ -16,3 +16,10 @@ export function isWithin(path: string, folder: string): boolean {
 
 /** The kernel gives up on a path after following this many links. */
 export const MOST_SYMLINKS = 40;
+
+/** For a path with `*` or `?` in it. Undefined for any other. */
+export function patternMatcher(pattern: string): RegExp | undefined {
+  if (!/[*?]/.test(pattern)) return undefined;
+  const literal = pattern.replace(/[.+^${}()|[\]\\]/g, '\\$&');
+  return new RegExp(`^${literal.replace(/\*+/g, '[^/]*').replace(/\?/g, '[^/]')}$`);
+}

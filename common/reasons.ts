@@ -36,6 +36,8 @@ function wordsFor(reason: Reason): string {
       return 'its turn came just after it was started';
     case 'loop':
       return 'the commands or jobs inside it run ahead instead';
+    case 'repeat':
+      return 'an earlier round names the same files';
     case 'heavy':
       return 'it uses so many files that tracing would slow it down';
     case 'waits-for-outside':

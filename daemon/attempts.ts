@@ -19,13 +19,14 @@ import type { AppendFindings, Runner, RunnerEvent } from '../executor/attempt/ru
 import type { Turn } from '../executor/attempt/world';
 import { type ContentEvidence, needsEvidence } from '../executor/content-evidence';
 import { Ledger } from '../executor/ledger';
+import { presumedLayer } from '../executor/local/presumed-layer';
 import { filesOfThisMoment, realWorld } from '../executor/real-world';
 import { prepareCommit } from '../executor/turn';
 import { checkSoFar } from '../executor/validate/observations';
 import { checkClock } from '../executor/validate/validate';
 import type { Layout } from '../overlay-sandbox/layout';
 import type { CommitPlan } from '../protocol/schema/commit';
-import type { Action, AttemptResult, LeaderId } from '../scheduler/messages';
+import type { Action, AttemptResult, LayerOrder, LeaderId } from '../scheduler/messages';
 import { Appends } from './appends';
 import type { CommitDelay } from './commit-delay';
 import type { Log } from './log';
@@ -86,14 +87,25 @@ export class Attempts {
 
   /**
    * Leaves out a layer that was made before an overlay was added inside one of its own. It would
-   * not show there.
+   * not show there. `sandbox` names the folder in which presumed layers are made.
    */
-  layers(ids: readonly AttemptId[]): Layer[] {
+  layers(orders: readonly LayerOrder[], sandbox: string): Layer[] {
     const { layout } = this.setting;
     const showsWhole = ({ rootCount, changes }: Layer): boolean =>
       rootCount === layout.writableRoots.length ||
       [...changes.keys()].every((path) => layout.rootOf(path) === layout.rootOf(path, rootCount));
-    return ids.flatMap((id) => this.tracked.get(id)?.record?.layer ?? []).filter(showsWhole);
+    const finished = orders.map((order) =>
+      typeof order === 'number' ? this.tracked.get(order)?.record?.layer : undefined,
+    );
+    const layers: Layer[] = [];
+    for (const [index, order] of orders.entries()) {
+      const layer =
+        typeof order === 'number'
+          ? finished[index]
+          : presumedLayer(order, sandbox, { below: layers, above: finished.slice(index) }, layout);
+      if (layer && showsWhole(layer)) layers.push(layer);
+    }
+    return layers;
   }
 
   commitOf(id: AttemptId): PreparedCommit {
@@ -114,7 +126,7 @@ export class Attempts {
       assigns: node.writes,
       state,
       seed,
-      layers: this.layers(order.layers),
+      layers: this.layers(order.layers, String(id)),
       appendTargets: appends.standIns(paths.appends, namedReads, order.filled, layout),
       namedFiles: [...paths.reads, ...paths.outputs],
       realSinceNs:

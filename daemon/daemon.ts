@@ -98,7 +98,7 @@ export class Daemon {
       gates: this.gates,
       nodes,
       commitDelay,
-      layersOf: (ids) => this.attempts.layers(ids),
+      layersOf: (orders, sandbox) => this.attempts.layers(orders, sandbox),
       post,
     });
     this.leaders = new Leaders(nodes, post, {

@@ -1,7 +1,7 @@
 /**
  * The sandboxes in which scouts run, and what the paths that they announce say about the layout.
  */
-import type { Layer } from '../executor/attempt/layer';
+import { type Layer, makingOf } from '../executor/attempt/layer';
 import type { Layout } from '../overlay-sandbox/layout';
 import { Mirror } from '../overlay-sandbox/mirror';
 import { moveToTrash } from '../overlay-sandbox/trash';
@@ -29,8 +29,9 @@ export class ScoutSandboxes {
   }
 
   /** `folder` is the one that the scout will enter. */
-  create(folder: string, layers: readonly Layer[]): { name: string; mounts: MountOperation[] } {
+  create(folder: string, layersFor: (sandbox: string) => Layer[]): { name: string; mounts: MountOperation[] } {
     const name = `scout${++this.count}`;
+    const layers = layersFor(name);
     const mirror = new Mirror(this.layout, name);
     this.names.push(name);
     if (this.layout.usesNetwork) this.gates.mirrors.set(name, mirror);
@@ -41,7 +42,7 @@ export class ScoutSandboxes {
     const mounts = mirror.plan(layers, () => {
       if (this.layout.isOnNetwork(folder)) mirror.look(folder);
     });
-    return { name, mounts: [{ kind: 'folder', path: name }, ...mounts] };
+    return { name, mounts: [{ kind: 'folder', path: name }, ...makingOf(layers), ...mounts] };
   }
 
   showNetworkMounts(paths: readonly string[]): void {

@@ -5,7 +5,6 @@ import type { FileWord } from '../common/partial-order';
 import { parentOf } from '../common/paths';
 import { folderOf, type ShellState } from '../common/shell-state';
 import type { Layer } from '../executor/attempt/layer';
-import type { AttemptId } from '../executor/attempt/request';
 import type { Layout } from '../overlay-sandbox/layout';
 import { mayUpdateCopy } from '../programs';
 import type { GreetingOf } from '../protocol/schema/greeting';
@@ -17,7 +16,7 @@ import {
   scoutOrder,
 } from '../protocol/schema/scout';
 import type { NodeInfo } from '../scheduler/catalog';
-import type { Action, LeaderId, NamedPaths, ScoutId } from '../scheduler/messages';
+import type { Action, LayerOrder, LeaderId, NamedPaths, ScoutId } from '../scheduler/messages';
 import type { Peer } from '../system/transport';
 import type { CommitDelay } from './commit-delay';
 import { FileCounter } from './file-counter';
@@ -56,7 +55,7 @@ export interface ScoutsSetting {
   gates: Gates;
   nodes: Nodes;
   commitDelay: CommitDelay;
-  layersOf: (ids: readonly AttemptId[]) => Layer[];
+  layersOf: (orders: readonly LayerOrder[], sandbox: string) => Layer[];
   post: Post;
 }
 
@@ -151,8 +150,8 @@ export class Scouts {
     this.scouts.delete(id);
   }
 
-  private giveNewSandbox(scout: Scout, layers: readonly AttemptId[]): MountOperation[] {
-    const { name, mounts } = this.sandboxes.create(scout.folder, this.setting.layersOf(layers));
+  private giveNewSandbox(scout: Scout, layers: readonly LayerOrder[]): MountOperation[] {
+    const { name, mounts } = this.sandboxes.create(scout.folder, (sandbox) => this.setting.layersOf(layers, sandbox));
     scout.sandbox = name;
     return mounts;
   }

@@ -21,9 +21,13 @@ typedef enum {
   KIND_OPAQUE, /* anything else: an attempt that uses it is discarded */
 } DescriptorKind;
 
+/* What a stream had to offer when the scout was made. */
+typedef enum { INPUT_UNKNOWN, INPUT_IDLE, INPUT_ENDED } InputState;
+
 typedef struct {
   int fd;
   DescriptorKind kind;
+  InputState input;
   int flags;          /* access mode and O_APPEND */
   bool close_on_exec; /* one of bash's own */
   int leader;         /* index of the first descriptor that reaches the same place */

@@ -16,5 +16,6 @@ export function prepareCommit(record: AttemptRecord, turn: Turn, world: World): 
     if (kind === 'folder') namesIn(path);
     else if (kind === 'file') startOf(path, 1);
   }
-  return { outputFolder: record.output.folder, chunks: record.output.chunks, steps };
+  const { folder, chunks } = record.output;
+  return { outputFolder: folder, chunks, inputs: record.assumptions.inputs, steps };
 }

@@ -143,6 +143,17 @@ static int copy_unread(const Descriptor *item) {
   return copy;
 }
 
+static InputState input_state(const Descriptor *item) {
+  struct pollfd state = {item->fd, POLLIN, 0};
+  if ((item->flags & O_ACCMODE) == O_WRONLY) return INPUT_UNKNOWN;
+  /* A key that is waiting now is probably for the command that is about to run. */
+  if (item->kind == KIND_TERMINAL) return INPUT_IDLE;
+  bool is_stream = item->kind == KIND_INPUT_STREAM || item->kind == KIND_SOCKET;
+  if (!is_stream || poll(&state, 1, 0) < 0) return INPUT_UNKNOWN;
+  if (!state.revents) return INPUT_IDLE;
+  return state.revents == POLLHUP ? INPUT_ENDED : INPUT_UNKNOWN;
+}
+
 bool descriptors_capture(Descriptors *table, bool peek) {
   /* Bash reads ahead in a script on stdin, and gives back what it has not used only when it
    * forks. */
@@ -163,6 +174,7 @@ bool descriptors_capture(Descriptors *table, bool peek) {
   if (listing) closedir(listing);
   for (size_t i = 0; whole && peek && i < table->count; i++) {
     Descriptor *item = &table->items[i];
+    item->input = input_state(item);
     if (item->kind == KIND_INPUT_STREAM && item->leader == (int)i) item->copy = copy_unread(item);
   }
   if (peek) {
@@ -188,7 +200,8 @@ void descriptors_describe(const Descriptors *table, Bytes *text) {
     const Descriptor *item = &table->items[i];
     bytes_format(text, "%d", item->fd);
     if (!item->close_on_exec) {
-      bytes_format(text, ":%d:%d:%d", item->kind, item->flags,
+      /* make turns O_APPEND on for good. An attempt may only write at the end in any case. */
+      bytes_format(text, ":%d:%d:%d", item->kind, item->flags & ~O_APPEND,
                    item->kind == KIND_NULL ? 0 : item->leader);
     }
     if (!item->close_on_exec && item->kind == KIND_INPUT_FILE) {

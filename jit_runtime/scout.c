@@ -6,6 +6,7 @@
 #include "executor/local/keeper.h"
 #include "jit_runtime/effects.h"
 #include "jit_runtime/nodes.h"
+#include "jit_runtime/optimism.h"
 #include "jit_runtime/shell_state.h"
 #include "jit_runtime/worker.h"
 #include "overlay-sandbox/sandbox.h"
@@ -125,7 +126,9 @@ static void proceed(Frame *frame, const ScoutOrder *order, const char *folder,
   die_with_connection(true);
   frame->skipped = advice->kind != ADVICE_RUN;
   if (advice->kind == ADVICE_RESULT) effects_apply(advice->effects);
-  if (advice->kind == ADVICE_GUESS) guess(advice->code, (int)advice->status, (int)advice->stages);
+  if (advice->kind != ADVICE_GUESS) return;
+  guess(advice->code, (int)advice->status, (int)advice->stages);
+  if (advice->status == 0) optimism_begin(advice->trusts_eval);
 }
 
 /* The daemon guesses from these which files a node will use. It asks only for words without side
@@ -202,6 +205,7 @@ void scout_enter(Frame *frame) {
   char folder[PATH_MAX];
   sigset_t all;
   if (unfinished) _exit(0);
+  optimism_end();
   sigfillset(&all);
   sigprocmask(SIG_SETMASK, &all, NULL);
   die_with_connection(false);

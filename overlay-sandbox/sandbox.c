@@ -1,5 +1,7 @@
 #include "overlay-sandbox/sandbox.h"
 
+#include <ctype.h>
+#include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <limits.h>
@@ -122,11 +124,15 @@ static bool link_real_root(const char *run_dir, Bytes *why) {
 }
 
 /* mount_setattr, which C libraries have only since 2.36. */
-static bool restrict_mount(const char *path, unsigned flags, uint64_t restrictions) {
+static bool change_mount(const char *path, unsigned flags, uint64_t set, uint64_t clear) {
   const struct {
     uint64_t set, clear, propagation, user_namespace;
-  } attributes = {.set = restrictions};
+  } attributes = {.set = set, .clear = clear};
   return syscall(SYS_mount_setattr, AT_FDCWD, path, flags, &attributes, sizeof attributes) == 0;
+}
+
+static bool restrict_mount(const char *path, unsigned flags, uint64_t restrictions) {
+  return change_mount(path, flags, restrictions, 0);
 }
 
 static bool build_template(Bytes *why) {
@@ -199,6 +205,42 @@ static bool make_upper(const char *upper, const char *real, Bytes *why) {
          failure(why, "set times of", upper);
 }
 
+static bool make_layer_folder(const char *path, const char *real, Bytes *why) {
+  char names[4096], value[4096];
+  if (!make_upper(path, real, why)) return false;
+  ssize_t total = listxattr(real, names, sizeof names);
+  for (const char *name = names; name < names + total; name += strlen(name) + 1) {
+    if (strstr(name, ".overlay.") || strncmp(name, "security.", 9) == 0) continue;
+    ssize_t len = getxattr(real, name, value, sizeof value);
+    if (len < 0 || setxattr(path, name, value, (size_t)len, 0) < 0) {
+      return failure(why, "copy the attributes of", real);
+    }
+  }
+  return true;
+}
+
+/* A bind of a read-only mount is read-only too, and stays so. */
+static bool bind_shared_entries(const char *proc) {
+  char path[320];
+  DIR *listing = opendir(proc);
+  bool is_bound = listing != NULL;
+  for (struct dirent *entry; is_bound && (entry = readdir(listing));) {
+    if (entry->d_type == DT_LNK || entry->d_name[0] == '.' || isdigit(entry->d_name[0])) continue;
+    snprintf(path, sizeof path, "%s/%s", proc, entry->d_name);
+    is_bound = mount(path, path, NULL, MS_BIND, NULL) == 0;
+  }
+  if (listing) closedir(listing);
+  return is_bound;
+}
+
+/* Only root could change anything there that is not a process's own. */
+static bool open_proc(const char *path, Bytes *why) {
+  char proc[32];
+  snprintf(proc, sizeof proc, "root%s", path);
+  bool is_safe = rootless || bind_shared_entries(proc);
+  return (is_safe && change_mount(proc, 0, 0, READ_ONLY)) || failure(why, "open up", path);
+}
+
 static bool bind_read_only(const char *path, Bytes *why) {
   bool is_bound = mount(outside(path), in_template(path), NULL, MS_BIND | MS_REC, NULL) == 0;
   return (is_bound && restrict_mount(in_template(path), AT_RECURSIVE, READ_ONLY | NO_DEVICES)) ||
@@ -225,6 +267,9 @@ static bool apply(const MountOperation *operation, Bytes *why) {
     case MOUNT_FOLDER:
       return (mkdir(path, 0700) == 0 && chmod(path, 0700) == 0) || failure(why, "make", path);
     case MOUNT_UPPER: return make_upper(path, operation->real, why);
+    case MOUNT_LAYER_FOLDER: return make_layer_folder(path, operation->real, why);
+    case MOUNT_WHITEOUT: return mknod(path, S_IFCHR, 0) == 0 || failure(why, "make", path);
+    case MOUNT_OPEN_PROC: return open_proc(path, why);
     case MOUNT_OVERLAY:
       return mount_overlay(operation, 0) || failure(why, "mount an overlay on", path);
     case MOUNT_COVER:
@@ -261,7 +306,7 @@ bool sandbox_extend_template(Span operations, Bytes *why) {
 
 bool sandbox_enter(Span operations, Bytes *why) {
   if (unshare(CLONE_NEWNS) < 0) return failure(why, "unshare", "mount namespace");
-  if (!sandbox_extend_template(operations, why) || !mount_proc(why)) return false;
+  if (!mount_proc(why) || !sandbox_extend_template(operations, why)) return false;
   own_run_dir = make_private(open(".", O_PATH | O_CLOEXEC));
   return (chroot("root") == 0 && chdir("/") == 0) || failure(why, "change root to", "the sandbox");
 }

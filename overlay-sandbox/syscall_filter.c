@@ -28,8 +28,6 @@
 #error "hs speculates on x86-64 and arm64 only"
 #endif
 
-#define IOCTL_TCGETS2 0x802c542a
-
 typedef struct {
   int number;
   const char *name;
@@ -262,6 +260,26 @@ static void add_clock_rules(unsigned barrier) {
 #endif
 }
 
+static void hold_when(int number, unsigned argument, unsigned value, unsigned hold) {
+  unsigned call = begin_call(number, argument);
+  answer_if(value, hold);
+  end_call(call, SECCOMP_RET_ALLOW);
+}
+
+static void add_poll_rules(unsigned hold) {
+  hold_when(SYS_pselect6, 0, 1, hold);
+#ifdef SYS_poll
+  hold_when(SYS_select, 0, 1, hold);
+  unsigned call = begin_call(SYS_poll, 1);
+  answer_unless(1, SECCOMP_RET_ALLOW);
+  load_argument(2);
+  answer_if(0, hold);
+  end_call(call, SECCOMP_RET_ALLOW);
+#else
+  hold_when(SYS_ppoll, 1, 1, hold);
+#endif
+}
+
 static int install(unsigned trace, unsigned signalling, unsigned barrier, unsigned flags,
                    const Watched *watched) {
   length = 0;
@@ -270,6 +288,7 @@ static int install(unsigned trace, unsigned signalling, unsigned barrier, unsign
   load(offsetof(struct seccomp_data, nr));
   add_argument_rules(trace, barrier, watched);
   if (watched->clock) add_clock_rules(barrier);
+  if (watched->polls) add_poll_rules(barrier);
   answer_calls_that(STOPS_ALWAYS, trace);
   for (size_t i = 0; i < COUNT(CONTAINED); i++) {
     answer_if((unsigned)CONTAINED[i], SECCOMP_RET_ALLOW);

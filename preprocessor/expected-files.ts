@@ -2,7 +2,7 @@
  * Scripts check that a command has made its file, or enter its folder. The scout's guess must get
  * past that.
  */
-import { PLACEHOLDER } from '../common/partial-order';
+import { type Facts, PLACEHOLDER } from '../common/partial-order';
 
 const LOOKAHEAD = 600;
 const WORD = String.raw`((?:"[^"\n]*"|[^\s;&|()<>"'\]])+)`;
@@ -13,6 +13,10 @@ const FILE_TEST = String.raw`(?:\[\[?|test)\s+${NEGATION}-([defrs])\s+${WORD}(?:
 const OPERATOR = String.raw`(\|\||&&|;?\s*then\b)?`;
 const TEST = new RegExp(String.raw`${GAP}(?:if\s+)?${NEGATION}${FILE_TEST}\s*${OPERATOR}`);
 const ENTRY = new RegExp(String.raw`${GAP}(?:cd|pushd)\s+${WORD}`);
+const CHECK = /^(?:\s*&&\s*|(?:\s|;|#.*\n)*if\s+(?:!\s+)?)eval\b|^(?:\s|;|#.*\n)*eval\b[^\n;]*(&&|\|\|)/;
+/** A few lines that only print, assign or change the folder may come before the loop. */
+const ASIDES = String.raw`(?:(?:echo|printf|cd|pushd|shopt|\w+=)[^\n;]*(?:\s|;|#.*\n)+){0,3}`;
+const PATTERN_LOOP = new RegExp(String.raw`${GAP}${ASIDES}for\s+\w+\s+in\s[^\n;]*[*?]`);
 const STOPS = /^(die|err|fail|fatal|abort|exit|return|continue|break)/;
 const COMPLAINS = /^(echo|printf|log|warn)/;
 
@@ -28,6 +32,12 @@ function givesUp(text: string): boolean {
   const others = statements.filter((statement) => !STOPS.test(statement));
   const stops = others.length < statements.length;
   return stops && others.every((statement) => COMPLAINS.test(statement));
+}
+
+export function sequelOf(script: string, end: number): Facts['sequel'] {
+  const following = script.slice(end, end + LOOKAHEAD);
+  if (CHECK.test(following)) return 'check';
+  return PATTERN_LOOP.test(following) ? 'pattern' : undefined;
 }
 
 const bare = (word: string): string => word.replace(/["{}]/g, '');

@@ -7,7 +7,7 @@ import {
 } from '../common/partial-order';
 import { hintsFor } from '../programs';
 import { DECLARATIONS, INSTANT_BUILTINS, PRINTERS, READERS } from './builtins';
-import { expectedFile } from './expected-files';
+import { expectedFile, sequelOf } from './expected-files';
 import { type Pipeline, pipelinesIn, type Stage, wholeAsPipeline } from './pipelines';
 import { descendants, parse, type Syntax } from './syntax-tree';
 
@@ -262,6 +262,7 @@ export function factsOf(script: string, pipeline: Pipeline): Facts {
   const { commands, words, hasSource, writesFiles } = surveyOf(script, pipeline);
   const { writes, guesses, areByReader } = assignmentsIn(script, pipeline);
   const files = likelyFiles(words);
+  const sequel = sequelOf(script, pipeline.end);
   return {
     commands: [...new Set(commands)],
     reads: variablesRead(script, pipeline.stages.flatMap(partsOf)),
@@ -271,6 +272,7 @@ export function factsOf(script: string, pipeline: Pipeline): Facts {
     stages: pipeline.stages.length,
     pace: paceOf(areByReader ? commands.slice(1) : commands, hasSource, words),
     guess: guessFor(script, pipeline, guesses, files),
+    ...(sequel && { sequel }),
   };
 }
 

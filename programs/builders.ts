@@ -1,8 +1,83 @@
-/** Build tools decide by the times of files what to do. */
-import type { Family } from './family';
+/**
+ * Build tools decide by the times of files what to do.
+ *
+ * GNU make also lists each folder once, and then looks names up in its memory, where no trace shows
+ * it. Such a listing relies only on the names that its makefiles could lead it to.
+ */
+import type { Access, AccessOf } from '../common/access';
+import { type Family, type Host, type Invocation, NO_NAMES, type Watcher } from './family';
+import { hasFlag } from './flags';
+import { filterOfInterests, interestsOfMake, type MakeInterests } from './makefiles';
+
+const MAKE_NAMES = 'names for make';
+const ALL_NAMES: MakeInterests = { names: ['*'], rules: [] };
+const OF_C_LIBRARY = /^\/(usr|lib\w*|etc)\/(.*\.so(\.[^/]*)?$|.*\b(locale|gconv)\b)/;
+
+class MakeWatcher implements Watcher {
+  private readonly listings = new Map<string, AccessOf<'list'>>();
+  private readonly lookedUp = new Set<string>();
+  /** The makefiles are among them. */
+  private readonly opened = new Set<string>();
+  /** If it opens this next, it only wanted to know which folder that is, and not its time. */
+  private lastStat: AccessOf<'stat'> | undefined;
+
+  constructor(
+    private readonly args: readonly string[],
+    private readonly host: Host,
+  ) {}
+
+  pass(access: Access): Access[] {
+    const { kind, path } = access;
+    const earlier = this.releaseStat(kind === 'open' && access.opening.isFolder ? path : undefined);
+    if (kind === 'stat') {
+      this.lookedUp.add(path);
+      if (access.error) return [...earlier, access];
+      this.lastStat = access;
+      return [...earlier, { ...access, kind: 'look' }];
+    }
+    if (kind === 'list') {
+      this.listings.set(path, access);
+      return [...earlier, { ...access, only: NO_NAMES }];
+    }
+    const readsFile = kind === 'open' && access.opening.reads && !access.opening.isFolder;
+    if (readsFile && !access.error && !OF_C_LIBRARY.test(path)) this.opened.add(path);
+    return [...earlier, access];
+  }
+
+  end(): Access[] {
+    const only = `${MAKE_NAMES}:${JSON.stringify(this.interests() ?? ALL_NAMES)}`;
+    const listings = [...this.listings.values()].map((listing) => ({ ...listing, only }));
+    return [...this.releaseStat(undefined), ...listings];
+  }
+
+  private interests(): MakeInterests | undefined {
+    const texts = [...this.opened].flatMap((path) => this.host.textOf(path) ?? []);
+    const readsStdin = this.args.some((argument) => /^(-\w*f|--\w+=)?-$/.test(argument));
+    // With -e the environment overrides every variable, and -p and -d print what it has listed.
+    const isPlain = !readsStdin && !hasFlag(this.args, 'epd', '--env');
+    const hasAll = texts.length === this.opened.size;
+    return isPlain && hasAll ? interestsOfMake(texts, this.args, this.lookedUp) : undefined;
+  }
+
+  private releaseStat(openedFolder: string | undefined): Access[] {
+    const { lastStat } = this;
+    this.lastStat = undefined;
+    return lastStat && lastStat.path !== openedFolder ? [lastStat] : [];
+  }
+}
+
+function watch({ path, args }: Invocation, host: Host): Watcher {
+  return host.programContains(path, 'GNUmakefile') ? new MakeWatcher(args, host) : {};
+}
+
+const sight = () => ({ times: true });
 
 export const builders: Family = {
   programs: [
-    { names: ['make', 'gmake', 'ninja', 'snakemake'], rules: { sight: () => ({ times: true }) } },
+    { names: ['make', 'gmake'], rules: { sight, watch } },
+    { names: ['ninja', 'snakemake'], rules: { sight } },
   ],
+  rules: {
+    selections: { [MAKE_NAMES]: (json) => filterOfInterests(JSON.parse(json) as MakeInterests) },
+  },
 };

@@ -27,6 +27,8 @@ export interface Hints {
   listsNames?: boolean;
   /** Its last operand is where its output goes. */
   endsWithTarget?: boolean;
+  /** Which of its operands are gone afterwards, given the text of its node. */
+  removes?: (text: string) => 'all' | 'all but the last' | undefined;
   /** It does not read what is in a folder that it names. */
   ignoresContent?: boolean;
   /** Matches the text of a node in which it goes through a whole tree. */
@@ -65,20 +67,23 @@ export interface Rules {
   printsTime?: boolean;
   /** A script may read a stopwatch with it, by subtracting. */
   calculates?: boolean;
-  watch?: (invocation: Invocation) => Watcher;
+  watch?: (invocation: Invocation, host: Host) => Watcher;
 }
 
 export interface FamilyRules {
   /** Follows every program, to recognise one of this family by what it does. */
-  watch?: (invocation: Invocation) => Watcher;
+  watch?: (invocation: Invocation, host: Host) => Watcher;
   /** For a cache file that is trusted by the second of its source's time: that source. */
   sourceOfCache?: (path: string) => string | undefined;
   /** For such a source: where its cache would be. */
   cacheOfSource?: (path: string) => string | undefined;
   /** Whether an operand of a program that updates a copy is the copy, and not an original. */
   isCopy?: (path: string) => boolean;
-  /** Records hold only data, so they refer to the entries of these three by name. */
-  selections?: Record<string, NameFilter>;
+  /**
+   * Records hold only data, so they refer to the entries of these three by name. A selection may
+   * have a detail after its name and a colon.
+   */
+  selections?: Record<string, (detail: string) => NameFilter>;
   headers?: Record<string, HeaderFormat>;
   conditions?: Record<string, ConditionCheck>;
 }
@@ -106,12 +111,17 @@ export interface Watcher {
   condition?(): Condition;
   /** Overrides `rules.routineStats`. */
   routineStats?(): number | undefined;
+  /** Whether nothing comes of its asking if this process exists. */
+  ignoresProcess?(pid: number): boolean;
   /** Whether it asks for its position in this appended file only as a matter of routine. */
   ignoresPositionIn?(path: string): boolean;
 }
 
 /** Which names of a listing matter. */
 export type NameFilter = (name: string, isFile: () => boolean) => boolean;
+
+/** The selection for a listing whose real one follows. It only notes what the folder has now. */
+export const NO_NAMES = 'no names';
 
 /** A file format that begins with the time of its input, which no checksum covers. */
 export interface HeaderFormat {
@@ -137,6 +147,8 @@ export interface Host {
   hasHiddenGroups: boolean;
   /** Undefined if the file cannot be read. */
   programContains(path: string, text: string): boolean | undefined;
+  /** As the attempt sees it. Undefined if it is large, is no text, or cannot be read. */
+  textOf(path: string): string | undefined;
   /** Runs a program with no environment but PATH. Undefined if it fails. */
   outputOf(program: string, args: readonly string[]): string | undefined;
 }

@@ -21,6 +21,10 @@ function sightOfCopy(invocation: Invocation): Sight {
   return { sorts: !isVerbose(invocation), owners: hasFlag(invocation.args, 'ap', '--preserve') };
 }
 
+function removedByMove(text: string): 'all but the last' | undefined {
+  return /\s(-\w*[tnui]|--)\w*/.test(text.replace(' -- ', ' ')) ? undefined : 'all but the last';
+}
+
 export const fileTools: Family = {
   programs: [
     {
@@ -34,13 +38,18 @@ export const fileTools: Family = {
     },
     {
       names: ['mv'],
-      hints: { pace: 'chore' },
+      hints: { pace: 'chore', removes: removedByMove },
       // With --verbose it says that it has copied.
       rules: { sight: sightOfCopy, copiesAcrossDevices: (invocation) => !isVerbose(invocation) },
     },
     {
-      names: ['rm', 'chmod'],
-      hints: { pace: 'chore', walksTree: recursively('(?:rm|chmod)') },
+      names: ['rm'],
+      hints: { pace: 'chore', walksTree: recursively('rm'), removes: () => 'all' },
+      rules: { sight: sightOfChange },
+    },
+    {
+      names: ['chmod'],
+      hints: { pace: 'chore', walksTree: recursively('chmod') },
       rules: { sight: sightOfChange },
     },
     { names: ['chown'], hints: { walksTree: recursively('chown') } },

@@ -1,22 +1,26 @@
 /** All families, and the questions that the rest of hs asks about them. */
+import { getOrAdd, keepNewest } from '../common/collections';
 import { archivers } from './archivers';
 import { builders } from './builders';
 import { clocks } from './clocks';
-import type {
-  ConditionCheck,
-  Family,
-  FamilyRules,
-  HeaderFormat,
-  Hints,
-  Invocation,
-  NameFilter,
-  Rules,
-  Watcher,
+import {
+  type ConditionCheck,
+  type Family,
+  type FamilyRules,
+  type HeaderFormat,
+  type Hints,
+  type Host,
+  type Invocation,
+  type NameFilter,
+  NO_NAMES,
+  type Rules,
+  type Watcher,
 } from './family';
 import { fileTools } from './file-tools';
 import { git } from './git';
 import { gzip } from './gzip';
 import { identity } from './identity';
+import { java } from './java';
 import { listers } from './listers';
 import { perl } from './perl';
 import { processViewers } from './process-viewers';
@@ -24,6 +28,7 @@ import { python } from './python';
 import { rsync } from './rsync';
 import { shells } from './shells';
 import { sleepers } from './sleep';
+import { terminal } from './terminal';
 import { textTools } from './text-tools';
 import { xargs } from './xargs';
 
@@ -35,6 +40,7 @@ export const FAMILIES: readonly Family[] = [
   git,
   gzip,
   identity,
+  java,
   listers,
   perl,
   processViewers,
@@ -42,6 +48,7 @@ export const FAMILIES: readonly Family[] = [
   rsync,
   shells,
   sleepers,
+  terminal,
   textTools,
   xargs,
 ];
@@ -72,9 +79,9 @@ export function mayUpdateCopy(text: string): boolean {
   return COPY_UPDATES.some((pattern) => pattern.test(text));
 }
 
-export function watchersFor(invocation: Invocation): Watcher[] {
+export function watchersFor(invocation: Invocation, host: Host): Watcher[] {
   return [rulesFor(invocation.name), ...FAMILY_RULES].flatMap(
-    ({ watch }) => watch?.(invocation) ?? [],
+    ({ watch }) => watch?.(invocation, host) ?? [],
   );
 }
 
@@ -102,8 +109,24 @@ export const cacheOfSource = (path: string): string | undefined =>
 export const isUpdatedCopy = (path: string): boolean =>
   FAMILY_RULES.some(({ isCopy }) => isCopy?.(path));
 
-export const selectionNamed = (name: string): NameFilter =>
-  named(name, ({ selections }) => selections);
+const MOST_FILTERS = 64;
+const filters = new Map<string, NameFilter>();
+
+export function selectionNamed(only: string): NameFilter {
+  if (only === NO_NAMES) return () => false;
+  keepNewest(filters, MOST_FILTERS);
+  return getOrAdd(filters, only, () => {
+    const [, name = '', detail = ''] = /^([^:]*):?(.*)$/s.exec(only) ?? [];
+    return named(name, ({ selections }) => selections)(detail);
+  });
+}
+
+/** Selects what any of them does. */
+export function selectionsNamed(names: readonly string[]): NameFilter {
+  const all = names.map(selectionNamed);
+  return (name, isFile) => all.some((selects) => selects(name, isFile));
+}
+
 export const headerNamed = (name: string): HeaderFormat => named(name, ({ headers }) => headers);
 export const conditionNamed = (name: string): ConditionCheck =>
   named(name, ({ conditions }) => conditions);

@@ -115,7 +115,7 @@ export const python: Family = {
   programs: [],
   rules: {
     watch: (invocation) => new PythonWatcher(invocation),
-    selections: { [MODULES]: mayBeModule },
+    selections: { [MODULES]: () => mayBeModule },
     sourceOfCache: sourceOfBytecode,
     cacheOfSource: (path) =>
       path.endsWith('.py') ? childOf(parentOf(path), '__pycache__') : undefined,

@@ -19,7 +19,7 @@ export class RunningProgram {
   constructor(invocation: Invocation, host: Host) {
     const { name, args } = invocation;
     this.rules = rulesFor(name);
-    this.watchers = watchersFor(invocation);
+    this.watchers = watchersFor(invocation, host);
     this.objection = this.rules.objection?.(invocation, host);
     this.onlyReadsClock = this.rules.onlyReadsClock?.(invocation) ?? false;
     this.sight = this.rules.sight?.(invocation, host) ?? {};
@@ -40,6 +40,10 @@ export class RunningProgram {
 
   ignoresPositionIn(path: string): boolean {
     return this.watchers.some((watcher) => watcher.ignoresPositionIn?.(path));
+  }
+
+  ignoresProcess(pid: number): boolean {
+    return this.watchers.some((watcher) => watcher.ignoresProcess?.(pid));
   }
 
   get hasConditions(): boolean {

@@ -8,6 +8,9 @@
 #ifndef SYS_close_range
 #define SYS_close_range 436
 #endif
+#ifndef SYS_openat2
+#define SYS_openat2 437
+#endif
 #ifndef SYS_faccessat2
 #define SYS_faccessat2 439
 #endif
@@ -25,5 +28,10 @@
 #ifndef SYS_fchmodat2
 #define SYS_fchmodat2 452
 #endif
+
+/* Their definitions need a header that clashes with the C library's. */
+#define IOCTL_TCGETS2 0x802c542a
+#define IOCTL_TCSETS2 0x402c542b
+#define IOCTL_TCSETSW2 0x402c542c
 
 #endif

@@ -5,7 +5,9 @@ import type { Reason, Source } from '../common/events';
 import {
   type Facts,
   isExport,
+  type Loop,
   nodesWithFollowers,
+  type OrderNode,
   type PartialOrder,
   steeringVariables,
 } from '../common/partial-order';
@@ -27,6 +29,8 @@ export interface NodeInfo extends Facts {
   sleeps: boolean;
   /** It is in a loop or a function. */
   repeats: boolean;
+  /** It is in a loop over a pattern that an earlier command fills. */
+  consumesPattern?: boolean;
   /** What follows it must not start before it, because it would see that or time it. */
   isFence: boolean;
   /** Why it is never worth an attempt. */
@@ -108,6 +112,13 @@ function noteLoneCalls(nodes: readonly NodeInfo[]): void {
   }
 }
 
+function loopsOverFilledPatterns({ nodes, loops }: PartialOrder): Set<number> {
+  const fillers = nodes.filter(({ sequel }) => sequel === 'pattern');
+  const loopAfter = ({ line, loop }: OrderNode): Loop | undefined =>
+    loops.find((other) => other.parent === loop && other.line >= line);
+  return new Set(fillers.flatMap((filler) => loopAfter(filler)?.id ?? []));
+}
+
 /** `file` is given for any script but the main one. */
 export function catalogOf(
   order: PartialOrder,
@@ -117,6 +128,7 @@ export function catalogOf(
   const steering = steeringVariables(order);
   const followed = nodesWithFollowers(order);
   const catalog = new Map<number, NodeInfo>();
+  const filledLoops = loopsOverFilledPatterns(order);
   for (const node of order.nodes) {
     const source = { node: node.id, line: node.line, text: node.text };
     const info = describeNode(file === undefined ? source : { ...source, file }, node, allowances);
@@ -124,6 +136,7 @@ export function catalogOf(
       order.isSourced === true || node.commands.some(isExport) || name === name.toUpperCase();
     info.steers = node.writes.some(({ name }) => steering.has(name) || mayBeExported(name));
     info.repeats = node.loop !== undefined || node.function !== undefined;
+    info.consumesPattern = node.loop !== undefined && filledLoops.has(node.loop);
     info.isFollowed = followed.has(node.id);
     if (node.startsStopwatch && !allowances.earlyClock) {
       info.isFence = true;

@@ -1,4 +1,5 @@
 /** One leader's predicted steps, in program order, and their attempts. */
+import { getOrAdd } from '../common/collections';
 import type { DiscardCause } from '../common/discard';
 import type { AttemptEvent, Reason } from '../common/events';
 import { hasBackgroundJobs, type ShellState } from '../common/shell-state';
@@ -6,19 +7,24 @@ import type { AttemptId } from '../executor/attempt/request';
 import type { Progress } from '../executor/attempt/runner';
 import type { NodeInfo } from './catalog';
 import type { Context } from './context';
-import type { AttemptResult, LeaderId } from './messages';
+import type { AttemptResult, LayerOrder, LeaderId } from './messages';
 import { isTracingTooDear, realDurationMs, sandboxCostMs } from './policy/costs';
 import { blockerOf, conflictBetween, holdOn, pathTakenFrom } from './policy/dependencies';
+import { presumedRemovers } from './policy/removals';
 import { type Remedy, remedyFor, remedyForMissing } from './policy/retries';
 import { type AttemptState, type Hold, newAttempt, type Obstacle, type Step } from './step';
 
 /** overlayfs takes its lower layers in one page of options. */
 const MOST_LAYERS = 150;
 
-/** The finished attempts among `steps` that change files. */
-export function layersOf(steps: readonly Step[]): AttemptId[] {
-  const changing = steps.filter(({ result }) => result && result.changes.size > 0);
-  return changing.flatMap(({ attempt }) => attempt?.id ?? []).slice(-MOST_LAYERS);
+/** What the files will be like after `steps`. A presumed layer has its step's number. */
+export function layersOf(steps: readonly Step[]): LayerOrder[] {
+  const removers = presumedRemovers(steps);
+  const layers = steps.flatMap((step): LayerOrder[] => {
+    if (removers.includes(step)) return [{ id: step.id, paths: step.removals }];
+    return step.attempt && step.result?.changes.size ? [step.attempt.id] : [];
+  });
+  return layers.slice(-MOST_LAYERS);
 }
 
 export class Forecast {
@@ -44,6 +50,10 @@ export class Forecast {
 
   stepOf(attempt: AttemptId): Step | undefined {
     return this.all().find((step) => step.attempt?.id === attempt);
+  }
+
+  private ownerOf(layer: number): Step | undefined {
+    return this.stepOf(layer) ?? this.steps.find(({ id }) => id === layer);
   }
 
   before(step: Step): Step[] {
@@ -125,7 +135,8 @@ export class Forecast {
         this.leaderHadJobs || [...earlier, step].some((other) => hasBackgroundJobs(other.state)),
     };
     profiles.update(node).attemptCount++;
-    step.moveTo({ tag: 'running', attempt: newAttempt(attempt, state, layers, now) });
+    const begun = newAttempt(attempt, state, layers, presumedRemovers(earlier), now);
+    step.moveTo({ tag: 'running', attempt: begun });
     this.context.emit({
       type: 'start',
       leader: this.leader,
@@ -157,7 +168,7 @@ export class Forecast {
     Object.assign(attempt, { calls, hasOutput, isPolling, seenAt: now });
     for (const path of progress.writes) attempt.writes.add(path);
     for (const { path, provider, only } of progress.reads) {
-      if (only) attempt.selections.set(path, only);
+      if (only) getOrAdd(attempt.selections, path, () => []).push(only);
       else attempt.reads.set(path, provider);
       const producer = provider === undefined ? undefined : this.stepOf(provider);
       if (producer) step.after.add(producer.id);
@@ -184,7 +195,7 @@ export class Forecast {
     if (step.isWithLeader) return;
     const { profiles } = this.context;
     if (cause.kind === 'sleep') profiles.update(step.node).hasSlept = true;
-    const owner = cause.kind === 'uncommitted' ? this.stepOf(cause.attempt) : undefined;
+    const owner = cause.kind === 'uncommitted' ? this.ownerOf(cause.attempt) : undefined;
     const background = {
       earlier: this.before(step),
       owner,

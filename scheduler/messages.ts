@@ -82,9 +82,12 @@ export type SchedulerEvent = { now: number } & (
   | { type: 'end' }
 );
 
+/** An attempt's layer, or one that only lacks what a step is expected to remove. */
+export type LayerOrder = AttemptId | { id: number; paths: readonly string[] };
+
 /** What comes between now and an attempt's turn. */
 interface Past {
-  layers: AttemptId[];
+  layers: LayerOrder[];
   /** When the real shell began the command that it is running. */
   realSince: number | undefined;
   /** Those of the files that it appends to which an earlier step writes. */
@@ -110,7 +113,7 @@ export type Action =
       scout: ScoutId;
       heir: ScoutId | undefined;
       advice: ScoutAdvice;
-      layers: AttemptId[] | undefined;
+      layers: LayerOrder[] | undefined;
     }
   | { type: 'stop-scout'; scout: ScoutId }
   | ({

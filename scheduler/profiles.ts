@@ -1,5 +1,6 @@
 /** What the scheduler learns about each node from its earlier rounds. */
 import { getOrAdd, keepNewest } from '../common/collections';
+import { shortDigest } from '../common/digest';
 import type { Reason } from '../common/events';
 import type { NodeHistory } from '../common/node-history';
 import { SLOW_MS } from '../common/thresholds';
@@ -12,13 +13,7 @@ const LONGEST_REST = 64;
 const MOST_ROUNDS = 500;
 
 /** Short, and gives nothing of the text away. */
-export function digest(text: string): string {
-  let hash = 0x811c9dc5;
-  for (let index = 0; index < text.length; index++) {
-    hash = Math.imul(hash ^ text.charCodeAt(index), 0x01000193);
-  }
-  return (hash >>> 0).toString(36);
-}
+export const digest = (text: string): string => shortDigest(text).toString(36);
 
 export class Profile {
   isFromHistory = false;

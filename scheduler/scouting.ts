@@ -65,7 +65,9 @@ export class Scouting {
   awaitsResult(step: Step): boolean {
     const { profiles, now } = this.context;
     const { node, phase } = step;
-    if (!this.isWaitingAt(step) || !profiles.looksQuick(node) || guessSuffices(node)) return false;
+    const isUntried = node.sequel === 'pattern' && profiles.of(node).expectedMs === undefined;
+    const mayBeQuick = profiles.looksQuick(node) || isUntried;
+    if (!this.isWaitingAt(step) || !mayBeQuick || guessSuffices(node)) return false;
     if (phase.tag === 'running') return now - phase.attempt.startedAt < QUICK_PATIENCE_MS;
     return (
       phase.tag === 'pending' &&
@@ -202,7 +204,8 @@ export class Scouting {
     const stoppedRightAfter =
       this.scout.tag === 'ended' && index >= steps.length - 2 && node.isFollowed;
     const lackedFiles = result.changes.size > 0 && told?.effects === undefined;
-    if (!this.isMisled(step, result) && !(stoppedRightAfter && lackedFiles)) return;
+    const missedThem = lackedFiles && (stoppedRightAfter || node.sequel === 'pattern');
+    if (!missedThem && !this.isMisled(step, result)) return;
     this.stop(index + 1);
     this.proceed(step, true);
   }

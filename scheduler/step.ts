@@ -3,7 +3,8 @@ import type { Reason } from '../common/events';
 import { firstDifference, type ShellState } from '../common/shell-state';
 import type { AttemptId } from '../executor/attempt/request';
 import type { NodeInfo } from './catalog';
-import type { AttemptResult, NamedPaths, ScoutId } from './messages';
+import type { AttemptResult, LayerOrder, NamedPaths, ScoutId } from './messages';
+import { expectedRemovals } from './policy/removals';
 import { digest } from './profiles';
 import { StateMachine, type Transitions } from './state-machine';
 
@@ -13,12 +14,14 @@ export interface AttemptState {
   /** The prediction that it started from. */
   state: ShellState;
   layers: ReadonlySet<AttemptId>;
+  /** The steps whose removals it takes for granted. */
+  removers: readonly Step[];
   startedAt: number;
   calls: number;
   /** Each path, with the attempt whose layer supplied it. */
   reads: Map<string, AttemptId | undefined>;
-  /** Listings of which only some names matter, with the selection. */
-  selections: Map<string, string>;
+  /** Listings of which only some names matter, with the selections. */
+  selections: Map<string, string[]>;
   writes: Set<string>;
   hasOutput: boolean;
   /** How long it has been seen to wait, and when it was last seen. */
@@ -71,6 +74,8 @@ export interface Obstacle {
 export class Step {
   /** Tells this round of the node from its others, in this run and the next. */
   round: string;
+  /** The paths and patterns that it is expected to remove. */
+  removals: readonly string[];
   seed: ScoutId | undefined;
   /** What the scout assumed of it. `effects` is set if that was an attempt's result. */
   told: { status: number; effects?: string } | undefined;
@@ -96,6 +101,7 @@ export class Step {
     public paths: NamedPaths,
   ) {
     this.round = roundOf(paths);
+    this.removals = expectedRemovals(node, paths);
   }
 
   get phase(): Phase {
@@ -148,6 +154,7 @@ export class Step {
       state,
       paths,
       round: roundOf(paths),
+      removals: expectedRemovals(this.node, paths),
       told: undefined,
       blocker: undefined,
     });
@@ -160,13 +167,15 @@ const roundOf = ({ reads, outputs }: NamedPaths): string =>
 export function newAttempt(
   id: AttemptId,
   state: ShellState,
-  layers: readonly AttemptId[],
+  layers: readonly LayerOrder[],
+  removers: readonly Step[],
   now: number,
 ): AttemptState {
   return {
     id,
     state,
-    layers: new Set(layers),
+    layers: new Set(layers.filter((layer) => typeof layer === 'number')),
+    removers,
     startedAt: now,
     calls: 0,
     reads: new Map(),

@@ -6,6 +6,8 @@ import { getOrAdd } from '../common/collections';
 import type { Host } from '../programs/family';
 import { nativePath } from './real-files';
 
+const LONGEST_TEXT = 1 << 18;
+
 const searches = new Map<string, boolean>();
 
 function programContains(path: string, text: string): boolean | undefined {
@@ -13,6 +15,18 @@ function programContains(path: string, text: string): boolean | undefined {
     const { ino, ctimeMs } = statSync(nativePath(path));
     const key = [path, ino, ctimeMs, text].join('\0');
     return getOrAdd(searches, key, () => readFileSync(nativePath(path)).includes(text));
+  } catch {
+    return undefined;
+  }
+}
+
+/** `root` is where the file is to be seen from. */
+export function textOf(path: string, root = ''): string | undefined {
+  try {
+    const info = statSync(nativePath(root + path));
+    if (!info.isFile() || info.size > LONGEST_TEXT) return undefined;
+    const text = readFileSync(nativePath(root + path), 'latin1');
+    return text.includes('\0') ? undefined : text;
   } catch {
     return undefined;
   }
@@ -29,5 +43,6 @@ function outputOf(program: string, args: readonly string[]): string | undefined 
 export const THIS_HOST: Host = {
   hasHiddenGroups: process.geteuid?.() !== 0 && (process.getgroups?.().length ?? 0) > 1,
   programContains,
+  textOf,
   outputOf,
 };

@@ -2,6 +2,7 @@
 
 #include <fcntl.h>
 #include <inttypes.h>
+#include <linux/openat2.h>
 #include <string.h>
 
 #include "tracer/constant_names.h"
@@ -79,6 +80,16 @@ static void add_times(Bytes *text, pid_t pid, uint64_t address, const char *frac
   add_literal(text, "]");
 }
 
+static void add_open_how(Bytes *text, pid_t pid, uint64_t address) {
+  struct open_how how;
+  if (!tracee_memory(pid, address, &how, sizeof how)) return add_literal(text, "???");
+  add_literal(text, "{flags=");
+  add_constant(text, 'O', (unsigned)how.flags);
+  bytes_format(text, ", mode=0%o, resolve=", (unsigned)how.mode & 07777);
+  add_constant(text, 'E', (unsigned)how.resolve);
+  add_literal(text, "}");
+}
+
 static void add_argument(Bytes *text, pid_t pid, char letter, uint64_t value) {
   switch (letter) {
     case 'd': return add_descriptor(text, pid, (int)value);
@@ -88,6 +99,7 @@ static void add_argument(Bytes *text, pid_t pid, char letter, uint64_t value) {
     case 'i': return bytes_format(text, "%d", (int)value);
     case 'l': return bytes_format(text, "%" PRId64, (int64_t)value);
     case 'm': return bytes_format(text, "0%o", (unsigned)value & 07777);
+    case 'h': return add_open_how(text, pid, value);
     case 'n': return add_times(text, pid, value, "tv_nsec");
     case 'u': return add_times(text, pid, value, "tv_usec");
     case 'b': return add_times(text, pid, value, NULL);

@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <linux/fs.h>
+#include <linux/openat2.h>
 #include <sched.h>
 #include <signal.h>
 #include <stdio.h>
@@ -12,14 +13,15 @@
 
 typedef struct {
   unsigned value;
-  char name[20];
+  char name[24];
 } Name;
 #define NAME(constant) {constant, #constant}
 
 static const Name ACCESS_MODES[] = {NAME(O_RDONLY), NAME(O_WRONLY), NAME(O_RDWR), NAME(O_ACCMODE)};
 static const Name OPEN_FLAGS[] = {NAME(O_CREAT),   NAME(O_EXCL),     NAME(O_NOCTTY),  NAME(O_TRUNC),
                                   NAME(O_APPEND),  NAME(O_NOFOLLOW), NAME(O_CLOEXEC), NAME(O_PATH),
-                                  NAME(O_TMPFILE), NAME(O_DSYNC)};
+                                  NAME(O_TMPFILE), NAME(O_DSYNC), NAME(O_DIRECTORY)};
+static const Name RESOLVE_FLAGS[] = {NAME(RESOLVE_NO_XDEV), NAME(RESOLVE_NO_MAGICLINKS), NAME(RESOLVE_NO_SYMLINKS), NAME(RESOLVE_BENEATH), NAME(RESOLVE_IN_ROOT)};
 static const Name AT_FLAGS[] = {NAME(AT_SYMLINK_NOFOLLOW), NAME(AT_REMOVEDIR),
                                 NAME(AT_SYMLINK_FOLLOW)};
 static const Name RENAME_FLAGS[] = {NAME(RENAME_NOREPLACE), NAME(RENAME_EXCHANGE),
@@ -81,6 +83,7 @@ void add_constant(Bytes *text, char letter, unsigned value) {
       ADD_ONE_OF(ACCESS_MODES, value & O_ACCMODE, "");
       return add_flags(text, OPEN_FLAGS, COUNT(OPEN_FLAGS), value, true);
     case 'A': return ADD_FLAGS(AT_FLAGS, value);
+    case 'E': return ADD_FLAGS(RESOLVE_FLAGS, value);
     case 'R': return ADD_FLAGS(RENAME_FLAGS, value);
     case 'P': return ADD_FLAGS(PERMISSIONS, value);
     case 'C': return ADD_FLAGS(CLONE_FLAGS, value);

@@ -8,6 +8,7 @@
 
 const TracedCall TRACED_CALLS[] = {
     OPENING(openat, "dpOm"),
+    OPENING(openat2, "dph"),
     SOMETIMES(STOPS_BY_ARGUMENT, newfstatat, "dp_A"),
     SOMETIMES(STOPS_BY_ARGUMENT, statx, "dpAX"),
     SOMETIMES(STOPS_AS_SEEK, fstat, "d"),

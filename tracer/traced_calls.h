@@ -23,6 +23,7 @@ typedef enum {
  *   l  a long                       T  a type of file     _  not shown
  *   m  a mode                       P  what access asks for
  *   s  another string               I  a request of ioctl
+ *   h  the flags, mode and rules of resolving (E) of openat2
  *   n  two times, to the nanosecond; u to the microsecond; b to the second
  */
 typedef struct {

@@ -1,6 +1,7 @@
 /** A finished attempt's changes, which later attempts can see before they are committed. */
 import type { FileInfo } from '../../common/file-info';
 import type { StackedLayer } from '../../common/stacked-layer';
+import type { MountOperation } from '../../protocol/schema/mounts';
 
 export interface Change {
   /** The attempt that made it. */
@@ -38,7 +39,13 @@ export interface Layer extends StackedLayer {
   changes: ReadonlyMap<string, Change>;
   /** How many writable overlays its sandbox had. */
   rootCount: number;
+  /** Set if no attempt has made it, and so each sandbox has to. */
+  making?: readonly MountOperation[];
 }
+
+/** What a sandbox has to do before it can mount the layers. */
+export const makingOf = (layers: readonly Layer[]): MountOperation[] =>
+  layers.flatMap(({ making }) => making ?? []);
 
 /** What the layer holds is not what the commit will leave, so no other attempt may read it. */
 export function isProvisional({ appendedFrom, awaitsTimeOf }: Change): boolean {

@@ -20,8 +20,8 @@ export interface Observation {
   mayHaveExisted?: boolean;
   /** For a folder that was listed: its stamp, or its names if layers touched them. */
   listing?: { stamp: string } | { names: string };
-  /** For a folder of which only some names matter: the selection in programs/, and those names. */
-  selection?: { only: string; names: string };
+  /** For a folder of which only some names matter: the selections in programs/, and those names. */
+  selection?: { only: readonly string[]; names: string };
   wasRead?: boolean;
   /** Its modification time was there for the program to compare. */
   timeSeen?: boolean;

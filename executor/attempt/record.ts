@@ -2,7 +2,7 @@
 import type { FileInfo } from '../../common/file-info';
 import type { Assert, IsPlainData } from '../../common/plain-data';
 import type { Condition } from '../../programs/family';
-import type { OutputChunk } from '../../protocol/schema/commit';
+import type { InputPremise, OutputChunk } from '../../protocol/schema/commit';
 import type { Inode, Operation } from './journal';
 import type { Change, Layer } from './layer';
 import type { Observations } from './observation';
@@ -29,6 +29,8 @@ export interface Assumptions {
   /** Stand-ins whose size it has asked for, as a matter of routine. */
   measuredStandIns: ReadonlySet<string>;
   inheritedAcls: readonly ExpectedAttribute[];
+  /** Only the real shell can check these. */
+  inputs: readonly InputPremise[];
   /** It slept and then read the script's files. */
   readsAfterSleep: boolean;
   /** Nothing would have shown it if it had read the time of day. */
@@ -62,7 +64,8 @@ export interface AttemptRecord {
     effects: string;
   };
 
-  usage: { cpuMs: number; peakBytes: number; bytesWritten: number };
+  /** `ownCpuMs` is what the runner has spent on it besides. */
+  usage: { cpuMs: number; ownCpuMs: number; peakBytes: number; bytesWritten: number };
   /** If it failed: absent files that may be the cause. */
   missedFiles: readonly string[];
   /** A program in it takes a file for unchanged if the second of its time is. */

@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "executor/commit/file_steps.h"
+#include "executor/commit/inputs.h"
 #include "executor/commit/replay.h"
 #include "protocol/system.h"
 
@@ -14,7 +15,7 @@ static CommitOutcome apply_locked(const CommitPlan *plan, Waiter wait_for, Bytes
   Replay replay;
   CommitOutcome outcome = COMMIT_REFUSED;
   bool can_replay = replay_open(&replay, plan->output_folder, plan->chunks, steps.len > 0, why);
-  if (can_replay && file_steps_check(steps, why)) {
+  if (can_replay && inputs_check(plan->inputs, why) && file_steps_check(steps, why)) {
     /* Files come first: whoever reads the output may go on to look at them. */
     outcome = file_steps_apply(steps, stamps, why);
     if (outcome == COMMIT_DONE) outcome = replay_write(&replay, steps.len == 0, wait_for, why);

@@ -20,6 +20,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "executor/local/idle_input.h"
 #include "executor/local/open_files.h"
 #include "executor/local/stand_ins.h"
 #include "overlay-sandbox/sandbox.h"
@@ -74,13 +75,15 @@ _Noreturn static void fail(KeeperMessageKind kind, const char *detail) {
 void keeper_await_tracer(Report *report, const Descriptors *descriptors) {
   int files[MOST_DESCRIPTORS];
   size_t file_count = 0;
+  bool has_idle_input = false;
   for (size_t i = 0; i < descriptors->count; i++) {
+    has_idle_input |= descriptors->items[i].input == INPUT_IDLE;
     if (descriptors->items[i].kind == KIND_OUTPUT_FILE) {
       files[file_count++] = descriptors->items[i].fd;
     }
   }
   int listener =
-      filter_for_attempt(&(Watched){files, file_count, has_append_targets, watches_clock});
+      filter_for_attempt(&(Watched){files, file_count, has_append_targets, watches_clock, has_idle_input});
   if (listener < 0 || !open_file_send(LISTENER_CHANNEL, listener)) _exit(1);
   close(listener);
   close(LISTENER_CHANNEL);
@@ -113,12 +116,15 @@ static bool is_name_service_cache(const struct seccomp_notif *call) {
          address.sun_family == AF_UNIX && strcmp(address.sun_path, "/var/run/nscd/socket") == 0;
 }
 
-static void judge_held_call(int listener) {
+static void judge_held_call(StandIns *stand_ins, int listener) {
   struct seccomp_notif call = {0};
   if (ioctl(listener, SECCOMP_IOCTL_NOTIF_RECV, &call) < 0) return;
-  if (is_name_service_cache(&call)) {
-    ioctl(listener, SECCOMP_IOCTL_NOTIF_SEND,
-          &(struct seccomp_notif_resp){.id = call.id, .error = -ENOENT});
+  struct seccomp_notif_resp response = {
+      .id = call.id,
+      .error = is_name_service_cache(&call) ? -ENOENT : 0,
+  };
+  if (response.error || idle_input_answer(stand_ins, &call, &response)) {
+    ioctl(listener, SECCOMP_IOCTL_NOTIF_SEND, &response);
     return;
   }
   char unknown[64];
@@ -158,8 +164,10 @@ static void collect_output(StandIns *stand_ins, int64_t limit) {
   const char *barrier = stand_ins_collect(stand_ins, limit);
   if (shared_report->has_barrier) barrier = shared_report->barrier;
   if (barrier) fail(KEEPER_BARRIER, barrier);
-  if (stand_ins->has_output && !told) tell(&(KeeperMessage){.kind = KEEPER_OUTPUT});
-  told = stand_ins->has_output;
+  /* Either way, it may be waiting for an answer that only the real command would get. */
+  bool addresses_outside = stand_ins->has_output || stand_ins->has_polled;
+  if (addresses_outside && !told) tell(&(KeeperMessage){.kind = KEEPER_OUTPUT});
+  told = addresses_outside;
 }
 
 /* The tracer ends when the last traced process has, so it outlives the worker only if the node left
@@ -174,7 +182,7 @@ static void keep(StandIns *stand_ins, int listener, int worker, int tracer, int6
     poll(ready, count, CHECK_INTERVAL_MS);
     if (ready[DAEMON].revents) obey();
     if (ready[LISTENER].revents & POLLIN) {
-      judge_held_call(listener);
+      judge_held_call(stand_ins, listener);
     } else if (ready[LISTENER].revents) {
       ready[LISTENER].fd = -1;
     }
@@ -203,20 +211,25 @@ static int64_t bytes_written(void) {
 
 static void report_end(StandIns *stand_ins, pid_t worker, pid_t tracer) {
   int tracer_status, worker_status;
-  struct rusage usage;
-  if (waitpid(tracer, &tracer_status, 0) < 0 || tracer_status != 0) {
+  struct rusage usage, tracer_usage, own_usage;
+  Bytes inputs = {0};
+  if (wait4(tracer, &tracer_status, 0, &tracer_usage) < 0 || tracer_status != 0) {
     fail(KEEPER_FAULT, "the tracer failed");
   }
   if (wait4(worker, &worker_status, WNOHANG, &usage) <= 0) fail(KEEPER_FAULT, "the tracer let go");
   if (WIFSIGNALED(worker_status)) fail(KEEPER_BARRIER, "is ended by a signal");
   if (!shared_report->has_result) fail(KEEPER_BARRIER, ENDS_THE_SCRIPT);
   const char *barrier = stand_ins_finish_output(stand_ins);
+  if (!barrier) barrier = idle_input_finish(stand_ins, &inputs);
   if (barrier) fail(KEEPER_BARRIER, barrier);
+  getrusage(RUSAGE_SELF, &own_usage);
   tell(&(KeeperMessage){
       .kind = KEEPER_ENDED,
       .result = {shared_report->result, shared_report->result_len},
       .chunks = span_of(&stand_ins->chunks),
+      .inputs = span_of(&inputs),
       .cpu_us = cpu_us(&usage),
+      .own_cpu_us = cpu_us(&tracer_usage) + cpu_us(&own_usage),
       .peak_kb = usage.ru_maxrss,
       .bytes_written = bytes_written(),
   });

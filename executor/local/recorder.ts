@@ -11,7 +11,7 @@ import { parentOf } from '../../common/paths';
 import { DISK_MARGIN } from '../../common/thresholds';
 import type { HeldCall, KeeperEnding } from '../../protocol/schema/keeper';
 import type { MountOperation } from '../../protocol/schema/mounts';
-import { THIS_HOST } from '../../system/host';
+import { textOf, THIS_HOST } from '../../system/host';
 import { freeSpaceAt, inspect, nativePath } from '../../system/real-files';
 import { mayNotHold, rootsOfRemovedOutputs } from '../attempt/full-disk';
 import { setsAcl } from '../attempt/journal';
@@ -76,7 +76,8 @@ export class Recorder {
     this.waiting = new WaitingSigns(sandbox);
     this.proofs = new ContentProofs(evidence, layout, request.hasBackgroundJobs);
     this.preview = new Preview(this.footprint, layout, mirror, this.proofs);
-    this.reader = new TraceReader({ ...request, folder }, THIS_HOST, (access) => this.take(access));
+    const host = { ...THIS_HOST, textOf: (path: string) => this.textAt(path) };
+    this.reader = new TraceReader({ ...request, folder }, host, (access) => this.take(access));
     // The keeper opens these before the tracer is there.
     for (const path of [folder, ...inputs]) tree.foresee(path, true);
     for (const path of inputs) this.proofs.afterOpening(path, tree.observations.get(path));
@@ -138,7 +139,8 @@ export class Recorder {
   }
 
   /** The record is complete once `proofs` is. */
-  finish({ result, chunks, cpuUs, peakKb, bytesWritten }: KeeperEnding): AttemptRecord {
+  finish(ending: KeeperEnding): AttemptRecord {
+    const { result, chunks, cpuUs, ownCpuUs, peakKb, bytesWritten } = ending;
     const { footprint, reader, sandbox } = this;
     const { startedNs } = this.keeper;
     this.follow(true);
@@ -156,12 +158,12 @@ export class Recorder {
       startedNs,
       endedNs,
       observations: footprint.tree.observations,
-      assumptions: this.assumptions(),
+      assumptions: this.assumptions(ending),
       ...detach(footprint.edits.journal, entries),
       layer,
       output: { folder: sandbox.path, chunks },
       shell: result,
-      usage: { cpuMs: cpuUs / 1000, peakBytes: peakKb * 1024, bytesWritten },
+      usage: { cpuMs: cpuUs / 1000, ownCpuMs: ownCpuUs / 1000, peakBytes: peakKb * 1024, bytesWritten },
       missedFiles: result.status === 0 ? [] : this.missedFiles(),
       updatesCopy: reader.updatesCopy,
     };
@@ -171,12 +173,18 @@ export class Recorder {
     return `/proc/${this.keeper.pid}/root`;
   }
 
-  private assumptions(): Assumptions {
+  /** An absolute link would lead out of the sandbox. */
+  private textAt(path: string): string | undefined {
+    return textOf(this.footprint.tree.resolve(path, true).path, this.sandboxRoot);
+  }
+
+  private assumptions({ inputs }: KeeperEnding): Assumptions {
     const { locked, appending, inheritedAcls, edits } = this.footprint;
     return {
       lockedFiles: [...locked].flatMap(({ origin }) => origin ?? []),
       measuredStandIns: appending.measured,
       inheritedAcls: inheritedAcls.expectations(edits.journal.some(setsAcl)),
+      inputs,
       readsAfterSleep: this.waiting.readsAfterSleep,
       mayHaveReadClock: !this.sandbox.request.watchesClock,
       conditions: this.reader.conditions(),

@@ -5,7 +5,9 @@ import { folderOf } from '../../common/shell-state';
 import type { Layout } from '../../overlay-sandbox/layout';
 import { Mirror } from '../../overlay-sandbox/mirror';
 import type { AttemptOrder } from '../../protocol/schema/keeper';
+import type { MountOperation } from '../../protocol/schema/mounts';
 import { freeSpaceAt } from '../../system/real-files';
+import { makingOf } from '../attempt/layer';
 import { type AttemptRequest, inputsOf } from '../attempt/request';
 import type { Surroundings } from '../observe/surroundings';
 
@@ -59,7 +61,7 @@ export class AttemptSandbox implements Surroundings {
     return {
       attempt: request.id,
       variableWrites: request.assigns,
-      mounts: this.mirror.plan(request.layers, () => this.mirrorOpenFiles()),
+      mounts: this.mounts(),
       appendTargets: [...this.appendTargets].map(([path, size]) => ({ path, size })),
       firstPid: LOWEST_PID + ((process.pid + request.id * PID_STRIDE) % PID_RANGE),
       outputLimit,
@@ -67,6 +69,12 @@ export class AttemptSandbox implements Surroundings {
       holdsStart: [this.folder, ...this.inputs].some((path) => layout.isOnNetwork(path)),
       watchesClock: request.watchesClock,
     };
+  }
+
+  private mounts(): MountOperation[] {
+    const { layers } = this.request;
+    const mounts = [...makingOf(layers), ...this.mirror.plan(layers, () => this.mirrorOpenFiles())];
+    return [...mounts, { kind: 'open-proc', path: '/proc' }];
   }
 
   /** The keeper opens these before there is a tracer to hold it. */

@@ -27,6 +27,14 @@ static bool make_pipe(StandIn *stand_in, bool for_input) {
   return reader >= 0 && writer >= 0;
 }
 
+static bool make_ended_pipe(StandIn *stand_in) {
+  int ends[2];
+  if (pipe2(ends, O_CLOEXEC) < 0) return false;
+  close(ends[1]);
+  stand_in->given = make_private(ends[0]);
+  return stand_in->given >= 0;
+}
+
 static bool make_socket(StandIn *stand_in) {
   int ends[2];
   if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends) < 0) return false;
@@ -76,7 +84,8 @@ static bool create(StandIn *stand_in, const Descriptors *table, size_t index, co
   switch (item->kind) {
     case KIND_NULL:
     case KIND_INPUT_FILE: return true;
-    case KIND_INPUT_STREAM: return make_pipe(stand_in, true);
+    case KIND_INPUT_STREAM:
+      return item->input == INPUT_ENDED ? make_ended_pipe(stand_in) : make_pipe(stand_in, true);
     case KIND_OPAQUE: return make_socket(stand_in);
     case KIND_OUTPUT_FILE:
       stand_in->given = open_store(folder, stand_in->replay_fd, item->flags);

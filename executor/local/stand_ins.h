@@ -15,6 +15,7 @@ typedef struct {
   int store;       /* the file that keeps it, or -1 if nothing may be written */
   int marker_size; /* bytes that wait to be read, or 0 */
   int replay_fd;
+  bool was_polled, had_modes_set; /* see idle_input.h */
 } StandIn;
 
 typedef struct {
@@ -24,7 +25,7 @@ typedef struct {
   Bytes chunks; /* a list of OutputChunk, in the order of writing */
   int open_chunk_fd;
   int64_t open_chunk_len, total;
-  bool has_output;
+  bool has_output, has_polled;
 } StandIns;
 
 /* Before entering the sandbox. Output goes to files in `folder`. */

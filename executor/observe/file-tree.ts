@@ -6,7 +6,7 @@ import { barrier, needsSetup, stale, uncommitted } from '../../common/discard';
 import { type FileInfo, type FileKind, SECOND_NS, stampOf } from '../../common/file-info';
 import { childOf, MOST_SYMLINKS, parentOf } from '../../common/paths';
 import type { Layout } from '../../overlay-sandbox/layout';
-import { selectionNamed } from '../../programs';
+import { selectionsNamed } from '../../programs';
 import { inspect, namesIn } from '../../system/real-files';
 import type { Inode } from '../attempt/journal';
 import { type Change, isProvisional } from '../attempt/layer';
@@ -33,6 +33,8 @@ export interface TreeInode extends Inode {
   isShared?: boolean;
   /** Names in this folder that the attempt has changed, or changed something below. */
   dirty?: Set<string>;
+  /** What a folder had when the attempt first listed it for a selection. */
+  firstNames?: readonly string[];
   /** The attempt looked at it by name, after it had written it. */
   wasAskedAbout?: boolean;
   /** Or opened it for reading then. */
@@ -196,13 +198,14 @@ export class FileTree {
   /** Like observeListing, for a folder whose other names may come and go. */
   observeSelection(folder: TreeInode, only: string): void {
     const { origin, observation, floor, isShared } = folder;
-    if (origin === undefined || !observation || observation.selection) return;
+    const known = observation?.selection?.only ?? [];
+    if (origin === undefined || !observation || known.includes(only)) return;
     const find = (name: string): Found => this.stack.find(childOf(origin, name), floor);
-    const selects = selectionNamed(only);
+    const selects = selectionsNamed([...known, only]);
     const serverNames = observation.network?.names;
-    const all =
+    folder.firstNames ??=
       this.listLayers(origin, floor, serverNames)?.names ?? serverNames ?? namesIn(origin);
-    const names = all
+    const names = folder.firstNames
       .filter((name) => selects(name, () => find(name).info?.kind === 'file'))
       .sort();
     const real = floor === REAL && !serverNames ? inspect(origin) : undefined;
@@ -211,7 +214,7 @@ export class FileTree {
       const newcomer = names.find((name) => !this.wasThereAtStart(find(name), isShared));
       if (newcomer !== undefined) throw stale(childOf(origin, newcomer));
     }
-    observation.selection = { only, names: joinedNames(names) };
+    observation.selection = { only: [...known, only], names: joinedNames(names) };
     this.newReads.push({ path: childOf(origin, ''), provider: undefined, only });
   }
 

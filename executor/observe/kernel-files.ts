@@ -28,6 +28,8 @@ const SAME_IN_SANDBOX = new RegExp(
     /sys/${HARDWARE}(/.*)?
   `)}$`,
 );
+/** What a program sets here ends with its process. */
+const OWN_SETTING = /^\/proc\/(thread-)?self\/((task\/\d+\/)?comm|coredump_filter)$/;
 const READINGS = new Set(['look', 'read-attributes', 'stat', 'list', 'exec', 'seek']);
 
 export const isKernelFolder = (path: string): boolean => path === '/proc' || path === '/sys';
@@ -50,5 +52,6 @@ export function checkKernelAccess(path: string, access: Access, layout: Layout):
   }
   const onlyReads =
     access.kind === 'open' ? isDescriptor || !access.opening.writes : READINGS.has(access.kind);
-  if (!onlyReads) throw barrier(`changes ${path}`);
+  const setsItsOwn = access.kind === 'open' && OWN_SETTING.test(path);
+  if (!onlyReads && !setsItsOwn) throw barrier(`changes ${path}`);
 }

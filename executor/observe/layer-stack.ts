@@ -24,7 +24,7 @@ export interface LayeredListing {
 }
 
 /** Where the content of a file is: in its layer, until a commit moves it out. */
-export function whereIs(path: string, { change }: Observation): string {
+export function whereIs(path: string, { change }: Pick<Observation, 'change'>): string {
   return change && inspect(change.source) ? change.source : path;
 }
 

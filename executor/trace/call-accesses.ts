@@ -24,9 +24,19 @@ const BY_DESCRIPTOR = new Set([
   'ioctl',
 ]);
 
-/** Older calls, rewritten as the newer call that does the same. `_` is the current folder. */
+/** These can only make an open fail. The others change where a path leads, or look at mounts. */
+const PLAIN_RESOLUTION = /^(0|(\|?RESOLVE_(NO_MAGICLINKS|NO_SYMLINKS|BENEATH))+)$/;
+
+function plainOpen(folder: string, path: string, how = ''): string[] {
+  const field = (name: string): string => new RegExp(`${name}=([^,}]*)`).exec(how)?.[1] ?? '';
+  if (!PLAIN_RESOLUTION.test(field('resolve'))) throw barrier('resolves a path by its own rules');
+  return ['openat', folder, path, field('flags'), field('mode')];
+}
+
+/** Other calls, rewritten as the usual call that does the same. `_` is the current folder. */
 const SYNONYMS: Record<string, ((...args: string[]) => string[]) | undefined> = {
   open: (...args) => ['openat', '_', ...args],
+  openat2: plainOpen,
   creat: (path, mode) => ['openat', '_', path, 'O_WRONLY|O_CREAT|O_TRUNC', mode],
   stat: (path) => ['newfstatat', '_', path, '', ''],
   lstat: (path) => ['newfstatat', '_', path, '', 'AT_SYMLINK_NOFOLLOW'],
@@ -107,6 +117,7 @@ function openingOf(flags: string, mode: string): Opening {
     exclusive,
     appends,
     reads: keepsContent && !has('O_WRONLY'),
+    isFolder: has('O_DIRECTORY'),
     syncs: /O_D?SYNC/.test(flags),
     mode: parseInt(mode, 8) || 0,
   };

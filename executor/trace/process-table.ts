@@ -83,6 +83,14 @@ export class ProcessTable {
     };
   }
 
+  /** No other process runs its program. */
+  isLastIn(process: TracedProcess): boolean {
+    for (const other of this.processes.values()) {
+      if (other !== process && other.program === process.program) return false;
+    }
+    return true;
+  }
+
   isOwnChild(pid: number): boolean {
     return pid !== this.workerPid && (this.processes.has(pid) || this.ended.has(pid));
   }

@@ -171,7 +171,7 @@ export class TraceReader {
         this.signalsSent.add(record.signal);
       }
     } else {
-      process.program?.end().forEach(this.take);
+      this.endProgram(process);
       process.diskQuestions.check();
       this.processes.remove(record.pid);
       if (record.signal === undefined || record.signal === 'SIGPIPE') return;
@@ -195,10 +195,7 @@ export class TraceReader {
       if (call.error) throw overLimit('cannot start a process');
       this.processes.add(Number(call.result), process, call.args.join().includes('CLONE_FS'));
     } else if (call.name.endsWith('kill')) {
-      if (!this.processes.isOwnChild(Number(call.args[0]))) {
-        throw barrier('signals another process');
-      }
-      this.signalsSent.add(call.args.at(-1) ?? '');
+      this.followSignal(call, process);
     } else if (call.name === 'umask') {
       process.context.umask = parseInt(call.args[0] ?? '', 8) & 0o777;
     } else if (call.name === 'dup2' || call.name === 'dup3') {
@@ -211,6 +208,13 @@ export class TraceReader {
     } else {
       this.followAccess(call, process);
     }
+  }
+
+  private followSignal({ args }: Syscall, { program }: TracedProcess): void {
+    const [target, signal = ''] = [Number(args[0]), args.at(-1)];
+    if (/^(SIG_?)?0$/.test(signal) && program?.ignoresProcess(target)) return;
+    if (!this.processes.isOwnChild(target)) throw barrier('signals another process');
+    this.signalsSent.add(signal);
   }
 
   private followRedirection(
@@ -267,6 +271,8 @@ export class TraceReader {
     }
     process.seeksKernelMount ||= KERNEL_MOUNT_SEARCH.test(path);
     const isShell = process.program === undefined;
+    const isOwnSetting = /^\/proc\/(thread-)?self\/(?!fd\/)/.test(path);
+    if (isShell && opening.writes && isOwnSetting) throw barrier(`changes ${path}`);
     if (isShell && !opening.writes && !error) process.input = path;
   }
 
@@ -290,7 +296,13 @@ export class TraceReader {
     return { name: nameOf(path), path, args, folder: context.folder ?? '/', isAlone, input };
   }
 
+  /** Threads and forks share a program, which ends with the last of them. */
+  private endProgram(process: TracedProcess): void {
+    if (this.processes.isLastIn(process)) process.program?.end().forEach(this.take);
+  }
+
   private followExec(path: string, call: Syscall, process: TracedProcess): void {
+    this.endProgram(process);
     const program = new RunningProgram(this.invocationOf(path, call, process), this.host);
     const isScriptsSleep = program.sleeps && process.program === undefined;
     if (isScriptsSleep && !this.node.overlapSleep) throw new Discard({ kind: 'sleep' });

@@ -2,7 +2,7 @@
 import { barrier, stale } from '../../common/discard';
 import { type FileInfo, stampOf, WRITE_PERMISSION } from '../../common/file-info';
 import { childOf, isWithin } from '../../common/paths';
-import { selectionNamed } from '../../programs';
+import { selectionsNamed } from '../../programs';
 import { joinedNames, type Observation, type Observations } from '../attempt/observation';
 import type { Files, World } from '../attempt/world';
 
@@ -24,7 +24,7 @@ function isSameListing(
 
 function isSameSelection(path: string, { selection }: Observation, files: Files): boolean {
   if (!selection) return true;
-  const selects = selectionNamed(selection.only);
+  const selects = selectionsNamed(selection.only);
   const isFile = (name: string): boolean => files.inspect(childOf(path, name))?.kind === 'file';
   const names = files.namesIn(path).filter((name) => selects(name, () => isFile(name)));
   return selection.names === joinedNames(names);
@@ -109,9 +109,9 @@ function checkOrderOfTimes(files: TimeChange[], folders: readonly TimeChange[]):
   files.sort((a, b) => compare(a.then, b.then));
   const hasPassedFile = (folder: TimeChange): boolean =>
     folder.then !== folder.now && files.some((file) => !keepsOrder(file, folder));
-  const misplaced =
-    files.find((file, index) => !keepsOrder(file, files[index - 1] ?? file)) ??
-    folders.find(hasPassedFile);
+  const index = files.findIndex((file, index) => !keepsOrder(file, files[index - 1] ?? file));
+  const pair = index < 0 ? [] : files.slice(index - 1, index + 1);
+  const misplaced = pair.find(({ then, now }) => then !== now) ?? folders.find(hasPassedFile);
   if (misplaced) throw stale(misplaced.path);
 }
 

@@ -10,12 +10,14 @@
 typedef struct {
   const char *output_folder;
   Span chunks;
+  Span inputs;
   Span steps;
 } CommitPlan;
 static inline Bytes encode_commit_plan(const CommitPlan *value) {
   Bytes fields = {0};
   put_text(&fields, value->output_folder);
   put_span(&fields, value->chunks);
+  put_span(&fields, value->inputs);
   put_span(&fields, value->steps);
   return fields;
 }
@@ -23,10 +25,29 @@ static inline CommitPlan decode_commit_plan(Span fields) {
   CommitPlan value = {0};
   value.output_folder = take_text(&fields);
   value.chunks = take_span(&fields);
+  value.inputs = take_span(&fields);
   value.steps = take_span(&fields);
   return value;
 }
 DEFINE_LIST_FUNCTIONS(CommitPlan, commit_plan)
+
+typedef struct {
+  int64_t fd;
+  const char *state;
+} InputPremise;
+static inline Bytes encode_input_premise(const InputPremise *value) {
+  Bytes fields = {0};
+  put_number(&fields, value->fd);
+  put_text(&fields, value->state);
+  return fields;
+}
+static inline InputPremise decode_input_premise(Span fields) {
+  InputPremise value = {0};
+  value.fd = take_number(&fields);
+  value.state = take_text(&fields);
+  return value;
+}
+DEFINE_LIST_FUNCTIONS(InputPremise, input_premise)
 
 typedef struct {
   int64_t fd;

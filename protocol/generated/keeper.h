@@ -125,7 +125,9 @@ typedef struct {
   const char *detail;
   Span result;
   Span chunks;
+  Span inputs;
   int64_t cpu_us;
+  int64_t own_cpu_us;
   int64_t peak_kb;
   int64_t bytes_written;
 } KeeperMessage;
@@ -147,7 +149,9 @@ static inline Bytes encode_keeper_message(const KeeperMessage *value) {
   case KEEPER_ENDED:
     put_span(&fields, value->result);
     put_span(&fields, value->chunks);
+    put_span(&fields, value->inputs);
     put_number(&fields, value->cpu_us);
+    put_number(&fields, value->own_cpu_us);
     put_number(&fields, value->peak_kb);
     put_number(&fields, value->bytes_written);
     break;
@@ -173,7 +177,9 @@ static inline KeeperMessage decode_keeper_message(Span fields) {
   case KEEPER_ENDED:
     value.result = take_span(&fields);
     value.chunks = take_span(&fields);
+    value.inputs = take_span(&fields);
     value.cpu_us = take_number(&fields);
+    value.own_cpu_us = take_number(&fields);
     value.peak_kb = take_number(&fields);
     value.bytes_written = take_number(&fields);
     break;

@@ -11,6 +11,9 @@ typedef enum {
   UNKNOWN_MOUNT_OPERATION,
   MOUNT_FOLDER,
   MOUNT_UPPER,
+  MOUNT_LAYER_FOLDER,
+  MOUNT_WHITEOUT,
+  MOUNT_OPEN_PROC,
   MOUNT_OVERLAY,
   MOUNT_COVER,
   MOUNT_BIND,
@@ -24,6 +27,9 @@ typedef enum {
 static const char MOUNT_OPERATION_NAMES[] =
   "folder\0"
   "upper\0"
+  "layer-folder\0"
+  "whiteout\0"
+  "open-proc\0"
   "overlay\0"
   "cover\0"
   "bind\0"
@@ -61,6 +67,16 @@ static inline Bytes encode_mount_operation(const MountOperation *value) {
   case MOUNT_UPPER:
     put_text(&fields, value->path);
     put_text(&fields, value->real);
+    break;
+  case MOUNT_LAYER_FOLDER:
+    put_text(&fields, value->path);
+    put_text(&fields, value->real);
+    break;
+  case MOUNT_WHITEOUT:
+    put_text(&fields, value->path);
+    break;
+  case MOUNT_OPEN_PROC:
+    put_text(&fields, value->path);
     break;
   case MOUNT_OVERLAY:
     put_text(&fields, value->path);
@@ -120,6 +136,16 @@ static inline MountOperation decode_mount_operation(Span fields) {
   case MOUNT_UPPER:
     value.path = take_text(&fields);
     value.real = take_text(&fields);
+    break;
+  case MOUNT_LAYER_FOLDER:
+    value.path = take_text(&fields);
+    value.real = take_text(&fields);
+    break;
+  case MOUNT_WHITEOUT:
+    value.path = take_text(&fields);
+    break;
+  case MOUNT_OPEN_PROC:
+    value.path = take_text(&fields);
     break;
   case MOUNT_OVERLAY:
     value.path = take_text(&fields);

@@ -23,6 +23,7 @@ typedef struct {
   const char *code;
   int64_t status;
   int64_t stages;
+  bool trusts_eval;
   Span effects;
 } ScoutAdvice;
 static inline Bytes encode_scout_advice(const ScoutAdvice *value) {
@@ -35,6 +36,7 @@ static inline Bytes encode_scout_advice(const ScoutAdvice *value) {
     put_text(&fields, value->code);
     put_number(&fields, value->status);
     put_number(&fields, value->stages);
+    put_number(&fields, value->trusts_eval);
     break;
   case ADVICE_RESULT:
     put_span(&fields, value->effects);
@@ -53,6 +55,7 @@ static inline ScoutAdvice decode_scout_advice(Span fields) {
     value.code = take_text(&fields);
     value.status = take_number(&fields);
     value.stages = take_number(&fields);
+    value.trusts_eval = take_number(&fields);
     break;
   case ADVICE_RESULT:
     value.effects = take_span(&fields);

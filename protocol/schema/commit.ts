@@ -67,10 +67,20 @@ export const fileStep = union('FileStep', 'STEP', {
 /** A piece of output, which is to go to one of the shell's descriptors. */
 export const outputChunk = struct('OutputChunk', { fd: NUMBER, length: NUMBER });
 
+/**
+ * How an attempt has found one of the shell's inputs. "keyboard" is an idle terminal whose mode it
+ * has changed for a while.
+ */
+export const inputPremise = struct('InputPremise', {
+  fd: NUMBER,
+  state: oneOf('idle', 'keyboard', 'ended'),
+});
+
 export const commitPlan = struct('CommitPlan', {
   /** Has a file `stream.FD` for each descriptor. */
   outputFolder: TEXT,
   chunks: listOf(outputChunk),
+  inputs: listOf(inputPremise),
   steps: listOf(fileStep),
 });
 
@@ -79,4 +89,5 @@ type WithoutUndo<Step> = Step extends unknown ? Omit<Step, 'canUndo'> : never;
 export type PlannedStep = ValueOf<typeof fileStep>;
 export type CommitStep = WithoutUndo<PlannedStep>;
 export type OutputChunk = ValueOf<typeof outputChunk>;
+export type InputPremise = ValueOf<typeof inputPremise>;
 export type CommitPlan = ValueOf<typeof commitPlan>;

@@ -1,6 +1,6 @@
 /** What starts an attempt, and what its keeper and its tracer then say to the daemon. */
 import { BYTES, encoded, FLAG, listOf, NUMBER, struct, TEXT, union, type ValueOf } from '../codec';
-import { outputChunk } from './commit';
+import { inputPremise, outputChunk } from './commit';
 import { mountOperation } from './mounts';
 
 export { EARLY_CLOCK_ADVICE } from '../../common/advice';
@@ -38,7 +38,7 @@ export const workerResult = struct('WorkerResult', {
 });
 
 export const keeperMessage = union('KeeperMessage', 'KEEPER', {
-  /** The attempt has printed something. */
+  /** The attempt has printed something, or looked for input. */
   output: {},
   /** The node is to blame for a barrier, and the sandbox for a fault. */
   barrier: { detail: TEXT },
@@ -48,7 +48,10 @@ export const keeperMessage = union('KeeperMessage', 'KEEPER', {
   ended: {
     result: encoded(workerResult),
     chunks: listOf(outputChunk),
+    inputs: listOf(inputPremise),
     cpuUs: NUMBER,
+    /** What the keeper and the tracer have used. */
+    ownCpuUs: NUMBER,
     peakKb: NUMBER,
     bytesWritten: NUMBER,
   },

@@ -22,6 +22,11 @@ export const mountOperation = union('MountOperation', 'MOUNT', {
   folder: { path },
   /** Makes an overlay's upper folder, with the attributes of the real one. */
   upper: { path, real: TEXT },
+  /** Makes a folder of a layer, with all the attributes of the one that it covers. */
+  'layer-folder': { path, real: TEXT },
+  whiteout: { path },
+  /** Lets processes change their own entries in /proc, which is `path`. */
+  'open-proc': { path },
   overlay,
   /** A read-only overlay. Where that fails, the folder stays as it is. */
   cover: overlay,

@@ -1,5 +1,5 @@
 /** What a scout or a seed and the daemon say to each other. */
-import { BYTES, listOf, NUMBER, TEXT, TEXT_MAP, union, type ValueOf } from '../codec';
+import { BYTES, FLAG, listOf, NUMBER, TEXT, TEXT_MAP, union, type ValueOf } from '../codec';
 import { attemptOrder } from './keeper';
 import { nodeReference } from './leader';
 import { mountOperation } from './mounts';
@@ -14,7 +14,8 @@ export const scoutMessage = union('ScoutMessage', 'SCOUT', {
 /** How a scout gets past a node. */
 export const scoutAdvice = union('ScoutAdvice', 'ADVICE', {
   run: {},
-  guess: { code: TEXT, status: NUMBER, stages: NUMBER },
+  /** See jit_runtime/optimism.h for `trustsEval`. */
+  guess: { code: TEXT, status: NUMBER, stages: NUMBER, trustsEval: FLAG },
   result: { effects: BYTES },
 });
 

@@ -2,11 +2,12 @@
  * Which earlier steps a step has to wait for. Validation is what makes a result right; this only
  * avoids wasted work.
  */
-import { isWithin, nameOf, parentOf } from '../../common/paths';
+import { isWithin, nameOf, parentOf, patternMatcher } from '../../common/paths';
 import type { AttemptId } from '../../executor/attempt/request';
-import { hintsFor, selectionNamed } from '../../programs';
+import { hintsFor, selectionsNamed } from '../../programs';
 import type { Profiles } from '../profiles';
 import type { AttemptState, Hold, Step } from '../step';
+import { presumedRemovers, removes } from './removals';
 
 export function holdOn(producer: Step, path: string, until: Hold['until']): Hold {
   return { until, reason: { kind: 'file', path, line: producer.node.source.line } };
@@ -26,12 +27,6 @@ function writeOf(step: Step, path: string): 'writes' | 'appends' | undefined {
 const mayWrite = ({ paths, phase }: Step): boolean =>
   paths.outputs.length + paths.appends.length > 0 || 'attempt' in phase;
 
-function globMatcher(pattern: string): RegExp | undefined {
-  if (!/[*?]/.test(pattern)) return undefined;
-  const literal = pattern.replace(/[.+^${}()|[\]\\]/g, '\\$&');
-  return new RegExp(`^${literal.replace(/\*+/g, '[^/]*').replace(/\?/g, '[^/]')}$`);
-}
-
 /**
  * Any tool may name a folder as the place for its own results. A file chore reads what is in it.
  */
@@ -46,7 +41,7 @@ function outputBelow(earlier: Step, path: string): string | undefined {
   if (earlier.phase.tag === 'finished' || (earlier.paths.outputs.length === 0 && !writes?.size)) {
     return undefined;
   }
-  const glob = globMatcher(path);
+  const glob = patternMatcher(path);
   return [...earlier.paths.outputs, ...(writes ?? [])].find((output) =>
     glob ? glob.test(output) : isWithin(output, path),
   );
@@ -88,6 +83,13 @@ function habitualBlocker(
   return undefined;
 }
 
+/** The scout's pattern has found a file again, which the earlier round may well take away. */
+function twinBlocker(step: Step, earlier: readonly Step[]): Blocker | undefined {
+  if (!step.node.consumesPattern || step.paths.reads.length === 0) return undefined;
+  const twin = earlier.find(({ node, round }) => node === step.node && round === step.round);
+  return twin && [twin, { until: 'gone', reason: { kind: 'repeat' } }];
+}
+
 /** The first thing that keeps a step from starting. `earlier` are the steps before it, in order. */
 export function blockerOf(
   step: Step,
@@ -98,11 +100,14 @@ export function blockerOf(
     if (!isOver(other, hold) && earlier.includes(other)) return [other, hold];
   }
   const writers = step.paths.reads.length === 0 ? [] : earlier.filter(mayWrite);
+  const removers = writers.length === 0 ? [] : presumedRemovers(earlier);
   for (const path of step.paths.reads) {
-    const blocker = blockerOfPath(step, path, writers);
+    const remover = removers.find((other) => removes(other, path));
+    const since = remover ? earlier.slice(earlier.indexOf(remover) + 1).filter(mayWrite) : writers;
+    const blocker = blockerOfPath(step, path, since);
     if (blocker) return blocker;
   }
-  return habitualBlocker(step, earlier, profiles);
+  return twinBlocker(step, earlier) ?? habitualBlocker(step, earlier, profiles);
 }
 
 /** A file that `reader` has got from another attempt's layer. */
@@ -115,7 +120,7 @@ function hasListed({ reads, selections }: AttemptState, path: string): boolean {
   const listing = `${parentOf(path)}/`;
   if (reads.has(listing)) return true;
   const selection = selections.get(listing);
-  return selection !== undefined && selectionNamed(selection)(nameOf(path), () => true);
+  return selection !== undefined && selectionsNamed(selection)(nameOf(path), () => true);
 }
 
 /** A path that `writer` changes, and that `reader`'s attempt saw without that change. */
@@ -127,9 +132,11 @@ export function conflictBetween(
   const [writing, reading] = [writer.attempt, reader.attempt];
   if (!writing || !reading || reading.layers.has(writing.id)) return undefined;
   const isFinal = writer.phase.tag === 'finished';
+  const removers = reading.removers.filter((step) => order.indexOf(step) >= order.indexOf(writer));
   for (const path of writer.phase.tag === 'finished'
     ? writer.phase.result.changes.keys()
     : writing.writes) {
+    if (removers.some((remover) => removes(remover, path))) continue;
     // A file that a running attempt has made may be gone again when it ends.
     if (isFinal && hasListed(reading, path) && !reading.reads.has(path)) return path;
     if (!reading.reads.has(path) || (!isFinal && reading.writes.has(path))) continue;

@@ -24,8 +24,8 @@ const LONGEST_SCOUTING_REST = 8;
 /**
  * The guess makes a node's output files. What a real program puts in them seldom decides the way.
  */
-export function guessSuffices({ writesFiles, pace, steers }: NodeInfo): boolean {
-  return writesFiles && pace !== 'instant' && !steers;
+export function guessSuffices({ writesFiles, pace, steers, sequel }: NodeInfo): boolean {
+  return writesFiles && pace !== 'instant' && !steers && sequel !== 'pattern';
 }
 
 /**
@@ -46,13 +46,14 @@ export function adviceFor({ node, phase, result }: Step, status: number): ScoutA
   const isInstant = node.pace === 'instant' && !node.writesFiles;
   const listsForLater = node.steers && phase.tag === 'pending' && onlyLists(node);
   if (isInstant || listsForLater) return { kind: 'run' };
-  return { kind: 'guess', code: node.guess, status, stages: node.stages };
+  const { guess: code, stages, sequel } = node;
+  return { kind: 'guess', code, status, stages, trustsEval: sequel === 'check' };
 }
 
 /** A cheap step is worth an attempt only for the sake of the steps after it. */
 export function isWorthAttempt(step: Step, steps: readonly Step[], profiles: Profiles): boolean {
   const { node, told } = step;
-  if (!profiles.isCheap(node) || node.steers) return true;
+  if (!profiles.isCheap(node) || node.steers || node.sequel === 'pattern') return true;
   const mayChangeFiles = profiles.of(node).changesFiles !== false;
   if (told === undefined && mayChangeFiles && !guessSuffices(node)) return true;
   for (let index = steps.length - 1; index >= 0; index--) {

@@ -31,6 +31,7 @@ function recordOf({ observations = {}, assumptions, ...rest } = {}) {
       lockedFiles: [],
       measuredStandIns: new Set(),
       inheritedAcls: [],
+      inputs: [],
       readsAfterSleep: false,
       mayHaveReadClock: true,
       conditions: [],
