@@ -3,16 +3,33 @@
  * Times are in ms.
  */
 
+export interface Place {
+  line: number;
+  /** Set for a node outside the script itself. */
+  file?: string;
+}
+
+export const placeOf = ({ line, file }: Place): Place =>
+  file === undefined ? { line } : { line, file };
+
 /**
- * Why a command did not run ahead, or why an attempt was discarded. `line` is the line responsible.
+ * Why a command did not run ahead, or why an attempt was discarded. A file or a variable comes with
+ * a place only if the node there is known to have written it.
  */
 export type Reason =
-  | { kind: 'first' }
-  | { kind: 'unpredicted'; line?: number }
-  | { kind: 'fence'; line: number }
+  | { kind: 'first'; isInner?: boolean }
+  /** Something slow came before it, and yet no scout got as far. */
+  | ({
+      kind: 'unscouted';
+      why: 'starting' | 'behind' | 'unexpected' | 'resting' | 'all-quick' | 'lost';
+    } & Partial<Place>)
+  /** The node's status, or the value that it gave a variable, misled the scout. */
+  | ({ kind: 'unpredicted'; variable?: string } & Partial<Place>)
+  | ({ kind: 'fence'; isStopwatch?: boolean } & Place)
   | { kind: 'not-reached' }
   | { kind: 'cheap' }
   | { kind: 'no-slot' }
+  | { kind: 'next' }
   | { kind: 'young' }
   | { kind: 'loop' }
   | { kind: 'repeat' }
@@ -20,16 +37,16 @@ export type Reason =
   | { kind: 'waits-for-outside' }
   | { kind: 'signal' }
   | { kind: 'sandbox-killing' }
-  | { kind: 'file'; path: string; line?: number }
-  | { kind: 'variable'; name: string; line?: number }
+  | ({ kind: 'file'; path: string } & Partial<Place>)
+  /** It may need one of the paths from that node. */
+  | ({ kind: 'suspicion'; paths: readonly string[]; isHabit?: boolean } & Partial<Place>)
+  | ({ kind: 'variable'; name: string } & Partial<Place>)
+  | { kind: 'position'; path: string }
   | { kind: 'state'; what: string }
   | { kind: 'barrier' | 'setup' | 'limit' | 'fault' | 'refused'; detail: string };
 
-export interface Source {
+export interface Source extends Place {
   node: number;
-  line: number;
-  /** Set for a node outside the script itself. */
-  file?: string;
   text: string;
 }
 

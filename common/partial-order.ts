@@ -85,6 +85,8 @@ export interface PartialOrder {
   handovers?: number[];
   /** The script is a sourced file, so whatever sourced it goes on afterwards. */
   isSourced?: boolean;
+  /** False if nothing outside its nodes can write a file. */
+  hasOtherWrites?: boolean;
 }
 
 export function parsePartialOrder(json: string): PartialOrder {

@@ -1,6 +1,8 @@
-/** Reasons in plain words. */
+/** Reasons in plain words, and what a user can do about them. */
 import { toText } from './bytes';
-import type { Reason } from './events';
+import type { Place, Reason } from './events';
+
+type ReasonOf<Kind> = Extract<Reason, { kind: Kind }>;
 
 /** Script text and file names must not act on a terminal. */
 export function printable(text: string): string {
@@ -9,29 +11,85 @@ export function printable(text: string): string {
   );
 }
 
-function fromLine(line: number | undefined): string | undefined {
-  return line === undefined ? undefined : `from line ${line}`;
+function lineOf({ line, file }: Partial<Place>): string {
+  if (line === undefined) return 'the command before it';
+  return file === undefined ? `line ${line}` : `line ${line} of ${file}`;
+}
+
+const fromLine = (place: Partial<Place>): string | undefined =>
+  place.line === undefined ? undefined : `from ${lineOf(place)}`;
+
+const STATES: Record<string, string | undefined> = {
+  arguments: "the script's or the function's arguments",
+  directory: 'the working folder',
+  'directory stack': 'the working folder',
+  'call stack': 'from where it would be called',
+  status: 'the status of the command before it',
+  PIPESTATUS: 'the status of the command before it',
+  _: 'the last word of the command before it',
+  jobs: 'which background jobs would be running',
+  hash: 'which programs bash would remember',
+  terminal: "the terminal's size or mode",
+};
+
+function unforeseen(what: string): string {
+  const [kind, name] = what.split(' ');
+  if (kind === 'variable') return `whether a variable named ${name} would exist`;
+  if (kind === 'descriptor') return `what would be open as ${what}`;
+  return STATES[what] ?? `the shell's ${what}`;
+}
+
+function wordsForUnscouted(reason: ReasonOf<'unscouted'>): string {
+  switch (reason.why) {
+    case 'starting':
+      return `hs was still starting when ${lineOf(reason)} ended`;
+    case 'behind':
+      return `${lineOf(reason)} ended before hs had looked past it`;
+    case 'unexpected':
+      return `hs did not look past ${lineOf(reason)}, which it expected to be quick`;
+    case 'resting':
+      return 'hs had paused looking ahead, because its last tries gained nothing';
+    case 'all-quick':
+      return 'hs had stopped looking ahead, because it saw only quick commands';
+    case 'lost':
+      return `hs could not see how the script goes on after ${lineOf(reason)}`;
+  }
+}
+
+function wordsForUnpredicted(reason: ReasonOf<'unpredicted'>): string {
+  if (reason.line === undefined) return 'the script took a path that was not foreseen';
+  return reason.variable === undefined
+    ? `${lineOf(reason)} ended with a status that was not foreseen`
+    : `what follows ${lineOf(reason)} had to wait until that line set $${reason.variable}`;
+}
+
+function wordsForSuspicion(reason: ReasonOf<'suspicion'>): string {
+  if (reason.isHabit) return `earlier tries showed that it has to wait for ${lineOf(reason)}`;
+  const when = reason.line === undefined ? 'early' : `before ${lineOf(reason)} had ended`;
+  return `it failed when it was tried ${when}`;
 }
 
 function wordsFor(reason: Reason): string {
   switch (reason.kind) {
     case 'first':
-      return 'nothing slow came before it';
+      return `nothing slow came before it${reason.isInner ? ' in its own subshell or script' : ''}`;
+    case 'unscouted':
+      return wordsForUnscouted(reason);
     case 'unpredicted':
-      return reason.line === undefined
-        ? 'the script took a path that was not foreseen'
-        : `the outcome of line ${reason.line} was not foreseen`;
-    case 'fence':
-      return (
-        `line ${reason.line} starts a stopwatch or looks at processes, ` +
-        'so nothing after it starts early'
-      );
+      return wordsForUnpredicted(reason);
+    case 'fence': {
+      const what = reason.isStopwatch ? 'starts a stopwatch' : 'looks at processes';
+      const either = reason.isStopwatch === undefined ? 'starts a stopwatch or ' : '';
+      return `${lineOf(reason)} ${either}${what}, so nothing after it starts early`;
+    }
     case 'not-reached':
       return 'the script did not come this way';
     case 'cheap':
       return 'it is usually too quick to repay a sandbox';
     case 'no-slot':
       return 'no core was free before its turn';
+    case 'next':
+      return 'its turn was too near to repay a sandbox';
     case 'young':
       return 'its turn came just after it was started';
     case 'loop':
@@ -47,11 +105,15 @@ function wordsFor(reason: Reason): string {
     case 'sandbox-killing':
       return '--sandbox-killing restarted it';
     case 'file':
-      return `it needs ${reason.path}, ${fromLine(reason.line) ?? 'which changed'}`;
+      return `it needs ${reason.path}, ${fromLine(reason) ?? 'which changed'}`;
+    case 'suspicion':
+      return wordsForSuspicion(reason);
     case 'variable':
-      return `it needs $${reason.name}, ${fromLine(reason.line) ?? 'whose value was not foreseen'}`;
+      return `it needs $${reason.name}, ${fromLine(reason) ?? 'whose value was not foreseen'}`;
+    case 'position':
+      return `hs did not foresee how much of ${reason.path} would have been read`;
     case 'state':
-      return `the shell's ${reason.what} differed from the prediction`;
+      return `hs did not foresee ${unforeseen(reason.what)}`;
     case 'barrier':
     case 'setup':
     case 'limit':
@@ -62,9 +124,39 @@ function wordsFor(reason: Reason): string {
   }
 }
 
+const BARRIER_REMEDIES: readonly [RegExp, string][] = [
+  [/cannot be read twice|for (a key|input)/, 'add < /dev/null if it needs no input'],
+  [/terminal/, 'add < /dev/null if it needs no terminal'],
+  [/\blimit$/, 'raise it with --limit'],
+  [/ in place$/, 'let it write a new file'],
+];
+
+/** The edit or flag that removes a reason, unless its words name one. `own` is the command's. */
+export function remedyOf(reason: Reason, own: Place): string | undefined {
+  switch (reason.kind) {
+    case 'fence':
+      return reason.isStopwatch ? '--early-clock lifts that' : undefined;
+    case 'position':
+      return 'add < /dev/null to the commands that are not meant to read it';
+    case 'file': {
+      const isFromEarlierRound = reason.file === own.file && (reason.line ?? 0) >= own.line;
+      return isFromEarlierRound ? 'give each round a name of its own, if it can have one' : undefined;
+    }
+    case 'sandbox-killing':
+      return 'leave that option out';
+    case 'barrier':
+    case 'limit':
+    case 'refused':
+      return BARRIER_REMEDIES.find(([pattern]) => pattern.test(reason.detail))?.[1];
+    default:
+      return undefined;
+  }
+}
+
 /** A path is often a variable's value, so what outlasts the run keeps none. */
 export function withoutPaths(reason: Reason): Reason {
   if ('path' in reason) return { ...reason, path: 'a file' };
+  if ('paths' in reason) return { ...reason, paths: [] };
   return 'detail' in reason
     ? { ...reason, detail: reason.detail.replace(/\/.*/s, 'a file') }
     : reason;

@@ -3,6 +3,7 @@
  * carried out.
  */
 import type { PartialOrder } from '../common/partial-order';
+import { hasBackgroundJobs } from '../common/shell-state';
 import { ContentEvidence } from '../executor/content-evidence';
 import { LocalRunner } from '../executor/local/runner';
 import { Layout } from '../overlay-sandbox/layout';
@@ -11,6 +12,7 @@ import type { Greeting } from '../protocol/schema/greeting';
 import type { Action, SchedulerEvent } from '../scheduler/messages';
 import { Scheduler } from '../scheduler/scheduler';
 import { statusOf } from '../system/machine';
+import { inspect } from '../system/real-files';
 import type { Peer } from '../system/transport';
 import { Attempts } from './attempts';
 import { CommitDelay } from './commit-delay';
@@ -27,6 +29,7 @@ import { Scouts } from './scouts';
 import { SlotCount } from './slot-count';
 import { Ticker } from './ticker';
 import { Watchdog } from './watchdog';
+import { Witness } from './witness';
 
 /** The first attempts of a node show most about it. */
 const CLOSELY_WATCHED_ATTEMPTS = 2;
@@ -43,6 +46,7 @@ export class Daemon {
   private readonly gates: Gates;
   private readonly load: Load;
   private readonly watchdog: Watchdog;
+  private readonly witness: Witness;
   private readonly slots: SlotCount;
   private readonly ticker = new Ticker(() => this.tick());
   private readonly inbox: SchedulerEvent[] = [];
@@ -70,6 +74,7 @@ export class Daemon {
     const evidence = new ContentEvidence();
     const commitDelay = new CommitDelay(order.nodes.some(({ text }) => mayUpdateCopy(text)));
     this.outputs = new Outputs(options, history, slots);
+    this.witness = new Witness(inspect, order.hasOtherWrites !== false);
     this.load = new Load(options.cores);
     this.local = new LocalRunner(
       {
@@ -147,13 +152,20 @@ export class Daemon {
     // The iteration sees what is pushed meanwhile.
     for (const next of inbox) {
       log.event(next);
+      if ('state' in next && next.state) this.witness.hasBackgroundJobs ||= hasBackgroundJobs(next.state);
       const actions = scheduler.handle(next);
       log.activity(scheduler);
-      for (const action of actions) this.perform(action);
+      for (const action of actions) this.perform(this.witnessed(action));
     }
     inbox.length = 0;
     this.ticker.start();
   };
+
+  private witnessed(action: Action): Action {
+    if (action.type === 'run') this.witness.examine(action.reason);
+    if (action.type !== 'record' || action.event.type !== 'command') return action;
+    return { ...action, event: this.witness.take(action.event) };
+  }
 
   private perform(action: Action): void {
     const { leaders, scouts, attempts } = this;

@@ -12,6 +12,7 @@ import { HANDOVERS, KEYWORDS, PRINTERS, READERS, SHELL_BUILTINS } from './builti
 import { capturesIn } from './captures';
 import { commandName, factsOf, variablesRead } from './facts';
 import { LineIndex } from './line-index';
+import { mayWriteOutside } from './other-writes';
 import { isCompound, isLoop, type Pipeline, pipelinesIn, type Stage } from './pipelines';
 import { findFunctions, functionName, holdsLoop, type ScriptFunction } from './script-functions';
 import { Stopwatches } from './stopwatches';
@@ -56,7 +57,8 @@ class Analysis {
   ) {}
 
   finish(): PartialOrder {
-    return { ...this.order, steering: [...this.steering] };
+    const hasOtherWrites = mayWriteOutside(this.script, this.order.nodes);
+    return { ...this.order, steering: [...this.steering], hasOtherWrites };
   }
 
   list(nodes: readonly Syntax[], enclosure: Enclosure): void {

@@ -5,7 +5,8 @@
  * it. Such a listing relies only on the names that its makefiles could lead it to.
  */
 import type { Access, AccessOf } from '../common/access';
-import { type Family, type Host, type Invocation, NO_NAMES, type Watcher } from './family';
+import { DeferredListings } from './deferred-listings';
+import type { Family, Host, Invocation, Watcher } from './family';
 import { hasFlag } from './flags';
 import { filterOfInterests, interestsOfMake, type MakeInterests } from './makefiles';
 
@@ -14,7 +15,7 @@ const ALL_NAMES: MakeInterests = { names: ['*'], rules: [] };
 const OF_C_LIBRARY = /^\/(usr|lib\w*|etc)\/(.*\.so(\.[^/]*)?$|.*\b(locale|gconv)\b)/;
 
 class MakeWatcher implements Watcher {
-  private readonly listings = new Map<string, AccessOf<'list'>>();
+  private readonly listings = new DeferredListings();
   private readonly lookedUp = new Set<string>();
   /** The makefiles are among them. */
   private readonly opened = new Set<string>();
@@ -35,18 +36,14 @@ class MakeWatcher implements Watcher {
       this.lastStat = access;
       return [...earlier, { ...access, kind: 'look' }];
     }
-    if (kind === 'list') {
-      this.listings.set(path, access);
-      return [...earlier, { ...access, only: NO_NAMES }];
-    }
+    if (kind === 'list') return [...earlier, this.listings.defer(access)];
     const readsFile = kind === 'open' && access.opening.reads && !access.opening.isFolder;
     if (readsFile && !access.error && !OF_C_LIBRARY.test(path)) this.opened.add(path);
     return [...earlier, access];
   }
 
   end(): Access[] {
-    const only = `${MAKE_NAMES}:${JSON.stringify(this.interests() ?? ALL_NAMES)}`;
-    const listings = [...this.listings.values()].map((listing) => ({ ...listing, only }));
+    const listings = this.listings.settle(MAKE_NAMES, this.interests() ?? ALL_NAMES);
     return [...this.releaseStat(undefined), ...listings];
   }
 
@@ -76,6 +73,7 @@ export const builders: Family = {
   programs: [
     { names: ['make', 'gmake'], rules: { sight, watch } },
     { names: ['ninja', 'snakemake'], rules: { sight } },
+    { names: ['cargo'], rules: { asksOnlyIfRemote: true } },
   ],
   rules: {
     selections: { [MAKE_NAMES]: (json) => filterOfInterests(JSON.parse(json) as MakeInterests) },

@@ -59,6 +59,8 @@ export interface Rules {
   routineStats?: number;
   /** Matches a command line in which it takes a file for unchanged if the second of its time is. */
   updatesCopy?: RegExp;
+  /** It describes a file system only to learn whether locks work there. */
+  asksOnlyIfRemote?: boolean;
   /** It only lets time pass. */
   sleeps?: boolean;
   /** Run in the real shell, it would see the processes of attempts. */

@@ -17,6 +17,7 @@ import {
   type Watcher,
 } from './family';
 import { fileTools } from './file-tools';
+import { gdal } from './gdal';
 import { git } from './git';
 import { gzip } from './gzip';
 import { identity } from './identity';
@@ -29,6 +30,7 @@ import { rsync } from './rsync';
 import { shells } from './shells';
 import { sleepers } from './sleep';
 import { terminal } from './terminal';
+import { tex } from './tex';
 import { textTools } from './text-tools';
 import { xargs } from './xargs';
 
@@ -37,6 +39,7 @@ export const FAMILIES: readonly Family[] = [
   builders,
   clocks,
   fileTools,
+  gdal,
   git,
   gzip,
   identity,
@@ -49,6 +52,7 @@ export const FAMILIES: readonly Family[] = [
   shells,
   sleepers,
   terminal,
+  tex,
   textTools,
   xargs,
 ];

@@ -43,6 +43,8 @@ function scriptFolder({ path, args, folder }: Invocation): string {
 class PythonWatcher implements Watcher {
   private isPython = false;
   private readonly home: string;
+  /** Each copy of Fortran's library, which NumPy loads, asks about the streams once. */
+  private fortranCount = 0;
   private hasListedHome = false;
   /** The folder that is searched after `home`. Python has used it to start. */
   private library: string | undefined;
@@ -60,6 +62,7 @@ class PythonWatcher implements Watcher {
     const { kind, path } = access;
     this.isPython ||= path.endsWith('/pyvenv.cfg');
     if (!this.isPython) return [access];
+    if (kind === 'open' && !access.error && path.includes('/libgfortran')) this.fortranCount++;
     if (kind === 'list' && path === this.home && this.isImporting !== 'no') {
       if (this.isImporting === 'yes') return [{ ...access, only: MODULES }];
       this.undecided = access;
@@ -81,7 +84,7 @@ class PythonWatcher implements Watcher {
 
   /** After the first, Python asks about a stream only when its script does. */
   routineStats(): number | undefined {
-    return this.isPython ? 1 : undefined;
+    return this.isPython ? 1 + this.fortranCount : undefined;
   }
 
   /**

@@ -33,6 +33,10 @@ export class RunningProgram {
     return this.rules.sightOfMask?.(mask);
   }
 
+  get asksOnlyIfRemote(): boolean {
+    return this.rules.asksOnlyIfRemote ?? false;
+  }
+
   get routineStats(): number {
     const [observed] = this.watchers.flatMap((watcher) => watcher.routineStats?.() ?? []);
     return observed ?? this.rules.routineStats ?? Infinity;

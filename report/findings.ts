@@ -21,6 +21,7 @@ const LEAST_SHARE = 0.02;
 const UNREMARKABLE = new Set<Reason['kind'] | undefined>([
   undefined,
   'no-slot',
+  'next',
   'young',
   'first',
   'cheap',

@@ -2,11 +2,13 @@
  * Totals per node: the source of --stats and --explain. Its size follows the script, not the run.
  */
 import { toText } from '../common/bytes';
-import type { RunEvent, Source } from '../common/events';
-import { describe, printable } from '../common/reasons';
+import { getOrAdd } from '../common/collections';
+import type { Reason, RunEvent, Source } from '../common/events';
+import { describe, printable, remedyOf, withoutPaths } from '../common/reasons';
 
 const COSTLY_MS = 100;
 const MOST_REASONS = 8;
+const SHOWN_REASONS = 4;
 const SHOWN_TEXT = 48;
 
 interface Totals extends Source {
@@ -16,27 +18,45 @@ interface Totals extends Source {
   workMs: number;
   longestMs: number;
   width?: number;
-  nativeReasons: Map<string, number>;
-  discardReasons: Map<string, number>;
+  /** Reasons that differ only in a path count as one. */
+  causes: Map<string, { example: Reason; count: number; hasOtherPaths: boolean }>;
+  nativeReasons: Set<string>;
+  discardReasons: Set<string>;
 }
 
-function count(reasons: Map<string, number>, reason: string): void {
-  if (reasons.has(reason) || reasons.size < MOST_REASONS) {
-    reasons.set(reason, (reasons.get(reason) ?? 0) + 1);
-  }
+function noteReason(reasons: Set<string>, reason: Reason): void {
+  if (reasons.size < MOST_REASONS) reasons.add(describe(reason));
+}
+
+function countCause({ causes }: Totals, reason: Reason): void {
+  const key = describe(withoutPaths(reason));
+  const cause = getOrAdd(causes, key, () => ({ example: reason, count: 0, hasOtherPaths: false }));
+  cause.count++;
+  cause.hasOtherPaths ||= describe(reason) !== describe(cause.example);
+}
+
+function verdictsOnNativeRuns(totals: Totals, times: (count: number) => string): string[] {
+  const causes = [...totals.causes.values()].sort((a, b) => b.count - a.count);
+  const shown = causes.slice(0, SHOWN_REASONS);
+  const verdicts = shown.map(({ example, count, hasOtherPaths }) => {
+    const remedy = remedyOf(example, totals);
+    const words = `${describe(example)}${hasOtherPaths ? ', or the like' : ''}`;
+    return `ran in order${times(count)}: ${words}${remedy ? ` (${remedy})` : ''}`;
+  });
+  const rest = shown.reduce((left, { count }) => left - count, totals.native);
+  return rest > 0 ? [...verdicts, `ran in order${times(rest)} for other reasons`] : verdicts;
 }
 
 function explanationOf(totals: Totals): string {
-  const { file, line, committed, native, workMs, width, nativeReasons } = totals;
+  const { file, line, committed, native, workMs, width } = totals;
   const text = printable(toText(totals.text));
   const shown = text.length > SHOWN_TEXT ? `${text.slice(0, SHOWN_TEXT - 3)}...` : text;
   const times = (number: number): string =>
     committed + native > 1 ? ` (${number} of ${committed + native})` : '';
-  const reasons = [...nativeReasons].sort(([, a], [, b]) => b - a).slice(0, 3);
   const verdicts: string[] = [];
   if (width !== undefined) verdicts.push(`split ${width} ways`);
   if (committed > 0) verdicts.push(`ran ahead${times(committed)}`);
-  for (const [reason, number] of reasons) verdicts.push(`ran in order${times(number)}: ${reason}`);
+  verdicts.push(...verdictsOnNativeRuns(totals, times));
   const place = file === undefined ? `line ${line}` : `${printable(toText(file))} line ${line}`;
   return `hs: ${place}: ${shown} [${(workMs / 1000).toFixed(2)} s] ${verdicts.join('; ')}\n`;
 }
@@ -52,8 +72,9 @@ function blankTotals({ node, line, file, text }: Source): Totals {
     discarded: 0,
     workMs: 0,
     longestMs: 0,
-    nativeReasons: new Map(),
-    discardReasons: new Map(),
+    causes: new Map(),
+    nativeReasons: new Set(),
+    discardReasons: new Set(),
   };
 }
 
@@ -67,8 +88,8 @@ function statsOf(totals: Totals): object {
     native: totals.native,
     seconds: Math.round(totals.workMs) / 1000,
     width: totals.width,
-    nativeBecause: [...totals.nativeReasons.keys()],
-    discardedBecause: [...totals.discardReasons.keys()],
+    nativeBecause: [...totals.nativeReasons],
+    discardedBecause: [...totals.discardReasons],
   };
 }
 
@@ -83,10 +104,12 @@ export class Summary {
       totals.workMs += event.workMs;
       totals.longestMs = Math.max(totals.longestMs, event.workMs);
       if (event.width !== undefined) totals.width = Math.max(totals.width ?? 0, event.width);
-      if (event.reason) count(totals.nativeReasons, describe(event.reason));
+      if (!event.reason) return;
+      noteReason(totals.nativeReasons, event.reason);
+      countCause(totals, event.reason);
     } else if (event.fate !== 'committed') {
       totals.discarded++;
-      if (event.reason) count(totals.discardReasons, describe(event.reason));
+      if (event.reason) noteReason(totals.discardReasons, event.reason);
     }
   }
 

@@ -33,6 +33,7 @@ export interface NodeInfo extends Facts {
   consumesPattern?: boolean;
   /** What follows it must not start before it, because it would see that or time it. */
   isFence: boolean;
+  startsStopwatch?: boolean;
   /** Why it is never worth an attempt. */
   objection: Reason | undefined;
 }

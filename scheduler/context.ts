@@ -20,6 +20,10 @@ export class Context {
   now = 0;
   /** A scout has announced a node. */
   hasScouted = false;
+  /** When a step could last have started only with another slot. */
+  lastFullAt = -Infinity;
+  /** A command has proved slow. */
+  hasSlowPast = false;
   private lastId = 0;
 
   constructor(

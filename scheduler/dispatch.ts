@@ -25,6 +25,7 @@ export class Dispatcher {
       timeline.scouting.advance(stillReady.length >= enoughReadySteps(this.context));
       timeline.forecast.dropLeftovers(this.context.options.window);
     }
+    if (this.freeSlots <= 0) this.context.lastFullAt = this.context.now;
   }
 
   private needsNoSandboxes({ position }: Timeline): boolean {

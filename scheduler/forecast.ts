@@ -34,8 +34,6 @@ export class Forecast {
   steps: Step[] = [];
   /** Steps of earlier scouts that have an attempt. A new scout may announce them again. */
   leftovers: Step[] = [];
-  /** The line of the command that the real shell ran last. */
-  lastRealLine: number | undefined;
   /** At the last node that it left. It may be waiting for them now. */
   private leaderHadJobs = false;
 
@@ -196,20 +194,14 @@ export class Forecast {
     const { profiles } = this.context;
     if (cause.kind === 'sleep') profiles.update(step.node).hasSlept = true;
     const owner = cause.kind === 'uncommitted' ? this.ownerOf(cause.attempt) : undefined;
-    const background = {
-      earlier: this.before(step),
-      owner,
-      lastRealLine: this.lastRealLine,
-      profiles,
-    };
-    this.apply(remedyFor(step, cause, background), step);
+    this.apply(remedyFor(step, cause, { earlier: this.before(step), owner, profiles }), step);
   }
 
   private apply(remedy: Remedy, step: Step): void {
     switch (remedy.kind) {
       case 'await-producer':
         step.failures++;
-        return this.blame(step, remedy.producer, remedy.path, remedy.until);
+        return this.blame(step, remedy.producer, remedy.path, remedy.hold);
       case 'await-sleep':
         step.holds.set(remedy.sleep, { until: 'gone', reason: remedy.reason });
         return this.discard(step, remedy.reason);
@@ -243,7 +235,7 @@ export class Forecast {
     this.leftovers = this.leftovers.filter((other) => other !== step);
     for (const other of this.all()) {
       const path = other.attempt && pathTakenFrom(attempt.id, other.attempt);
-      if (path !== undefined) this.retryAfter(other, step, path, 'finished');
+      if (path !== undefined) this.retryAfter(other, step, holdOn(step, path, 'finished'));
     }
   }
 
@@ -268,7 +260,7 @@ export class Forecast {
       if (index === position) continue;
       const [writer, reader] = index < position ? [other, step] : [step, other];
       const path = conflictBetween(writer, reader, steps);
-      if (path !== undefined) this.blame(reader, writer, path, 'finished');
+      if (path !== undefined) this.blame(reader, writer, path, holdOn(writer, path, 'finished'));
     }
   }
 
@@ -276,19 +268,18 @@ export class Forecast {
    * `producer` changes what `step` needs. Later rounds of the two nodes will not find that out the
    * hard way.
    */
-  private blame(step: Step, producer: Step, path: string, until: Hold['until']): void {
+  private blame(step: Step, producer: Step, path: string, hold: Hold): void {
     const runsOnce = !step.node.repeats && !producer.node.repeats;
     if (!step.holds.has(producer)) {
       this.context.profiles
         .update(step.node)
         .noteProducer(producer.node.source.node, path, runsOnce);
     }
-    this.retryAfter(step, producer, path, until);
+    this.retryAfter(step, producer, hold);
   }
 
-  private retryAfter(step: Step, producer: Step, path: string, until: Hold['until']): void {
+  private retryAfter(step: Step, producer: Step, hold: Hold): void {
     if (step.isWithLeader) return;
-    const hold = holdOn(producer, path, until);
     step.holds.set(producer, hold);
     step.after.add(producer.id);
     this.discard(step, hold.reason);

@@ -1,6 +1,6 @@
 /** The scheduler's whole interface: events in, actions out. Times are in ms. */
 import type { DiscardCause } from '../common/discard';
-import type { CommandEvent, RunEvent } from '../common/events';
+import type { CommandEvent, Reason, RunEvent } from '../common/events';
 import type { Assert, IsPlainData } from '../common/plain-data';
 import type { ShellState } from '../common/shell-state';
 import type { AttemptId } from '../executor/attempt/request';
@@ -98,7 +98,7 @@ interface Past {
 }
 
 export type Action =
-  | { type: 'run'; leader: LeaderId; engaged: boolean; snapshot: boolean }
+  | { type: 'run'; leader: LeaderId; engaged: boolean; snapshot: boolean; reason: Reason }
   | { type: 'request-snapshot'; leader: LeaderId }
   | { type: 'validate'; leader: LeaderId; attempt: AttemptId; state: ShellState }
   | { type: 'commit'; leader: LeaderId; attempt: AttemptId }

@@ -29,7 +29,7 @@ export class Profile {
   /** An attempt has shown that it is a sleep, which its text does not. */
   hasSlept = false;
   /** Nodes whose results it has needed, with the file that showed it. Once may be chance. */
-  readonly producers = new Map<number, { path: string; isHabit: boolean }>();
+  readonly producers = new Map<number, { path: string | undefined; isHabit: boolean }>();
   private failures = 0;
   private rest: { rounds: number; reason: Reason } | undefined;
 
@@ -79,7 +79,7 @@ export class Profile {
     }
   }
 
-  noteProducer(node: number, path: string, isCertain: boolean): void {
+  noteProducer(node: number, path: string | undefined, isCertain: boolean): void {
     this.producers.set(node, { path, isHabit: isCertain || this.producers.has(node) });
   }
 
@@ -124,7 +124,7 @@ export class Profiles {
     // A node that once needed its own last round would never again get the chance to show
     // otherwise.
     for (const producer of producers) {
-      if (producer !== node.source.node) profile.noteProducer(producer, 'a file', true);
+      if (producer !== node.source.node) profile.noteProducer(producer, undefined, true);
     }
     this.hasHistory = true;
     this.longestMs = Math.max(this.longestMs, ...Object.values(past.rounds).map(([ms]) => ms));

@@ -1,11 +1,11 @@
 /** Steers one leader's scout: when it may go on, what it assumes, and when it has to go back. */
-import type { Reason } from '../common/events';
 import { PLACEHOLDER } from '../common/partial-order';
-import { guessedKey, readsFromPipe, type ShellState, variableIn } from '../common/shell-state';
+import { guessedKey, readsFromPipe, type ShellState } from '../common/shell-state';
 import type { NodeInfo } from './catalog';
 import type { Context } from './context';
 import { type Forecast, layersOf } from './forecast';
 import type { LeaderId, NamedPaths, ScoutId } from './messages';
+import type { Misfits } from './misfits';
 import {
   adviceFor,
   guessSuffices,
@@ -27,13 +27,14 @@ export class Scouting {
   private admittedAt = -Infinity;
   private fruitlessScouts = 0;
   private restingChances = 0;
-  /** The line that last assigned each variable. */
-  private readonly assignedAt = new Map<string, number>();
+  /** The last chance for a snapshot was passed over to rest. */
+  isResting = false;
 
   constructor(
     private readonly leader: LeaderId,
     private readonly forecast: Forecast,
     private readonly context: Context,
+    private readonly misfits: Misfits,
   ) {}
 
   get scout(): ScoutState {
@@ -91,19 +92,8 @@ export class Scouting {
     return outcome.changesVariables && isUsed;
   }
 
-  /** Why a state key keeps a step from running ahead. */
-  reasonFor(key: string): Reason {
-    const name = variableIn(key);
-    if (name === undefined) return { kind: 'state', what: key.replace('?', '') };
-    return { kind: 'variable', name, line: this.assignedAt.get(name) };
-  }
-
   private get isWindowFull(): boolean {
     return this.forecast.steps.length > this.context.options.window;
-  }
-
-  noteAssignments({ writes, source }: NodeInfo): void {
-    for (const { name } of writes) this.assignedAt.set(name, source.line);
   }
 
   /** A slow command has been committed, so scouting pays. */
@@ -117,7 +107,8 @@ export class Scouting {
    */
   takeChance({ isFollowed, isFence }: NodeInfo): boolean {
     if (this.scout.tag !== 'none' || !isFollowed || isFence) return false;
-    if (this.restingChances > 0) {
+    this.isResting = this.restingChances > 0;
+    if (this.isResting) {
       this.restingChances--;
       return false;
     }
@@ -187,7 +178,9 @@ export class Scouting {
       path.includes(PLACEHOLDER),
     );
     const guessed = guessedKey(state, node.uses) ?? (hasGuessedWord ? 'arguments' : undefined);
-    const unknown = guessed === undefined ? undefined : this.reasonFor(guessed);
+    const coming = this.forecast.steps.map((earlier) => earlier.node);
+    const unknown = guessed === undefined ? undefined : this.misfits.ofGuess(guessed, coming);
+    step.foundAt = this.context.now;
     step.isGuesswork = unknown !== undefined && !node.objection;
     step.reason = node.objection ?? unknown ?? this.context.profiles.update(node).takeRest();
     if (step.reason) step.moveTo({ tag: 'left' });
@@ -236,7 +229,6 @@ export class Scouting {
     const layers = needsNewSandbox ? layersOf([...this.forecast.before(step), step]) : undefined;
     step.told = advice.kind === 'run' ? undefined : { status, effects: result?.effects };
     if (!staysAsSeed) step.seed = undefined;
-    this.noteAssignments(node);
     this.machine.moveTo({
       tag: 'running',
       id: heir ?? seed,

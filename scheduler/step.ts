@@ -84,6 +84,8 @@ export class Step {
   readonly holds = new Map<Step, Hold>();
   /** What last kept it from starting. That lasts at least as long as the producer's phase. */
   blocker: { producer: Step; phase: Phase; reason: Reason } | undefined;
+  /** When a scout came to it. */
+  foundAt = Infinity;
   failures = 0;
   /** Why it has no valid attempt. */
   reason: Reason | undefined;

@@ -1,12 +1,15 @@
 /** Follows one leader through the script, and answers it at each node. */
-import type { Reason } from '../common/events';
+import { placeOf, type Reason } from '../common/events';
 import { differences, type ShellState } from '../common/shell-state';
+import { SLOW_MS } from '../common/thresholds';
 import type { AttemptId } from '../executor/attempt/request';
+import { BlindSpot } from './blind-spot';
 import type { NodeInfo } from './catalog';
 import { committedEvent, nativeEvent } from './command-events';
 import type { Context } from './context';
 import { Forecast } from './forecast';
 import type { LeaderEvent, LeaderId } from './messages';
+import { Misfits } from './misfits';
 import { sandboxCostMs } from './policy/costs';
 import { isYoung, reasonToStopWaiting } from './policy/patience';
 import { isOnlyCheapInSight } from './policy/scout-advice';
@@ -27,8 +30,10 @@ export class Timeline {
   private readonly machine = new StateMachine<Position>(POSITIONS, { tag: 'between' });
   private arrival = 0;
   private hasAskedForScout = false;
-  /** Why the next node was not predicted. */
-  private lostBecause: Reason = { kind: 'first' };
+  /** The leader thought that its last node might be slow. */
+  private wasWatched = true;
+  private readonly misfits = new Misfits();
+  private readonly blindSpot: BlindSpot;
 
   constructor(
     readonly leader: LeaderId,
@@ -37,7 +42,8 @@ export class Timeline {
     private readonly killSandboxes: () => void,
   ) {
     this.forecast = new Forecast(leader, context);
-    this.scouting = new Scouting(leader, this.forecast, context);
+    this.scouting = new Scouting(leader, this.forecast, context, this.misfits);
+    this.blindSpot = new BlindSpot(this.scouting, context);
   }
 
   get position(): Position {
@@ -83,10 +89,10 @@ export class Timeline {
     if (position.tag === 'between' || position.tag === 'running' || position.tag === 'committing') {
       return;
     }
-    const { phase, reason } = position.step;
+    const { phase } = position.step;
     if (phase.tag === 'running' && position.tag === 'waiting') {
       this.waitOrGiveUp(position, phase.attempt);
-    } else if (phase.tag !== 'finished') this.runNatively(position, reason ?? { kind: 'no-slot' });
+    } else if (phase.tag !== 'finished') this.runNatively(position, this.whyInOrder(position.step));
     else if (position.tag === 'waiting') this.askForValidation(position, phase.attempt);
     else if (position.tag === 'clearing') this.commitWhenClear(position, phase.attempt);
   }
@@ -109,6 +115,7 @@ export class Timeline {
   private onArrive({ arrival, node, watched, state }: EventOf<'arrive'>): void {
     this.arrival = arrival;
     this.hasAskedForScout = false;
+    this.wasWatched = watched;
     // The node that the leader was running has turned out to call a function.
     if (this.position.tag === 'running') this.lose({ kind: 'unpredicted' }, 0);
     if (state && this.context.options.checkAllOnArrival) this.discardAllMispredicted(state);
@@ -123,14 +130,14 @@ export class Timeline {
    */
   private matchPrediction(node: NodeInfo, state: ShellState | undefined): Step {
     const [predicted] = this.forecast.steps;
-    if (!predicted) return this.startOver(node, state, this.lostBecause);
+    if (!predicted) return this.startOver(node, state, this.blindSpot.reason);
     if (predicted.node !== node || !state) {
       return this.startOver(node, state, { kind: 'unpredicted' });
     }
     const stateMatters = predicted.attempt !== undefined || !node.objection;
     const key = stateMatters ? predicted.misfitWith(state) : undefined;
     if (key === undefined) return predicted;
-    const reason = this.scouting.reasonFor(key);
+    const reason = this.misfitOf(predicted, key, state);
     if (predicted.attempt) {
       this.context.profiles.update(node).noteFailure(reason);
       this.forecast.discard(predicted, reason);
@@ -139,7 +146,7 @@ export class Timeline {
   }
 
   private startOver(node: NodeInfo, state: ShellState | undefined, reason: Reason): Step {
-    this.lose({ kind: 'unpredicted' }, 0);
+    this.lose(reason, 0);
     let step = state && this.forecast.claimLeftover(node, state);
     if (!step) {
       step = new Step(this.context.nextId(), node, state ?? new Map(), NO_PATHS);
@@ -162,7 +169,7 @@ export class Timeline {
       const isShared = (key: string): boolean =>
         !key.startsWith('?') && assumed.get(key) === predicted.state.get(key);
       const wrong = [...differences(predicted.state, state, step.uses)].find(isShared);
-      if (wrong !== undefined) this.forecast.discard(step, this.scouting.reasonFor(wrong));
+      if (wrong !== undefined) this.forecast.discard(step, this.misfitOf(step, wrong, state));
     }
   }
 
@@ -170,7 +177,7 @@ export class Timeline {
     const { step } = visit;
     const { attempt } = step;
     if (!attempt) {
-      this.runNatively(visit, step.node.objection ?? step.reason ?? { kind: 'no-slot' });
+      this.runNatively(visit, this.whyInOrder(step));
     } else if (isYoung(step, this.context) && !this.scouting.awaitsResult(step)) {
       this.runNatively(visit, { kind: 'young' });
     } else {
@@ -181,6 +188,17 @@ export class Timeline {
         idleAtArrival: attempt.idleMs,
       });
     }
+  }
+
+  private whyInOrder({ node, reason, foundAt }: Step): Reason {
+    const known = node.objection ?? reason;
+    if (known) return known;
+    if (this.context.profiles.isCheap(node)) return { kind: 'cheap' };
+    return { kind: this.context.lastFullAt >= foundAt ? 'no-slot' : 'next' };
+  }
+
+  private misfitOf({ attempt, state, node }: Step, key: string, real: ShellState): Reason {
+    return this.misfits.ofDifference(key, attempt?.state ?? state, real, node);
   }
 
   private waitOrGiveUp(waiting: Waiting, attempt: AttemptState): void {
@@ -210,7 +228,7 @@ export class Timeline {
         state,
       });
     }
-    const reason = this.scouting.reasonFor(key);
+    const reason = this.misfitOf(step, key, state);
     this.context.profiles.update(step.node).noteFailure(reason);
     this.lose(reason, 1);
     this.runNatively(visit, reason);
@@ -236,7 +254,7 @@ export class Timeline {
     if (!scouting.isWaitingAt(step)) forecast.releaseSeed(step);
     const engaged = forecast.all().length > 1 || scouting.scout.tag !== 'none';
     const snapshot = watched && scouting.takeChance(step.node);
-    this.context.emit({ type: 'run', leader: this.leader, engaged, snapshot });
+    this.context.emit({ type: 'run', leader: this.leader, engaged, snapshot, reason });
   }
 
   private beginNativeRun(step: Step, arrivedAt: number): void {
@@ -248,18 +266,18 @@ export class Timeline {
    * Nothing may start across a fence. And with only cheap steps in sight, the leader is better off
    * not reporting each.
    */
-  private dropUselessPrediction({ isFence, source }: NodeInfo): void {
+  private dropUselessPrediction({ isFence }: NodeInfo): void {
     const isScoutAtRest = this.scouting.scout.tag !== 'running';
     const isAllCheap = isScoutAtRest && isOnlyCheapInSight(this.forecast.steps, this.context);
     if (!isFence && !isAllCheap) return;
-    this.lose(isFence ? { kind: 'fence', line: source.line } : { kind: 'first' }, 1);
+    this.lose({ kind: 'unscouted', why: 'all-quick' }, 1);
     this.forecast.dropLeftovers();
   }
 
   /** Gives up the prediction after the first `kept` steps. */
   private lose(reason: Reason, kept: number): void {
     this.scouting.stop(kept);
-    this.lostBecause = reason;
+    this.blindSpot.note(reason);
   }
 
   private leaveNode(step?: Step): void {
@@ -277,8 +295,7 @@ export class Timeline {
     this.recordNativeRun(done, step, current?.arrivedAt);
     if (status >= 0) this.context.profiles.update(node).noteRun(tookMs, status, step?.round);
     this.arrival = Math.max(this.arrival, arrival);
-    this.scouting.noteAssignments(node);
-    forecast.lastRealLine = node.source.line;
+    this.notePassed(node, tookMs, current !== undefined && this.wasWatched);
     if (!current) return;
     this.checkScoutAfter(step, done);
     this.leaveNode(step);
@@ -287,14 +304,19 @@ export class Timeline {
     }
   }
 
+  private notePassed(node: NodeInfo, workMs: number, wasWatched: boolean): void {
+    this.misfits.notePassed(node);
+    this.blindSpot.notePassed(node, workMs, wasWatched);
+  }
+
   private recordNativeRun(
     done: EventOf<'done'>,
     step: Step | undefined,
     arrivedAt = Infinity,
   ): void {
     const { node } = done;
-    const isCheap = this.context.profiles.isCheap(node);
-    const fallback: Reason = isCheap ? { kind: 'cheap' } : this.lostBecause;
+    const isCheap = this.context.profiles.isCheap(node) && done.tookMs < SLOW_MS;
+    const fallback: Reason = isCheap ? { kind: 'cheap' } : this.blindSpot.reason;
     const reason = node.objection ?? step?.reason ?? fallback;
     const known = step ?? { id: this.context.nextId(), after: new Set<number>() };
     const event = nativeEvent(done, known, step ? arrivedAt : Infinity, reason);
@@ -306,16 +328,12 @@ export class Timeline {
    */
   private checkScoutAfter(step: Step | undefined, { node, status }: EventOf<'done'>): void {
     const { scouting } = this;
-    if (!step || scouting.isBehind(step)) return this.lose({ kind: 'first' }, step ? 1 : 0);
+    if (!step || scouting.isBehind(step)) return scouting.stop(step ? 1 : 0);
     const written = node.writes[0]?.name;
     if (!scouting.isMisled(step, { status, changesVariables: written !== undefined })) return;
     const lackedOnlyValue = written !== undefined && step.told?.status === status;
-    this.lose(
-      lackedOnlyValue
-        ? scouting.reasonFor(`v:${written}`)
-        : { kind: 'unpredicted', line: node.source.line },
-      1,
-    );
+    const variable = lackedOnlyValue ? written : undefined;
+    this.lose({ kind: 'unpredicted', variable, ...placeOf(node.source) }, 1);
   }
 
   private onAbandon(): void {
@@ -333,7 +351,8 @@ export class Timeline {
     context.emit({ type: 'record', event });
     this.forecast.noteCommit(step);
     if (!context.profiles.isCheap(step.node)) this.scouting.noteGain();
-    if (this.scouting.isBehind(step)) this.lose({ kind: 'first' }, 1);
+    this.notePassed(step.node, event.workMs, true);
+    if (this.scouting.isBehind(step)) this.scouting.stop(1);
     this.leaveNode(step);
   }
 
@@ -348,7 +367,8 @@ export class Timeline {
 
   private onSnapshot({ scout, arrival, startedAt }: EventOf<'snapshot'>): void {
     if (arrival > this.arrival) {
-      this.lose(this.lostBecause, 0);
+      this.scouting.stop(0);
+      this.wasWatched = true;
       this.arrival = arrival;
       this.machine.moveTo({
         tag: 'running',
@@ -375,7 +395,7 @@ export class Timeline {
     if (scout.isNew && position.tag === 'running' && !position.step) {
       // Now it is known which node the leader began before the daemon was up.
       const step = new Step(context.nextId(), node, state, paths);
-      step.reason = this.lostBecause;
+      step.reason = this.blindSpot.reason;
       step.moveTo({ tag: 'real' });
       forecast.steps.unshift(step);
       this.machine.moveTo({ ...position, step });

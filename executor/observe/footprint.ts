@@ -33,6 +33,13 @@ const LOOKS = new Set(['look', 'stat', 'read-attributes']);
 /** And these on a harmless one. */
 const USES_OF_DEVICES = new Set(['open', 'seek', 'sync', 'clone']);
 
+/** Programs open up a shared folder in every run, which after the first changes nothing. */
+function keepsModeOfFolder(change: MetadataChange, { kind, observation, changed }: TreeInode): boolean {
+  const isLocalFolder = kind === 'folder' && !observation?.network && !changed;
+  const mode = isLocalFolder ? observation?.info?.mode : undefined;
+  return change.what === 'mode' && change.mode === mode && !(mode & SET_ID_BITS);
+}
+
 export class Footprint {
   readonly locked = new Set<TreeInode>();
   /** Absent files that it tried to open. */
@@ -139,6 +146,7 @@ export class Footprint {
         this.edits.note({ kind: access.kind }, inode, resolved, access);
         return this.edits.setEntry(resolved, null);
       case 'change':
+        if (keepsModeOfFolder(access.change, inode)) return;
         this.edits.note({ kind: 'change', change: access.change }, inode, resolved, access);
         return this.recordChange(access.change.what, inode, resolved);
       case 'lock':

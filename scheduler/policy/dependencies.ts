@@ -2,6 +2,7 @@
  * Which earlier steps a step has to wait for. Validation is what makes a result right; this only
  * avoids wasted work.
  */
+import { placeOf, type Reason } from '../../common/events';
 import { isWithin, nameOf, parentOf, patternMatcher } from '../../common/paths';
 import type { AttemptId } from '../../executor/attempt/request';
 import { hintsFor, selectionsNamed } from '../../programs';
@@ -9,8 +10,9 @@ import type { Profiles } from '../profiles';
 import type { AttemptState, Hold, Step } from '../step';
 import { presumedRemovers, removes } from './removals';
 
+/** For a producer that is known to write the path. */
 export function holdOn(producer: Step, path: string, until: Hold['until']): Hold {
-  return { until, reason: { kind: 'file', path, line: producer.node.source.line } };
+  return { until, reason: { kind: 'file', path, ...placeOf(producer.node.source) } };
 }
 
 /** Whether a step writes `path`, or only appends to it: as far as is known by now. */
@@ -78,7 +80,10 @@ function habitualBlocker(
     const producer = isHabit
       ? earlier.findLast((other) => other.node.source.node === node)
       : undefined;
-    if (producer && !producer.result) return [producer, holdOn(producer, path, 'finished')];
+    if (!producer || producer.result) continue;
+    const paths = [...(path === undefined ? [] : [path]), ...step.paths.reads];
+    const reason: Reason = { kind: 'suspicion', paths, isHabit, ...placeOf(producer.node.source) };
+    return [producer, { until: 'finished', reason }];
   }
   return undefined;
 }
@@ -154,7 +159,7 @@ export function conflictBetween(
 export function likelyProducer(
   missed: readonly string[],
   earlier: readonly Step[],
-): { step: Step; path: string; isNamed: boolean } | undefined {
+): { step: Step; path: string; isNamed: boolean; isWritten: boolean } | undefined {
   const unfinished = earlier.filter((step) => step.phase.tag !== 'finished');
   for (const step of unfinished.toReversed()) {
     const named = [...step.paths.reads, ...step.paths.outputs, ...step.paths.appends];
@@ -163,8 +168,9 @@ export function likelyProducer(
         named.some((name) => isWithin(name, absent) || name === parentOf(absent)) ||
         writeOf(step, absent),
     );
-    if (path !== undefined) return { step, path, isNamed: true };
+    if (path === undefined) continue;
+    return { step, path, isNamed: true, isWritten: writeOf(step, path) !== undefined };
   }
   const [step, path] = [unfinished.at(-1), missed[0]];
-  return step && path !== undefined ? { step, path, isNamed: false } : undefined;
+  return step && path !== undefined ? { step, path, isNamed: false, isWritten: false } : undefined;
 }

@@ -1,10 +1,10 @@
 /** What becomes of a step whose attempt has failed. */
 import type { DiscardCause } from '../../common/discard';
-import type { Reason } from '../../common/events';
+import { placeOf, type Reason } from '../../common/events';
 import { SLEEP_OBJECTION } from '../../common/reasons';
 import type { Profiles } from '../profiles';
 import type { Hold, Step } from '../step';
-import { likelyProducer } from './dependencies';
+import { holdOn, likelyProducer } from './dependencies';
 
 const MOST_FAILURES = 5;
 /**
@@ -15,7 +15,7 @@ const MOST_BLIND_RETRIES = 1;
 
 export type Remedy =
   /** Another attempt, after the step that changes this file. */
-  | { kind: 'await-producer'; producer: Step; path: string; until: Hold['until'] }
+  | { kind: 'await-producer'; producer: Step; path: string; hold: Hold }
   | { kind: 'await-sleep'; sleep: Step; reason: Reason }
   | { kind: 'retry'; reason: Reason }
   /** No further attempt. With "give-up", that counts against the node's later rounds too. */
@@ -26,8 +26,6 @@ export interface Background {
   earlier: readonly Step[];
   /** For the cause "uncommitted": the step of the attempt that it names. */
   owner: Step | undefined;
-  /** The line of the command that the real shell ran last. */
-  lastRealLine: number | undefined;
   profiles: Profiles;
 }
 
@@ -45,19 +43,25 @@ export function remedyForMissing(
   if (!suspect || step.failures >= (suspect.isNamed ? MOST_FAILURES : MOST_BLIND_RETRIES)) {
     return undefined;
   }
-  return { kind: 'await-producer', producer: suspect.step, path: suspect.path, until: 'finished' };
+  const { step: producer, path, isWritten } = suspect;
+  const paths = [...new Set([path, ...missed])];
+  const hold: Hold = isWritten
+    ? holdOn(producer, path, 'finished')
+    : { until: 'finished', reason: { kind: 'suspicion', paths, ...placeOf(producer.node.source) } };
+  return { kind: 'await-producer', producer, path, hold };
 }
 
 function remedyForChangedFile(
   step: Step,
   path: string,
-  { earlier, owner, lastRealLine }: Background,
+  { earlier, owner }: Background,
 ): Remedy {
   const producer = owner ?? earlier.find(({ phase }) => phase.tag === 'real');
-  if (producer && step.failures < MOST_FAILURES) {
-    return { kind: 'await-producer', producer, path, until: 'gone' };
-  }
-  return retryOrGiveUp(step, { kind: 'file', path, line: lastRealLine });
+  const reason: Reason = { kind: 'file', path };
+  if (!producer || step.failures >= MOST_FAILURES) return retryOrGiveUp(step, reason);
+  const isKnownWriter = owner?.result?.changes.has(path) === true;
+  const hold: Hold = isKnownWriter ? holdOn(producer, path, 'gone') : { until: 'gone', reason };
+  return { kind: 'await-producer', producer, path, hold };
 }
 
 function remedyForClock(step: Step, { earlier, profiles }: Background): Remedy {
@@ -74,7 +78,7 @@ export function remedyFor(step: Step, cause: DiscardCause, background: Backgroun
     case 'uncommitted':
       return remedyForChangedFile(step, cause.path, background);
     case 'missing': {
-      const reason: Reason = { kind: 'file', path: cause.paths[0] ?? '' };
+      const reason: Reason = { kind: 'suspicion', paths: cause.paths };
       return remedyForMissing(step, cause.paths, background.earlier) ?? { kind: 'leave', reason };
     }
     case 'clock':

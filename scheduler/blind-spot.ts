@@ -1,0 +1,53 @@
+/** Keeps track of why a leader's next node has not been predicted. */
+import { type Place, placeOf, type Reason } from '../common/events';
+import { SLOW_MS } from '../common/thresholds';
+import type { NodeInfo } from './catalog';
+import type { Context } from './context';
+import type { Scouting } from './scouting';
+
+export class BlindSpot {
+  private cause: Reason | undefined;
+  private hasPassedSlowNode = false;
+
+  constructor(
+    private readonly scouting: Scouting,
+    private readonly context: Context,
+  ) {}
+
+  get reason(): Reason {
+    if (this.hasPassedSlowNode && this.cause) return this.cause;
+    return this.context.hasSlowPast ? { kind: 'first', isInner: true } : { kind: 'first' };
+  }
+
+  /** The prediction has been given up. A variable that one node needs says nothing of the next. */
+  note(reason: Reason): void {
+    if (reason.kind === 'variable') {
+      const { name: variable, line, file } = reason;
+      this.cause = { kind: 'unpredicted', variable, line, file };
+    } else if (reason.kind !== 'first') {
+      this.cause = reason;
+    }
+  }
+
+  /** Call this before a scout that is behind is stopped. `wasWatched`: it might have been slow. */
+  notePassed({ source, isFence, startsStopwatch }: NodeInfo, workMs: number, wasWatched: boolean): void {
+    const isSlow = workMs >= SLOW_MS;
+    const place = placeOf(source);
+    if (isFence) {
+      this.cause = { kind: 'fence', isStopwatch: startsStopwatch === true, ...place };
+    } else if (isSlow || this.scouting.scout.tag !== 'none') {
+      this.cause = this.whyNotPast(place, wasWatched);
+    }
+    this.hasPassedSlowNode ||= isSlow;
+    this.context.hasSlowPast ||= isSlow;
+  }
+
+  private whyNotPast(place: Place, wasWatched: boolean): Reason {
+    const { scout, isResting } = this.scouting;
+    if (!this.context.hasScouted) return { kind: 'unscouted', why: 'starting', ...place };
+    if (scout.tag === 'ended') return { kind: 'unscouted', why: 'lost', ...place };
+    if (scout.tag === 'none' && isResting) return { kind: 'unscouted', why: 'resting' };
+    const isUnexpected = scout.tag === 'none' && !wasWatched;
+    return { kind: 'unscouted', why: isUnexpected ? 'unexpected' : 'behind', ...place };
+  }
+}
