@@ -50,6 +50,15 @@ export interface Source extends Place {
   text: string;
 }
 
+/** What samples of a command's threads have shown. */
+export interface Activity {
+  /** For how long none of them wanted a core, and for how long some did. */
+  idleMs: number;
+  busyMs: number;
+  /** `busyMs`, weighted by the number of cores that they would have used. */
+  wantedMs: number;
+}
+
 /** The real shell has passed a node. */
 export interface CommandEvent extends Source {
   type: 'command';
@@ -67,6 +76,7 @@ export interface CommandEvent extends Source {
   /** Of a command that the real shell ran. */
   cpuMs?: number;
   peakBytes?: number;
+  activity?: Activity;
   /** Into how many parts --width split it. */
   width?: number;
   /** Earlier steps whose files or variables it needed. */
@@ -82,7 +92,10 @@ export interface AttemptEvent extends Source {
   startedAt: number;
   endedAt: number;
   cpuMs?: number;
+  /** What its keeper and its tracer have used besides. */
+  ownCpuMs?: number;
   peakBytes?: number;
+  activity?: Activity;
   reason?: Reason;
 }
 

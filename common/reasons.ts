@@ -140,7 +140,9 @@ export function remedyOf(reason: Reason, own: Place): string | undefined {
       return 'add < /dev/null to the commands that are not meant to read it';
     case 'file': {
       const isFromEarlierRound = reason.file === own.file && (reason.line ?? 0) >= own.line;
-      return isFromEarlierRound ? 'give each round a name of its own, if it can have one' : undefined;
+      return isFromEarlierRound
+        ? 'give each round a name of its own, if it can have one'
+        : undefined;
     }
     case 'sandbox-killing':
       return 'leave that option out';

@@ -67,8 +67,9 @@ function resultOf({ shell, layer, missedFiles, usage }: AttemptRecord): AttemptR
   for (const [path, change] of layer.changes) {
     if (!change.incidental) changes.set(path, isProvisional(change));
   }
-  const { cpuMs, peakBytes } = usage;
-  return { ...shell, uses: new Set(shell.uses), changes, missed: missedFiles, cpuMs, peakBytes };
+  const { cpuMs, ownCpuMs, peakBytes, activity } = usage;
+  const measured = { cpuMs, ownCpuMs, peakBytes, activity };
+  return { ...shell, uses: new Set(shell.uses), changes, missed: missedFiles, ...measured };
 }
 
 export class Attempts {

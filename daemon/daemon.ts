@@ -22,7 +22,7 @@ import { Load } from './load';
 import type { Log } from './log';
 import { Nodes } from './nodes';
 import type { DaemonOptions } from './options';
-import { Outputs } from './outputs';
+import { type Ending, Outputs } from './outputs';
 import { clockMs, type Post } from './post';
 import { RunHistory } from './run-history';
 import { Scouts } from './scouts';
@@ -83,6 +83,7 @@ export class Daemon {
         outputLimit: limits.output,
         canWatchClock: !usesStrace,
         isIdle: (pid) => this.load.isIdle(pid),
+        activityOf: (pid) => this.load.activityOf(pid),
         tell: (event) => this.attempts.hear(event),
       },
       (seed, attempt) => this.scouts.send(seed, { kind: 'attempt', attempt }),
@@ -111,9 +112,14 @@ export class Daemon {
         if (!overlapSleep) this.attempts.notePause(leader, pausedUntilNs);
         this.load.forget(leader);
       },
+      hasRun: (leader) => {
+        const activity = this.load.activityOf(leader);
+        this.load.forget(leader);
+        return activity;
+      },
       leaves: (leader) => this.attempts.forgetPause(leader),
       hasCommitted: (attempt, stamps) => this.attempts.noteCommitted(attempt, stamps),
-      finishes: (nativeCount, endedAt) => this.conclude(nativeCount, endedAt),
+      finishes: (ending) => this.conclude(ending),
       hasEnded: stop,
     });
     this.watchdog = new Watchdog(runDir, limits, this.attempts, this.local, this.load);
@@ -136,12 +142,12 @@ export class Daemon {
   }
 
   /** Ends all attempts and writes what was asked for. Returns the texts for the shell's stderr. */
-  conclude(nativeCount?: number, endedAt = clockMs()): { explanation: string; complaints: string } {
+  conclude(ending: Ending = { endedAt: clockMs() }): { explanation: string; complaints: string } {
     if (this.hasConcluded) return { explanation: '', complaints: '' };
     this.hasConcluded = true;
-    this.post({ type: 'end', now: endedAt });
+    this.post({ type: 'end', now: ending.endedAt });
     this.ticker.stop();
-    return this.outputs.conclude(endedAt, nativeCount);
+    return this.outputs.conclude(ending);
   }
 
   /** Events that arise while one is being handled wait their turn. */
@@ -152,7 +158,8 @@ export class Daemon {
     // The iteration sees what is pushed meanwhile.
     for (const next of inbox) {
       log.event(next);
-      if ('state' in next && next.state) this.witness.hasBackgroundJobs ||= hasBackgroundJobs(next.state);
+      if ('state' in next && next.state)
+        this.witness.hasBackgroundJobs ||= hasBackgroundJobs(next.state);
       const actions = scheduler.handle(next);
       log.activity(scheduler);
       for (const action of actions) this.perform(this.witnessed(action));

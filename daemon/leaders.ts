@@ -1,5 +1,6 @@
 /** Speaks with the real shell, and with those of its subshells that are leaders too. */
 import { fromText } from '../common/bytes';
+import type { Activity } from '../common/events';
 import type { AttemptId } from '../executor/attempt/request';
 import type { GreetingOf } from '../protocol/schema/greeting';
 import {
@@ -12,6 +13,7 @@ import type { LeaderId } from '../scheduler/messages';
 import type { Peer } from '../system/transport';
 import type { PreparedCommit } from './attempts';
 import type { Nodes } from './nodes';
+import type { Ending } from './outputs';
 import type { Post } from './post';
 
 type MessageOf<Kind> = Extract<LeaderMessage, { kind: Kind }>;
@@ -19,10 +21,12 @@ type MessageOf<Kind> = Extract<LeaderMessage, { kind: Kind }>;
 /** What the rest of the daemon has to hear before the scheduler does. */
 export interface LeaderListener {
   arrives(leader: LeaderId, pausedUntilNs: bigint): void;
+  /** Returns what has been seen of the command that it ran. */
+  hasRun(leader: LeaderId): Activity | undefined;
   leaves(leader: LeaderId): void;
   hasCommitted(attempt: AttemptId, stamps: ReadonlyMap<string, string>): void;
   /** Returns the texts for the shell's stderr. */
-  finishes(nativeCount: number, endedAt: number): { explanation: string; complaints: string };
+  finishes(ending: Ending): { explanation: string; complaints: string };
   hasEnded(): void;
 }
 
@@ -108,6 +112,7 @@ export class Leaders {
     const usage = {
       cpuMs: cpuUs / 1000,
       peakBytes: peakKb > 0 ? peakKb * 1024 : undefined,
+      activity: this.listener.hasRun(leader),
       width: width > 1 ? width : undefined,
     };
     this.post({
@@ -121,8 +126,9 @@ export class Leaders {
     });
   }
 
-  private onFinish(peer: Peer, { nativeCount, endedUs }: MessageOf<'finish'>): void {
-    const { explanation, complaints } = this.listener.finishes(nativeCount, endedUs / 1000);
+  private onFinish(peer: Peer, { nativeCount, endedUs, preparingUs }: MessageOf<'finish'>): void {
+    const ending = { nativeCount, endedAt: endedUs / 1000, preparingMs: preparingUs / 1000 };
+    const { explanation, complaints } = this.listener.finishes(ending);
     peer.send(leaderOrder, {
       kind: 'farewell',
       explanation: fromText(explanation),

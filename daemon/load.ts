@@ -1,6 +1,7 @@
 /** Measures what the running commands ask of the machine, and says how many more fit. */
 import { readdirSync } from 'node:fs';
 
+import type { Activity } from '../common/events';
 import { readKernelFile, statusOf } from '../system/machine';
 
 /** pidusage counts CPU time in ticks of 10 ms, so it needs an interval of many. */
@@ -28,6 +29,7 @@ export interface MeasuredCommand {
   pids: number[];
   samples: number;
   sampledAt: number;
+  activity: Activity;
 }
 
 function threadsOf(pid: number): string[] {
@@ -38,23 +40,32 @@ function threadsOf(pid: number): string[] {
   }
 }
 
-/** The processes below `root`, and how many of their threads are running or want to. */
-function survey(root: number): { pids: number[]; runnable: number; bytes: number } {
+interface Survey {
+  pids: number[];
+  /** How many threads are running or want to, and how many wait for a disk. */
+  runnable: number;
+  blocked: number;
+  bytes: number;
+}
+
+/** Of the processes below `root`. */
+function survey(root: number): Survey {
   const pids = [root];
-  let [runnable, bytes] = [0, 0];
+  let [runnable, blocked, bytes] = [0, 0, 0];
   for (const pid of pids) {
     const stat = statusOf(pid);
     if (pid !== root) bytes += Number(stat?.[RESIDENT_PAGES] ?? 0) * PAGE_BYTES;
     const threads = stat?.[THREAD_COUNT] === '1' ? [String(pid)] : threadsOf(pid);
     for (const thread of threads) {
       const state = (threads.length === 1 ? stat : statusOf(`${pid}/task/${thread}`))?.[STATE];
-      if (state === 'R' || state === 'D') runnable++;
+      if (state === 'R') runnable++;
+      if (state === 'D') blocked++;
       const children =
         readKernelFile(`/proc/${pid}/task/${thread}/children`)?.split(' ').filter(Boolean) ?? [];
       if (pids.length < MOST_PROCESSES_SAMPLED) pids.push(...children.map(Number));
     }
   }
-  return { pids: pids.slice(1), runnable, bytes };
+  return { pids: pids.slice(1), runnable, blocked, bytes };
 }
 
 /** The demand falls fast for a command that has begun to wait, and otherwise follows slowly. */
@@ -78,6 +89,11 @@ export class Load {
     return (this.commands.get(pid)?.demand ?? 1) < IDLE_DEMAND;
   }
 
+  activityOf(pid: number): Activity | undefined {
+    const activity = this.commands.get(pid)?.activity;
+    return activity && activity.idleMs + activity.busyMs > 0 ? { ...activity } : undefined;
+  }
+
   forget(pid: number): void {
     this.commands.delete(pid);
   }
@@ -94,14 +110,16 @@ export class Load {
         pids: [],
         samples: 0,
         sampledAt: now,
+        activity: { idleMs: 0, busyMs: 0, wantedMs: 0 },
       };
       this.commands.set(root, command);
       const isNew = isEager && command.samples < EAGER_SAMPLES;
       if (!isNew && now - command.sampledAt < SETTLED_INTERVAL_MS) continue;
-      const { pids, runnable, bytes } = survey(root);
+      const { pids, runnable, blocked, bytes } = survey(root);
+      this.noteActivity(command.activity, runnable, now - command.sampledAt);
       // The states show at once that a command waits. Its CPU time shows one that works in short
       // bursts.
-      const wanted = Math.max(runnable, command.cpuShare);
+      const wanted = Math.max(runnable + blocked, command.cpuShare);
       const demand = smoothedDemand(command.demand, wanted);
       Object.assign(command, { pids, bytes, demand, samples: command.samples + 1, sampledAt: now });
     }
@@ -110,6 +128,11 @@ export class Load {
       this.lastUsageAt = now;
       this.measureUsage().catch(() => undefined);
     }
+  }
+
+  private noteActivity(activity: Activity, runnable: number, spanMs: number): void {
+    activity[runnable === 0 ? 'idleMs' : 'busyMs'] += Math.round(spanMs);
+    activity.wantedMs += Math.min(runnable, this.cores) * Math.round(spanMs);
   }
 
   private async measureUsage(): Promise<void> {

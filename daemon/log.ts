@@ -10,7 +10,7 @@ import type { Logger } from 'winston';
 import type { RunEvent } from '../common/events';
 import { describe, withoutPaths } from '../common/reasons';
 import { type Storable, store } from '../executor/stored';
-import type { Action, SchedulerEvent } from '../scheduler/messages';
+import type { Action, LayerOrder, SchedulerEvent } from '../scheduler/messages';
 import type { Scheduler } from '../scheduler/scheduler';
 
 const FULLEST_LEVEL = 3;
@@ -28,12 +28,19 @@ const NAMED_FIELDS = [
   'slots',
 ];
 
+/** A presumed layer names files, so it appears only as the number of its step. */
+function shown(value: unknown): string {
+  if (!Array.isArray(value)) return String(value);
+  const layers = value as LayerOrder[];
+  return layers.map((layer) => (typeof layer === 'number' ? layer : `-${layer.id}`)).join(',');
+}
+
 function summary(message: Action | SchedulerEvent): string {
   const fields = Object.entries(message).filter(
     ([key, value]) => NAMED_FIELDS.includes(key) && value !== undefined,
   );
   const line = 'node' in message ? [`line=${message.node.source.line}`] : [];
-  return [message.type, ...line, ...fields.map(([key, value]) => `${key}=${String(value)}`)].join(
+  return [message.type, ...line, ...fields.map(([key, value]) => `${key}=${shown(value)}`)].join(
     ' ',
   );
 }

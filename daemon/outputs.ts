@@ -12,6 +12,18 @@ import { MOST_EVENTS_PER_RUN, type RunHistory } from './run-history';
 
 const ADVICE = 'If the jobs do not depend on each other, use --independent.';
 
+/** Only the time is known of a script that was killed. */
+export interface Ending {
+  endedAt: number;
+  nativeCount?: number;
+  preparingMs?: number;
+}
+
+function daemonCpuMs(): number {
+  const { user, system } = process.cpuUsage();
+  return (user + system) / 1000;
+}
+
 export class Outputs {
   private readonly summary = new Summary();
   private readonly progress: ProgressLine | undefined;
@@ -64,10 +76,11 @@ export class Outputs {
   }
 
   /** Returns the explanation, and what went wrong in writing the files. */
-  conclude(
-    endedAt: number,
-    nativeCount: number | undefined,
-  ): { explanation: string; complaints: string } {
+  conclude({ endedAt, nativeCount, preparingMs = 0 }: Ending): {
+    explanation: string;
+    complaints: string;
+  } {
+    const costs = { preparingMs, daemonCpuMs: daemonCpuMs() };
     const { stats, report, script, startedAt } = this.options;
     let complaints = '';
     const write = (option: string, work: () => void): void => {
@@ -78,7 +91,7 @@ export class Outputs {
       }
     };
     this.hideProgress();
-    this.history.conclude(endedAt, report !== undefined);
+    this.history.conclude(endedAt, costs, report !== undefined);
     if (stats !== undefined) {
       write('--stats', () => writeFileSync(stats, this.summary.stats(nativeCount)));
     }
@@ -87,6 +100,7 @@ export class Outputs {
       script,
       startedAt,
       endedAt,
+      ...costs,
       slots: this.slots,
       eventCount: this.events.length,
       droppedCount: this.eventCount - this.events.length,

@@ -6,7 +6,7 @@ import { existsSync } from 'node:fs';
 
 import type { RunEvent } from '../common/events';
 import type { NodeHistory } from '../common/node-history';
-import { History } from '../history/history';
+import { History, type RunCosts } from '../history/history';
 import { NoSqliteError } from '../history/sqlite';
 import type { NodeInfo } from '../scheduler/catalog';
 import { digest, type Profiles } from '../scheduler/profiles';
@@ -125,14 +125,15 @@ export class RunHistory {
    * Unless `isWanted`, a run that ended before the history was open leaves no trace: its folder may
    * be going away.
    */
-  conclude(endedAt: number, isWanted: boolean): void {
+  conclude(endedAt: number, costs: RunCosts, isWanted: boolean): void {
     clearTimeout(this.opening);
     if (!this.history && !isWanted) return;
     this.flush();
     this.guard(() => {
       this.history?.saveNodes(this.facts.script, this.learned(), endedAt);
       if (this.run !== undefined) {
-        this.history?.endRun(this.run, endedAt, Math.max(this.eventCount - MOST_EVENTS_PER_RUN, 0));
+        const droppedCount = Math.max(this.eventCount - MOST_EVENTS_PER_RUN, 0);
+        this.history?.endRun(this.run, endedAt, droppedCount, costs);
       }
     });
     this.guard(() => this.history?.close());

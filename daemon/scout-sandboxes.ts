@@ -29,7 +29,10 @@ export class ScoutSandboxes {
   }
 
   /** `folder` is the one that the scout will enter. */
-  create(folder: string, layersFor: (sandbox: string) => Layer[]): { name: string; mounts: MountOperation[] } {
+  create(
+    folder: string,
+    layersFor: (sandbox: string) => Layer[],
+  ): { name: string; mounts: MountOperation[] } {
     const name = `scout${++this.count}`;
     const layers = layersFor(name);
     const mirror = new Mirror(this.layout, name);

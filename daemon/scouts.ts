@@ -151,7 +151,9 @@ export class Scouts {
   }
 
   private giveNewSandbox(scout: Scout, layers: readonly LayerOrder[]): MountOperation[] {
-    const { name, mounts } = this.sandboxes.create(scout.folder, (sandbox) => this.setting.layersOf(layers, sandbox));
+    const { name, mounts } = this.sandboxes.create(scout.folder, (sandbox) =>
+      this.setting.layersOf(layers, sandbox),
+    );
     scout.sandbox = name;
     return mounts;
   }

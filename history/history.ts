@@ -9,7 +9,7 @@ import type { NodeHistory } from '../common/node-history';
 import { withoutPaths } from '../common/reasons';
 import { type Database, inTransaction, isDamage, loadSqlite } from './sqlite';
 
-export const HISTORY_VERSION = 1;
+export const HISTORY_VERSION = 2;
 const MOST_SCRIPTS = 200;
 const MOST_RUNS = 50;
 const MOST_EVENTS = 300_000;
@@ -25,6 +25,8 @@ const MIGRATIONS = [
    CREATE TABLE events (
      run INTEGER NOT NULL REFERENCES runs ON DELETE CASCADE, batch TEXT NOT NULL);
    CREATE INDEX events_by_run ON events (run);`,
+  `ALTER TABLE runs ADD COLUMN preparing_ms REAL NOT NULL DEFAULT 0;
+   ALTER TABLE runs ADD COLUMN daemon_cpu_ms REAL NOT NULL DEFAULT 0;`,
 ];
 
 const DELETE_OLD_SCRIPTS = `
@@ -40,10 +42,22 @@ const DELETE_OLD_RUNS = `
 
 const SELECT_RUNS = `
   SELECT id, script, started_at AS startedAt, ended_at AS endedAt, slots,
-    event_count AS eventCount, dropped_count AS droppedCount
+    event_count AS eventCount, dropped_count AS droppedCount,
+    preparing_ms AS preparingMs, daemon_cpu_ms AS daemonCpuMs
   FROM runs ORDER BY id DESC`;
 
-export interface Run {
+const END_RUN = `
+  UPDATE runs SET ended_at = ?, dropped_count = ?, preparing_ms = ?, daemon_cpu_ms = ?
+  WHERE id = ?`;
+
+/** Both are 0 where they were not measured. */
+export interface RunCosts {
+  /** How long the script stood still for hs's start, and for preprocessing. */
+  preparingMs: number;
+  daemonCpuMs: number;
+}
+
+export interface Run extends RunCosts {
   id: number;
   script: string;
   startedAt: number;
@@ -134,10 +148,9 @@ export class History {
     });
   }
 
-  endRun(run: number, endedAt: number, droppedCount: number): void {
-    this.database
-      .prepare('UPDATE runs SET ended_at = ?, dropped_count = ? WHERE id = ?')
-      .run(endedAt, droppedCount, run);
+  endRun(run: number, endedAt: number, droppedCount: number, costs: RunCosts): void {
+    const { preparingMs, daemonCpuMs } = costs;
+    this.database.prepare(END_RUN).run(endedAt, droppedCount, preparingMs, daemonCpuMs, run);
   }
 
   /** Newest first. */

@@ -12,6 +12,7 @@ typedef struct {
   bool fails_shell;    /* its commit broke off under set -e */
   bool awaits_leaving; /* whoever entered it wants to know when it ends */
   int64_t arrival, started_ns, snapshot_cost_ns, cpu_before_us;
+  bool counts_own_cpu;
   atomic_int *outer_split_width; /* of the node around this one */
 } Frame;
 

@@ -173,6 +173,12 @@ static void consult_daemon(Frame *frame, bool watched) {
   bytes_free(&message);
 }
 
+/* The shell's own share takes a system call, and matters only where attempts may run beside it. */
+static int64_t cpu_so_far_us(const Frame *frame) {
+  int64_t own_ns = frame->counts_own_cpu ? clock_ns(CLOCK_PROCESS_CPUTIME_ID) : 0;
+  return runtime.children_cpu_us + own_ns / 1000;
+}
+
 void leader_enter(Frame *frame) {
   running = NULL;
   overrun_forget();
@@ -199,7 +205,8 @@ void leader_enter(Frame *frame) {
   }
   if (runtime.role != ROLE_LEADER || frame->skipped) return;
   runtime.shared->native_count++;
-  frame->cpu_before_us = runtime.children_cpu_us;
+  frame->counts_own_cpu = frame->arrival != 0;
+  frame->cpu_before_us = cpu_so_far_us(frame);
   runtime.children_peak_kb = 0;
   runtime.split_width = split_width(frame->node);
   frame->started_ns = clock_ns(CLOCK_MONOTONIC);
@@ -217,7 +224,7 @@ static void report_native_run(const Frame *frame, int64_t took_ns) {
       .status = last_command_exit_value,
       .started_us = (clock_ns(CLOCK_REALTIME) - took_ns) / 1000,
       .took_us = took_ns / 1000,
-      .cpu_us = runtime.children_cpu_us - frame->cpu_before_us,
+      .cpu_us = cpu_so_far_us(frame) - frame->cpu_before_us,
       .peak_kb = runtime.children_peak_kb,
       .width = atomic_exchange(split_width(frame->node), 0),
   };

@@ -13,7 +13,8 @@ const FILE_TEST = String.raw`(?:\[\[?|test)\s+${NEGATION}-([defrs])\s+${WORD}(?:
 const OPERATOR = String.raw`(\|\||&&|;?\s*then\b)?`;
 const TEST = new RegExp(String.raw`${GAP}(?:if\s+)?${NEGATION}${FILE_TEST}\s*${OPERATOR}`);
 const ENTRY = new RegExp(String.raw`${GAP}(?:cd|pushd)\s+${WORD}`);
-const CHECK = /^(?:\s*&&\s*|(?:\s|;|#.*\n)*if\s+(?:!\s+)?)eval\b|^(?:\s|;|#.*\n)*eval\b[^\n;]*(&&|\|\|)/;
+const CHECK =
+  /^(?:\s*&&\s*|(?:\s|;|#.*\n)*if\s+(?:!\s+)?)eval\b|^(?:\s|;|#.*\n)*eval\b[^\n;]*(&&|\|\|)/;
 /** A few lines that only print, assign or change the folder may come before the loop. */
 const ASIDES = String.raw`(?:(?:echo|printf|cd|pushd|shopt|\w+=)[^\n;]*(?:\s|;|#.*\n)+){0,3}`;
 const PATTERN_LOOP = new RegExp(String.raw`${GAP}${ASIDES}for\s+\w+\s+in\s[^\n;]*[*?]`);

@@ -156,5 +156,7 @@ export function filterOfInterests({ names, rules }: MakeInterests): NameFilter {
   const globs = names.filter((name) => /[*?]/.test(name)).map(matcherOf);
   const wanted = withStems(names);
   return (name) =>
-    [...withStems([name])].some((stem) => wanted.has(stem) || globs.some((glob) => glob.test(stem)));
+    [...withStems([name])].some(
+      (stem) => wanted.has(stem) || globs.some((glob) => glob.test(stem)),
+    );
 }

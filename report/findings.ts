@@ -4,19 +4,24 @@ import { groups, sum } from 'd3-array';
 import type { Reason } from '../common/events';
 import { describe } from '../common/reasons';
 import { SLOW_MS } from '../common/thresholds';
+import { ownCostOf, sequentialMs } from './estimate';
 import {
   type Bar,
-  isInShell,
+  innermost,
   isLost,
-  isWork,
   lengthOf,
   type Row,
   type RunModel,
   usefulBar,
+  visitsByNode,
 } from './run-model';
 
 const MOST_OBSTACLES = 4;
 const LEAST_SHARE = 0.02;
+/** hs's own cost is spread over the cores, so it takes more of it to matter. */
+const LEAST_OWN_SHARE = 0.1;
+/** Ratios this near to 1 are within the estimate's noise. */
+const EVEN_MARGIN = 0.05;
 /** These say that a command ran in the real shell, not that anything stood in its way. */
 const UNREMARKABLE = new Set<Reason['kind'] | undefined>([
   undefined,
@@ -42,26 +47,8 @@ export function formatMs(ms: number): string {
   return `${(ms / 1000).toFixed(ms < 10_000 ? 2 : 1)} s`;
 }
 
-const visitsByNode = (rows: readonly Row[]): Row[][] =>
-  groups(rows, (row) => row.node).map(([, visits]) => visits);
-
 const lostMs = (rows: readonly Row[]): number =>
   sum(rows, (row) => sum(row.bars.filter(isLost), lengthOf));
-
-/** When the real shell came to the row's node. */
-function arrivalAt(row: Row | undefined): number {
-  const inShell = row?.bars.filter(isInShell) ?? [];
-  return Math.min(...inShell.map((bar) => bar.start));
-}
-
-/** A node that holds others, such as a pipeline with a loop in it, would count their time twice. */
-function innermost(rows: readonly Row[]): Row[] {
-  const reached = rows.filter((row) => row.status !== undefined);
-  return reached.filter((row, index) => {
-    const bar = usefulBar(row);
-    return bar?.kind !== 'native' || arrivalAt(reached[index + 1]) >= bar.end - 1;
-  });
-}
 
 /** How many commands were running, as steps over time. */
 export function usageOf({ rows, wallMs }: RunModel): [time: number, count: number][] {
@@ -85,16 +72,7 @@ export function usageOf({ rows, wallMs }: RunModel): [time: number, count: numbe
   return usage;
 }
 
-/**
- * The wall time, with each committed command's own time in place of the time that the shell spent
- * on it.
- */
-function sequentialMs({ rows, wallMs }: RunModel): number {
-  const committed = rows.flatMap((row) => row.bars.filter(({ kind }) => kind === 'committed'));
-  const idleBars = (row: Row): Bar[] => row.bars.filter((bar) => !isWork(bar));
-  const idleMs = sum(rows, (row) => sum(idleBars(row), lengthOf));
-  return Math.max(wallMs + sum(committed, lengthOf) - idleMs, 0);
-}
+const speedUpOf = (model: RunModel): number => sequentialMs(model) / model.wallMs;
 
 export function headlineOf(model: RunModel): [label: string, value: string][] {
   const reached = model.rows.filter((row) => row.status !== undefined);
@@ -102,9 +80,10 @@ export function headlineOf(model: RunModel): [label: string, value: string][] {
   return [
     ['wall time', formatMs(model.wallMs)],
     ['in sequence (estimate)', formatMs(sequentialMs(model))],
-    ['speed-up (estimate)', `${(sequentialMs(model) / model.wallMs).toFixed(1)}×`],
+    ['speed-up (estimate)', `${speedUpOf(model).toFixed(1)}×`],
     ['ran ahead', `${ahead.length.toLocaleString('en')} of ${reached.length.toLocaleString('en')}`],
     ['lost to discarded attempts', formatMs(lostMs(model.rows))],
+    ["hs's own cost", formatMs(ownCostOf(model).totalMs)],
   ];
 }
 
@@ -185,6 +164,18 @@ function lostObstacle(visits: readonly Row[]): Obstacle {
   return { ms, text: `${what}: ${worst.reason ?? 'no reason was recorded'}.` };
 }
 
+function ownObstacles(model: RunModel): Obstacle[] {
+  const { preparingMs, daemonMs, sandboxesMs, commitsMs, totalMs } = ownCostOf(model);
+  if (totalMs < LEAST_OWN_SHARE * model.wallMs) return [];
+  const parts = [
+    `${formatMs(preparingMs)} to start and read the script`,
+    `${formatMs(daemonMs)} of CPU time to schedule`,
+    `${formatMs(sandboxesMs)} in sandboxes and tracers`,
+    `${formatMs(commitsMs)} to commit`,
+  ];
+  return [{ ms: totalMs, text: `hs itself took ${parts.join(', ')}.` }];
+}
+
 function wasAwaited(row: Row): boolean {
   const bar = usefulBar(row);
   return bar?.kind === 'committed' && bar.isCritical === true;
@@ -201,10 +192,23 @@ export function obstaclesOf(model: RunModel): string[] {
     ...inOrder.map((visits) => inOrderObstacle(visits, spareDuring)),
     ...awaited.map((visits) => awaitedObstacle(visits, spareDuring, model)),
     ...lost.map(lostObstacle),
+    ...ownObstacles(model),
   ];
   return obstacles
     .filter(({ ms }) => ms >= LEAST_SHARE * model.wallMs)
     .sort((a, b) => b.ms - a.ms)
     .slice(0, MOST_OBSTACLES)
     .map(({ text }) => text);
+}
+
+/** What stands above the obstacles, if anything does. */
+export function verdictOf(model: RunModel, hasObstacles: boolean): string | undefined {
+  const speedUp = speedUpOf(model);
+  if (speedUp < 1 - EVEN_MARGIN) {
+    const lost = formatMs(model.wallMs - sequentialMs(model));
+    return `This run took about ${lost} longer than it would have under bash.`;
+  }
+  if (model.rows.length === 0) return 'No command took long enough for hs to follow it.';
+  if (speedUp < 1 + EVEN_MARGIN) return 'This run took about as long as it would have under bash.';
+  return hasObstacles ? undefined : 'No single line stands out.';
 }

@@ -9,19 +9,20 @@ import { printable } from '../common/reasons';
 import type { Run } from '../history/history';
 import { installed } from '../system/installation';
 import { csvOf } from './csv';
+import { ownCostOf, sequentialMs } from './estimate';
 import { headlineOf, usageOf } from './findings';
 import {
   body,
   definitions,
-  head,
-  HEAD_HEIGHT,
   LABEL_WIDTH,
   legend,
   LEGEND_HEIGHT,
   RIGHT_MARGIN,
   ROW_HEIGHT,
 } from './gantt';
+import { head, HEAD_HEIGHT } from './gantt-head';
 import { htmlReport } from './html-report';
+import { lanesByNode } from './lanes';
 import { element, svgDocument } from './markup';
 import {
   type Bar,
@@ -39,9 +40,10 @@ const TALLEST_SVG_BODY = 2200;
 
 function svgReport(model: RunModel): string {
   const { rows, wallMs, run } = model;
-  const rowHeight = Math.min(ROW_HEIGHT, TALLEST_SVG_BODY / Math.max(rows.length, 1));
+  const lanes = lanesByNode(rows);
+  const rowHeight = Math.min(ROW_HEIGHT, TALLEST_SVG_BODY / Math.max(lanes.length, 1));
   const top = TITLE_HEIGHT + HEAD_HEIGHT;
-  const height = rows.length * rowHeight;
+  const height = lanes.length * rowHeight;
   const x = scaleLinear([0, wallMs], [LABEL_WIDTH, SVG_WIDTH - RIGHT_MARGIN]);
   const title = printable(run.script).replace(/.*\//, '');
   const figures = headlineOf(model).map(([label, value]) => `${label}: ${value}`);
@@ -49,11 +51,11 @@ function svgReport(model: RunModel): string {
     definitions(),
     element('text', { x: 12, y: 24, 'font-size': 16, 'font-weight': 600 }, title),
     element('text', { x: 12, y: 42, fill: '#5b6470' }, figures.join('  ·  ')),
-    element('g', { transform: `translate(0,${TITLE_HEIGHT})` }, head(usageOf(model), run.slots, x)),
+    element('g', { transform: `translate(0,${TITLE_HEIGHT})` }, head(model, usageOf(model), x)),
     element(
       'g',
       { transform: `translate(0,${top})` },
-      body(rows, { x, rowHeight, scrolled: 0, height }),
+      body(rows, lanes, { x, rowHeight, scrolled: 0, height }),
     ),
     legend(top + height + 8),
   ]);
@@ -146,7 +148,12 @@ function traceReport(model: RunModel): string {
     args: { count },
   }));
   const traceEvents = [...names, ...traceSlices(model), ...counts];
-  return `${JSON.stringify({ displayTimeUnit: 'ms', traceEvents })}\n`;
+  const otherData = {
+    wallMs: model.wallMs,
+    sequentialMs: sequentialMs(model),
+    ownCostMs: ownCostOf(model).totalMs,
+  };
+  return `${JSON.stringify({ displayTimeUnit: 'ms', traceEvents, otherData })}\n`;
 }
 
 const WRITERS: Record<string, ((model: RunModel) => string) | undefined> = {

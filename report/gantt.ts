@@ -2,21 +2,21 @@
  * Draws a window of a run's rows and time as SVG. The page redraws it as the reader zooms and
  * scrolls.
  */
-import { max } from 'd3-array';
-import { scaleLinear, type ScaleLinear } from 'd3-scale';
-import { area, curveStepAfter } from 'd3-shape';
+import type { ScaleLinear } from 'd3-scale';
 
+import type { Lane, PlacedBar } from './lanes';
 import { type Content, element, type Markup } from './markup';
 import { type Bar, BAR_NAMES, type BarKind, isWork, type Row, usefulBar } from './run-model';
 
 export const ROW_HEIGHT = 22;
-export const HEAD_HEIGHT = 78;
 export const LABEL_WIDTH = 340;
 export const RIGHT_MARGIN = 20;
 const LABEL_CHARACTERS = 46;
 const LEAST_LABELLED_HEIGHT = 13;
+const MOST_ARROWS = 30;
 const INK = '#1c2128';
-const MUTED = '#5b6470';
+export const MUTED = '#5b6470';
+export const CRITICAL = '#d6177c';
 const GRID = '#e3e6ea';
 const STRIPE = '#f6f7f9';
 
@@ -84,8 +84,8 @@ function barShape(
 ): Markup {
   const share = HEIGHT_SHARES[kind] ?? USUAL_HEIGHT_SHARE;
   const height = Math.max(rowHeight * share, 1);
-  const outline =
-    isCritical && rowHeight >= LEAST_LABELLED_HEIGHT ? { stroke: '#000', 'stroke-width': 2.2 } : {};
+  const strokeWidth = Math.min(2, height / 4, Math.max((right - left) / 4, 0.75));
+  const outline = isCritical ? { stroke: CRITICAL, 'stroke-width': strokeWidth } : {};
   const y =
     kind === 'waiting' ? top + rowHeight * 0.86 - height / 2 : top + (rowHeight - height) / 2;
   return element('rect', {
@@ -126,8 +126,8 @@ export function legend(top: number): Content {
         height: 13,
         rx: 2,
         fill: 'none',
-        stroke: '#000',
-        'stroke-width': 2.2,
+        stroke: CRITICAL,
+        'stroke-width': 2,
       }),
     ),
     entry('needs', (x) =>
@@ -136,70 +136,9 @@ export function legend(top: number): Content {
   ];
 }
 
-/**
- * The highest count within each pixel, so that a long run takes no more points than the chart is
- * wide.
- */
-function usageInView(usage: readonly [number, number][], x: TimeScale): [number, number][] {
-  const [left = 0, right = 0] = x.range();
-  const points: [number, number][] = [[left, 0]];
-  let count = 0;
-  for (const [time, next] of usage) {
-    const pixel = Math.min(Math.max(Math.round(x(time)), left), right);
-    const last = points.at(-1) as [number, number];
-    if (pixel > last[0] + 1 && count !== last[1]) points.push([last[0] + 1, count]);
-    if (pixel > last[0]) points.push([pixel, next]);
-    else last[1] = pixel === left ? next : Math.max(last[1], next);
-    count = next;
-    if (pixel === right) break;
-  }
-  return points;
-}
-
-function timeAxis(x: TimeScale): Content {
-  const seconds = x.copy().domain(x.domain().map((ms) => ms / 1000));
-  const style = { y: HEAD_HEIGHT - 6, 'text-anchor': 'middle', fill: MUTED, class: 'tick' };
-  const format = seconds.tickFormat(8);
-  return seconds
-    .ticks(8)
-    .map((tick) => element('text', { x: seconds(tick), ...style }, `${format(tick)} s`));
-}
-
-/** The commands running over time, and the time axis. */
-export function head(usage: readonly [number, number][], slots: number, x: TimeScale): Content {
-  const most = Math.max(max(usage, ([, count]) => count) ?? 0, slots);
-  const y = scaleLinear([0, most], [HEAD_HEIGHT - 24, 8]);
-  const shape = area()
-    .curve(curveStepAfter)
-    .y0(y(0))
-    .y1(([, count]) => y(count));
-  const [left = 0, right = 0] = x.range();
-  return [
-    element('text', { x: 12, y: 26, 'font-weight': 600 }, 'Cores in use'),
-    element('text', { x: 12, y: 42, fill: MUTED }, `commands running; the dashes mark ${slots}`),
-    [0, most].map((count) =>
-      element('text', { x: left - 8, y: y(count) + 4, 'text-anchor': 'end', fill: MUTED }, count),
-    ),
-    element('path', {
-      d: shape(usageInView(usage, x)) ?? '',
-      fill: '#c5d3e6',
-      stroke: '#34527a',
-      'stroke-width': 0.75,
-    }),
-    element('line', {
-      x1: left,
-      x2: right,
-      y1: y(slots),
-      y2: y(slots),
-      stroke: MUTED,
-      'stroke-dasharray': '4 3',
-    }),
-    timeAxis(x),
-  ];
-}
-
-function label({ place, text, width }: Row, middle: number): Content {
-  const whole = width === undefined ? text : `(split ${width} ways) ${text}`;
+function label({ place, text, width }: Row, count: number, middle: number): Content {
+  const times = count > 1 ? `${count.toLocaleString('en')}× ` : '';
+  const whole = `${times}${width === undefined ? '' : `(split ${width} ways) `}${text}`;
   const room = LABEL_CHARACTERS - Math.max(place.length, 3);
   const characters = [...whole];
   const shown = characters.length > room ? `${characters.slice(0, room - 1).join('')}…` : whole;
@@ -239,11 +178,11 @@ function indexesInView(rowCount: number, window: Window): number[] {
   return indexes;
 }
 
-function stripes(indexes: readonly number[], window: Window): Content {
+function stripes(lanes: readonly Lane[], indexes: readonly number[], window: Window): Content {
   const [, right = 0] = window.x.range();
   const shape = { width: right + RIGHT_MARGIN, height: window.rowHeight, fill: STRIPE };
   return indexes
-    .filter((index) => index % 2 === 1)
+    .filter((index) => (lanes[index] as Lane).group % 2 === 1)
     .map((index) => element('rect', { y: topOf(index, window), ...shape }));
 }
 
@@ -253,7 +192,7 @@ function grid({ x, height }: Window): Content {
   return x.ticks(8).map((tick) => line(x(tick)));
 }
 
-function bars(rows: readonly Row[], indexes: readonly number[], window: Window): Content {
+function bars(lanes: readonly Lane[], indexes: readonly number[], window: Window): Content {
   const { x, rowHeight } = window;
   const [left = 0, right = 0] = x.range();
   const clamped = x.copy().clamp(true);
@@ -261,7 +200,7 @@ function bars(rows: readonly Row[], indexes: readonly number[], window: Window):
   const bySpot = new Map<string, Markup>();
   for (const index of indexes) {
     const top = topOf(index, window);
-    for (const [number, bar] of (rows[index] as Row).bars.entries()) {
+    for (const { bar, id } of (lanes[index] as Lane).bars) {
       const isOutside = x(bar.end) < left || x(bar.start) > right;
       const isTooFine = !isRoomy(window) && !isWork(bar);
       if (isOutside || isTooFine) continue;
@@ -269,24 +208,30 @@ function bars(rows: readonly Row[], indexes: readonly number[], window: Window):
       const to = clamped(bar.end);
       const spot = `${bar.kind} ${Math.round(top)} ${Math.round(from / 2)} ${Math.round(to / 2)}`;
       if (bySpot.has(spot)) continue;
-      bySpot.set(spot, barShape(bar, from, to, top, rowHeight, `${index}.${number}`));
+      bySpot.set(spot, barShape(bar, from, to, top, rowHeight, id));
     }
   }
   return [...bySpot.values()];
 }
 
-/** From the rows whose results this one needed. */
-function arrowsTo(rows: readonly Row[], index: number, window: Window): Content {
+/** From the rows whose results a bar needed. `laneOf` has the lane of each bar. */
+function arrowsTo(
+  { bar, row }: PlacedBar,
+  rows: readonly Row[],
+  laneOf: ReadonlyMap<Bar, number>,
+  window: Window,
+): Content {
   const { x, rowHeight } = window;
   const [left = 0, right = 0] = x.range();
   const isInView = (at: number): boolean => at >= left && at <= right;
-  const row = rows[index] as Row;
-  const to = x(usefulBar(row)?.start ?? NaN);
-  const middle = topOf(index, window) + rowHeight / 2;
+  const to = x(bar.start);
+  const middle = topOf(laneOf.get(bar) ?? 0, window) + rowHeight / 2;
   return row.after.map((other) => {
-    const from = x(usefulBar(rows[other])?.end ?? NaN);
-    if (!isInView(from) || !isInView(to)) return undefined;
-    const start = `${from - 3},${topOf(other, window) + rowHeight * 0.8}`;
+    const needed = usefulBar(rows[other]);
+    const from = x(needed?.end ?? NaN);
+    if (!needed || !isInView(from) || !isInView(to)) return undefined;
+    const top = topOf(laneOf.get(needed) ?? 0, window);
+    const start = `${from - 3},${top + rowHeight * (top < middle ? 0.8 : 0.2)}`;
     return element('path', {
       d: `M${start}V${middle}H${Math.max(to, from + 3)}`,
       fill: 'none',
@@ -297,22 +242,47 @@ function arrowsTo(rows: readonly Row[], index: number, window: Window): Content 
   });
 }
 
-function labels(rows: readonly Row[], indexes: readonly number[], window: Window): Content {
-  const rowsPerLabel = isRoomy(window) ? 1 : Math.ceil(ROW_HEIGHT / window.rowHeight);
-  const middle = Math.max(window.rowHeight, LEAST_LABELLED_HEIGHT) / 2;
-  return indexes
-    .filter((index) => index % rowsPerLabel === 0)
-    .map((index) => label(rows[index] as Row, topOf(index, window) + middle));
+/** Too many arrows would hide the bars, so then only the critical path has them, or nothing. */
+function arrows(
+  rows: readonly Row[],
+  lanes: readonly Lane[],
+  indexes: readonly number[],
+  window: Window,
+): Content {
+  const [from = 0, to = 0] = window.x.domain();
+  const isTarget = ({ bar, row }: PlacedBar): boolean =>
+    row.after.length > 0 && bar === usefulBar(row) && bar.start >= from && bar.start <= to;
+  const all = indexes.flatMap((index) => (lanes[index] as Lane).bars.filter(isTarget));
+  const critical = all.filter(({ bar }) => bar.isCritical);
+  const targets = [all, critical].find(({ length }) => length <= MOST_ARROWS) ?? [];
+  if (targets.length === 0) return undefined;
+  const laneOf = new Map(
+    lanes.flatMap((lane, index) => lane.bars.map(({ bar }) => [bar, index] as const)),
+  );
+  return targets.map((target) => arrowsTo(target, rows, laneOf, window));
 }
 
-export function body(rows: readonly Row[], window: Window): Content {
-  const indexes = indexesInView(rows.length, window);
+function labels(lanes: readonly Lane[], indexes: readonly number[], window: Window): Content {
+  const height = Math.max(window.rowHeight, LEAST_LABELLED_HEIGHT);
+  const spacing = isRoomy(window) ? 0 : ROW_HEIGHT;
+  let freeFrom = -Infinity;
+  return indexes.map((index) => {
+    const { heading } = lanes[index] as Lane;
+    const top = topOf(index, window);
+    if (!heading || top < freeFrom) return undefined;
+    freeFrom = top + spacing;
+    return label(heading.row, heading.count, top + height / 2);
+  });
+}
+
+export function body(rows: readonly Row[], lanes: readonly Lane[], window: Window): Content {
+  const indexes = indexesInView(lanes.length, window);
   const detailed = isRoomy(window) ? indexes : [];
   return [
-    stripes(detailed, window),
+    stripes(lanes, detailed, window),
     grid(window),
-    bars(rows, indexes, window),
-    detailed.map((index) => arrowsTo(rows, index, window)),
-    labels(rows, indexes, window),
+    bars(lanes, indexes, window),
+    arrows(rows, lanes, detailed, window),
+    labels(lanes, indexes, window),
   ];
 }

@@ -2,8 +2,16 @@
 import { createHash } from 'node:crypto';
 
 import { printable } from '../common/reasons';
-import { type CommandTotals, formatMs, headlineOf, obstaclesOf, totalsOf } from './findings';
-import { definitions, HEAD_HEIGHT, legend, LEGEND_HEIGHT } from './gantt';
+import {
+  type CommandTotals,
+  formatMs,
+  headlineOf,
+  obstaclesOf,
+  totalsOf,
+  verdictOf,
+} from './findings';
+import { definitions, legend, LEGEND_HEIGHT } from './gantt';
+import { HEAD_HEIGHT } from './gantt-head';
 import { type Content, element, render, trusted } from './markup';
 import type { RunModel } from './run-model';
 import { STYLE } from './style';
@@ -22,13 +30,12 @@ function subtitle({ run }: RunModel): string {
 
 function obstacles(model: RunModel): Content {
   const found = obstaclesOf(model);
-  const nothing =
-    model.rows.length === 0
-      ? 'No command took long enough for hs to follow it.'
-      : 'Nothing stands out: the cores were busy, and little work was thrown away.';
-  if (found.length === 0) return element('p', {}, nothing);
+  const verdict = verdictOf(model, found.length > 0);
   const items = found.map((text) => element('li', {}, text));
-  return element('ol', { id: 'obstacles' }, items);
+  return [
+    verdict && element('p', { id: 'verdict' }, verdict),
+    items.length > 0 ? element('ol', { id: 'obstacles' }, items) : undefined,
+  ];
 }
 
 function chart(): Content {
@@ -40,6 +47,7 @@ function chart(): Content {
       button('zoom-rows', 'Zoom to these rows'),
       button('zoom-reset', 'Whole run'),
     ],
+    element('label', {}, trusted('<input type="checkbox" id="group" checked>'), ' Group by line'),
     element('label', {}, trusted('<input type="checkbox" id="fit">'), ' Show all rows'),
     element('span', { class: 'note' }, 'Ctrl + wheel zooms, dragging pans, hovering explains.'),
   ];
@@ -96,7 +104,7 @@ function headline(model: RunModel): Content {
 /** The model, for the page's script. */
 function embeddedModel(model: RunModel): Content {
   const json = JSON.stringify(model, (key, value: unknown) => {
-    if (key === 'cause') return undefined;
+    if (key === 'cause' || key === 'activity') return undefined;
     return typeof value === 'number' ? Math.round(value * 100) / 100 : value;
   });
   const data = trusted(json.replaceAll('<', '\\u003c'));

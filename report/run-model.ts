@@ -2,8 +2,17 @@
  * A run as rows and bars, which every form of report draws from. Times are in ms from the start of
  * the run.
  */
+import { groups } from 'd3-array';
+
 import { toText } from '../common/bytes';
-import type { AttemptEvent, CommandEvent, Reason, RunEvent, Source } from '../common/events';
+import type {
+  Activity,
+  AttemptEvent,
+  CommandEvent,
+  Reason,
+  RunEvent,
+  Source,
+} from '../common/events';
 import { describe, printable } from '../common/reasons';
 import type { Run } from '../history/history';
 
@@ -24,7 +33,9 @@ export interface Bar {
   end: number;
   reason?: string;
   cpuMs?: number;
+  ownCpuMs?: number;
   peakBytes?: number;
+  activity?: Activity;
   isCritical?: boolean;
 }
 
@@ -38,6 +49,8 @@ export interface Row {
   /** The rows whose results it needed. */
   after: number[];
   status?: number;
+  /** How long the real shell stood still here, to ask the daemon, to wait and to commit. */
+  heldMs?: number;
   /** Why the real shell ran it. */
   cause?: Reason;
   /** Into how many parts it was split. */
@@ -60,6 +73,24 @@ export const usefulBar = (row: Row | undefined): Bar | undefined =>
   row?.bars.find((bar) => isWork(bar) && !isLost(bar));
 export const lengthOf = (bar: Bar | undefined): number => (bar ? bar.end - bar.start : 0);
 
+export const visitsByNode = (rows: readonly Row[]): Row[][] =>
+  groups(rows, (row) => row.node).map(([, visits]) => visits);
+
+/** When the real shell came to the row's node. */
+function arrivalAt(row: Row | undefined): number {
+  const inShell = row?.bars.filter(isInShell) ?? [];
+  return Math.min(...inShell.map((bar) => bar.start));
+}
+
+/** A node that holds others, such as a pipeline with a loop in it, would count their time twice. */
+export function innermost(rows: readonly Row[]): Row[] {
+  const reached = rows.filter((row) => row.status !== undefined);
+  return reached.filter((row, index) => {
+    const bar = usefulBar(row);
+    return bar?.kind !== 'native' || arrivalAt(reached[index + 1]) >= bar.end - 1;
+  });
+}
+
 function rowFor({ node, file, line, text }: Source): Row {
   const place =
     file === undefined ? String(line) : `${printable(toText(file)).replace(/.*\//, '')}:${line}`;
@@ -67,7 +98,7 @@ function rowFor({ node, file, line, text }: Source): Row {
 }
 
 function attemptBar(
-  { fate, startedAt, endedAt, reason, cpuMs, peakBytes }: AttemptEvent,
+  { fate, startedAt, endedAt, reason, cpuMs, ownCpuMs, peakBytes, activity }: AttemptEvent,
   origin: number,
 ): Bar {
   return {
@@ -76,12 +107,14 @@ function attemptBar(
     end: endedAt - origin,
     reason: reason && describe(reason),
     cpuMs,
+    ownCpuMs,
     peakBytes,
+    activity,
   };
 }
 
 function shellBars(
-  { how, arrivedAt, decidedAt, leftAt, reason, cpuMs, peakBytes }: CommandEvent,
+  { how, arrivedAt, decidedAt, leftAt, reason, cpuMs, peakBytes, activity }: CommandEvent,
   origin: number,
 ): Bar[] {
   const arrived = arrivedAt - origin;
@@ -97,6 +130,7 @@ function shellBars(
       reason: reason && describe(reason),
       cpuMs,
       peakBytes,
+      activity,
     },
   ];
 }
@@ -157,7 +191,9 @@ export function modelOf(run: Run, events: readonly RunEvent[]): RunModel {
       if (step.row.status === undefined) step.order = event.endedAt;
     } else {
       step.row.bars.push(...shellBars(event, run.startedAt));
-      Object.assign(step.row, { status: event.status, cause: event.reason, width: event.width });
+      const { status, reason: cause, width } = event;
+      const heldMs = (event.how === 'native' ? event.decidedAt : event.leftAt) - event.arrivedAt;
+      Object.assign(step.row, { status, cause, width, heldMs });
       Object.assign(step, { order: event.arrivedAt, after: event.after });
     }
   }

@@ -30,7 +30,11 @@ export class BlindSpot {
   }
 
   /** Call this before a scout that is behind is stopped. `wasWatched`: it might have been slow. */
-  notePassed({ source, isFence, startsStopwatch }: NodeInfo, workMs: number, wasWatched: boolean): void {
+  notePassed(
+    { source, isFence, startsStopwatch }: NodeInfo,
+    workMs: number,
+    wasWatched: boolean,
+  ): void {
     const isSlow = workMs >= SLOW_MS;
     const place = placeOf(source);
     if (isFence) {

@@ -302,7 +302,9 @@ export class Forecast {
       startedAt: attempt.startedAt,
       endedAt: phase.tag === 'finished' ? phase.endedAt : this.context.now,
       cpuMs: result?.cpuMs,
+      ownCpuMs: result?.ownCpuMs,
       peakBytes: result?.peakBytes,
+      activity: result?.activity,
     };
     this.context.emit({ type: 'record', event });
     this.context.emit({ type: 'release', attempt: attempt.id });

@@ -1,6 +1,6 @@
 /** The scheduler's whole interface: events in, actions out. Times are in ms. */
 import type { DiscardCause } from '../common/discard';
-import type { CommandEvent, Reason, RunEvent } from '../common/events';
+import type { Activity, CommandEvent, Reason, RunEvent } from '../common/events';
 import type { Assert, IsPlainData } from '../common/plain-data';
 import type { ShellState } from '../common/shell-state';
 import type { AttemptId } from '../executor/attempt/request';
@@ -32,7 +32,9 @@ export interface AttemptResult {
   /** Absent files that may explain a failure. */
   missed: readonly string[];
   cpuMs: number;
+  ownCpuMs: number;
   peakBytes: number;
+  activity?: Activity;
 }
 
 export type LeaderEvent =
@@ -51,7 +53,7 @@ export type LeaderEvent =
       status: number;
       startedAt: number;
       tookMs: number;
-      usage?: Pick<CommandEvent, 'cpuMs' | 'peakBytes' | 'width'>;
+      usage?: Pick<CommandEvent, 'cpuMs' | 'peakBytes' | 'activity' | 'width'>;
     }
   | { type: 'committed' | 'abandon' | 'leader-gone' }
   | { type: 'refused'; detail: string }

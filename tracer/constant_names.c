@@ -18,10 +18,13 @@ typedef struct {
 #define NAME(constant) {constant, #constant}
 
 static const Name ACCESS_MODES[] = {NAME(O_RDONLY), NAME(O_WRONLY), NAME(O_RDWR), NAME(O_ACCMODE)};
-static const Name OPEN_FLAGS[] = {NAME(O_CREAT),   NAME(O_EXCL),     NAME(O_NOCTTY),  NAME(O_TRUNC),
-                                  NAME(O_APPEND),  NAME(O_NOFOLLOW), NAME(O_CLOEXEC), NAME(O_PATH),
-                                  NAME(O_TMPFILE), NAME(O_DSYNC), NAME(O_DIRECTORY)};
-static const Name RESOLVE_FLAGS[] = {NAME(RESOLVE_NO_XDEV), NAME(RESOLVE_NO_MAGICLINKS), NAME(RESOLVE_NO_SYMLINKS), NAME(RESOLVE_BENEATH), NAME(RESOLVE_IN_ROOT)};
+static const Name OPEN_FLAGS[] = {NAME(O_CREAT),   NAME(O_EXCL),     NAME(O_NOCTTY),
+                                  NAME(O_TRUNC),   NAME(O_APPEND),   NAME(O_NOFOLLOW),
+                                  NAME(O_CLOEXEC), NAME(O_PATH),     NAME(O_TMPFILE),
+                                  NAME(O_DSYNC),   NAME(O_DIRECTORY)};
+static const Name RESOLVE_FLAGS[] = {NAME(RESOLVE_NO_XDEV), NAME(RESOLVE_NO_MAGICLINKS),
+                                     NAME(RESOLVE_NO_SYMLINKS), NAME(RESOLVE_BENEATH),
+                                     NAME(RESOLVE_IN_ROOT)};
 static const Name AT_FLAGS[] = {NAME(AT_SYMLINK_NOFOLLOW), NAME(AT_REMOVEDIR),
                                 NAME(AT_SYMLINK_FOLLOW)};
 static const Name RENAME_FLAGS[] = {NAME(RENAME_NOREPLACE), NAME(RENAME_EXCHANGE),

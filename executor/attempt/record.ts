@@ -1,4 +1,5 @@
 /** What a runner returns. It is plain data, and all that validation and the commit need to know. */
+import type { Activity } from '../../common/events';
 import type { FileInfo } from '../../common/file-info';
 import type { Assert, IsPlainData } from '../../common/plain-data';
 import type { Condition } from '../../programs/family';
@@ -64,8 +65,14 @@ export interface AttemptRecord {
     effects: string;
   };
 
-  /** `ownCpuMs` is what the runner has spent on it besides. */
-  usage: { cpuMs: number; ownCpuMs: number; peakBytes: number; bytesWritten: number };
+  usage: {
+    cpuMs: number;
+    /** What the runner has spent on it besides. */
+    ownCpuMs: number;
+    peakBytes: number;
+    bytesWritten: number;
+    activity?: Activity;
+  };
   /** If it failed: absent files that may be the cause. */
   missedFiles: readonly string[];
   /** A program in it takes a file for unchanged if the second of its time is. */

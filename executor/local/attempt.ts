@@ -2,6 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 
 import { barrier, causeOf, Discard, fault } from '../../common/discard';
+import type { Activity } from '../../common/events';
 import type { Layout } from '../../overlay-sandbox/layout';
 import type { GreetingOf } from '../../protocol/schema/greeting';
 import {
@@ -33,6 +34,7 @@ export interface LocalSetting {
   /** Only the built-in tracer can make a program show that it reads the clock. */
   canWatchClock: boolean;
   isIdle: (keeperPid: number) => boolean;
+  activityOf: (keeperPid: number) => Activity | undefined;
   tell: RunnerListener;
 }
 
@@ -157,6 +159,7 @@ export class LocalAttempt {
   private finish(ending: KeeperEnding): void {
     const recorder = this.startedRecorder();
     const record = recorder.finish(ending);
+    record.usage.activity = this.setting.activityOf(recorder.keeper.pid);
     this.hasEnded = true;
     this.order('end');
     const deliver = (): void => {

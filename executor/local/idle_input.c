@@ -137,11 +137,13 @@ const char *idle_input_finish(const StandIns *stand_ins, Bytes *premises) {
   for (size_t i = 0; i < table->count; i++) {
     const StandIn *stand_in = &stand_ins->items[i];
     KernelModes last;
-    if (stand_in->had_modes_set && !(get_modes(stand_in, &last) && is_same(&last, &first_modes[i]))) {
+    if (stand_in->had_modes_set &&
+        !(get_modes(stand_in, &last) && is_same(&last, &first_modes[i]))) {
       return "leaves the terminal in another mode";
     }
     const char *state = premise_of(stand_in, &table->items[i]);
-    if (state) put_input_premise(premises, &(InputPremise){.fd = table->items[i].fd, .state = state});
+    if (state)
+      put_input_premise(premises, &(InputPremise){.fd = table->items[i].fd, .state = state});
   }
   return NULL;
 }

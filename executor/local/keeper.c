@@ -82,8 +82,8 @@ void keeper_await_tracer(Report *report, const Descriptors *descriptors) {
       files[file_count++] = descriptors->items[i].fd;
     }
   }
-  int listener =
-      filter_for_attempt(&(Watched){files, file_count, has_append_targets, watches_clock, has_idle_input});
+  int listener = filter_for_attempt(
+      &(Watched){files, file_count, has_append_targets, watches_clock, has_idle_input});
   if (listener < 0 || !open_file_send(LISTENER_CHANNEL, listener)) _exit(1);
   close(listener);
   close(LISTENER_CHANNEL);

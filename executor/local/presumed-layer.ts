@@ -60,7 +60,8 @@ class PresumedLayer {
     if (this.changes.has(path)) return this.changes.get(path)?.info !== undefined;
     const { info, change } = this.find(path);
     const { uid, gid } = this.layout;
-    const canCopy = info?.kind === 'folder' && (uid === 0 || (info.uid === uid && info.gid === gid));
+    const canCopy =
+      info?.kind === 'folder' && (uid === 0 || (info.uid === uid && info.gid === gid));
     if (!canCopy || !this.addFolder(parentOf(path), root)) return false;
     const real = whereIs(path, { change });
     this.making.push({ kind: 'layer-folder', path: this.placeOf(path, root), real });

@@ -163,7 +163,12 @@ export class Recorder {
       layer,
       output: { folder: sandbox.path, chunks },
       shell: result,
-      usage: { cpuMs: cpuUs / 1000, ownCpuMs: ownCpuUs / 1000, peakBytes: peakKb * 1024, bytesWritten },
+      usage: {
+        cpuMs: cpuUs / 1000,
+        ownCpuMs: ownCpuUs / 1000,
+        peakBytes: peakKb * 1024,
+        bytesWritten,
+      },
       missedFiles: result.status === 0 ? [] : this.missedFiles(),
       updatesCopy: reader.updatesCopy,
     };

@@ -34,7 +34,10 @@ const LOOKS = new Set(['look', 'stat', 'read-attributes']);
 const USES_OF_DEVICES = new Set(['open', 'seek', 'sync', 'clone']);
 
 /** Programs open up a shared folder in every run, which after the first changes nothing. */
-function keepsModeOfFolder(change: MetadataChange, { kind, observation, changed }: TreeInode): boolean {
+function keepsModeOfFolder(
+  change: MetadataChange,
+  { kind, observation, changed }: TreeInode,
+): boolean {
   const isLocalFolder = kind === 'folder' && !observation?.network && !changed;
   const mode = isLocalFolder ? observation?.info?.mode : undefined;
   return change.what === 'mode' && change.mode === mode && !(mode & SET_ID_BITS);

@@ -233,7 +233,8 @@ export class TraceReader {
   }
 
   private followAccess(call: Syscall, process: TracedProcess): void {
-    const describesDisk = call.name === 'statfs' && !call.error && !process.program?.asksOnlyIfRemote;
+    const describesDisk =
+      call.name === 'statfs' && !call.error && !process.program?.asksOnlyIfRemote;
     if (describesDisk && !isOnKernelFileSystem(stringOf(call.args[0]) ?? '')) {
       throw barrier('describes a file system');
     }

@@ -64,6 +64,7 @@ typedef struct {
   const char *detail;
   int64_t native_count;
   int64_t ended_us;
+  int64_t preparing_us;
 } LeaderMessage;
 static inline Bytes encode_leader_message(const LeaderMessage *value) {
   Bytes fields = {0};
@@ -98,6 +99,7 @@ static inline Bytes encode_leader_message(const LeaderMessage *value) {
   case LEADER_FINISH:
     put_number(&fields, value->native_count);
     put_number(&fields, value->ended_us);
+    put_number(&fields, value->preparing_us);
     break;
   default: break;
   }
@@ -136,6 +138,7 @@ static inline LeaderMessage decode_leader_message(Span fields) {
   case LEADER_FINISH:
     value.native_count = take_number(&fields);
     value.ended_us = take_number(&fields);
+    value.preparing_us = take_number(&fields);
     break;
   default: break;
   }

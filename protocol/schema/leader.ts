@@ -52,7 +52,8 @@ export const leaderMessage = union('LeaderMessage', 'LEADER', {
   refused: { detail: TEXT },
   /** A signal has ended its wait. */
   abandon: {},
-  finish: { nativeCount: NUMBER, endedUs: NUMBER },
+  /** `preparingUs` went into hs's own start, and into preprocessing other scripts. */
+  finish: { nativeCount: NUMBER, endedUs: NUMBER, preparingUs: NUMBER },
 });
 
 export const leaderOrder = union('LeaderOrder', 'ORDER', {

@@ -5,6 +5,8 @@ import { printable } from '../../common/reasons';
 import { csvOf } from '../csv';
 import type { Measurement } from './measure';
 
+const ESTIMATE_TOLERANCE = 1 / 5;
+
 export interface Figures {
   mode: string;
   median: number;
@@ -41,9 +43,24 @@ function describeFigures(figures: Figures, { seconds }: Measurement): string {
   return `  ${columns.join('  ')}`;
 }
 
+const estimateRatio = ({ estimates, seconds }: Measurement): number =>
+  medianRatio(estimates, seconds.get('bash') ?? []);
+
+export function isEstimateOff(measurement: Measurement): boolean {
+  return Math.abs(estimateRatio(measurement) - 1) > ESTIMATE_TOLERANCE;
+}
+
+function describeEstimate(measurement: Measurement): string {
+  const estimate = (median(measurement.estimates) ?? NaN).toFixed(3).padStart(8);
+  const ratio = `${estimateRatio(measurement).toFixed(2)} times bash's time`;
+  const verdict = isEstimateOff(measurement) ? '  OFF by more than a fifth' : '';
+  return `  ${'estimate of bash'.padEnd(21)}${estimate} s  ${ratio}${verdict}`;
+}
+
 export function describeMeasurement(measurement: Measurement): string {
   const { name, status, differences } = measurement;
   const rows = figuresOf(measurement).map((figures) => describeFigures(figures, measurement));
+  if (measurement.estimates.length > 0) rows.push(describeEstimate(measurement));
   const notes = differences.slice(0, 10).map((difference) => `DIFFERENT: ${difference}`);
   if (status !== '0') notes.push(`note: under bash it ends with ${status}`);
   return [printable(name), ...rows, ...notes.map((note) => `  ${printable(note)}`)].join('\n');

@@ -9,7 +9,7 @@ import { installed } from '../../system/installation';
 import { parseCommandLine, runCommand, UsageError } from '../command-line';
 import { barChart } from './bar-chart';
 import { ConfigError, type Entry, parseConfig } from './config';
-import { csvOfMeasurements, describeMeasurement } from './figures';
+import { csvOfMeasurements, describeMeasurement, isEstimateOff } from './figures';
 import { measure, type Measurement, type Settings } from './measure';
 
 const HELP = `Usage: hs-bench [OPTION]... [CONFIG.json]
@@ -23,7 +23,8 @@ Status 2: bad input.
   --no-plots          write no bar charts or Gantt charts
   --no-logs           write no logs
   --csv-output        also write results.csv
-  --sandbox-killing   also measure hs --sandbox-killing`;
+  --sandbox-killing   also measure hs --sandbox-killing
+  --check-estimate    compare the report's estimate with bash's time; status 1 if a fifth off`;
 
 const SWITCH = { type: 'boolean' } as const;
 const OPTIONS = {
@@ -34,6 +35,7 @@ const OPTIONS = {
   'no-logs': SWITCH,
   'csv-output': SWITCH,
   'sandbox-killing': SWITCH,
+  'check-estimate': SWITCH,
 } as const;
 
 /** Makes the message of a ConfigError say where the fault is. */
@@ -72,6 +74,7 @@ function settingsFor(choices: Choices, config: string, stem: string): Settings {
     configDir: dirname(config),
     runs: Number(choices.runs),
     sandboxKilling: choices['sandbox-killing'] === true,
+    checksEstimate: choices['check-estimate'] === true,
     recordingOptions,
   };
 }
@@ -105,5 +108,6 @@ runCommand('hs-bench', () => {
       writeFileSync(join(output, 'results.csv'), csvOfMeasurements(measurements));
     }
   }
-  return measurements.some(({ differences }) => differences.length > 0) ? 1 : 0;
+  const hasDifference = measurements.some(({ differences }) => differences.length > 0);
+  return hasDifference || measurements.some(isEstimateOff) ? 1 : 0;
 });

@@ -1,6 +1,6 @@
 /** Runs one entry in each mode, in turn, and compares the results. */
 import { spawnSync } from 'node:child_process';
-import { closeSync, openSync, readFileSync } from 'node:fs';
+import { closeSync, existsSync, openSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 
 import { installed } from '../../system/installation';
@@ -13,6 +13,7 @@ export interface Settings {
   configDir: string;
   runs: number;
   sandboxKilling: boolean;
+  checksEstimate: boolean;
   /** Options for one more run of hs, which is not timed. */
   recordingOptions: string[];
 }
@@ -21,6 +22,8 @@ export interface Measurement {
   name: string;
   /** By mode. The first is what the others are compared with. */
   seconds: Map<string, number[]>;
+  /** By round: what a report took bash's time to be, in seconds. */
+  estimates: number[];
   status: string;
   differences: string[];
 }
@@ -118,6 +121,17 @@ function differencesOf(
     .map((key) => `${key} differs ${where}`);
 }
 
+/** From one more run, since a report makes hs follow quick commands too. */
+function estimateOf(entry: Entry, workspace: Workspace, runner: Contender): number {
+  const path = join(workspace.root, 'report.json');
+  workspace.restore(entry.warm);
+  rmSync(path, { force: true });
+  runner.run(hsCommand(entry, workspace, `--report ${quoted(path)}`));
+  if (!existsSync(path)) throw new ConfigError('hs wrote no report, so it has no estimate');
+  const report = JSON.parse(readFileSync(path, 'utf8')) as { otherData: { sequentialMs: number } };
+  return report.otherData.sequentialMs / 1000;
+}
+
 function runRounds(
   entry: Entry,
   workspace: Workspace,
@@ -127,6 +141,7 @@ function runRounds(
   const modes = modesOf(entry, workspace, settings);
   const seconds = new Map([...modes.keys()].map((mode) => [mode, [] as number[]]));
   const differences = new Set<string>();
+  const estimates: number[] = [];
   let expected: Map<string, string> | undefined;
   // Round -1 fills the cache, and is not timed.
   for (let round = entry.warm ? -1 : 0; round < settings.runs; round++) {
@@ -138,9 +153,10 @@ function runRounds(
       expected ??= result;
       for (const difference of differencesOf(expected, result, mode)) differences.add(difference);
     }
+    if (settings.checksEstimate && round >= 0) estimates.push(estimateOf(entry, workspace, runner));
   }
   const status = expected?.get('exit status') ?? '';
-  return { name: entry.name, seconds, status, differences: [...differences] };
+  return { name: entry.name, seconds, estimates, status, differences: [...differences] };
 }
 
 export function measure(entry: Entry, settings: Settings): Measurement {

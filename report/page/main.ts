@@ -4,7 +4,9 @@ import { select } from 'd3-selection';
 import { type D3ZoomEvent, zoom, zoomIdentity } from 'd3-zoom';
 
 import { formatMs, usageOf } from '../findings';
-import { body, head, LABEL_WIDTH, RIGHT_MARGIN, ROW_HEIGHT } from '../gantt';
+import { body, LABEL_WIDTH, RIGHT_MARGIN, ROW_HEIGHT } from '../gantt';
+import { head } from '../gantt-head';
+import { type Lane, lanePerRow, lanesByNode } from '../lanes';
 import { element, render } from '../markup';
 import { type Bar, BAR_NAMES, lengthOf, type Row, type RunModel } from '../run-model';
 
@@ -17,7 +19,9 @@ const usage = usageOf(model);
 const scroller = find('scroller');
 const tip = find('tip');
 const fitRows = find('fit') as HTMLInputElement;
-const viewHeight = Math.min(Math.max(model.rows.length, 1) * ROW_HEIGHT, TALLEST_VIEW);
+const groupRows = find('group') as HTMLInputElement;
+let lanes: Lane[] = [];
+let viewHeight = ROW_HEIGHT;
 let transform = zoomIdentity;
 
 const wholeScale = () =>
@@ -25,12 +29,12 @@ const wholeScale = () =>
 
 /** Only the rows in view are drawn, so the number of rows does not matter. */
 function draw(): void {
-  const rowHeight = fitRows.checked ? viewHeight / Math.max(model.rows.length, 1) : ROW_HEIGHT;
+  const rowHeight = fitRows.checked ? viewHeight / Math.max(lanes.length, 1) : ROW_HEIGHT;
   const x = transform.rescaleX(wholeScale());
-  find('spacer').style.height = `${Math.max(model.rows.length * rowHeight - viewHeight, 0)}px`;
-  find('head').innerHTML = render(head(usage, model.run.slots, x));
+  find('spacer').style.height = `${Math.max(lanes.length * rowHeight - viewHeight, 0)}px`;
+  find('head').innerHTML = render(head(model, usage, x));
   find('rows').innerHTML = render(
-    body(model.rows, { x, rowHeight, scrolled: scroller.scrollTop, height: viewHeight }),
+    body(model.rows, lanes, { x, rowHeight, scrolled: scroller.scrollTop, height: viewHeight }),
   );
 }
 
@@ -83,15 +87,15 @@ const zooming = zoom<HTMLElement, unknown>()
   });
 const chart = select(scroller).call(zooming.translateExtent(area()));
 
-function rowsInView(): Row[] {
-  if (fitRows.checked) return model.rows;
+function lanesInView(): Lane[] {
+  if (fitRows.checked) return lanes;
   const first = Math.floor(scroller.scrollTop / ROW_HEIGHT);
-  return model.rows.slice(first, first + Math.ceil(viewHeight / ROW_HEIGHT));
+  return lanes.slice(first, first + Math.ceil(viewHeight / ROW_HEIGHT));
 }
 
 /** Brings the rows that are in view into view in time as well. */
 function zoomToRows(): void {
-  const bars = rowsInView().flatMap((row) => row.bars);
+  const bars = lanesInView().flatMap((lane) => lane.bars.map(({ bar }) => bar));
   const start = bars.reduce((earliest, bar) => Math.min(earliest, bar.start), model.wallMs);
   const end = bars.reduce((latest, bar) => Math.max(latest, bar.end), 0);
   const spanMs = Math.max((end - start) * 1.04, SHORTEST_SPAN_MS);
@@ -101,13 +105,21 @@ function zoomToRows(): void {
   zooming.transform(chart, scaled.translate(-wholeScale()(start), 0));
 }
 
-scroller.style.height = `${viewHeight}px`;
-find('rows').style.height = scroller.style.height;
-fitRows.checked = model.rows.length * ROW_HEIGHT > 4 * TALLEST_VIEW;
+function layOut(): void {
+  lanes = groupRows.checked ? lanesByNode(model.rows) : lanePerRow(model.rows);
+  viewHeight = Math.min(Math.max(lanes.length, 1) * ROW_HEIGHT, TALLEST_VIEW);
+  scroller.style.height = `${viewHeight}px`;
+  find('rows').style.height = scroller.style.height;
+  fitRows.checked = lanes.length * ROW_HEIGHT > 4 * TALLEST_VIEW;
+  zooming.translateExtent(area());
+  draw();
+}
+
 find('zoom-in').onclick = () => zooming.scaleBy(chart, 2);
 find('zoom-out').onclick = () => zooming.scaleBy(chart, 0.5);
 find('zoom-rows').onclick = zoomToRows;
 find('zoom-reset').onclick = () => zooming.transform(chart, zoomIdentity);
+groupRows.onchange = layOut;
 fitRows.onchange = draw;
 scroller.onscroll = draw;
 scroller.onpointermove = showDetails;
@@ -116,4 +128,4 @@ addEventListener('resize', () => {
   zooming.translateExtent(area());
   draw();
 });
-draw();
+layOut();

@@ -51,11 +51,7 @@ export function remedyForMissing(
   return { kind: 'await-producer', producer, path, hold };
 }
 
-function remedyForChangedFile(
-  step: Step,
-  path: string,
-  { earlier, owner }: Background,
-): Remedy {
+function remedyForChangedFile(step: Step, path: string, { earlier, owner }: Background): Remedy {
   const producer = owner ?? earlier.find(({ phase }) => phase.tag === 'real');
   const reason: Reason = { kind: 'file', path };
   if (!producer || step.failures >= MOST_FAILURES) return retryOrGiveUp(step, reason);
