@@ -156,6 +156,11 @@ describe('the history', { concurrency: 3, skip: withoutSqlite() }, () => {
         ['slow a', 'slow b > b'],
       );
       assert.equal(Object.values(history.nodesOf(stored.script)).length, 2);
+      history.endRun(history.beginRun('new', 1, 2), 9, 0, { preparingMs: 3, daemonCpuMs: 4 });
+      assert.deepEqual(
+        history.runs().map(({ preparingMs, daemonCpuMs }) => [preparingMs, daemonCpuMs]),
+        [[3, 4], [0, 0]],
+      );
     }));
 });
 

@@ -14,7 +14,7 @@ const { FAMILIES, hintsFor, rulesFor } = programs;
 const FOLDER = join(__dirname, '../programs');
 const PROGRAMS = FAMILIES.flatMap((family) => family.programs);
 const DATE_OBJECTION = 'reads the clock (date); --early-clock allows that ahead of its turn';
-const HOST = { hasHiddenGroups: false, programContains: () => false, outputOf: () => undefined };
+const HOST = { hasHiddenGroups: false, programContains: () => false, textOf: () => undefined, outputOf: () => undefined };
 
 /** `args` is split at spaces unless it is a list. */
 function start(name, args = '', { host, ...facts } = {}) {
@@ -96,6 +96,14 @@ describe('hints', () => {
     '--max-lines=2 job': true,
     '-n 1 -P 4 job': false,
     'job | head -n 1': false,
+  });
+
+  const removes = (name, args) => hintsFor(name).removes(`${name} ${args}`);
+  testAnswers('rm', 'hints.removes', removes, { '-rf a b': 'all' });
+  testAnswers('mv', 'hints.removes', removes, {
+    '-f -- a b': 'all but the last',
+    '-t folder a': undefined,
+    '-n a b': undefined,
   });
 
   const redirection = (name, args) => hintsFor(name).operandRedirection([name, ...args.split(' ')]);
@@ -233,6 +241,11 @@ describe('other rules of programs', () => {
     );
   });
 
+  testEach('jcmd jinfo jmap jps jstack jstat', 'rules.objection', (name) => {
+    assert.match(objection(name), /other processes/);
+  });
+  testEach('stty', 'rules.objection', (name) => assert.match(objection(name), /terminal/));
+
   const updatesCopy = (name, args) => start(name, args).updatesCopy;
   testAnswers('bsdtar tar', 'rules.updatesCopy', updatesCopy, {
     'uf a.tar f': true,
@@ -257,7 +270,8 @@ describe('other rules of programs', () => {
   testEach('sleep', 'rules.sleeps', (name) => assert.equal(start(name, '1').sleeps, true));
 
   const LISTED = {
-    seesProcesses: 'fuser htop killall lsof pgrep pidof pidwait pkill ps pstree top',
+    seesProcesses: 'fuser htop jcmd jinfo jmap jps jstack jstat killall lsof pgrep pidof pidwait pkill ps pstree top',
+    asksOnlyIfRemote: 'cargo',
     printsTime: 'date',
     calculates: 'awk bc expr',
   };
@@ -397,6 +411,8 @@ describe('Python', () => {
     assert.deepEqual(answers(), [Infinity, false, false]);
     python.pass(START[0]);
     assert.deepEqual(answers(), [1, true, false]);
+    python.pass(readingOf('/lib/libgfortran.so.5'));
+    assert.equal(python.routineStats, 2);
   });
 
   const mayBeModule = (_, name) =>
@@ -419,6 +435,71 @@ describe('Python', () => {
   testAnswers('python', 'cacheOfSource', (_, path) => programs.cacheOfSource(path), {
     '/d/a.py': '/d/__pycache__',
     '/d/a.txt': undefined,
+  });
+});
+
+describe('programs that use only a part of a folder', () => {
+  const listing = accessOf('list', '/work', { sight: {} });
+  const missing = (kind, path) => accessOf(kind, path, { error: 'ENOENT' });
+
+  /** Those of `names` on which the program's listing of /work relies. */
+  function reliedOn(program, accesses, names) {
+    const recorded = [...accesses.flatMap((access) => program.pass(access)), ...program.end()];
+    const { only } = recorded.findLast(({ kind }) => kind === 'list');
+    const selects = only === undefined ? () => true : programs.selectionNamed(only);
+    return names.split(' ').filter((name) => selects(name, () => true)).join(' ');
+  }
+
+  const NAMES = 'a.c a.in a.csv b.in b.out x.csv makefile';
+  const ofMake = (name, makefile) => {
+    const host = { programContains: () => true, textOf: () => makefile };
+    const accesses = [listing, readingOf('/work/Makefile'), missing('stat', '/work/a.out')];
+    return reliedOn(start(name, 'a.out', { host }), accesses, NAMES);
+  };
+  const BY_MAKEFILE = {
+    'a.out: ; touch $@': 'a.c makefile',
+    '%.out: %.in': 'a.c a.in makefile',
+    'KIND = csv\n%.out: %.$(KIND)': 'a.c a.csv makefile',
+    '.in.out:': 'a.c a.in makefile',
+    'ALL = $(wildcard *.csv)': 'a.c a.csv x.csv makefile',
+    'ALL = $(wildcard $(FROM_OUTSIDE))': NAMES,
+    '$(eval $(RULES))': NAMES,
+  };
+  testAnswers('gmake make', 'rules.watch', ofMake, BY_MAKEFILE);
+  testAnswers('builders', 'selections.names for make', (_, text) => ofMake('make', text), BY_MAKEFILE);
+  test('another make than that of GNU relies on all', () => {
+    assert.equal(reliedOn(start('make'), [listing], NAMES), NAMES);
+  });
+
+  const ofGdal = (name, args) =>
+    reliedOn(start(name, args), [readingOf('/work/a.tif'), listing], 'A.TIF.ovr a.tfw b.tif b.rpb');
+  const BY_ARGUMENTS = { 'a.tif': 'A.TIF.ovr a.tfw b.rpb', '.': 'A.TIF.ovr a.tfw b.tif b.rpb' };
+  testAnswers('gdal_contour gdal_translate gdaladdo gdaldem gdalinfo gdalwarp', 'rules.watch', ofGdal, BY_ARGUMENTS);
+  testAnswers('gdal', 'selections.companions of datasets', (_, args) => ofGdal('gdalinfo', args), BY_ARGUMENTS);
+
+  const ofTex = (_, configuration) => {
+    const accesses = [readingOf(configuration), missing('look', '/work/a.aux'), listing];
+    return reliedOn(start('typeset'), accesses, 'A.aux b.aux');
+  };
+  for (const rule of ['watch', 'selections.names in any case']) {
+    testAnswers('tex', rule, ofTex, { '/etc/texmf.cnf': 'A.aux', '/etc/other.cnf': 'A.aux b.aux' });
+  }
+
+  const kindOfStat = (name, args) => start(name, args).pass(accessOf('stat', '/to'))[0].kind;
+  testAnswers('rsync', 'rules.watch', kindOfStat, {
+    '-a from to': 'look',
+    '-aL from to': 'stat',
+    '-a --copy-links from to': 'stat',
+  });
+
+  testEach('java', 'watch', () => {
+    const java = start('tool');
+    const counters = readingOf('/tmp/hsperfdata_me/12');
+    assert.deepEqual(java.pass(counters), [counters]);
+    java.pass(readingOf('/jdk/lib/server/libjvm.so'));
+    assert.deepEqual(java.pass(counters), []);
+    assert.deepEqual([java.ignoresProcess(12), java.ignoresProcess(13)], [true, false]);
+    assert.equal(java.pass(readingOf('/tmp/hsperfdata_me/notes')).length, 1);
   });
 });
 

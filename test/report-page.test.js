@@ -44,7 +44,7 @@ test('the page needs nothing else, and says what held the script back', async ()
   assert.deepEqual([errors, requests.length], [[], 1]);
   assert.match(
     await page.locator('dl').innerText(),
-    /wall time\s+7\.00 s\s+in sequence \(estimate\)\s+8\.90 s[^]*discarded attempts\s+800 ms/,
+    /wall time\s+7\.00 s\s+in sequence \(estimate\)\s+7\.47 s[^]*discarded attempts\s+800 ms\s+hs's own cost\s+4\.0 ms/,
   );
   assert.match(
     await page.locator('#obstacles li').first().innerText(),
@@ -55,6 +55,7 @@ test('the page needs nothing else, and says what held the script back', async ()
     /^3\s+pack b\s+1\s+1\s+2\.50 s\s+500 ms$/,
   );
   assert.equal(await page.locator('#rows [marker-end]').count(), 1);
+  assert.deepEqual(await page.locator('#critical-path text').allTextContents(), ['2', '3', '4']);
 });
 
 test('hovering gives the reason, CPU time and peak memory', async () => {
@@ -110,6 +111,9 @@ for (const name of ['hostile.html', 'hostile.svg']) {
 
 test('with 10,000 commands, only what is in view is drawn, and the last one can be reached', async () => {
   const { page, errors } = await open('large.html', largeRun(10_000));
+  assert.ok((await page.locator('#rows rect').count()) < 4000);
+  assert.match((await page.locator('#rows text').allTextContents()).join('|'), /^ +3 5,000× convert[^|]*\| +4 5,000× gzip[^|]*$/);
+  await page.uncheck('#group');
   assert.ok((await page.locator('#rows rect').count()) < 4000);
   await page.uncheck('#fit');
   await page

@@ -20,6 +20,18 @@ const CASES = {
     setup: 'echo old > in',
     discarded: { 2: /needs .*\/in/ },
   },
+  'a file that openat2 has opened': {
+    script: lines(
+      'hold -c "echo new > in"',
+      python(
+        'import ctypes, os; fd = ctypes.CDLL(None).syscall(437, -100, b"in", bytes(24), 24); print(os.read(fd, 9))',
+      ),
+      ':',
+    ),
+    setup: 'echo old > in',
+    prints: /new/,
+    discarded: { 2: /needs .*\/in/ },
+  },
   'a name after a change of folder': {
     script: lines('hold -c "echo new > d/in"', 'work sh -c "cd d && cat in"', ':'),
     setup: 'mkdir d; echo old > d/in; echo other > in',

@@ -27,6 +27,8 @@ const TO_TEST = {
   'btrfs-progs': 'btrfs',
   bzip2: 'bzip2',
   chromium: 'chromium',
+  'default-jre-headless': 'java',
+  ffmpeg: 'ffmpeg',
   git: 'git',
   'groff-base': 'groff',
   'inotify-tools': 'inotifywait',

@@ -12,10 +12,14 @@ const NOT_REPEATED = [
   'bash-releases',
   'bench',
   'command-line',
+  'early-clock',
+  'explain',
   'feeding',
+  'find',
   'history',
   'install',
   'invocation',
+  'late-snapshots',
   'limits',
   'parallel',
   'preprocessor',
@@ -27,6 +31,7 @@ const NOT_REPEATED = [
   'splitting',
   'splitting-fallbacks',
   'state',
+  'tools',
   'xargs',
 ].map((name) => `${name}.test.js`);
 

@@ -1,5 +1,6 @@
 // Random bash statements around the file operations. All end, and none races with itself under
 // bash.
+const { BatchShapes } = require('./batch-shapes');
 const { GLOB } = require('./file-operations');
 const { ShellFeatures } = require('./shell-features');
 
@@ -14,6 +15,7 @@ class Statements {
     this.random = random;
     this.files = files;
     this.features = new ShellFeatures(random, files, this);
+    this.shapes = new BatchShapes(random, files, this);
     this.functions = [];
     this.counterCount = 0;
   }
@@ -245,6 +247,7 @@ class Statements {
       [1.5, () => this.features.hiddenBuiltin()],
       // Deeper down it might be in a pipeline, where the signal would race with the other stages.
       [scope.depth === 0 ? 0.7 : 0, () => this.features.signal()],
+      [scope.depth === 0 ? 2.5 : 0, () => this.shapes.any({ depth: 1 })],
       [1.5, () => this.setting()],
       [scope.inLoop || scope.inFunction ? 1.5 : 0.2, () => this.jump(scope)],
       [scope.depth < DEEPEST_NESTING ? 4 / (scope.depth + 1) : 0, () => this.compound(scope)],

@@ -32,7 +32,9 @@ function attempt(step, line, text, start, end, fate, more = {}) {
   };
 }
 
-function committed(step, line, text, [start, end], arrival, after = []) {
+const ONE_CORE = { idleMs: 0, busyMs: 100, wantedMs: 100 };
+
+function committed(step, line, text, [start, end], arrival, after = [], more = {}) {
   const decided = Math.max(arrival, end);
   const command = {
     ...native(step, line, text, arrival, decided + 2),
@@ -42,7 +44,7 @@ function committed(step, line, text, [start, end], arrival, after = []) {
   };
   return [
     command,
-    attempt(step, line, text, start, end, 'committed', { cpuMs: 1234, peakBytes: 5 * 2 ** 20 }),
+    attempt(step, line, text, start, end, 'committed', { cpuMs: 1234, peakBytes: 5 * 2 ** 20, activity: ONE_CORE, ...more }),
   ];
 }
 
@@ -54,6 +56,8 @@ const runOf = (wallMs, script = '/data/job.sh') => ({
   slots: 2,
   eventCount: 0,
   droppedCount: 0,
+  preparingMs: 0,
+  daemonCpuMs: 0,
 });
 
 /**
@@ -89,4 +93,4 @@ function largeRun(commands) {
   ];
 }
 
-module.exports = { HOSTILE, largeRun, smallRun };
+module.exports = { HOSTILE, ONE_CORE, attempt, committed, largeRun, native, runOf, smallRun };
