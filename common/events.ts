@@ -75,6 +75,8 @@ export interface CommandEvent extends Source {
   reason?: Reason;
   /** Of a command that the real shell ran. */
   cpuMs?: number;
+  /** What dealing out its input and merging its parts have used besides. */
+  ownCpuMs?: number;
   peakBytes?: number;
   activity?: Activity;
   /** Into how many parts --width split it. */

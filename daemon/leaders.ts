@@ -107,10 +107,11 @@ export class Leaders {
   }
 
   private onDone(leader: LeaderId, message: MessageOf<'done'>): void {
-    const { arrival, node, status, startedUs, tookUs, cpuUs, peakKb, width } = message;
+    const { arrival, node, status, startedUs, tookUs, cpuUs, splittingUs, peakKb, width } = message;
     const times = { startedAt: startedUs / 1000, tookMs: tookUs / 1000 };
     const usage = {
       cpuMs: cpuUs / 1000,
+      ownCpuMs: splittingUs > 0 ? splittingUs / 1000 : undefined,
       peakBytes: peakKb > 0 ? peakKb * 1024 : undefined,
       activity: this.listener.hasRun(leader),
       width: width > 1 ? width : undefined,

@@ -13,7 +13,7 @@ typedef struct {
   bool awaits_leaving; /* whoever entered it wants to know when it ends */
   int64_t arrival, started_ns, snapshot_cost_ns, cpu_before_us;
   bool counts_own_cpu;
-  atomic_int *outer_split_width; /* of the node around this one */
+  SplitTally *outer_split_tally; /* of the node around this one */
 } Frame;
 
 void hook_install(void);

@@ -41,8 +41,8 @@ static atomic_int *cheap_runs(const Node *node) {
   return &runtime.shared->cheap_runs[cost_slot(node)];
 }
 
-static atomic_int *split_width(const Node *node) {
-  return &runtime.shared->split_widths[cost_slot(node)];
+static SplitTally *split_tally(const Node *node) {
+  return &runtime.shared->splits[cost_slot(node)];
 }
 
 static bool may_be_slow(const Node *node) {
@@ -188,7 +188,7 @@ void leader_enter(Frame *frame) {
   }
   if (runtime.settings.records_all) daemon_start_aside();
   frame->awaits_leaving = true;
-  frame->outer_split_width = runtime.split_width;
+  frame->outer_split_tally = runtime.split_tally;
   frame->started_ns = clock_ns(CLOCK_MONOTONIC);
   bool watched = may_be_slow(frame->node);
   if (runtime.shared->daemon == DAEMON_ABSENT) engaged = false;
@@ -208,7 +208,7 @@ void leader_enter(Frame *frame) {
   frame->counts_own_cpu = frame->arrival != 0;
   frame->cpu_before_us = cpu_so_far_us(frame);
   runtime.children_peak_kb = 0;
-  runtime.split_width = split_width(frame->node);
+  runtime.split_tally = split_tally(frame->node);
   frame->started_ns = clock_ns(CLOCK_MONOTONIC);
   running = frame;
   if (watched || engaged || frame->node->looks_cheap) return;
@@ -217,6 +217,8 @@ void leader_enter(Frame *frame) {
 }
 
 static void report_native_run(const Frame *frame, int64_t took_ns) {
+  SplitTally *split = split_tally(frame->node);
+  int64_t splitting_us = atomic_exchange(&split->cost_us, 0);
   LeaderMessage message = {
       .kind = LEADER_DONE,
       .arrival = frame->arrival,
@@ -224,9 +226,10 @@ static void report_native_run(const Frame *frame, int64_t took_ns) {
       .status = last_command_exit_value,
       .started_us = (clock_ns(CLOCK_REALTIME) - took_ns) / 1000,
       .took_us = took_ns / 1000,
-      .cpu_us = cpu_so_far_us(frame) - frame->cpu_before_us,
+      .cpu_us = cpu_so_far_us(frame) - frame->cpu_before_us - splitting_us,
+      .splitting_us = splitting_us,
       .peak_kb = runtime.children_peak_kb,
-      .width = atomic_exchange(split_width(frame->node), 0),
+      .width = atomic_exchange(&split->width, 0),
   };
   link_connect();
   link_send(&message);
@@ -237,7 +240,7 @@ void leader_leave(const Frame *frame) {
   overrun_forget();
   /* Before connecting: a snapshot that has found the daemon can then count on this report. */
   snapshot_dismiss();
-  runtime.split_width = frame->outer_split_width;
+  runtime.split_tally = frame->outer_split_tally;
   if (!frame->skipped) {
     int64_t took_ns = clock_ns(CLOCK_MONOTONIC) - frame->started_ns;
     if (runtime.shared->daemon == DAEMON_STARTED) {

@@ -35,6 +35,12 @@ enum { DAEMON_ABSENT, DAEMON_STARTING, DAEMON_STARTED, DAEMON_UNAVAILABLE };
 #define SLEEPER_SLOTS 256
 #define DEEPEST_SCRIPT 8
 
+/* What --width has done in a node that is running. */
+typedef struct {
+  atomic_int width; /* of its widest split */
+  atomic_long cost_us;
+} SplitTally;
+
 /* Memory that the real shell shares with all its forks, and with the scripts that it starts. */
 typedef struct {
   int segment;          /* by which another program can attach this, or -1 */
@@ -54,7 +60,7 @@ typedef struct {
   atomic_int waiting_leaders;
   atomic_long restart_ends_ns; /* when the commands that a signal made start again have had it */
   atomic_int cheap_runs[COST_SLOTS];
-  atomic_int split_widths[COST_SLOTS]; /* the widest split in a node that is running */
+  SplitTally splits[COST_SLOTS];
 } Shared;
 
 /* The script that this bash runs. */
@@ -72,7 +78,7 @@ typedef struct {
   Shared *shared;
   pid_t root_pid, parent_leader;
   atomic_long children_cpu_us, children_peak_kb; /* of the children that bash has waited for */
-  atomic_int *split_width; /* of the node that this process is part of, or NULL */
+  SplitTally *split_tally; /* of the node that this process is part of, or NULL */
   int report_fd; /* the stderr that hs started with, if it has anything to report; else -1 */
 } Runtime;
 

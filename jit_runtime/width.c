@@ -20,7 +20,12 @@ static bool collates_by_bytes(char *const environment[]) {
 }
 
 static void note_width(int width) {
-  if (runtime.split_width && width > *runtime.split_width) *runtime.split_width = width;
+  SplitTally *tally = runtime.split_tally;
+  if (tally && width > tally->width) tally->width = width;
+}
+
+static void note_cost(int64_t cpu_us) {
+  if (runtime.split_tally) runtime.split_tally->cost_us += cpu_us;
 }
 
 static bool may_split(void) {
@@ -39,7 +44,8 @@ static bool prepare(Split *split, Span annotation, const char *path, char *const
                    .fixed_block_size = block_size && atol(block_size) > 0 ? atol(block_size) : 0,
                    .fork = plain_fork,
                    .execve = plain_execve,
-                   .note_width = note_width};
+                   .note_width = note_width,
+                   .note_cost = note_cost};
   /* These change how GNU programs read their arguments, or what they print. */
   bool behaves_differently = environment_value(environment, "POSIXLY_CORRECT") ||
                              environment_value(environment, "GREP_OPTIONS");

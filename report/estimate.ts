@@ -70,7 +70,7 @@ export function sequentialMs({ run, rows, wallMs }: RunModel): number {
 export interface OwnCost {
   preparingMs: number;
   daemonMs: number;
-  sandboxesMs: number;
+  helpersMs: number;
   commitsMs: number;
   totalMs: number;
 }
@@ -80,7 +80,7 @@ export function ownCostOf({ run, rows }: RunModel): OwnCost {
   const parts = {
     preparingMs: run.preparingMs,
     daemonMs: run.daemonCpuMs,
-    sandboxesMs: sum(bars, (bar) => bar.ownCpuMs),
+    helpersMs: sum(bars, (bar) => bar.ownCpuMs),
     commitsMs: sum(bars, (bar) => (bar.kind === 'committing' ? lengthOf(bar) : 0)),
   };
   return { ...parts, totalMs: sum(Object.values(parts)) };

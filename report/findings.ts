@@ -165,12 +165,12 @@ function lostObstacle(visits: readonly Row[]): Obstacle {
 }
 
 function ownObstacles(model: RunModel): Obstacle[] {
-  const { preparingMs, daemonMs, sandboxesMs, commitsMs, totalMs } = ownCostOf(model);
+  const { preparingMs, daemonMs, helpersMs, commitsMs, totalMs } = ownCostOf(model);
   if (totalMs < LEAST_OWN_SHARE * model.wallMs) return [];
   const parts = [
     `${formatMs(preparingMs)} to start and read the script`,
     `${formatMs(daemonMs)} of CPU time to schedule`,
-    `${formatMs(sandboxesMs)} in sandboxes and tracers`,
+    `${formatMs(helpersMs)} in sandboxes, tracers and splitters`,
     `${formatMs(commitsMs)} to commit`,
   ];
   return [{ ms: totalMs, text: `hs itself took ${parts.join(', ')}.` }];

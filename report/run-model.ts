@@ -114,7 +114,7 @@ function attemptBar(
 }
 
 function shellBars(
-  { how, arrivedAt, decidedAt, leftAt, reason, cpuMs, peakBytes, activity }: CommandEvent,
+  { how, arrivedAt, decidedAt, leftAt, reason, cpuMs, ownCpuMs, peakBytes, activity }: CommandEvent,
   origin: number,
 ): Bar[] {
   const arrived = arrivedAt - origin;
@@ -129,6 +129,7 @@ function shellBars(
       end: leftAt - origin,
       reason: reason && describe(reason),
       cpuMs,
+      ownCpuMs,
       peakBytes,
       activity,
     },

@@ -53,7 +53,7 @@ export type LeaderEvent =
       status: number;
       startedAt: number;
       tookMs: number;
-      usage?: Pick<CommandEvent, 'cpuMs' | 'peakBytes' | 'activity' | 'width'>;
+      usage?: Pick<CommandEvent, 'cpuMs' | 'ownCpuMs' | 'peakBytes' | 'activity' | 'width'>;
     }
   | { type: 'committed' | 'abandon' | 'leader-gone' }
   | { type: 'refused'; detail: string }

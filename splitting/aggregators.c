@@ -296,5 +296,6 @@ int aggregator_finish(Aggregator *aggregator) {
     emit_word_counts(aggregator, aggregator->totals, trial_word_for_total(aggregator->split));
   }
   write_out(aggregator, aggregator->out.len);
-  return aggregator->spilled_count ? part_wait(start_merge(aggregator, STDOUT_FILENO)) : 0;
+  if (!aggregator->spilled_count) return 0;
+  return part_wait_for_merger(aggregator->split, start_merge(aggregator, STDOUT_FILENO));
 }

@@ -122,10 +122,10 @@ void deal_and_merge(Split *split) {
     part_become(split, split->plan.aggregator_words, NULL, names);
   }
   for (int i = 0; i < split->width; i++) close(hands[i].output);
-  int wait_status = part_wait(merger);
+  int wait_status = part_wait_for_merger(split, merger);
   for (int i = 0; i < split->width && wait_status == 0; i++) {
     if (hands[i].pid) collect(split, &hands[i], true);
   }
   parts_stop();
-  end_like(wait_status);
+  parts_end_like(split, wait_status);
 }

@@ -9,6 +9,7 @@
 #include <sys/prctl.h>
 #include <sys/sendfile.h>
 #include <sys/stat.h>
+#include <sys/resource.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -166,4 +167,21 @@ void release_errors(int store) {
 
 void end_like(int wait_status) {
   _exit(exit_status_like(wait_status));
+}
+
+static int64_t cpu_us_of(int who) {
+  struct rusage usage;
+  return getrusage(who, &usage) == 0 ? cpu_us(&usage) : 0;
+}
+
+int part_wait_for_merger(const Split *split, pid_t merger) {
+  int64_t before_us = cpu_us_of(RUSAGE_CHILDREN);
+  int wait_status = part_wait(merger);
+  split->note_cost(cpu_us_of(RUSAGE_CHILDREN) - before_us);
+  return wait_status;
+}
+
+void parts_end_like(const Split *split, int wait_status) {
+  split->note_cost(cpu_us_of(RUSAGE_SELF));
+  end_like(wait_status);
 }

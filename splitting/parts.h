@@ -12,6 +12,10 @@ void part_take_streams(int in, int out, int errors);
 /* Becomes the program, with `extra` words before its own arguments and `files` after them.
  * A function's part goes back to the shell. */
 _Noreturn void part_become(Split *split, Span extra, const char *label, char *const *files);
+/* Like part_wait and end_like, but they note the CPU time as the cost of splitting. */
+int part_wait_for_merger(const Split *split, pid_t merger);
+_Noreturn void parts_end_like(const Split *split, int wait_status);
+
 int part_wait(pid_t part);
 bool part_succeeded(const Split *split, int wait_status);
 /* Ends every part that has not been waited for. */

@@ -352,7 +352,7 @@ _Noreturn static void run_parts(Split *split) {
   if (has_missed_input(split) && restart_is_possible(split)) restart_whole(split);
   int wait_status = aggregator_finish(run.aggregator);
   check_output(&run);
-  end_like(wait_status || run.any_found ? wait_status : W_EXITCODE(1, 0));
+  parts_end_like(split, wait_status || run.any_found ? wait_status : W_EXITCODE(1, 0));
 }
 
 static bool open_streams(Split *split) {

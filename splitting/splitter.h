@@ -27,6 +27,7 @@ typedef struct {
   pid_t (*fork)(void);
   int (*execve)(const char *, char *const[], char *const[]);
   void (*note_width)(int);
+  void (*note_cost)(int64_t cpu_us); /* what the unsplit command would not have used */
 } Split;
 
 /* Ends the process with the command's status, or returns false with input and output untouched: the

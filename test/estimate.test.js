@@ -66,7 +66,10 @@ describe("the estimate of bash's time", () => {
 });
 
 describe('a run that lost to bash', () => {
-  const [command, kept] = committed(2, 2, 'work b', [700, 900], 800, [], { cpuMs: 50, ownCpuMs: 40 });
+  const [command, kept] = committed(2, 2, 'work b', [700, 900], 800, [], {
+    cpuMs: 50,
+    ownCpuMs: 40,
+  });
   const events = [
     native(1, 1, 'work a', 200, 800, { cpuMs: 400, activity: ONE_CORE }),
     attempt(2, 2, 'work b', 300, 600, 'killed'),
@@ -90,6 +93,9 @@ test('the rounds of a loop share as many lanes as ran at once', () => {
   const lanes = lanesByNode(modelOf(...largeRun(260)).rows);
   assert.deepEqual(
     lanes.map(({ heading, bars }) => [heading.row.place, heading.count, bars.length]),
-    [['3', 130, 130], ['4', 130, 130]],
+    [
+      ['3', 130, 130],
+      ['4', 130, 130],
+    ],
   );
 });

@@ -33,7 +33,11 @@ function checkCounts(verdicts, rounds, shown) {
   const counts = [...verdicts.matchAll(/\((\d+) of (\d+)\)/g)];
   assert.equal(counts.length > 0, rounds > 1, shown);
   if (rounds === 1) return;
-  assert.equal(counts.reduce((sum, [, part]) => sum + Number(part), 0), rounds, shown);
+  assert.equal(
+    counts.reduce((sum, [, part]) => sum + Number(part), 0),
+    rounds,
+    shown,
+  );
   for (const [, , whole] of counts) assert.equal(Number(whole), rounds, shown);
 }
 

@@ -53,18 +53,31 @@ describeCases('a check of the result', {
     ahead: [3],
   },
   'through eval': {
-    script: lines(RETRY, 'hold', 'for s in a b c; do', 'attempt "[[ -s $s ]]" slow cp script.sh $s || break', 'done'),
+    script: lines(
+      RETRY,
+      'hold',
+      'for s in a b c; do',
+      'attempt "[[ -s $s ]]" slow cp script.sh $s || break',
+      'done',
+    ),
     ahead: [1],
   },
   'through eval, which fails': {
-    script: lines(RETRY, 'hold', 'for s in a b c; do', 'attempt "[[ $s = a ]]" slow touch $s || break', 'done', 'ls'),
+    script: lines(
+      RETRY,
+      'hold',
+      'for s in a b c; do',
+      'attempt "[[ $s = a ]]" slow touch $s || break',
+      'done',
+      'ls',
+    ),
     prints: /^a\nb\nscript/,
     ahead: [1],
   },
 });
 
 describeCases('a loop over a pattern that the command before it fills', {
-  'once': {
+  once: {
     script: lines('hold', 'slow touch 1.in 2.in 3.in', 'for f in *.in; do slow cp $f $f.out; done'),
     ahead: [2, 3],
   },

@@ -159,7 +159,10 @@ describe('the history', { concurrency: 3, skip: withoutSqlite() }, () => {
       history.endRun(history.beginRun('new', 1, 2), 9, 0, { preparingMs: 3, daemonCpuMs: 4 });
       assert.deepEqual(
         history.runs().map(({ preparingMs, daemonCpuMs }) => [preparingMs, daemonCpuMs]),
-        [[3, 4], [0, 0]],
+        [
+          [3, 4],
+          [0, 0],
+        ],
       );
     }));
 });

@@ -53,7 +53,11 @@ describeCases('a look for input that does not wait', {
   },
   'finds a key that is waiting in an unfinished line': {
     skip,
-    script: lines(FEEDER.replace('cat keys', '{ cat keys; sleep 2; }'), TYPE, python(KEY_MODE, SELECT, RESTORE)),
+    script: lines(
+      FEEDER.replace('cat keys', '{ cat keys; sleep 2; }'),
+      TYPE,
+      python(KEY_MODE, SELECT, RESTORE),
+    ),
     run: ON_KEYBOARD,
     prints: /^\[0\]\n$/,
     inOrder: { 3: /looks for a key, and one had been pressed/ },
@@ -78,7 +82,12 @@ describeCases("the terminal's mode", {
     skip,
     script: lines(
       'hold',
-      python('old = termios.tcgetattr(0)', 'tty.setraw(0, termios.TCSANOW)', 'print(1, flush=True)', RESTORE),
+      python(
+        'old = termios.tcgetattr(0)',
+        'tty.setraw(0, termios.TCSANOW)',
+        'print(1, flush=True)',
+        RESTORE,
+      ),
     ),
     run: ON_TERMINAL,
     prints: /^1\n$/,

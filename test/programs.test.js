@@ -14,7 +14,12 @@ const { FAMILIES, hintsFor, rulesFor } = programs;
 const FOLDER = join(__dirname, '../programs');
 const PROGRAMS = FAMILIES.flatMap((family) => family.programs);
 const DATE_OBJECTION = 'reads the clock (date); --early-clock allows that ahead of its turn';
-const HOST = { hasHiddenGroups: false, programContains: () => false, textOf: () => undefined, outputOf: () => undefined };
+const HOST = {
+  hasHiddenGroups: false,
+  programContains: () => false,
+  textOf: () => undefined,
+  outputOf: () => undefined,
+};
 
 /** `args` is split at spaces unless it is a list. */
 function start(name, args = '', { host, ...facts } = {}) {
@@ -270,7 +275,8 @@ describe('other rules of programs', () => {
   testEach('sleep', 'rules.sleeps', (name) => assert.equal(start(name, '1').sleeps, true));
 
   const LISTED = {
-    seesProcesses: 'fuser htop jcmd jinfo jmap jps jstack jstat killall lsof pgrep pidof pidwait pkill ps pstree top',
+    seesProcesses:
+      'fuser htop jcmd jinfo jmap jps jstack jstat killall lsof pgrep pidof pidwait pkill ps pstree top',
     asksOnlyIfRemote: 'cargo',
     printsTime: 'date',
     calculates: 'awk bc expr',
@@ -447,7 +453,10 @@ describe('programs that use only a part of a folder', () => {
     const recorded = [...accesses.flatMap((access) => program.pass(access)), ...program.end()];
     const { only } = recorded.findLast(({ kind }) => kind === 'list');
     const selects = only === undefined ? () => true : programs.selectionNamed(only);
-    return names.split(' ').filter((name) => selects(name, () => true)).join(' ');
+    return names
+      .split(' ')
+      .filter((name) => selects(name, () => true))
+      .join(' ');
   }
 
   const NAMES = 'a.c a.in a.csv b.in b.out x.csv makefile';
@@ -466,7 +475,12 @@ describe('programs that use only a part of a folder', () => {
     '$(eval $(RULES))': NAMES,
   };
   testAnswers('gmake make', 'rules.watch', ofMake, BY_MAKEFILE);
-  testAnswers('builders', 'selections.names for make', (_, text) => ofMake('make', text), BY_MAKEFILE);
+  testAnswers(
+    'builders',
+    'selections.names for make',
+    (_, text) => ofMake('make', text),
+    BY_MAKEFILE,
+  );
   test('another make than that of GNU relies on all', () => {
     assert.equal(reliedOn(start('make'), [listing], NAMES), NAMES);
   });
@@ -474,8 +488,18 @@ describe('programs that use only a part of a folder', () => {
   const ofGdal = (name, args) =>
     reliedOn(start(name, args), [readingOf('/work/a.tif'), listing], 'A.TIF.ovr a.tfw b.tif b.rpb');
   const BY_ARGUMENTS = { 'a.tif': 'A.TIF.ovr a.tfw b.rpb', '.': 'A.TIF.ovr a.tfw b.tif b.rpb' };
-  testAnswers('gdal_contour gdal_translate gdaladdo gdaldem gdalinfo gdalwarp', 'rules.watch', ofGdal, BY_ARGUMENTS);
-  testAnswers('gdal', 'selections.companions of datasets', (_, args) => ofGdal('gdalinfo', args), BY_ARGUMENTS);
+  testAnswers(
+    'gdal_contour gdal_translate gdaladdo gdaldem gdalinfo gdalwarp',
+    'rules.watch',
+    ofGdal,
+    BY_ARGUMENTS,
+  );
+  testAnswers(
+    'gdal',
+    'selections.companions of datasets',
+    (_, args) => ofGdal('gdalinfo', args),
+    BY_ARGUMENTS,
+  );
 
   const ofTex = (_, configuration) => {
     const accesses = [readingOf(configuration), missing('look', '/work/a.aux'), listing];

@@ -112,7 +112,10 @@ for (const name of ['hostile.html', 'hostile.svg']) {
 test('with 10,000 commands, only what is in view is drawn, and the last one can be reached', async () => {
   const { page, errors } = await open('large.html', largeRun(10_000));
   assert.ok((await page.locator('#rows rect').count()) < 4000);
-  assert.match((await page.locator('#rows text').allTextContents()).join('|'), /^ +3 5,000× convert[^|]*\| +4 5,000× gzip[^|]*$/);
+  assert.match(
+    (await page.locator('#rows text').allTextContents()).join('|'),
+    /^ +3 5,000× convert[^|]*\| +4 5,000× gzip[^|]*$/,
+  );
   await page.uncheck('#group');
   assert.ok((await page.locator('#rows rect').count()) < 4000);
   await page.uncheck('#fit');

@@ -58,6 +58,7 @@ typedef struct {
   int64_t started_us;
   int64_t took_us;
   int64_t cpu_us;
+  int64_t splitting_us;
   int64_t peak_kb;
   int64_t width;
   Span stamps;
@@ -85,6 +86,7 @@ static inline Bytes encode_leader_message(const LeaderMessage *value) {
     put_number(&fields, value->started_us);
     put_number(&fields, value->took_us);
     put_number(&fields, value->cpu_us);
+    put_number(&fields, value->splitting_us);
     put_number(&fields, value->peak_kb);
     put_number(&fields, value->width);
     break;
@@ -124,6 +126,7 @@ static inline LeaderMessage decode_leader_message(Span fields) {
     value.started_us = take_number(&fields);
     value.took_us = take_number(&fields);
     value.cpu_us = take_number(&fields);
+    value.splitting_us = take_number(&fields);
     value.peak_kb = take_number(&fields);
     value.width = take_number(&fields);
     break;

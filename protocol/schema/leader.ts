@@ -44,6 +44,8 @@ export const leaderMessage = union('LeaderMessage', 'LEADER', {
     startedUs: NUMBER,
     tookUs: NUMBER,
     cpuUs: NUMBER,
+    /** The CPU time that --width has added. */
+    splittingUs: NUMBER,
     peakKb: NUMBER,
     width: NUMBER,
   },

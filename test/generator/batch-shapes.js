@@ -20,7 +20,9 @@ class BatchShapes {
   capturedLoop() {
     const { random, files, statements } = this;
     const names = random.several(2, 3, () => files.literalFile()).join(' ');
-    const body = random.several(1, 2, () => statements.opaque([files.any(), `echo ${files.word()}`]));
+    const body = random.several(1, 2, () =>
+      statements.opaque([files.any(), `echo ${files.word()}`]),
+    );
     return [`${statements.variable()}=$(for name in ${names}; do\n`, body, '\ndone)'];
   }
 
@@ -34,7 +36,11 @@ class BatchShapes {
       statements.opaque([`cat ${scratch}`]),
       removal,
     ];
-    return [`for name in ${random.several(2, 4, () => files.literalFile()).join(' ')}; do\n`, body, '\ndone'];
+    return [
+      `for name in ${random.several(2, 4, () => files.literalFile()).join(' ')}; do\n`,
+      body,
+      '\ndone',
+    ];
   }
 
   checkedResult() {
@@ -49,7 +55,11 @@ class BatchShapes {
   filledPattern() {
     const { files, statements } = this;
     const filling = statements.opaque([files.any(), `touch ${files.literalFile()}`]);
-    return ['{\n', [filling, [`for name in ${GLOB}; do\n`, [statements.command()], '\ndone']], '\n}'];
+    return [
+      '{\n',
+      [filling, [`for name in ${GLOB}; do\n`, [statements.command()], '\ndone']],
+      '\n}',
+    ];
   }
 
   /** Without a descent, the order of a listing does not matter. */

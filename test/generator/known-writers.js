@@ -27,7 +27,10 @@ function statement(random) {
     [3, () => node(`${name}=$(${program} cksum ${source})`, [`$${name}`])],
     [2, () => node(`${name}=$(${run(`${barrier}; cksum ${source}`)})`, [`$${name}`])],
     [3, () => node(`${program} echo "$${name}"`)],
-    [1, () => node(inLoop(run(`cksum ${file} > part; cat part >> ${file}`)), [file, 'part'], ROUNDS)],
+    [
+      1,
+      () => node(inLoop(run(`cksum ${file} > part; cat part >> ${file}`)), [file, 'part'], ROUNDS),
+    ],
     [1, () => node(inLoop(`${program} echo "$round" "$${name}"`), ['$round'], ROUNDS)],
     [1, () => plain(`echo "$${other}" >> ${file}`, [file])],
     [1, () => plain(`${name}="$${other}."`, [`$${name}`])],

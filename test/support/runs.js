@@ -44,7 +44,12 @@ function committed(step, line, text, [start, end], arrival, after = [], more = {
   };
   return [
     command,
-    attempt(step, line, text, start, end, 'committed', { cpuMs: 1234, peakBytes: 5 * 2 ** 20, activity: ONE_CORE, ...more }),
+    attempt(step, line, text, start, end, 'committed', {
+      cpuMs: 1234,
+      peakBytes: 5 * 2 ** 20,
+      activity: ONE_CORE,
+      ...more,
+    }),
   ];
 }
 
