@@ -46,12 +46,18 @@ function criticalPath(rows: readonly Row[], x: TimeScale): Content {
   const clamped = x.copy().clamp(true);
   const pieces: Content[] = [];
   let drawnTo = -Infinity;
-  const critical = rows.filter((row) => usefulBar(row)?.isCritical);
   const barOf = (row: Row): Bar => usefulBar(row) as Bar;
-  for (const row of critical.sort((a, b) => barOf(a).end - barOf(b).end)) {
-    const left = Math.max(clamped(barOf(row).start), drawnTo);
-    const width = clamped(barOf(row).end) - left;
-    if (width < 1) continue;
+  const critical = rows
+    .filter((row) => usefulBar(row)?.isCritical)
+    .sort((a, b) => barOf(a).start - barOf(b).start);
+  for (const [index, row] of critical.entries()) {
+    const { start, end } = barOf(row);
+    const takenOverAt = usefulBar(critical[index + 1])?.start ?? end;
+    const left = Math.max(clamped(start), drawnTo);
+    const right = clamped(Math.min(end, takenOverAt));
+    // Short commands still get their pixel.
+    if (right <= left) continue;
+    const width = Math.max(right - left, 1);
     drawnTo = left + width;
     const gap = width > 3 ? 1 : 0;
     const shape = { x: left, y: PATH_TOP, width: width - gap, height: PATH_HEIGHT, fill: CRITICAL };

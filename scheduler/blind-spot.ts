@@ -5,6 +5,9 @@ import type { NodeInfo } from './catalog';
 import type { Context } from './context';
 import type { Scouting } from './scouting';
 
+/** "watched": it might have been slow. "unheard": it ended before the daemon was up. */
+export type Attention = 'watched' | 'unwatched' | 'unheard';
+
 export class BlindSpot {
   private cause: Reason | undefined;
   private hasPassedSlowNode = false;
@@ -29,29 +32,30 @@ export class BlindSpot {
     }
   }
 
-  /** Call this before a scout that is behind is stopped. `wasWatched`: it might have been slow. */
+  /** Call this before a scout that is behind is stopped. */
   notePassed(
     { source, isFence, startsStopwatch }: NodeInfo,
     workMs: number,
-    wasWatched: boolean,
+    attention: Attention,
   ): void {
     const isSlow = workMs >= SLOW_MS;
     const place = placeOf(source);
     if (isFence) {
       this.cause = { kind: 'fence', isStopwatch: startsStopwatch === true, ...place };
     } else if (isSlow || this.scouting.scout.tag !== 'none') {
-      this.cause = this.whyNotPast(place, wasWatched);
+      this.cause = this.whyNotPast(place, attention);
     }
     this.hasPassedSlowNode ||= isSlow;
     this.context.hasSlowPast ||= isSlow;
   }
 
-  private whyNotPast(place: Place, wasWatched: boolean): Reason {
+  private whyNotPast(place: Place, attention: Attention): Reason {
     const { scout, isResting } = this.scouting;
-    if (!this.context.hasScouted) return { kind: 'unscouted', why: 'starting', ...place };
+    const wasStarting = attention === 'unheard' || !this.context.hasScouted;
+    if (wasStarting) return { kind: 'unscouted', why: 'starting', ...place };
     if (scout.tag === 'ended') return { kind: 'unscouted', why: 'lost', ...place };
     if (scout.tag === 'none' && isResting) return { kind: 'unscouted', why: 'resting' };
-    const isUnexpected = scout.tag === 'none' && !wasWatched;
+    const isUnexpected = scout.tag === 'none' && attention === 'unwatched';
     return { kind: 'unscouted', why: isUnexpected ? 'unexpected' : 'behind', ...place };
   }
 }

@@ -3,7 +3,7 @@ import { placeOf, type Reason } from '../common/events';
 import { differences, type ShellState } from '../common/shell-state';
 import { SLOW_MS } from '../common/thresholds';
 import type { AttemptId } from '../executor/attempt/request';
-import { BlindSpot } from './blind-spot';
+import { type Attention, BlindSpot } from './blind-spot';
 import type { NodeInfo } from './catalog';
 import { committedEvent, nativeEvent } from './command-events';
 import type { Context } from './context';
@@ -294,8 +294,9 @@ export class Timeline {
     const step = current?.step;
     this.recordNativeRun(done, step, current?.arrivedAt);
     if (status >= 0) this.context.profiles.update(node).noteRun(tookMs, status, step?.round);
+    const isLate = position.tag === 'running' && !current;
     this.arrival = Math.max(this.arrival, arrival);
-    this.notePassed(node, tookMs, current !== undefined && this.wasWatched);
+    this.notePassed(node, tookMs, isLate ? 'unheard' : this.attentionTo(current));
     if (!current) return;
     this.checkScoutAfter(step, done);
     this.leaveNode(step);
@@ -304,9 +305,13 @@ export class Timeline {
     }
   }
 
-  private notePassed(node: NodeInfo, workMs: number, wasWatched: boolean): void {
+  private attentionTo(current: Position | undefined): Attention {
+    return current && this.wasWatched ? 'watched' : 'unwatched';
+  }
+
+  private notePassed(node: NodeInfo, workMs: number, attention: Attention): void {
     this.misfits.notePassed(node);
-    this.blindSpot.notePassed(node, workMs, wasWatched);
+    this.blindSpot.notePassed(node, workMs, attention);
   }
 
   private recordNativeRun(
@@ -317,7 +322,9 @@ export class Timeline {
     const { node } = done;
     const isCheap = this.context.profiles.isCheap(node) && done.tookMs < SLOW_MS;
     const fallback: Reason = isCheap ? { kind: 'cheap' } : this.blindSpot.reason;
-    const reason = node.objection ?? step?.reason ?? fallback;
+    // The reports of earlier nodes may have come only after this one was found.
+    const foreseen = step?.reason?.kind === 'first' ? this.blindSpot.reason : step?.reason;
+    const reason = node.objection ?? foreseen ?? fallback;
     const known = step ?? { id: this.context.nextId(), after: new Set<number>() };
     const event = nativeEvent(done, known, step ? arrivedAt : Infinity, reason);
     this.context.emit({ type: 'record', event });
@@ -351,7 +358,7 @@ export class Timeline {
     context.emit({ type: 'record', event });
     this.forecast.noteCommit(step);
     if (!context.profiles.isCheap(step.node)) this.scouting.noteGain();
-    this.notePassed(step.node, event.workMs, true);
+    this.notePassed(step.node, event.workMs, 'watched');
     if (this.scouting.isBehind(step)) this.scouting.stop(1);
     this.leaveNode(step);
   }

@@ -5,7 +5,7 @@ const rounds = (...body) => lines('hold', 'for s in a b c; do', ...body, 'done',
 
 describeCases('one scratch name in every round', {
   'a file': {
-    script: rounds('slow -c "echo $s >> scratch"', 'slow cat scratch', 'rm scratch'),
+    script: rounds('slow -c "set -C; echo $s > scratch"', 'slow cat scratch', 'rm scratch'),
     prints: /^a\nb\nc\n/,
     everyRound: [3, 4],
   },

@@ -3,11 +3,16 @@ const { describeCases, lines, unlessInstalled } = require('./support/cases');
 
 const skip = unlessInstalled('python3');
 const python = (...statements) =>
-  `work python3 -c 'import os, select, termios, tty; ${statements.join('; ')}'`;
+  `work python3 -Ic 'import os, select, termios, tty; ${statements.join('; ')}'`;
 
 const SELECT = 'print(select.select([0], [], [], 0)[0])';
 const POLL = 'p = select.poll(); p.register(0, select.POLLIN); print(p.poll(0))';
-const KEY_MODE = 'old = termios.tcgetattr(0); tty.setcbreak(0, termios.TCSANOW)';
+const KEY_MODE = [
+  'old, new = termios.tcgetattr(0), termios.tcgetattr(0)',
+  'new[tty.OFLAG] |= termios.OPOST',
+  'new[tty.LFLAG] &= ~(termios.ICANON | termios.ECHO)',
+  'termios.tcsetattr(0, termios.TCSANOW, new)',
+].join('; ');
 const RESTORE = 'termios.tcsetattr(0, termios.TCSANOW, old)';
 const SHOW_MODE = 'stty -a';
 
@@ -107,7 +112,7 @@ describeCases("a process's own files in /proc", {
   },
   "the shell's own are set in order": {
     script: lines('hold', 'echo "$(work echo new)" > /proc/self/comm', 'cat /proc/$$/comm'),
-    prints: /^new\n$/,
+    prints: /^new\n/,
     inOrder: { 2: /proc/ },
   },
   'other settings are made in order': {

@@ -39,6 +39,7 @@ const seesNewFile = (rules, file, prints) => ({
   prints,
   discarded: { 2: /needs/ },
 });
+const DEFAULT = '.DEFAULT: ; @echo default';
 const FALLBACK = '%.out: ; @echo fallback';
 
 describeCases('make', {
@@ -51,7 +52,7 @@ describeCases('make', {
     /from a\.in/,
   ),
   'sees the start of a chain of rules': seesNewFile(
-    ['%.out: %.mid ; @echo out', '%.mid: raw-%.txt ; @echo from $<'],
+    ['%.out: %.mid ; @echo out', '%.mid: raw-%.txt ; @echo from $<', DEFAULT],
     'raw-a.txt',
     /from raw-a/,
   ),
@@ -61,7 +62,7 @@ describeCases('make', {
     /got other/,
   ),
   'sees a match of a pattern among prerequisites': seesNewFile(
-    ['a.out: *.csv ; @echo got $^'],
+    ['a.out: *.csv ; @echo got $^', DEFAULT],
     'other.csv',
     /got other/,
   ),
