@@ -28,6 +28,9 @@
 #error "hs speculates on x86-64 and arm64 only"
 #endif
 
+/* No kernel has this call. Julia makes it to learn whether it runs under the debugger rr. */
+#define REPLAY_DEBUGGER_PROBE 1008
+
 typedef struct {
   int number;
   const char *name;
@@ -293,6 +296,7 @@ static int install(unsigned trace, unsigned signalling, unsigned barrier, unsign
   for (size_t i = 0; i < COUNT(CONTAINED); i++) {
     answer_if((unsigned)CONTAINED[i], SECCOMP_RET_ALLOW);
   }
+  answer_if(REPLAY_DEBUGGER_PROBE, SECCOMP_RET_ALLOW);
   answer_calls_that(STOPS_AS_SIGNAL, signalling);
   for (size_t i = 0; i < COUNT(ABSENT); i++) {
     answer_if((unsigned)ABSENT[i], SECCOMP_RET_ERRNO | ENOSYS);

@@ -115,6 +115,8 @@ export interface Watcher {
   routineStats?(): number | undefined;
   /** Whether nothing comes of its asking if this process exists. */
   ignoresProcess?(pid: number): boolean;
+  /** Whether nothing comes of its asking what file system this is on. */
+  ignoresDiskOf?(path: string): boolean;
   /** Whether it asks for its position in this appended file only as a matter of routine. */
   ignoresPositionIn?(path: string): boolean;
 }

@@ -17,8 +17,10 @@ import {
   type Watcher,
 } from './family';
 import { fileTools } from './file-tools';
+import { fontconfig } from './fontconfig';
 import { gdal } from './gdal';
 import { git } from './git';
+import { go } from './go';
 import { gzip } from './gzip';
 import { identity } from './identity';
 import { java } from './java';
@@ -39,8 +41,10 @@ export const FAMILIES: readonly Family[] = [
   builders,
   clocks,
   fileTools,
+  fontconfig,
   gdal,
   git,
+  go,
   gzip,
   identity,
   java,

@@ -46,6 +46,10 @@ export class RunningProgram {
     return this.watchers.some((watcher) => watcher.ignoresPositionIn?.(path));
   }
 
+  ignoresDiskOf(path: string): boolean {
+    return this.watchers.some((watcher) => watcher.ignoresDiskOf?.(path));
+  }
+
   ignoresProcess(pid: number): boolean {
     return this.watchers.some((watcher) => watcher.ignoresProcess?.(pid));
   }

@@ -516,6 +516,21 @@ describe('programs that use only a part of a folder', () => {
     '-a --copy-links from to': 'stat',
   });
 
+  const kindOfGoStat = (name, path) => start(name).pass(accessOf('stat', path))[0].kind;
+  testAnswers('go', 'rules.watch', kindOfGoStat, {
+    [`/cache/ab/${'ab'.repeat(32)}-d`]: 'look',
+    '/work/main.go': 'stat',
+  });
+  testEach('go', 'rules.copiesAcrossDevices', (name) => assert.ok(start(name).copiesAcrossDevices));
+
+  testEach('fontconfig', 'watch', () => {
+    const plotter = start('plotter');
+    const answers = () => ['/usr/share/fonts', '/work'].map((path) => plotter.ignoresDiskOf(path));
+    assert.deepEqual(answers(), [false, false]);
+    plotter.pass(readingOf('/etc/fonts/fonts.conf'));
+    assert.deepEqual(answers(), [true, false]);
+  });
+
   testEach('java', 'watch', () => {
     const java = start('tool');
     const counters = readingOf('/tmp/hsperfdata_me/12');

@@ -55,7 +55,12 @@ test('the page needs nothing else, and says what held the script back', async ()
     /^3\s+pack b\s+1\s+1\s+2\.50 s\s+500 ms$/,
   );
   assert.equal(await page.locator('#rows [marker-end]').count(), 1);
-  assert.deepEqual(await page.locator('#critical-path text').allTextContents(), ['1', '2', '3', '4']);
+  assert.deepEqual(await page.locator('#critical-path text').allTextContents(), [
+    '1',
+    '2',
+    '3',
+    '4',
+  ]);
 });
 
 test('hovering gives the reason, CPU time and peak memory', async () => {

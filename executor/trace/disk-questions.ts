@@ -3,6 +3,7 @@
  * walk a tree ask it of the folders that they list, only to choose how to walk them.
  */
 import { barrier } from '../../common/discard';
+import type { RunningProgram } from '../../programs/running-program';
 import { type Syscall, targetOf } from './strace-parser';
 
 const KERNEL_FILE =
@@ -19,9 +20,10 @@ export class DiskQuestions {
   private readonly asked = new Set<string>();
   private readonly listed = new Set<string>();
 
-  noteQuestion({ args: [descriptor], error }: Syscall): void {
+  noteQuestion({ args: [descriptor], error }: Syscall, program: RunningProgram | undefined): void {
     const path = targetOf(descriptor);
-    if (!error && path?.startsWith('/') && !isOnKernelFileSystem(path)) this.asked.add(path);
+    if (error || !path?.startsWith('/') || isOnKernelFileSystem(path)) return;
+    if (!program?.ignoresDiskOf(path)) this.asked.add(path);
   }
 
   noteListing(folder: string): void {

@@ -238,7 +238,7 @@ export class TraceReader {
     if (describesDisk && !isOnKernelFileSystem(stringOf(call.args[0]) ?? '')) {
       throw barrier('describes a file system');
     }
-    if (call.name === 'fstatfs') return process.diskQuestions.noteQuestion(call);
+    if (call.name === 'fstatfs') return process.diskQuestions.noteQuestion(call, process.program);
     const access = accessOf(call, process);
     if (!access) return;
     access.actor = {
