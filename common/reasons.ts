@@ -66,7 +66,9 @@ function wordsForUnpredicted(reason: ReasonOf<'unpredicted'>): string {
 function wordsForSuspicion(reason: ReasonOf<'suspicion'>): string {
   if (reason.isHabit) return `earlier tries showed that it has to wait for ${lineOf(reason)}`;
   const when = reason.line === undefined ? 'early' : `before ${lineOf(reason)} had ended`;
-  return `it failed when it was tried ${when}`;
+  const [missed, another] = reason.paths;
+  const how = missed !== undefined && !another ? `did not find ${missed}, and failed,` : 'failed';
+  return `it ${how} when it was tried ${when}`;
 }
 
 function wordsFor(reason: Reason): string {

@@ -74,5 +74,8 @@ bool other_script_bundle(Span text, bool is_sourced, Bundle *bundle, Bytes *stor
   if (!obtain(text, is_sourced ? "sourced" : "child", storage)) return false;
   PreprocessorAnswer answer = decode_preprocessor_answer(span_of(storage));
   *bundle = answer.bundle;
-  return !*answer.plain_because && bundle->bash_stamp == runtime.settings.bundle.bash_stamp;
+  /* In a sandbox bash has another stamp. The leader checks it before it uses any attempt. */
+  bool fits_bash =
+      runtime.role == ROLE_SCOUT || bundle->bash_stamp == runtime.settings.bundle.bash_stamp;
+  return !*answer.plain_because && fits_bash;
 }

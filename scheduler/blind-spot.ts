@@ -1,5 +1,6 @@
 /** Keeps track of why a leader's next node has not been predicted. */
 import { type Place, placeOf, type Reason } from '../common/events';
+import type { ShellState } from '../common/shell-state';
 import { SLOW_MS } from '../common/thresholds';
 import type { NodeInfo } from './catalog';
 import type { Context } from './context';
@@ -20,6 +21,15 @@ export class BlindSpot {
   get reason(): Reason {
     if (this.hasPassedSlowNode && this.cause) return this.cause;
     return this.context.hasSlowPast ? { kind: 'first', isInner: true } : { kind: 'first' };
+  }
+
+  /** The same, but more exact if it is this node that uses the awaited variable. */
+  reasonAt({ reads }: NodeInfo, state: ShellState | undefined): Reason {
+    const { reason } = this;
+    if (reason.kind !== 'unpredicted' || reason.variable === undefined) return reason;
+    const { variable: name, line, file } = reason;
+    const usesIt = reads.includes(name) || state?.has(`e:${name}`);
+    return usesIt ? { kind: 'variable', name, line, file } : reason;
   }
 
   /** The prediction has been given up. A variable that one node needs says nothing of the next. */

@@ -130,7 +130,7 @@ export class Timeline {
    */
   private matchPrediction(node: NodeInfo, state: ShellState | undefined): Step {
     const [predicted] = this.forecast.steps;
-    if (!predicted) return this.startOver(node, state, this.blindSpot.reason);
+    if (!predicted) return this.startOver(node, state, this.blindSpot.reasonAt(node, state));
     if (predicted.node !== node || !state) {
       return this.startOver(node, state, { kind: 'unpredicted' });
     }

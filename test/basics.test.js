@@ -98,7 +98,7 @@ describeCases('basics', {
   },
   'a read of a file that is not there yet': {
     script: lines("hold -c 'echo made > f'", 'work cat f'),
-    discarded: { 2: /needs .*\/f/ },
+    discarded: { 2: /did not find .*\/f, and failed/ },
   },
   'a write after a read does not reach the reader': {
     setup: 'echo old > f',

@@ -107,7 +107,7 @@ const ANYWHERE = {
   'a file that appears behind the mount': {
     script: lines('hold -c "echo new > ../back/in"', 'work cat in', ':'),
     prints: /new/,
-    discarded: { 2: /needs .*\/in/ },
+    discarded: { 2: /did not find .*\/in, and failed/ },
   },
   'an early look by the scout does not blind the real shell': {
     setup: 'touch result',

@@ -14,7 +14,7 @@ test('a message comes back with its names, any bytes and large numbers', () => {
   roundTrip(leaderMessage, {
     kind: 'arrive',
     arrival: 3,
-    node: { id: 2 ** 48, origin: 'lib.sh:4', text: 'caf\xe9\n' },
+    node: { id: 2 ** 48, origin: 'lib.sh:4', text: 'caf\xe9\n', partialOrder: '' },
     watched: false,
     atUs: 1_700_000_000_000_001,
     pausedUntilNs: 2n ** 62n + 1n,
@@ -36,6 +36,7 @@ test('so do times before 1970, and the special ones', () => {
   roundTrip(commitPlan, {
     outputFolder: '/run/1',
     chunks: [],
+    inputs: [],
     steps: [times(-1n, 'now'), times('omit', 0n)],
   });
 });

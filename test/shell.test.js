@@ -147,7 +147,7 @@ describeCases('builtins that only the run reveals', {
   'the last word through a reference': {
     script: lines('name=_', 'hold true "$(echo word)"', 'work echo "${!name}"', 'work true'),
     prints: /word/,
-    discarded: { 3: /_/ },
+    discarded: { 3: /the last word/ },
   },
 });
 

@@ -200,7 +200,7 @@ describeCases('shell state', {
   'a directory that was not foreseen': {
     setup: 'mkdir a b; echo A > a/f; echo B > b/f; echo a > where',
     script: lines("hold -c 'echo b > where'", 'cd "$(< where)"', 'work cat f'),
-    discarded: { 3: /directory|PWD/ },
+    discarded: { 3: /working folder|PWD/ },
   },
   'a function that a sourced file redefines': {
     setup: "echo 'f() { work echo old; }' > lib.sh",

@@ -82,7 +82,7 @@ describe('listings', () => {
   });
 
   test('a selection ignores the other names', () => {
-    const selection = { only: 'python modules', names: 'a.py' };
+    const selection = { only: ['python modules'], names: 'a.py' };
     assert.equal(listed({ selection }, 'a.py', 'out.json'), 'valid');
     assert.equal(listed({ selection }, 'a.py', 'b.py'), 'stale: /w');
   });

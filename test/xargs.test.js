@@ -29,7 +29,7 @@ describeCases('xargs splits the input', {
   '-a leaves stdin to the jobs': jobs('xargs -a list -n 1 ./job < job', {
     action: 'head -n 1',
     ahead: [],
-    discarded: { 2: /descriptors/ },
+    discarded: { 2: /how much of .*\/job would have been read/ },
   }),
   'jobs otherwise read nothing': jobs('xargs -n 1 ./job < list', { action: 'wc -c' }),
   '-s': jobs('xargs -s 11 ./job < list'),
@@ -67,7 +67,7 @@ describeCases('xargs keeps its statuses', {
     action: 'touch $1; exit 255',
     prints: /^124 /,
     ahead: [],
-    discarded: { 2: /did not come|needs/ },
+    discarded: { 2: /did not come|failed/ },
   }),
   125: jobs('xargs -n 1 ./job < list', {
     action: 'touch $1; [ $1 != c ] || kill $$',

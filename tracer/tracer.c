@@ -30,7 +30,7 @@ static void become_strace(const char *program, pid_t worker) {
   sigprocmask(SIG_SETMASK, &none, NULL);
   dup2(open("/dev/null", O_WRONLY | O_CLOEXEC), STDOUT_FILENO);
   execle(program, "strace", "--follow-forks", "--seccomp-bpf", "--quiet=attach,personality",
-         "--decode-fds=path", "--string-limit=4096", "--verbose=/^(exec|f?utime)",
+         "--decode-fds=path", "--string-limit=4096", "--verbose=/^(exec|f?utime|openat2)",
          "--signal=!SIGCHLD,SIGURG", "--output=/proc/self/fd/2", "--output-append-mode",
          "--absolute-timestamps=format:unix,precision:us", calls.data, pid.data, "/proc/self/exe",
          "--version", NULL, (char *[]){NULL});
