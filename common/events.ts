@@ -7,10 +7,12 @@ export interface Place {
   line: number;
   /** Set for a node outside the script itself. */
   file?: string;
+  /** Tells the nodes of one line apart. */
+  node?: number;
 }
 
-export const placeOf = ({ line, file }: Place): Place =>
-  file === undefined ? { line } : { line, file };
+export const placeOf = ({ line, file, node }: Place): Place =>
+  file === undefined ? { line, node } : { line, file, node };
 
 /**
  * Why a command did not run ahead, or why an attempt was discarded. A file or a variable comes with
@@ -33,6 +35,8 @@ export type Reason =
   | { kind: 'young' }
   | { kind: 'loop' }
   | { kind: 'repeat' }
+  /** It removes a file that the node there names. */
+  | ({ kind: 'in-use' } & Place)
   | { kind: 'heavy' }
   | { kind: 'waits-for-outside' }
   | { kind: 'signal' }

@@ -1,6 +1,6 @@
 /** Reasons in plain words, and what a user can do about them. */
 import { toText } from './bytes';
-import type { Place, Reason } from './events';
+import type { Place, Reason, Source } from './events';
 
 type ReasonOf<Kind> = Extract<Reason, { kind: Kind }>;
 
@@ -98,6 +98,8 @@ function wordsFor(reason: Reason): string {
       return 'the commands or jobs inside it run ahead instead';
     case 'repeat':
       return 'an earlier round names the same files';
+    case 'in-use':
+      return `it removes what ${lineOf(reason)} was still using`;
     case 'heavy':
       return 'it uses so many files that tracing would slow it down';
     case 'waits-for-outside':
@@ -134,14 +136,15 @@ const BARRIER_REMEDIES: readonly [RegExp, string][] = [
 ];
 
 /** The edit or flag that removes a reason, unless its words name one. `own` is the command's. */
-export function remedyOf(reason: Reason, own: Place): string | undefined {
+export function remedyOf(reason: Reason, own: Source & { repeats: boolean }): string | undefined {
   switch (reason.kind) {
     case 'fence':
       return reason.isStopwatch ? '--early-clock lifts that' : undefined;
     case 'position':
       return 'add < /dev/null to the commands that are not meant to read it';
     case 'file': {
-      const isFromEarlierRound = reason.file === own.file && (reason.line ?? 0) >= own.line;
+      const isWrittenLater = reason.file === own.file && (reason.node ?? -1) >= own.node;
+      const isFromEarlierRound = isWrittenLater && own.repeats;
       return isFromEarlierRound
         ? 'give each round a name of its own, if it can have one'
         : undefined;

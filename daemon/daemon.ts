@@ -159,7 +159,7 @@ export class Daemon {
     for (const next of inbox) {
       log.event(next);
       if ('state' in next && next.state)
-        this.witness.hasBackgroundJobs ||= hasBackgroundJobs(next.state);
+        {this.witness.hasBackgroundJobs ||= hasBackgroundJobs(next.state);}
       const actions = scheduler.handle(next);
       log.activity(scheduler);
       for (const action of actions) this.perform(this.witnessed(action));

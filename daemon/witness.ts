@@ -1,6 +1,6 @@
 /**
- * The real shell's commands are not traced, so the scheduler cannot know which of them wrote a file.
- * The file's times can show it.
+ * The real shell's commands are not traced, so the scheduler cannot know which of them wrote a
+ * file. The file's times can show it.
  */
 import { type CommandEvent, placeOf, type Reason } from '../common/events';
 import { CLOCK_TICK_NS, type FileInfo, MILLISECOND_NS } from '../common/file-info';

@@ -39,7 +39,7 @@ function verdictsOnNativeRuns(totals: Totals, times: (count: number) => string):
   const causes = [...totals.causes.values()].sort((a, b) => b.count - a.count);
   const shown = causes.slice(0, SHOWN_REASONS);
   const verdicts = shown.map(({ example, count, hasOtherPaths }) => {
-    const remedy = remedyOf(example, totals);
+    const remedy = remedyOf(example, { ...totals, repeats: totals.committed + totals.native > 1 });
     const words = `${describe(example)}${hasOtherPaths ? ', or the like' : ''}`;
     return `ran in order${times(count)}: ${words}${remedy ? ` (${remedy})` : ''}`;
   });

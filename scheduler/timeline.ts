@@ -323,7 +323,8 @@ export class Timeline {
     const isCheap = this.context.profiles.isCheap(node) && done.tookMs < SLOW_MS;
     const fallback: Reason = isCheap ? { kind: 'cheap' } : this.blindSpot.reason;
     // The reports of earlier nodes may have come only after this one was found.
-    const foreseen = step?.reason?.kind === 'first' ? this.blindSpot.reason : step?.reason;
+    const latest = this.blindSpot.reason;
+    const foreseen = step?.reason?.kind === 'first' && latest.kind !== 'first' ? latest : step?.reason;
     const reason = node.objection ?? foreseen ?? fallback;
     const known = step ?? { id: this.context.nextId(), after: new Set<number>() };
     const event = nativeEvent(done, known, step ? arrivedAt : Infinity, reason);

@@ -7,7 +7,7 @@ const { FAMILIES } = tsx.require('../programs/index.ts', __filename);
 const SYSTEM_CALLS = 'chmod chown hostname mkdir mkfifo readlink realpath rmdir stat';
 const SHELL_AND_BUILTINS = 'bash sh test';
 const NODE_BUILTINS = 'basename dirname rm';
-const PLAIN_ENGLISH = 'cut date find groups head id make sleep sort tail top touch which';
+const PLAIN_ENGLISH = 'cut date find go groups head id make sleep sort tail top touch which';
 const ALLOWED = [SYSTEM_CALLS, SHELL_AND_BUILTINS, NODE_BUILTINS, PLAIN_ENGLISH]
   .join(' ')
   .split(' ');

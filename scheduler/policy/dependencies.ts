@@ -95,6 +95,18 @@ function twinBlocker(step: Step, earlier: readonly Step[]): Blocker | undefined 
   return twin && [twin, { until: 'gone', reason: { kind: 'repeat' } }];
 }
 
+/** An early removal would miss what is still being written, and take the next round down with it. */
+function removalBlocker(step: Step, earlier: readonly Step[]): Blocker | undefined {
+  if (step.removals.length === 0) return undefined;
+  for (const other of earlier.toReversed()) {
+    if (other.result || other.removals.length > 0) continue;
+    const paths = [...other.paths.reads, ...other.paths.outputs].filter((path) => removes(step, path));
+    if (paths.length === 0) continue;
+    return [other, { until: 'finished', reason: { kind: 'in-use', ...placeOf(other.node.source) } }];
+  }
+  return undefined;
+}
+
 /** The first thing that keeps a step from starting. `earlier` are the steps before it, in order. */
 export function blockerOf(
   step: Step,
@@ -112,7 +124,7 @@ export function blockerOf(
     const blocker = blockerOfPath(step, path, since);
     if (blocker) return blocker;
   }
-  return twinBlocker(step, earlier) ?? habitualBlocker(step, earlier, profiles);
+  return removalBlocker(step, earlier) ?? twinBlocker(step, earlier) ?? habitualBlocker(step, earlier, profiles);
 }
 
 /** A file that `reader` has got from another attempt's layer. */
