@@ -113,3 +113,7 @@ export type AccessOf<Kind> = Access & { kind: Kind };
 export function readingOf(path: string, sight: Sight = {}): Access {
   return { kind: 'open', path, follows: true, error: undefined, opening: PLAIN_READING, sight };
 }
+
+/** For a stat of which the program takes no more than what kind of file is there. */
+export const asLook = (access: Access): Access =>
+  access.kind === 'stat' ? { ...access, kind: 'look' } : access;

@@ -158,8 +158,9 @@ export class Daemon {
     // The iteration sees what is pushed meanwhile.
     for (const next of inbox) {
       log.event(next);
-      if ('state' in next && next.state)
-        {this.witness.hasBackgroundJobs ||= hasBackgroundJobs(next.state);}
+      if ('state' in next && next.state) {
+        this.witness.hasBackgroundJobs ||= hasBackgroundJobs(next.state);
+      }
       const actions = scheduler.handle(next);
       log.activity(scheduler);
       for (const action of actions) this.perform(this.witnessed(action));

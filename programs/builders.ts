@@ -4,7 +4,7 @@
  * GNU make also lists each folder once, and then looks names up in its memory, where no trace shows
  * it. Such a listing relies only on the names that its makefiles could lead it to.
  */
-import type { Access, AccessOf } from '../common/access';
+import { type Access, type AccessOf, asLook } from '../common/access';
 import { DeferredListings } from './deferred-listings';
 import type { Family, Host, Invocation, Watcher } from './family';
 import { hasFlag } from './flags';
@@ -34,7 +34,7 @@ class MakeWatcher implements Watcher {
       this.lookedUp.add(path);
       if (access.error) return [...earlier, access];
       this.lastStat = access;
-      return [...earlier, { ...access, kind: 'look' }];
+      return [...earlier, asLook(access)];
     }
     if (kind === 'list') return [...earlier, this.listings.defer(access)];
     const readsFile = kind === 'open' && access.opening.reads && !access.opening.isFolder;

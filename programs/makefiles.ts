@@ -29,17 +29,53 @@ const UNKNOWN = '\0';
 const DEEPEST_EXPANSION = 8;
 const MOST_VALUES = 64;
 
+const CONDITIONAL = /^\s*(ifn?eq|ifn?def|else|endif)\b/;
+const GLOB_CHARACTER = /[*?[]/;
+/** These look like patterns, and are none. */
+const NO_GLOB = /\$[({]?[*?]|\?=/g;
+
 type Variables = ReadonlyMap<string, string[]>;
+
+/** Leaves out recipes and comments. A tab begins a recipe only after a rule. */
+function withoutRecipes(lines: readonly string[]): string[] {
+  let isInRule = false;
+  return lines.flatMap((whole) => {
+    if (isInRule && whole.startsWith('\t')) return [];
+    const line = whole.replace(/(^|\s)#.*/s, '');
+    if (line.trim() === '' || CONDITIONAL.test(line)) return [line];
+    const assigns = ASSIGNMENT.test(line) || TARGET_ASSIGNMENT.test(line.replace(/;.*/s, ''));
+    isInRule = !assigns && withoutCalls(line, '').includes(':');
+    return [isInRule ? line.replace(/;.*/s, '') : line];
+  });
+}
+
+/** Takes out the references that begin with `start`, with all that is inside them. */
+function withoutCalls(text: string, start: string): string {
+  const opening = new RegExp(String.raw`\$[({]${start}`).exec(text);
+  if (!opening) return text;
+  let end = opening.index + 2;
+  for (let depth = 1; depth > 0 && end < text.length; end++) {
+    if ('({'.includes(text.charAt(end))) depth++;
+    if (')}'.includes(text.charAt(end))) depth--;
+  }
+  return text.slice(0, opening.index) + withoutCalls(text.slice(end), start);
+}
 
 /** Every value that is assigned to each, whichever applies. */
 function variablesIn(lines: readonly string[]): Variables {
   const variables = new Map<string, string[]>();
+  const used = new Set<string>();
+  let conditionCount = 0;
   for (const line of lines) {
-    const [, name, operator = '', value = ''] =
-      ASSIGNMENT.exec(line) ?? TARGET_ASSIGNMENT.exec(line) ?? [];
+    const keyword = CONDITIONAL.exec(line)?.[1];
+    if (keyword && keyword !== 'else') conditionCount += keyword === 'endif' ? -1 : 1;
+    for (const [, name = ''] of line.matchAll(/\$[({]([\w.-]+)/g)) used.add(name);
+    const global = ASSIGNMENT.exec(line);
+    const [, name, operator = '', value = ''] = global ?? TARGET_ASSIGNMENT.exec(line) ?? [];
     if (name === undefined) continue;
     // The environment or a command has a say in these.
-    const isOpen = /[?!]/.test(operator) || (operator === '+' && !variables.has(name));
+    const isSure = global && conditionCount === 0 && operator !== '+' && !used.has(name);
+    const isOpen = /[?!]/.test(operator) || (!isSure && !variables.has(name));
     getOrAdd(variables, name, () => []).push(value.trim(), ...(isOpen ? [UNKNOWN] : []));
   }
   return variables;
@@ -68,43 +104,52 @@ function expansionsOf(
   return texts;
 }
 
-/** The last parts of the paths in a text, with `*` for what is not known. */
-function namesIn(text: string): string[] {
+/** The parts of the paths in a text, with `*` for what is not known. */
+function partsIn(text: string, separator: RegExp): string[] {
   return text
-    .split(/[\s:;|=()]+/)
-    .map((word) => word.replace(/\/+$/, '').replace(/.*\//s, ''))
+    .split(separator)
     .map((name) => name.replace(/\[.*/s, '*').replaceAll(UNKNOWN, '*'))
     .filter((name) => name !== '');
 }
 
-function interestsIn(text: string, args: readonly string[]): MakeInterests {
-  const lines = [...text.replaceAll('\\\n', ' ').split('\n'), ...args];
+const allPartsIn = (text: string): string[] =>
+  partsIn(text.replaceAll('\\', UNKNOWN), /[\s:;|=()/]+/);
+const lastPartsIn = (text: string): string[] => partsIn(text, /(?:[\s:;|=()]|[^\s:;|=()]*\/)+/);
+
+/** Functions and variables can make anything of a pattern before make expands it. */
+function hidesGlob(line: string): boolean {
+  const rest = withoutCalls(line, String.raw`(wildcard|shell)\s`).replace(NO_GLOB, '');
+  const globCount = (text: string): number => text.split(GLOB_CHARACTER).length - 1;
+  const assigns = ASSIGNMENT.test(line) || TARGET_ASSIGNMENT.test(line);
+  return globCount(rest) > (assigns ? 0 : globCount(withoutCalls(rest, '')));
+}
+
+function interestsIn(text: string, args: readonly string[]): MakeInterests | undefined {
+  const wholeLines = text.replaceAll('\\\n', ' ').split('\n');
+  const lines = [...withoutRecipes(wholeLines), ...args];
+  if (lines.some(hidesGlob)) return undefined;
   const variables = variablesIn(lines);
   const names = new Set(DEFAULT_MAKEFILES);
   const rules = new Set(BUILT_IN_RULES);
-  const addNames = (words: string): void => namesIn(words).forEach((name) => names.add(name));
-  const expand = (line: string): string[] => expansionsOf(line, variables, addNames);
-  for (const whole of lines) {
-    if (whole.includes('wildcard')) expand(whole);
-    if (whole.startsWith('\t') || ASSIGNMENT.test(whole)) continue;
-    for (const line of expand(whole.replace(/[#;].*/s, ''))) {
-      const words = line.split(/[\s:|]+/);
-      if (line.includes('%')) {
-        for (const name of namesIn(line)) (name.includes('%') ? rules : names).add(name);
-      } else {
-        addNames(words.filter((word) => /[*?[]/.test(word)).join(' '));
-      }
-      // The old form of a pattern rule, as in ".md.html:".
-      const suffixes = /^(\.SUFFIXES\s*:.*|(\.[^\s.:/]+){1,2}\s*:)/.exec(line)?.[0] ?? '';
-      for (const [suffix] of suffixes.matchAll(/\.[^\s.:]+|\0/g)) {
-        rules.add(`%${suffix.replaceAll(UNKNOWN, '*')}`);
-      }
+  const addGlobs = (words: string): void => allPartsIn(words).forEach((name) => names.add(name));
+  const expand = (line: string): string[] => expansionsOf(line, variables, addGlobs);
+  [...wholeLines, ...args].filter((line) => line.includes('wildcard')).forEach(expand);
+  for (const line of lines.filter((line) => !ASSIGNMENT.test(line)).flatMap(expand)) {
+    addGlobs(
+      line
+        .split(/[\s:|]+/)
+        .filter((word) => GLOB_CHARACTER.test(word))
+        .join(' '),
+    );
+    for (const name of line.includes('%') ? lastPartsIn(line) : []) {
+      (name.includes('%') ? rules : names).add(name);
+    }
+    // The old form of a pattern rule, as in ".md.html:".
+    const suffixes = /^(\.SUFFIXES\s*:.*|(\.[^\s.:/]+){1,2}\s*:)/.exec(line)?.[0] ?? '';
+    for (const [suffix] of suffixes.matchAll(/\.[^\s.:]+|\0/g)) {
+      rules.add(`%${suffix.replaceAll(UNKNOWN, '*')}`);
     }
   }
-  // A pattern can come to a rule through any function.
-  const assigned = [...variables.values()].flat().flatMap((value) => value.split(/[\s,]+/));
-  const patterns = assigned.filter((word) => /(^|[^$])[*?]/.test(word));
-  addNames(patterns.map((word) => word.replace(INNERMOST_REFERENCE, UNKNOWN)).join(' '));
   return { names: [...names], rules: [...rules] };
 }
 
@@ -117,7 +162,7 @@ export function interestsOfMake(
   const text = makefiles.join('\n');
   if (COMPUTES_RULES.test([text, ...args].join('\n'))) return undefined;
   try {
-    const { names, rules } = interestsIn(text, args);
+    const { names = ['*'], rules = [] } = interestsIn(text, args) ?? {};
     const asked = [...lookedUp].map((path) => path.replace(/.*\//s, ''));
     return names.includes('*') ? undefined : { names: [...new Set([...names, ...asked])], rules };
   } catch (error) {

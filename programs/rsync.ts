@@ -1,4 +1,5 @@
 /** rsync copies times and owners, and skips a file whose size and second are those of its copy. */
+import { asLook } from '../common/access';
 import { ARCHIVING } from './archivers';
 import type { Family, Invocation, Watcher } from './family';
 import { hasFlag, hasMatch } from './flags';
@@ -12,9 +13,7 @@ const FOLLOWS_LINKS = /^--(copy-|keep-dirlinks|files-from)/;
 function watch({ args }: Invocation): Watcher {
   if (hasFlag(args, 'LkKR', '--relative') || hasMatch(args, FOLLOWS_LINKS)) return {};
   return {
-    pass: (access) => [
-      access.kind === 'stat' && access.follows ? { ...access, kind: 'look' } : access,
-    ],
+    pass: (access) => [access.follows ? asLook(access) : access],
   };
 }
 

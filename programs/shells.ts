@@ -1,6 +1,7 @@
 /** Shells sort their globs, and look at times and owners only for a few tests. */
-import type { Sight } from '../common/access';
-import type { Family, Host, Invocation } from './family';
+import { type Access, asLook, type Sight } from '../common/access';
+import { isWithin } from '../common/paths';
+import type { Family, Host, Invocation, Watcher } from './family';
 import { hasMatch } from './flags';
 
 const TESTS_TIMES = /(^|\s)-[no]t(\s|$)/;
@@ -19,11 +20,50 @@ function sightOfPossibleBash({ path, args }: Invocation, host: Host): Sight {
   return { ...sightOfShellCode(args), sorts: host.programContains(path, 'GLOBSORT') === false };
 }
 
+const wantsDetails = ({ times, prints, owners, identity }: Sight): boolean =>
+  [times, prints, owners, identity].some(Boolean);
+
+/**
+ * At its start, a shell asks about $PWD and then about ".", to learn whether they are one folder.
+ * Bash goes on to the folders above. Their times mean nothing to it.
+ */
+class StartWatcher implements Watcher {
+  private phase: 'before' | 'during' | 'after' = 'before';
+  private held: Access | undefined;
+
+  constructor(private readonly folder: string) {}
+
+  pass(access: Access): Access[] {
+    if (this.phase === 'after') return [access];
+    const earlier = this.end();
+    const isPlainStat = access.kind === 'stat' && !access.error && !wantsDetails(access.sight);
+    if (isPlainStat && earlier.length > 0 && access.path === `${this.folder}/.`) {
+      this.phase = 'during';
+      return [...earlier, access].map(asLook);
+    }
+    const isOnTheWay = isPlainStat && isWithin(this.folder, access.path);
+    if (isOnTheWay && this.phase === 'during') return [asLook(access)];
+    if (isOnTheWay) {
+      this.held = access;
+      return earlier;
+    }
+    if (this.phase === 'during') this.phase = 'after';
+    return [...earlier, access];
+  }
+
+  end(): Access[] {
+    const { held } = this;
+    this.held = undefined;
+    return held ? [held] : [];
+  }
+}
+
 export const shells: Family = {
   programs: [
     { names: ['bash', 'sh'], rules: { sight: sightOfPossibleBash } },
     { names: ['dash', 'test', '['], rules: { sight: ({ args }) => sightOfShellCode(args) } },
   ],
+  rules: { watch: ({ folder }) => new StartWatcher(folder) },
 };
 
 const BASH_CALL = /^(?:\S*\/)?bash\s+(?:[-+]\S+\s+)*/;

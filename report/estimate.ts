@@ -13,9 +13,11 @@ import {
   visitsByNode,
 } from './run-model';
 
-/** Without samples, a command is taken to have waited only if no crowd could explain its time. */
+/** A command that mostly waits is busy for at most this many times its CPU time, and its start. */
 const WORST_CROWDING = 4;
-const SLOWEST_START_MS = 50;
+const SANDBOX_START_MS = 15;
+/** Without samples, a shorter wait cannot be told from a slow start. */
+const SHORTEST_SURE_WAIT_MS = 50;
 
 /** Samples are few, so the rounds of a node share theirs. */
 function pooledActivity(visits: readonly Row[]): Activity {
@@ -24,9 +26,12 @@ function pooledActivity(visits: readonly Row[]): Activity {
   return { idleMs: total('idleMs'), busyMs: total('busyMs'), wantedMs: total('wantedMs') };
 }
 
+/** Samples make too much of a short command's start, which its CPU time corrects. */
 function waitingMs(bar: Bar, cpuMs: number, { idleMs, busyMs }: Activity): number {
-  if (idleMs + busyMs > 0) return (lengthOf(bar) * idleMs) / (idleMs + busyMs);
-  return Math.max(lengthOf(bar) - WORST_CROWDING * cpuMs - SLOWEST_START_MS, 0);
+  const unexplainedMs = lengthOf(bar) - WORST_CROWDING * cpuMs - SANDBOX_START_MS;
+  if (idleMs + busyMs === 0) return unexplainedMs > SHORTEST_SURE_WAIT_MS ? unexplainedMs : 0;
+  const sampledMs = (lengthOf(bar) * idleMs) / (idleMs + busyMs);
+  return idleMs > busyMs ? Math.max(sampledMs, unexplainedMs) : sampledMs;
 }
 
 /** The time that it waits, and its CPU time spread over the cores that it would use. */

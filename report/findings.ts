@@ -170,7 +170,7 @@ function ownObstacles(model: RunModel): Obstacle[] {
   const parts = [
     `${formatMs(preparingMs)} to start and read the script`,
     `${formatMs(daemonMs)} of CPU time to schedule`,
-    `${formatMs(helpersMs)} in sandboxes, tracers and splitters`,
+    `${formatMs(helpersMs)} in sandboxes and other helpers`,
     `${formatMs(commitsMs)} to commit`,
   ];
   return [{ ms: totalMs, text: `hs itself took ${parts.join(', ')}.` }];

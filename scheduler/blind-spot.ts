@@ -11,6 +11,7 @@ export type Attention = 'watched' | 'unwatched' | 'unheard';
 
 export class BlindSpot {
   private cause: Reason | undefined;
+  private last: NodeInfo | undefined;
   private hasPassedSlowNode = false;
 
   constructor(
@@ -23,13 +24,14 @@ export class BlindSpot {
     return this.context.hasSlowPast ? { kind: 'first', isInner: true } : { kind: 'first' };
   }
 
-  /** The same, but more exact if it is this node that uses the awaited variable. */
+  /** The same, but more exact if this node uses a variable from the one before it. */
   reasonAt({ reads }: NodeInfo, state: ShellState | undefined): Reason {
     const { reason } = this;
-    if (reason.kind !== 'unpredicted' || reason.variable === undefined) return reason;
-    const { variable: name, line, file } = reason;
-    const usesIt = reads.includes(name) || state?.has(`e:${name}`);
-    return usesIt ? { kind: 'variable', name, line, file } : reason;
+    const isJustAfter = reason.kind === 'unpredicted' || reason.kind === 'unscouted';
+    const { last } = this;
+    if (!isJustAfter || !last || reason.node !== last.source.node) return reason;
+    const needed = last.writes.find(({ name }) => reads.includes(name) || state?.has(`e:${name}`));
+    return needed ? { kind: 'variable', name: needed.name, ...placeOf(last.source) } : reason;
   }
 
   /** The prediction has been given up. A variable that one node needs says nothing of the next. */
@@ -43,11 +45,9 @@ export class BlindSpot {
   }
 
   /** Call this before a scout that is behind is stopped. */
-  notePassed(
-    { source, isFence, startsStopwatch }: NodeInfo,
-    workMs: number,
-    attention: Attention,
-  ): void {
+  notePassed(node: NodeInfo, workMs: number, attention: Attention): void {
+    const { source, isFence, startsStopwatch } = node;
+    this.last = node;
     const isSlow = workMs >= SLOW_MS;
     const place = placeOf(source);
     if (isFence) {

@@ -199,6 +199,7 @@ export class Scouting {
     const lackedFiles = result.changes.size > 0 && told?.effects === undefined;
     const missedThem = lackedFiles && (stoppedRightAfter || node.sequel === 'pattern');
     if (!missedThem && !this.isMisled(step, result)) return;
+    step.hasSurprised ||= told !== undefined && told.status !== result.status;
     this.stop(index + 1);
     this.proceed(step, true);
   }

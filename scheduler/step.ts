@@ -79,6 +79,8 @@ export class Step {
   seed: ScoutId | undefined;
   /** What the scout assumed of it. `effects` is set if that was an attempt's result. */
   told: { status: number; effects?: string } | undefined;
+  /** Its status was another than the first scout assumed. */
+  hasSurprised = false;
   /** It uses a value that the scout has only guessed. */
   isGuesswork = false;
   readonly holds = new Map<Step, Hold>();

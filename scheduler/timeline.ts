@@ -324,7 +324,8 @@ export class Timeline {
     const fallback: Reason = isCheap ? { kind: 'cheap' } : this.blindSpot.reason;
     // The reports of earlier nodes may have come only after this one was found.
     const latest = this.blindSpot.reason;
-    const foreseen = step?.reason?.kind === 'first' && latest.kind !== 'first' ? latest : step?.reason;
+    const foreseen =
+      step?.reason?.kind === 'first' && latest.kind !== 'first' ? latest : step?.reason;
     const reason = node.objection ?? foreseen ?? fallback;
     const known = step ?? { id: this.context.nextId(), after: new Set<number>() };
     const event = nativeEvent(done, known, step ? arrivedAt : Infinity, reason);
@@ -360,6 +361,8 @@ export class Timeline {
     this.forecast.noteCommit(step);
     if (!context.profiles.isCheap(step.node)) this.scouting.noteGain();
     this.notePassed(step.node, event.workMs, 'watched');
+    if (step.hasSurprised)
+      this.blindSpot.note({ kind: 'unpredicted', ...placeOf(step.node.source) });
     if (this.scouting.isBehind(step)) this.scouting.stop(1);
     this.leaveNode(step);
   }

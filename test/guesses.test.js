@@ -14,6 +14,11 @@ describeCases('one scratch name in every round', {
     prints: /^a\nb\nc\n/,
     ahead: [3, 4],
   },
+  'a folder that a quick command makes': {
+    script: rounds('mkdir tmp', 'slow touch tmp/$s', 'slow ls tmp', 'rm -r tmp'),
+    prints: /^a\nb\nc\n/,
+    everyRound: [4],
+  },
   'that is moved away': {
     script: rounds('slow -c "echo $s >> scratch"', 'mv scratch $s.out'),
     everyRound: [3],

@@ -42,6 +42,12 @@ describeCases('a look for input that does not wait', {
     prints: /^\[\]/,
     ahead: [2],
   },
+  'with read -t 0': {
+    script: lines('hold', `work bash -c 'read -t 0; echo $?'`),
+    run: ON_TERMINAL,
+    prints: /^1/,
+    ahead: [2],
+  },
   'finds the end of a pipe that has ended': {
     skip,
     script: lines('hold', python(SELECT, 'print(os.read(0, 1))')),

@@ -473,6 +473,14 @@ describe('programs that use only a part of a folder', () => {
     'ALL = $(wildcard *.csv)': 'a.c a.csv x.csv makefile',
     'ALL = $(wildcard $(FROM_OUTSIDE))': NAMES,
     '$(eval $(RULES))': NAMES,
+    'CC ?= cc # any *\nALL := $(shell ls *.x)\nclean:\n\trm *.out $?': 'a.c makefile',
+    'all: x*/reads': 'a.c x.csv makefile',
+    'all: $(wildcard samples/*/reads.txt)': NAMES,
+    'all: $(addsuffix /*.txt,src doc)': NAMES,
+    'IN = *.md\nall: $(IN:.md=.csv)': NAMES,
+    'ifndef F\nF = one\nendif\nall:\n\techo $(wildcard $(F))': NAMES,
+    'A := $(wildcard $(F))\nF = one': NAMES,
+    'ifeq (1,1)\n\t-include x.*\nendif': 'a.c x.csv makefile',
   };
   testAnswers('gmake make', 'rules.watch', ofMake, BY_MAKEFILE);
   testAnswers(
@@ -509,14 +517,28 @@ describe('programs that use only a part of a folder', () => {
     testAnswers('tex', rule, ofTex, { '/etc/texmf.cnf': 'A.aux', '/etc/other.cnf': 'A.aux b.aux' });
   }
 
-  const kindOfStat = (name, args) => start(name, args).pass(accessOf('stat', '/to'))[0].kind;
+  const kindOfStat = (name, args) =>
+    start(name, args).pass(accessOf('stat', '/to', { sight: {} }))[0].kind;
   testAnswers('rsync', 'rules.watch', kindOfStat, {
     '-a from to': 'look',
     '-aL from to': 'stat',
     '-a --copy-links from to': 'stat',
   });
 
-  const kindOfGoStat = (name, path) => start(name).pass(accessOf('stat', path))[0].kind;
+  const kindsAtStart = (_, paths) => {
+    const script = start('script', '', { folder: '/w/d' });
+    const stats = paths.split(' ').map((path) => accessOf('stat', path, { sight: {} }));
+    const recorded = [...stats.flatMap((stat) => script.pass(stat)), ...script.end()];
+    return recorded.map(({ kind }) => kind).join(' ');
+  };
+  testAnswers('shells', 'watch', kindsAtStart, {
+    '/w/d /w/d/. /w /w/d /f /w/d': 'look look look look stat stat',
+    '/w/d /f /w/d/.': 'stat stat stat',
+    '/w/d': 'stat',
+  });
+
+  const kindOfGoStat = (name, path) =>
+    start(name).pass(accessOf('stat', path, { sight: {} }))[0].kind;
   testAnswers('go', 'rules.watch', kindOfGoStat, {
     [`/cache/ab/${'ab'.repeat(32)}-d`]: 'look',
     '/work/main.go': 'stat',

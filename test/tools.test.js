@@ -46,6 +46,13 @@ describeCases('make', {
   'builds one target in each round': inRounds('make', 'make $s.bin', {
     setup: makefile('%.bin: ; @touch $@'),
   }),
+  'and in another folder, which is older than the makefile': inRounds(
+    'make',
+    'make -C sub $s.bin',
+    {
+      setup: `${makefile('%.bin: ; @work touch $@')}mkdir sub; mv Makefile sub; touch -d 2020-01-01 sub`,
+    },
+  ),
   'sees the source of a pattern rule': seesNewFile(
     ['%.out: %.in ; @echo from $<', FALLBACK],
     'a.in',
@@ -66,5 +73,9 @@ describeCases('make', {
     'other.csv',
     /got other/,
   ),
+  'sees a match of a wildcard in the middle of a path': {
+    ...seesNewFile(['a.out: $(wildcard */f) ; @echo got $^'], '', /got new\/f/),
+    script: lines("hold -c 'mkdir new; touch new/f'", 'work make a.out'),
+  },
   'sees a makefile that takes precedence': seesNewFile([FALLBACK], 'GNUmakefile', /^$/),
 });

@@ -49,11 +49,13 @@ static bool has_no_patience(const struct seccomp_notif *call, int argument) {
 /* These two return the index of the input that they have answered for, or -1. */
 static int answer_select(const StandIns *stand_ins, const struct seccomp_notif *call) {
   unsigned long readers, none = 0;
-  bool only_reads = !call->data.args[2] && !call->data.args[3];
-  if (!only_reads || !has_no_patience(call, 4)) return -1;
+  if (call->data.args[2] || !has_no_patience(call, 4)) return -1;
   if (!copy_in(call, 1, &readers, sizeof readers) || !(readers & 1)) return -1;
   int index = idle_input_at(stand_ins, call, STDIN_FILENO);
-  return index >= 0 && copy_out(call, 1, &none, sizeof none) ? index : -1;
+  if (index < 0 || !copy_out(call, 1, &none, sizeof none)) return -1;
+  /* Bash asks about exceptional conditions too. */
+  if (call->data.args[3]) copy_out(call, 3, &none, sizeof none);
+  return index;
 }
 
 static int answer_poll(const StandIns *stand_ins, const struct seccomp_notif *call) {

@@ -72,7 +72,10 @@ export function checkSoFar(observations: Observations, world: World): void {
   const isPending = ({ change }: Observation): boolean =>
     change !== undefined && world.commits.isPending(change.attempt);
   const replacedFolders = [...observations].filter(
-    ([, seen]) => (seen.change?.opaque || seen.change?.isNew) && seen.info?.kind === 'folder' && isPending(seen),
+    ([, seen]) =>
+      (seen.change?.opaque || seen.change?.isNew) &&
+      seen.info?.kind === 'folder' &&
+      isPending(seen),
   );
   const awaitsCommit = (path: string, seen: Observation): boolean => {
     const hasLayeredNames = seen.listing !== undefined && 'names' in seen.listing;

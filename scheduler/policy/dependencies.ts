@@ -100,9 +100,14 @@ function removalBlocker(step: Step, earlier: readonly Step[]): Blocker | undefin
   if (step.removals.length === 0) return undefined;
   for (const other of earlier.toReversed()) {
     if (other.result || other.removals.length > 0) continue;
-    const paths = [...other.paths.reads, ...other.paths.outputs].filter((path) => removes(step, path));
+    const paths = [...other.paths.reads, ...other.paths.outputs].filter((path) =>
+      removes(step, path),
+    );
     if (paths.length === 0) continue;
-    return [other, { until: 'finished', reason: { kind: 'in-use', ...placeOf(other.node.source) } }];
+    return [
+      other,
+      { until: 'finished', reason: { kind: 'in-use', ...placeOf(other.node.source) } },
+    ];
   }
   return undefined;
 }
@@ -124,7 +129,11 @@ export function blockerOf(
     const blocker = blockerOfPath(step, path, since);
     if (blocker) return blocker;
   }
-  return removalBlocker(step, earlier) ?? twinBlocker(step, earlier) ?? habitualBlocker(step, earlier, profiles);
+  return (
+    removalBlocker(step, earlier) ??
+    twinBlocker(step, earlier) ??
+    habitualBlocker(step, earlier, profiles)
+  );
 }
 
 /** A file that `reader` has got from another attempt's layer. */
