@@ -28,6 +28,7 @@ const STATES: Record<string, string | undefined> = {
   PIPESTATUS: 'the status of the command before it',
   _: 'the last word of the command before it',
   jobs: 'which background jobs would be running',
+  stopwatch: 'the value that $SECONDS would be given',
   hash: 'which programs bash would remember',
   terminal: "the terminal's size or mode",
 };

@@ -30,6 +30,12 @@ typedef struct {
   int (*ungetter)(int);
 } BashInput;
 
+/* The start of an entry in the stack of inputs that eval and source have put aside. */
+typedef struct SavedInput {
+  struct SavedInput *next;
+  BashInput input;
+} SavedInput;
+
 typedef struct {
   char *path;
   int flags;

@@ -34,6 +34,7 @@
 #include "jit_runtime/skeleton_input.h"
 #include "jit_runtime/snapshot.h"
 #include "jit_runtime/sourcing.h"
+#include "jit_runtime/stopwatch.h"
 #include "jit_runtime/width.h"
 #include "jit_runtime/worker.h"
 #include "protocol/launch.h"
@@ -130,6 +131,7 @@ WRAPPER pid_t getpgrp(void) {
     if (script->is_argument) command_execution_string = strdup(script->bundle.skeleton.data);
     hook_install();
     concealment_install();
+    stopwatch_install();
   }
   return (pid_t)syscall(SYS_getpgid, 0);
 }

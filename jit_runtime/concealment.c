@@ -1,6 +1,7 @@
 #include "jit_runtime/concealment.h"
 
 #include "jit_runtime/command_tree.h"
+#include "jit_runtime/sourcing.h"
 #include "jit_runtime/variable_watch.h"
 
 const char *function_text(SHELL_VAR *function) {
@@ -132,6 +133,12 @@ static int run_declaration(sh_builtin_func_t *builtin, WORD_LIST *arguments) {
   return run(builtin, arguments, !has_operand(arguments), has_option(arguments, "f"));
 }
 
+static int run_setting(sh_builtin_func_t *builtin, WORD_LIST *arguments, bool lists_variables) {
+  int status = run(builtin, arguments, lists_variables, false);
+  sourcing_follow_parser();
+  return status;
+}
+
 static int concealing_declare(WORD_LIST *arguments) {
   return run_declaration(declare_builtin, arguments);
 }
@@ -145,7 +152,13 @@ static int concealing_readonly(WORD_LIST *arguments) {
   return run_declaration(readonly_builtin, arguments);
 }
 static int concealing_set(WORD_LIST *arguments) {
-  return run(set_builtin, arguments, !arguments, false);
+  return run_setting(set_builtin, arguments, !arguments);
+}
+static int concealing_shopt(WORD_LIST *arguments) {
+  return run_setting(shopt_builtin, arguments, false);
+}
+static int concealing_alias(WORD_LIST *arguments) {
+  return run_setting(alias_builtin, arguments, false);
 }
 static int concealing_type(WORD_LIST *arguments) {
   return run(type_builtin, arguments, false, !has_option(arguments, "tpP"));
@@ -198,6 +211,7 @@ void concealment_install(void) {
       {declare_builtin, concealing_declare}, {local_builtin, concealing_local},
       {export_builtin, concealing_export},   {readonly_builtin, concealing_readonly},
       {set_builtin, concealing_set},         {type_builtin, concealing_type},
+      {shopt_builtin, concealing_shopt},     {alias_builtin, concealing_alias},
   };
   for (int i = 0; i < num_shell_builtins; i++) {
     for (size_t j = 0; j < COUNT(wrappers); j++) {

@@ -9,6 +9,7 @@
 #include "jit_runtime/concealment.h"
 #include "jit_runtime/descriptors.h"
 #include "jit_runtime/hook.h"
+#include "jit_runtime/stopwatch.h"
 
 /* Longer values travel as digests. */
 #define LONGEST_VALUE 1024
@@ -205,6 +206,7 @@ void put_fixed_state(Bytes *items) {
   put_digest(items, "options", options_digest());
   put_digest(items, "call stack", calls_digest());
   put_digest(items, "limits", limits_digest());
+  if (stopwatch_digest()) put_digest(items, "stopwatch", stopwatch_digest());
   put_arguments(items);
   put_folders(items);
 }

@@ -2,6 +2,7 @@
 
 #include <errno.h>
 
+#include "jit_runtime/command_tree.h"
 #include "jit_runtime/leader.h"
 #include "jit_runtime/mentions.h"
 #include "jit_runtime/nodes.h"
@@ -12,6 +13,14 @@
 static const void *place_of_opening;
 static bool is_probing;
 static int mentions;
+
+typedef struct Sourced {
+  Span text;
+  Bundle bundle;
+  struct Sourced *next;
+} Sourced;
+
+static Sourced *hooked_files;
 
 bool sourcing_takes_open(const void *caller) {
   if (is_probing) place_of_opening = caller;
@@ -52,11 +61,42 @@ void sourcing_after_open(const void *caller, const char *path, int fd) {
   mentions |= mentions_in(span_of(&text));
   if (has_hooks && substitute(fd, bundle.skeleton) && !nodes_are_loaded(&bundle)) {
     nodes_load(&bundle, path, true);
+    Sourced *file = malloc(sizeof *file);
+    *file = (Sourced){span_of(&text), bundle, hooked_files};
+    hooked_files = file;
   } else {
     bytes_free(&storage);
+    bytes_free(&text);
   }
-  bytes_free(&text);
   errno = saved_errno;
+}
+
+/* `unread` is what bash has yet to parse of an input. The plain text is never longer. */
+static void unhook(char *unread, const Sourced *file) {
+  Span skeleton = file->bundle.skeleton;
+  size_t len = strlen(unread), inserted = 0;
+  if (len > skeleton.len || memcmp(unread, skeleton.data + skeleton.len - len, len) != 0) return;
+  size_t position = skeleton.len - len;
+  for (Span rest = file->bundle.insertions; rest.len;) {
+    HookHalf half = take_hook_half(&rest);
+    if ((size_t)half.offset + inserted >= position) break;
+    inserted += (size_t)half.length;
+  }
+  if (inserted <= position) strcpy(unread, file->text.data + position - inserted);
+}
+
+static void unhook_input(const BashInput *input) {
+  char *unread = input->type == INPUT_STRING ? input->location.string : NULL;
+  if (!unread || !strstr(unread, HOOK_VARIABLE)) return;
+  for (const Sourced *file = hooked_files; file; file = file->next) unhook(unread, file);
+}
+
+void sourcing_follow_parser(void) {
+  if (!hooked_files || parser_hides_hooks()) return;
+  unhook_input(&bash_input);
+  for (const SavedInput *saved = stream_list; saved; saved = saved->next) {
+    unhook_input(&saved->input);
+  }
 }
 
 int sourcing_mentions(void) {

@@ -10,6 +10,10 @@ bool sourcing_takes_open(const void *caller);
 /* Call after an open has succeeded. May put another file behind `fd`. */
 void sourcing_after_open(const void *caller, const char *path, int fd);
 
+/* Call after a builtin that may change how bash reads. If hooks would then show, this takes them
+ * out of what is still unread of each file that is being sourced. */
+void sourcing_follow_parser(void);
+
 /* What the files that have been sourced mention: see mentions.h. */
 int sourcing_mentions(void);
 

@@ -61,7 +61,7 @@ static bool is_among(const char *name, const char *const *names, size_t name_cou
 static void check_computed(const char *name) {
   if (is_among(name, REPRODUCIBLE, COUNT(REPRODUCIBLE))) return;
   bool is_clock = is_among(name, CLOCKS, COUNT(CLOCKS));
-  if (is_clock && runtime.settings.daemon.early_clock) return;
+  if (is_clock && runtime.settings.daemon.early_clock) return worker_read_clock();
   Bytes reason = {0};
   bytes_format(&reason, "uses $%s%s", name, is_clock ? "; " EARLY_CLOCK_ADVICE : "");
   worker_give_up(reason.data);

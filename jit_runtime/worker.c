@@ -2,6 +2,7 @@
 
 #include <fcntl.h>
 #include <sys/stat.h>
+#include <sys/syscall.h>
 
 #include "jit_runtime/builtin_watch.h"
 #include "jit_runtime/concealment.h"
@@ -47,6 +48,8 @@ void worker_give_up(const char *reason) {
 
 void worker_read_clock(void) {
   if (!runtime.settings.daemon.early_clock) worker_give_up("reads the clock; " EARLY_CLOCK_ADVICE);
+  /* The filter holds this call if a sleep has to pass first. Bash's own look needs no call. */
+  if (is_working()) syscall(SYS_clock_gettime, CLOCK_REALTIME, &(struct timespec){0});
 }
 
 static uint64_t open_files_digest(void) {

@@ -17,7 +17,11 @@ function substitutionOf(word: Syntax | undefined): Syntax[] {
 
 function wordOf(part: Syntax): Syntax | undefined {
   const [first] = part.children;
-  if (part.type === 'file_redirect') return first?.type === '<' ? part.children[1] : undefined;
+  if (part.type === 'file_redirect') {
+    const target = part.children[1];
+    // Bash quotes a word that is no single name.
+    return first?.type === '<' && target?.children[0]?.type === '<(' ? target : undefined;
+  }
   if (part.type !== 'variable_assignment') return part;
   return first?.type === 'variable_name' ? part.children.at(-1) : undefined;
 }
@@ -28,7 +32,8 @@ function wordOf(part: Syntax): Syntax | undefined {
  */
 export function capturesIn(script: string, { stages }: Pipeline): Syntax[] {
   const [only, second] = stages;
-  if (!only || second) return [];
+  // Bash parses a substitution again when it runs, with the aliases of that time.
+  if (!only || second || script.includes('expand_aliases')) return [];
   const { command, attachments } = only;
   const name = commandName(script, command) ?? '';
   const isBuiltin = [DECLARATIONS, PRINTERS, READERS].some((names) => names.has(name));

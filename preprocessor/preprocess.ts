@@ -33,11 +33,11 @@ function obstacleIn(script: string, mode: ScriptMode): string | undefined {
   if (script.includes('__hs')) return 'the script uses the name __hs';
   // Bash would take the runtime's descriptor for one of its own, and put it back after `exec`.
   if (/\bexec\s(.*\s)?90\d[<>]/.test(script)) return 'the script opens a descriptor that hs uses';
-  // In a file the runtime leaves hooks out when these take effect. An argument or a sourced
-  // file is handed over whole.
-  const changesReading = /expand_aliases|\bposix\b|\bverbose\b|\bset\s+-\w*v/.test(script);
-  const isHandedOver = mode === 'argument' || mode === 'sourced';
-  if (isHandedOver && changesReading) return 'the commands change how bash reads them';
+  // In a file the runtime leaves hooks out when these take effect. An argument is handed over whole.
+  const changesReading = /expand_aliases|\bposix\b|\bverbose\b|\bset\s+(-\w+\s+)*-\w*v/.test(
+    script,
+  );
+  if (mode === 'argument' && changesReading) return 'the commands change how bash reads them';
   return undefined;
 }
 

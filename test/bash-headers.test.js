@@ -83,7 +83,7 @@ const numberChecks = (text) =>
 const typeNames = (types) => types.match(/^typedef [^{\n]*;$/gm);
 
 const symbolChecks = (symbols) => `
-typedef struct { int unused; } BashInput;
+typedef struct { int unused; } BashInput, SavedInput;
 typedef ${isBashAtLeast('5.3') ? 'sh_copy_func_t' : 'sh_string_func_t'} ValueCopier;
 #define TRAP_COUNT (NSIG + 3)
 #define CONST_SINCE_53 ${isBashAtLeast('5.3') ? 'const' : ''}

@@ -127,6 +127,16 @@ describe('hs-bench', { concurrency: 3 }, () => {
       }));
   }
 
+  test('an estimate that is far off fails', () =>
+    withSandbox(async (sandbox) => {
+      // It is quick under bash alone, which no report can know.
+      const script = 'work true; [ -e "$XDG_CACHE_HOME/hs" ] && work sleep 2; :\n';
+      const flags = '--no-plots --no-logs --runs 1 --check-estimate';
+      const { status, stdout } = await bench(sandbox, script, {}, flags);
+      assert.equal(status, 1);
+      assert.match(stdout, /^ {2}estimate of bash .* OFF by more than a fifth\n$/m);
+    }));
+
   test('a failing preparation names the entry and the field', () =>
     withSandbox(async (sandbox) => {
       const { status, stderr } = await bench(

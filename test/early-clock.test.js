@@ -21,6 +21,26 @@ describeCases('with --early-clock', {
     options: '--early-clock',
     inOrder: { 2: /date/ },
   },
+  'SECONDS keeps a value that it is given': {
+    script: lines(
+      'hold',
+      'SECONDS=$(slow echo 500)',
+      'slow true',
+      'work echo $((SECONDS / 100))',
+      'SECONDS=700',
+      'slow true',
+      'echo $((SECONDS / 100))',
+    ),
+    options: '--early-clock',
+    prints: /^5\n7\n$/,
+    inOrder: { 2: /sets \$SECONDS/ },
+  },
+  "bash's own clock still shows a sleep": {
+    script: lines('hold', 'SECONDS=0', 'sleep 2', 'work echo $((SECONDS >= 2))'),
+    options: '--early-clock',
+    prints: /^1\n$/,
+    discarded: { 4: /sleep/ },
+  },
   'the clock still shows a sleep': {
     script: lines(
       't=$(date +%s)',

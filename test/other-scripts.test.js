@@ -113,6 +113,26 @@ describeCases('a sourced file', {
     script: lines('. ./steps < steps'),
     ahead: [6],
   },
+  'loses its hooks when a file that it sources defines an alias': {
+    setup:
+      file('common', '#', 'shopt -s expand_aliases', "alias debug='#'") +
+      file('steps', '#', 'hold', 'work echo a', '. ./common', 'debug work echo b', 'work echo c'),
+    script: lines('. ./steps', '. ./steps'),
+    prints: /^a\nc\na\nc\n$/,
+    ahead: [5],
+  },
+  'loses its hooks when a function turns on set -v': {
+    setup: file(
+      'steps',
+      '#',
+      'hold',
+      'work echo a',
+      'loud; work echo b',
+      'work echo c; work echo d',
+    ),
+    script: lines('loud() { set -e -v; }', '. ./steps'),
+    ahead: [5],
+  },
   'runs in order under set -v': withoutHold({
     setup: file('steps', '#', ...LOOP),
     script: lines('set -v', '. ./steps'),

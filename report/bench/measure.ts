@@ -129,7 +129,8 @@ function estimateOf(entry: Entry, workspace: Workspace, runner: Contender): numb
   runner.run(hsCommand(entry, workspace, `--report ${quoted(path)}`));
   if (!existsSync(path)) throw new ConfigError('hs wrote no report, so it has no estimate');
   const report = JSON.parse(readFileSync(path, 'utf8')) as { otherData: { sequentialMs: number } };
-  return report.otherData.sequentialMs / 1000;
+  // A report begins once bash is up, and a measurement before that.
+  return report.otherData.sequentialMs / 1000 + runner.run('bash /dev/null').seconds;
 }
 
 function runRounds(
