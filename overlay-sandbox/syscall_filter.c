@@ -192,6 +192,10 @@ static void add_seek_rule(int number, unsigned trace, const Watched *watched) {
     answer_if(SEEK_CUR, trace);
     answer_if(SEEK_END, trace);
   }
+  if (number == SYS_ftruncate) {
+    load_argument(1);
+    answer_if(0, trace);
+  }
   /* In a file that is open for appending, pwrite appends. */
   bool matters_anywhere =
       watched->all_questions && (number == SYS_fstat || number == SYS_ftruncate);

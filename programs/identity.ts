@@ -1,10 +1,29 @@
 /** Programs that say who the user is, and on which machine. */
-import type { Family, Rules } from './family';
+import { asLook } from '../common/access';
+import type { Family, Rules, Watcher } from './family';
 
 /** A user namespace shows every group but the user's own as nogroup. */
 const listsGroups: Rules = {
   objection: (_, host) => (host.hasHiddenGroups ? "lists the user's groups" : undefined),
 };
+
+const NAME_SERVICES = '/etc/nsswitch.conf';
+
+/**
+ * To look up a user, the C library asks whether its configuration and the root folder are still the
+ * same. The program takes nothing from that.
+ */
+function watchLookups(): Watcher {
+  let isLookingUp = false;
+  return {
+    pass(access) {
+      const isPlainStat = access.kind === 'stat' && access.follows && !access.sight.prints;
+      const isOfLibrary = access.path === NAME_SERVICES || (isLookingUp && access.path === '/');
+      isLookingUp = isPlainStat && access.path === NAME_SERVICES;
+      return [isPlainStat && isOfLibrary ? asLook(access) : access];
+    },
+  };
+}
 
 export const identity: Family = {
   programs: [
@@ -12,4 +31,5 @@ export const identity: Family = {
     { names: ['groups'], rules: listsGroups },
     { names: ['hostname', 'nproc', 'uname', 'whoami'], hints: { pace: 'instant' } },
   ],
+  rules: { watch: watchLookups },
 };

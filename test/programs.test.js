@@ -525,13 +525,17 @@ describe('programs that use only a part of a folder', () => {
     '-a --copy-links from to': 'stat',
   });
 
-  const kindsAtStart = (_, paths) => {
+  const kindsOfStats = (_, paths) => {
     const script = start('script', '', { folder: '/w/d' });
     const stats = paths.split(' ').map((path) => accessOf('stat', path, { sight: {} }));
     const recorded = [...stats.flatMap((stat) => script.pass(stat)), ...script.end()];
     return recorded.map(({ kind }) => kind).join(' ');
   };
-  testAnswers('shells', 'watch', kindsAtStart, {
+  testAnswers('identity', 'watch', kindsOfStats, {
+    '/etc/nsswitch.conf / /etc/passwd': 'look look stat',
+    '/ /etc/passwd': 'stat stat',
+  });
+  testAnswers('shells', 'watch', kindsOfStats, {
     '/w/d /w/d/. /w /w/d /f /w/d': 'look look look look stat stat',
     '/w/d /f /w/d/.': 'stat stat stat',
     '/w/d': 'stat',

@@ -66,6 +66,7 @@ export class Footprint {
 
   /** Returns the path that the access reached. */
   record(access: Access): string {
+    if (access.kind === 'seek' && access.empties) this.noteEmptied(access.path);
     if (
       (access.kind === 'seek' || access.kind === 'measure') &&
       this.appending.recordQuestion(access)
@@ -298,6 +299,13 @@ export class Footprint {
     const openedNs = BigInt(actor?.atUs ?? 0) * 1000n;
     const folder = observation.network ? undefined : inspect(parentOf(path));
     if (folder && folder.changedNs + CLOCK_TICK_NS >= openedNs) observation.mayHaveExisted = true;
+  }
+
+  /** Haskell's programs empty a file after opening it. What it may have held then does not matter. */
+  private noteEmptied(path: string): void {
+    const observation = this.tree.observations.get(path);
+    const inode = this.edits.openFiles.get(path);
+    if (observation?.mayHaveExisted && inode && !inode.wasRead) observation.mayHaveExisted = false;
   }
 
   private noteRead(inode: TreeInode): void {

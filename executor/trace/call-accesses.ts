@@ -381,6 +381,7 @@ export function accessOf(call: Syscall, process: TracedProcess): Access | undefi
         kind: 'seek',
         isRoutine:
           call.name === 'lseek' && (error !== undefined || process.positions.isRoutine(call)),
+        empties: call.name === 'ftruncate' && call.args[1] === '0',
         ...itself,
       };
     default:
