@@ -20,6 +20,8 @@ const NOT_A_FILE = /^["']?\/dev\/(null|stdout|stderr|tty|fd\/\d+)["']?$/;
 const HAS_SIDE_EFFECTS =
   /[`\n]|[$<>]\(|\$\[|\$\{[\s|]|\$\{[^}]*([=?]|\+\+|--|@P)|\{[^}]*\.\.|RANDOM/;
 const VARIABLE_NAME = /^[A-Za-z_]\w*$/;
+/** A wrapper runs its arguments, or an array. */
+const WHOLE_COMMAND = /^"?\$(@|\{(@|\w+\[@\])[^}]*\})"?$/;
 const SHORT_OPTION = /^-\w{0,2}$/;
 const NAMED_BY_KEYWORD = new Set(['test_command', 'declaration_command', 'unset_command']);
 /** In these fields, a bare word may be a variable's name. */
@@ -126,8 +128,10 @@ function operatorOf(node: Syntax): string | undefined {
 }
 
 function* fileWords(script: string, node: Syntax): Generator<FileWord> {
+  const holdsOperands = (child: Syntax): boolean =>
+    child.field === 'name' && WHOLE_COMMAND.test(textOf(script, child));
   const operands = node.children.filter(
-    (child) => child.field === 'argument' || child.field === 'destination',
+    (child) => child.field === 'argument' || child.field === 'destination' || holdsOperands(child),
   );
   const { operandRedirection } = hintsFor(commandName(script, node) ?? '');
   const implied = operandRedirection?.(operands.map((operand) => textOf(script, operand)));

@@ -33,6 +33,8 @@ export interface NodeInfo extends Facts {
   consumesPattern?: boolean;
   /** What follows it must not start before it, because it would see that or time it. */
   isFence: boolean;
+  /** It runs whatever it is given, so one round says little about the next. */
+  isWrapper?: boolean;
   startsStopwatch?: boolean;
   /** Why it is never worth an attempt. */
   objection: Reason | undefined;
@@ -44,6 +46,7 @@ export interface Allowances {
   earlyClock: boolean;
 }
 
+const WRAPPER = /^(eval\s+)?"?\$(@|\{@)|^eval\s+"\$\w+"$/;
 const TIMED = /^(!\s+)?time\s/;
 
 const sleeps = ({ commands }: Facts, { overlapSleep }: Allowances): boolean =>
@@ -138,6 +141,7 @@ export function catalogOf(
     info.steers = node.writes.some(({ name }) => steering.has(name) || mayBeExported(name));
     info.repeats = node.loop !== undefined || node.function !== undefined;
     info.consumesPattern = node.loop !== undefined && filledLoops.has(node.loop);
+    info.isWrapper = node.function !== undefined && WRAPPER.test(node.text);
     info.isFollowed = followed.has(node.id);
     if (node.startsStopwatch && !allowances.earlyClock) {
       info.isFence = true;

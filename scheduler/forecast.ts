@@ -270,7 +270,7 @@ export class Forecast {
    */
   private blame(step: Step, producer: Step, path: string, hold: Hold): void {
     const runsOnce = !step.node.repeats && !producer.node.repeats;
-    if (!step.holds.has(producer)) {
+    if (!step.holds.has(producer) && !step.node.isWrapper) {
       this.context.profiles
         .update(step.node)
         .noteProducer(producer.node.source.node, path, runsOnce);

@@ -67,6 +67,15 @@ describeCases('a check of the result', {
     ),
     ahead: [1],
   },
+  'through eval, of a file that the real shell is still making': {
+    script: lines(
+      RETRY,
+      'for s in a b c; do',
+      'attempt "[[ -s $s ]]" slow slow slow cp script.sh $s || break',
+      'done',
+    ),
+    discarded: { 1: /did not find .*\/a, and failed/ },
+  },
   'through eval, which fails': {
     script: lines(
       RETRY,

@@ -7,7 +7,7 @@ import { statSync } from 'node:fs';
 import { type Access, readingOf } from '../../common/access';
 import { barrier, needsSetup, overLimit } from '../../common/discard';
 import { MILLISECOND_NS } from '../../common/file-info';
-import { parentOf } from '../../common/paths';
+import { nameOf, parentOf } from '../../common/paths';
 import { DISK_MARGIN } from '../../common/thresholds';
 import type { HeldCall, KeeperEnding } from '../../protocol/schema/keeper';
 import type { MountOperation } from '../../protocol/schema/mounts';
@@ -106,7 +106,12 @@ export class Recorder {
       return observation?.use === 'read' && !observation.info;
     };
     const named = request.namedFiles.filter((path) => wasAbsent(path) || wasAbsent(parentOf(path)));
-    const writable = [...missed].filter((path) => layout.rootOf(path) !== undefined);
+    // An argument may be code, as that of eval is.
+    const code = request.namedFiles.filter((word) => word.includes(' '));
+    const words = new Set(code.flatMap((text) => text.split(/[\s'"/;]+/)));
+    const seen = words.size > 0 ? [...tree.observations.keys()] : [];
+    const mentioned = seen.filter((path) => words.has(nameOf(path)) && wasAbsent(path));
+    const writable = [...mentioned, ...missed].filter((path) => layout.rootOf(path) !== undefined);
     return [...new Set([...named, ...writable])];
   }
 
