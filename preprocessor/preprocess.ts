@@ -33,7 +33,7 @@ function obstacleIn(script: string, mode: ScriptMode): string | undefined {
   if (script.includes('__hs')) return 'the script uses the name __hs';
   // Bash would take the runtime's descriptor for one of its own, and put it back after `exec`.
   if (/\bexec\s(.*\s)?90\d[<>]/.test(script)) return 'the script opens a descriptor that hs uses';
-  // In a file the runtime leaves hooks out when these take effect. An argument is handed over whole.
+  // In a file the runtime leaves hooks out when these take effect. An argument is parsed as it is.
   const changesReading = /expand_aliases|\bposix\b|\bverbose\b|\bset\s+(-\w+\s+)*-\w*v/.test(
     script,
   );

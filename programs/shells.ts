@@ -29,6 +29,7 @@ const wantsDetails = ({ times, prints, owners, identity }: Sight): boolean =>
  */
 class StartWatcher implements Watcher {
   private phase: 'before' | 'during' | 'after' = 'before';
+  /** It has been recorded as a look, until the next call shows whether it was more. */
   private held: Access | undefined;
 
   constructor(private readonly folder: string) {}
@@ -39,13 +40,13 @@ class StartWatcher implements Watcher {
     const isPlainStat = access.kind === 'stat' && !access.error && !wantsDetails(access.sight);
     if (isPlainStat && earlier.length > 0 && access.path === `${this.folder}/.`) {
       this.phase = 'during';
-      return [...earlier, access].map(asLook);
+      return [asLook(access)];
     }
     const isOnTheWay = isPlainStat && isWithin(this.folder, access.path);
     if (isOnTheWay && this.phase === 'during') return [asLook(access)];
     if (isOnTheWay) {
       this.held = access;
-      return earlier;
+      return [...earlier, asLook(access)];
     }
     if (this.phase === 'during') this.phase = 'after';
     return [...earlier, access];

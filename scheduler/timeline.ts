@@ -361,8 +361,9 @@ export class Timeline {
     this.forecast.noteCommit(step);
     if (!context.profiles.isCheap(step.node)) this.scouting.noteGain();
     this.notePassed(step.node, event.workMs, 'watched');
-    if (step.hasSurprised)
+    if (step.hasSurprised) {
       this.blindSpot.note({ kind: 'unpredicted', ...placeOf(step.node.source) });
+    }
     if (this.scouting.isBehind(step)) this.scouting.stop(1);
     this.leaveNode(step);
   }

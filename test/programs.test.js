@@ -446,7 +446,7 @@ describe('Python', () => {
 
 describe('programs that use only a part of a folder', () => {
   const listing = accessOf('list', '/work', { sight: {} });
-  const missing = (kind, path) => accessOf(kind, path, { error: 'ENOENT' });
+  const missing = (kind, path) => accessOf(kind, path, { error: 'ENOENT', sight: {} });
 
   /** Those of `names` on which the program's listing of /work relies. */
   function reliedOn(program, accesses, names) {
@@ -533,12 +533,12 @@ describe('programs that use only a part of a folder', () => {
   };
   testAnswers('identity', 'watch', kindsOfStats, {
     '/etc/nsswitch.conf / /etc/passwd': 'look look stat',
-    '/ /etc/passwd': 'stat stat',
+    '/etc/passwd /etc/group': 'stat stat',
   });
   testAnswers('shells', 'watch', kindsOfStats, {
     '/w/d /w/d/. /w /w/d /f /w/d': 'look look look look stat stat',
-    '/w/d /f /w/d/.': 'stat stat stat',
-    '/w/d': 'stat',
+    '/w/d /f /w/d/.': 'look stat stat stat',
+    '/w/d': 'look stat',
   });
 
   const kindOfGoStat = (name, path) =>

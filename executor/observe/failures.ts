@@ -50,8 +50,9 @@ export function checkError(
       throw needsSetup(`writes to ${paths.join(' and ')}`);
     }
   }
-  if (error === 'EXDEV')
+  if (error === 'EXDEV') {
     throw barrier(`moves or links ${paths[0]} in a way that a sandbox cannot (EXDEV)`);
+  }
   throw barrier(`gets ${error} from the sandbox for ${paths[0]}`);
 }
 

@@ -301,7 +301,7 @@ export class Footprint {
     if (folder && folder.changedNs + CLOCK_TICK_NS >= openedNs) observation.mayHaveExisted = true;
   }
 
-  /** Haskell's programs empty a file after opening it. What it may have held then does not matter. */
+  /** Some programs empty a file after opening it. What it may have held then does not matter. */
   private noteEmptied(path: string): void {
     const observation = this.tree.observations.get(path);
     const inode = this.edits.openFiles.get(path);

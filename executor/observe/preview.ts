@@ -82,6 +82,8 @@ export class Preview {
       this.footprint.appending.useOf(access, path),
     );
     this.passed.add(`${access.kind} ${resolved.path}`);
+    // A rule about the program may take the one for the other.
+    if (access.kind === 'stat') this.passed.add(`look ${resolved.path}`);
     if (resolved.outcome !== 'reached') return;
     const { inode, path } = resolved;
     if (inode && this.layout.isOnNetwork(path)) await this.prepare(access, inode, path);

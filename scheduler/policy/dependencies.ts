@@ -95,7 +95,7 @@ function twinBlocker(step: Step, earlier: readonly Step[]): Blocker | undefined 
   return twin && [twin, { until: 'gone', reason: { kind: 'repeat' } }];
 }
 
-/** An early removal would miss what is still being written, and take the next round down with it. */
+/** An early removal would miss what is still being written, and spoil the next round's start. */
 function removalBlocker(step: Step, earlier: readonly Step[]): Blocker | undefined {
   if (step.removals.length === 0) return undefined;
   for (const other of earlier.toReversed()) {
