@@ -37,7 +37,7 @@ function container(flags) {
 const FILES_SCRIPT = lines(
   'hold',
   "work -c 'mkdir made; tr a-z A-Z < old > made/new; echo more >> kept; rm gone'",
-  "work -c 'cat made/new /dev/null; head -c 3 /dev/zero | wc -c; [ $PPID = $0 ] && echo same parent' $$",
+  "slow -c 'cat made/new /dev/null; head -c 3 /dev/zero | wc -c; [ $PPID = $0 ] && echo same parent' $$",
   "stat -c '%n %a %u:%g %h' . * made/*; cat kept",
 );
 const FILES_SETUP = 'echo text | tee old kept gone';

@@ -382,7 +382,7 @@ describe('Python', () => {
   /** Which names matter in each listing of `folder`. */
   function selections(folder, accesses, python = start('python3', '-c pass')) {
     const recorded = [...accesses.flatMap((access) => python.pass(access)), ...python.end()];
-    assert.equal(recorded.length, accesses.length);
+    assert.equal(recorded.filter(({ kind }) => kind !== 'look').length, accesses.length);
     const listings = recorded.filter(({ kind, path }) => kind === 'list' && path === folder);
     return listings.map(({ only }) => only ?? 'all');
   }
