@@ -102,6 +102,7 @@ void daemon_ensure_started(void) {
 void daemon_start_aside(void) {
   sigset_t all, before;
   if (!claim_start()) return;
+  int64_t started_ns = clock_ns(CLOCK_MONOTONIC);
   sigfillset(&all);
   sigprocmask(SIG_SETMASK, &all, &before);
   if (fork_orphan()) {
@@ -110,6 +111,7 @@ void daemon_start_aside(void) {
     _exit(0);
   }
   sigprocmask(SIG_SETMASK, &before, NULL);
+  runtime.shared->daemon_start_ns = clock_ns(CLOCK_MONOTONIC) - started_ns;
 }
 
 int daemon_dial(void) {

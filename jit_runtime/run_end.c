@@ -40,14 +40,15 @@ static int64_t preparing_us(void) {
   const Shared *shared = runtime.shared;
   int64_t age_ns = clock_ns(CLOCK_MONOTONIC) - shared->started_ns;
   int64_t shell_started_us = (clock_ns(CLOCK_REALTIME) - age_ns) / 1000;
-  return shell_started_us - runtime.settings.daemon.started_us + shared->preprocessing_ns / 1000;
+  int64_t later_ns = shared->preprocessing_ns + shared->daemon_start_ns + shared->wasted_ns;
+  return shell_started_us - runtime.settings.daemon.started_us + later_ns / 1000;
 }
 
 void run_finish(void) {
   const RuntimeSettings *settings = &runtime.settings;
   bool reports = *settings->daemon.stats_path || settings->explain || settings->logging ||
                  settings->records_all;
-  int64_t ended_ns = clock_ns(CLOCK_REALTIME);
+  int64_t ended_ns = clock_ns(CLOCK_REALTIME), prepared_us = preparing_us();
   Bytes message = {0}, explanation = {0}, complaints = {0};
   /* Only now, so that asking for an explanation does not change the run. */
   bool has_news = settings->explain && runtime.shared->has_slow_node;
@@ -60,7 +61,7 @@ void run_finish(void) {
         .kind = LEADER_FINISH,
         .native_count = runtime.shared->native_count,
         .ended_us = ended_ns / 1000,
-        .preparing_us = preparing_us(),
+        .preparing_us = prepared_us,
     });
     struct pollfd reply = {link_descriptor(), POLLIN, 0};
     while (waits && reply.fd >= 0 && poll(&reply, 1, FINISH_PATIENCE_MS) < 0 && errno == EINTR) {

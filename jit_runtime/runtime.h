@@ -55,6 +55,7 @@ typedef struct {
   atomic_bool has_slow_node;
   atomic_long wasted_ns;                       /* spent on snapshots of nodes that proved cheap */
   atomic_long preprocessing_ns;                /* spent on scripts other than the main one */
+  atomic_long daemon_start_ns;                 /* spent by a leader that had to start it */
   atomic_long paused_until_ns[DEEPEST_SCRIPT]; /* by depth: the end of a script's last pause */
   atomic_int sleepers[SLEEPER_SLOTS];          /* the pids of its running sleeps */
   atomic_int waiting_leaders;

@@ -54,7 +54,7 @@ export const leaderMessage = union('LeaderMessage', 'LEADER', {
   refused: { detail: TEXT },
   /** A signal has ended its wait. */
   abandon: {},
-  /** `preparingUs` went into hs's own start, and into preprocessing other scripts. */
+  /** `preparingUs` went into hs's own start, preprocessing other scripts and needless snapshots. */
   finish: { nativeCount: NUMBER, endedUs: NUMBER, preparingUs: NUMBER },
 });
 
