@@ -21,6 +21,8 @@
 #define WASTE_ALLOWANCE_NS 20000000LL
 #define FEWEST_PROCESSES 2048
 #define KNOWN_SLOW (-1)
+/* After this many quick rounds in a row, watching for a slow one costs more than it gains. */
+#define SURELY_QUICK 32
 
 static int64_t arrivals;
 /* The daemon holds attempts for this shell, and must hear of every node. */
@@ -211,7 +213,8 @@ void leader_enter(Frame *frame) {
   runtime.split_tally = split_tally(frame->node);
   frame->started_ns = clock_ns(CLOCK_MONOTONIC);
   running = frame;
-  if (watched || engaged || frame->node->looks_cheap) return;
+  bool is_quick = frame->node->looks_cheap || *cheap_runs(frame->node) == SURELY_QUICK;
+  if (watched || engaged || is_quick) return;
   mask_at_node = signals_shell_mask();
   overrun_watch(frame->started_ns + SLOW_NS, take_late_snapshot);
 }
@@ -248,7 +251,8 @@ void leader_leave(const Frame *frame) {
     }
     atomic_int *runs = cheap_runs(frame->node);
     bool slow = took_ns >= SLOW_NS;
-    *runs = slow ? KNOWN_SLOW : 1;
+    int quick_runs = *runs > 0 ? *runs : 0;
+    *runs = slow ? KNOWN_SLOW : quick_runs + (quick_runs < SURELY_QUICK);
     if (slow) runtime.shared->has_slow_node = true;
     /* The fork costs the shell as much again, in page faults. */
     if (!slow) runtime.shared->wasted_ns += 2 * frame->snapshot_cost_ns;
