@@ -62,9 +62,11 @@ function criticalPath(rows: readonly Row[], x: TimeScale): Content {
     const gap = width > 3 ? 1 : 0;
     const shape = { x: left, y: PATH_TOP, width: width - gap, height: PATH_HEIGHT, fill: CRITICAL };
     pieces.push(element('rect', shape));
-    if (width < (row.place.length + 0.5) * DIGIT_WIDTH) continue;
+    const fits = (text: string): boolean => width >= (text.length + 0.5) * DIGIT_WIDTH;
+    const label = [row.place, row.place.replace(/.*:/, ':')].find(fits);
+    if (label === undefined) continue;
     const style = { y: PATH_TOP + 13, 'text-anchor': 'middle', fill: '#fff', 'font-size': 11 };
-    pieces.push(element('text', { x: left + width / 2, ...style }, row.place));
+    pieces.push(element('text', { x: left + width / 2, ...style }, label));
   }
   return [
     element('text', { x: 12, y: PATH_TOP + 13, 'font-weight': 600 }, 'Critical path, by line'),

@@ -16,6 +16,9 @@ function python(imports, statements, ...paths) {
   return ifInstalled('python3', `python3 -ISc "${code}" ${paths.join(' ')}`);
 }
 
+/** If dd fails, its input is still read, or the writer would get SIGPIPE in some runs only. */
+const dd = (operands) => `(dd ${operands} status=none || ! cat > /dev/null)`;
+
 class Programs {
   constructor(random, files) {
     this.random = random;
@@ -82,9 +85,9 @@ class Programs {
     ];
     const mapping = [opening, 'm = mmap.mmap(f.fileno(), 0)', 'm[:1] = b"M"', 'm.flush()'];
     return random.weighted(
-      [4, () => `printf ${files.word()} | dd of=${files.file()} ${patch} status=none`],
+      [4, () => `printf ${files.word()} | ${dd(`of=${files.file()} ${patch}`)}`],
       // From 1 MiB on, a commit moves a file instead of copying it.
-      [2, () => `echo ${files.word()} | dd of=${files.file()} bs=1025k conv=sync status=none`],
+      [2, () => `echo ${files.word()} | ${dd(`of=${files.file()} bs=1025k conv=sync`)}`],
       [1, () => python('sys', rewriting, files.file())],
       [1, () => python('mmap, sys', mapping, files.file())],
     );
