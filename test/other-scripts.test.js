@@ -1,6 +1,7 @@
 // Scripts that the script starts or sources, and loops whose output it captures.
 const assert = require('node:assert/strict');
 
+const { isBashAtLeast } = require('./support/bash-release');
 const { describeCases, lines } = require('./support/cases');
 
 /** The set-up for an executable file. Two blank lines set its line numbers apart. */
@@ -19,6 +20,9 @@ const withoutHold = (spec) => {
   const [script, setup] = [spec.script, spec.setup].map((text) => text?.replace('hold', 'slow'));
   return { ...spec, script, setup, ahead: [], plain: true };
 };
+/** Bash 5.3 looks up $_ for each line of a trace, and a scout does not know its value. */
+const tracedAt = (line) =>
+  isBashAtLeast('5.3') ? { ahead: [], discarded: { [line]: /the last word/ } } : { ahead: [line] };
 const untouched = (call, first) => withoutHold(child(call, first));
 
 describeCases('a script that the script starts', {
@@ -106,7 +110,7 @@ describeCases('a sourced file', {
   'shows its own functions and trace': {
     setup: file('steps', '#', 'f() { work echo a; }', 'hold', 'f', 'declare -f f'),
     script: lines('set -x', '. ./steps'),
-    ahead: [4],
+    ...tracedAt(4),
   },
   'is still itself as an input': {
     setup: file('steps', '#', 'text=$(< steps)', 'hold', 'work cat', 'echo "$text"'),
@@ -159,7 +163,7 @@ describeCases('a loop whose output is captured', {
     'f() { local rows=$(',
     '); echo "$rows"; }; f; declare -f f; export -f f; env | grep -A 9 BASH_FUNC',
   ),
-  'with a trace': captured('set -x; rows=$(', 'nothing)'),
+  'with a trace': captured('set -x; rows=$(', 'nothing)', tracedAt(3)),
   'with a trap that shows the command': captured(
     `trap 'echo "$BASH_COMMAND"' ERR; rows=$(`,
     'false)',
