@@ -78,9 +78,9 @@ interface Subject {
 }
 
 export type Access = Subject &
-  /** `asks` is the mode given to `access`. */
+  /** `asks` is the mode given to `access`. `holdsFolder`: it gets a folder's handle by O_PATH. */
   (
-    | { kind: 'look'; asks?: number }
+    | { kind: 'look'; asks?: number; holdsFolder?: boolean }
     | { kind: 'read-attributes' | 'exec' | 'unlink' | 'rmdir' }
     | { kind: 'lock'; family: 'flock' | 'fcntl' }
     | { kind: 'stat'; sight: Sight }

@@ -1,10 +1,49 @@
 /** rsync copies times and owners, and skips a file whose size and second are those of its copy. */
-import { asLook } from '../common/access';
+import { type Access, asLook } from '../common/access';
 import { ARCHIVING } from './archivers';
 import type { Family, Invocation, Watcher } from './family';
 import { hasFlag, hasMatch } from './flags';
 
 const FOLLOWS_LINKS = /^--(copy-|keep-dirlinks|files-from)/;
+
+function opensFolder(access: Access): boolean {
+  if (access.error) return false;
+  if (access.kind === 'open') return access.opening.isFolder;
+  return access.kind === 'look' && access.holdsFolder === true;
+}
+
+const withoutSight = (access: Access): Access =>
+  access.kind === 'open' ? { ...access, sight: {} } : access;
+
+/**
+ * Since 3.5, a process reaches its destination from the root, one name at a time. It asks whether
+ * the name is a link, and opens it as a folder if it is not. It takes nothing from these folders.
+ * A link ends the walk here: rsync does ask who owns that.
+ */
+class Walk {
+  private isUnderWay = false;
+  /** It has been recorded as a look, until the next call shows whether it was more. */
+  private held: Access | undefined;
+
+  pass(access: Access): Access[] {
+    const earlier = this.end();
+    const [asked] = earlier;
+    if (asked?.path === access.path && opensFolder(access)) return [withoutSight(access)];
+    const mayBeStep = access.kind === 'stat' && !access.follows && !access.error;
+    if (this.isUnderWay && !asked && mayBeStep) {
+      this.held = access;
+      return [asLook(access)];
+    }
+    this.isUnderWay = access.path === '/' && opensFolder(access);
+    return [...earlier, access];
+  }
+
+  end(): Access[] {
+    const { held } = this;
+    this.held = undefined;
+    return held ? [held] : [];
+  }
+}
 
 /**
  * It looks at what it copies without following links. A look that follows them only asks whether
@@ -12,8 +51,15 @@ const FOLLOWS_LINKS = /^--(copy-|keep-dirlinks|files-from)/;
  */
 function watch({ args }: Invocation): Watcher {
   if (hasFlag(args, 'LkKR', '--relative') || hasMatch(args, FOLLOWS_LINKS)) return {};
+  const walks = new Map<number | undefined, Walk>();
   return {
-    pass: (access) => [access.follows ? asLook(access) : access],
+    pass(access) {
+      const pid = access.actor?.pid;
+      const walk = walks.get(pid) ?? new Walk();
+      walks.set(pid, walk);
+      return walk.pass(access.follows ? asLook(access) : access);
+    },
+    end: () => [...walks.values()].flatMap((walk) => walk.end()),
   };
 }
 

@@ -525,6 +525,33 @@ describe('programs that use only a part of a folder', () => {
     '-a --copy-links from to': 'stat',
   });
 
+  /** Each call is "CALL:PATH", or "CALL:PATH:PID". Gives the paths whose details count. */
+  const statsOfWalk = (name, calls) => {
+    const kinds = {
+      lstat: { kind: 'stat', sight: {} },
+      hold: { kind: 'look', holdsFolder: true },
+      open: { kind: 'open', opening: { isFolder: true }, sight: {} },
+      look: { kind: 'look' },
+    };
+    const program = start(name, '-a from to');
+    const recorded = calls.split(' ').flatMap((text) => {
+      const [call, path, pid] = text.split(':');
+      return program.pass({ ...kinds[call], path, follows: false, actor: { pid } });
+    });
+    const stats = [...recorded, ...program.end()].filter(({ kind }) => kind === 'stat');
+    return stats.map(({ path }) => path).join(' ');
+  };
+  testAnswers('rsync', 'rules.watch', statsOfWalk, {
+    'hold:/ lstat:/w hold:/w lstat:/w/to hold:/w/to': '',
+    'open:/ lstat:/w open:/w': '',
+    'hold:/ lstat:/w lstat:/from:2 hold:/w': '/from',
+    'hold:/ lstat:/to hold:/to look:/to lstat:/to/a hold:/to/a': '/to/a',
+    'hold:/ lstat:/link look:/link': '/link',
+    'hold:/ lstat:/a lstat:/b hold:/b': '/a /b',
+    'hold:/ lstat:/last': '/last',
+    'look:/ lstat:/from hold:/from': '/from',
+  });
+
   const kindsOfStats = (_, paths) => {
     const script = start('script', '', { folder: '/w/d' });
     const stats = paths.split(' ').map((path) => accessOf('stat', path, { sight: {} }));

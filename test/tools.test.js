@@ -29,6 +29,12 @@ describeCases('tools', {
     script: lines('hold -c "echo 3 > stage/old"', 'work -c "rsync -a --delete from/a/ stage"'),
     discarded: { 2: /stage/ },
   },
+  'rsync, when an earlier command turns its destination into a link': {
+    skip: unlessInstalled('rsync'),
+    setup: TREES,
+    script: lines('hold -c "mv stage other; ln -s other stage"', 'work -c "rsync -a from/a stage"'),
+    discarded: { 2: /stage/ },
+  },
 });
 
 const makefile = (...rules) => `cat > Makefile <<'END'\n${lines(...rules)}END\n`;

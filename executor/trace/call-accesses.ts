@@ -211,7 +211,8 @@ function open(
   if (flags.includes('O_PATH') && reached !== undefined) process.handles.set(descriptor, reached);
   else process.handles.delete(descriptor);
   if (flags.includes('O_PATH') || flags.includes('O_TMPFILE')) {
-    return { kind: 'look', path, follows: !flags.includes('O_NOFOLLOW'), error };
+    const holdsFolder = flags.includes('O_PATH') && flags.includes('O_DIRECTORY');
+    return { kind: 'look', path, follows: !flags.includes('O_NOFOLLOW'), error, holdsFolder };
   }
   const opening = openingOf(flags, mode);
   if (!error) {
