@@ -4,10 +4,11 @@
  * GNU make also lists each folder once, and then looks names up in its memory, where no trace shows
  * it. Such a listing relies only on the names that its makefiles could lead it to.
  */
-import { type Access, type AccessOf, asLook } from '../common/access';
+import type { Access } from '../common/access';
 import { DeferredListings } from './deferred-listings';
 import type { Family, Host, Invocation, Watcher } from './family';
 import { hasFlag } from './flags';
+import { HeldStat } from './held-stat';
 import { filterOfInterests, interestsOfMake, type MakeInterests } from './makefiles';
 
 const MAKE_NAMES = 'names for make';
@@ -20,7 +21,7 @@ class MakeWatcher implements Watcher {
   /** The makefiles are among them. */
   private readonly opened = new Set<string>();
   /** If it opens this next, it only wanted to know which folder that is, and not its time. */
-  private lastStat: AccessOf<'stat'> | undefined;
+  private readonly lastStat = new HeldStat();
 
   constructor(
     private readonly args: readonly string[],
@@ -29,12 +30,11 @@ class MakeWatcher implements Watcher {
 
   pass(access: Access): Access[] {
     const { kind, path } = access;
-    const earlier = this.releaseStat(kind === 'open' && access.opening.isFolder ? path : undefined);
+    const openedFolder = kind === 'open' && access.opening.isFolder ? path : undefined;
+    const earlier = this.lastStat.release().filter((stat) => stat.path !== openedFolder);
     if (kind === 'stat') {
       this.lookedUp.add(path);
-      if (access.error) return [...earlier, access];
-      this.lastStat = access;
-      return [...earlier, asLook(access)];
+      return [...earlier, access.error ? access : this.lastStat.hold(access)];
     }
     if (kind === 'list') return [...earlier, this.listings.defer(access)];
     const readsFile = kind === 'open' && access.opening.reads && !access.opening.isFolder;
@@ -44,7 +44,7 @@ class MakeWatcher implements Watcher {
 
   end(): Access[] {
     const listings = this.listings.settle(MAKE_NAMES, this.interests() ?? ALL_NAMES);
-    return [...this.releaseStat(undefined), ...listings];
+    return [...this.lastStat.release(), ...listings];
   }
 
   private interests(): MakeInterests | undefined {
@@ -54,12 +54,6 @@ class MakeWatcher implements Watcher {
     const isPlain = !readsStdin && !hasFlag(this.args, 'epd', '--env');
     const hasAll = texts.length === this.opened.size;
     return isPlain && hasAll ? interestsOfMake(texts, this.args, this.lookedUp) : undefined;
-  }
-
-  private releaseStat(openedFolder: string | undefined): Access[] {
-    const { lastStat } = this;
-    this.lastStat = undefined;
-    return lastStat && lastStat.path !== openedFolder ? [lastStat] : [];
   }
 }
 

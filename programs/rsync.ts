@@ -3,6 +3,7 @@ import { type Access, asLook } from '../common/access';
 import { ARCHIVING } from './archivers';
 import type { Family, Invocation, Watcher } from './family';
 import { hasFlag, hasMatch } from './flags';
+import { HeldStat } from './held-stat';
 
 const FOLLOWS_LINKS = /^--(copy-|keep-dirlinks|files-from)/;
 
@@ -22,26 +23,20 @@ const withoutSight = (access: Access): Access =>
  */
 class Walk {
   private isUnderWay = false;
-  /** It has been recorded as a look, until the next call shows whether it was more. */
-  private held: Access | undefined;
+  private readonly held = new HeldStat();
 
   pass(access: Access): Access[] {
-    const earlier = this.end();
+    const earlier = this.held.release();
     const [asked] = earlier;
     if (asked?.path === access.path && opensFolder(access)) return [withoutSight(access)];
     const mayBeStep = access.kind === 'stat' && !access.follows && !access.error;
-    if (this.isUnderWay && !asked && mayBeStep) {
-      this.held = access;
-      return [asLook(access)];
-    }
+    if (this.isUnderWay && !asked && mayBeStep) return [this.held.hold(access)];
     this.isUnderWay = access.path === '/' && opensFolder(access);
     return [...earlier, access];
   }
 
   end(): Access[] {
-    const { held } = this;
-    this.held = undefined;
-    return held ? [held] : [];
+    return this.held.release();
   }
 }
 

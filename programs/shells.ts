@@ -3,6 +3,7 @@ import { type Access, asLook, type Sight } from '../common/access';
 import { isWithin } from '../common/paths';
 import type { Family, Host, Invocation, Watcher } from './family';
 import { hasMatch } from './flags';
+import { HeldStat } from './held-stat';
 
 const TESTS_TIMES = /(^|\s)-[no]t(\s|$)/;
 const TESTS_OWNER = /(^|([[!(&|]|\btest|-[ao])\s+)-[OG](\s|$)/;
@@ -29,14 +30,13 @@ const wantsDetails = ({ times, prints, owners, identity }: Sight): boolean =>
  */
 class StartWatcher implements Watcher {
   private phase: 'before' | 'during' | 'after' = 'before';
-  /** It has been recorded as a look, until the next call shows whether it was more. */
-  private held: Access | undefined;
+  private readonly held = new HeldStat();
 
   constructor(private readonly folder: string) {}
 
   pass(access: Access): Access[] {
     if (this.phase === 'after') return [access];
-    const earlier = this.end();
+    const earlier = this.held.release();
     const isPlainStat = access.kind === 'stat' && !access.error && !wantsDetails(access.sight);
     if (isPlainStat && earlier.length > 0 && access.path === `${this.folder}/.`) {
       this.phase = 'during';
@@ -44,18 +44,13 @@ class StartWatcher implements Watcher {
     }
     const isOnTheWay = isPlainStat && isWithin(this.folder, access.path);
     if (isOnTheWay && this.phase === 'during') return [asLook(access)];
-    if (isOnTheWay) {
-      this.held = access;
-      return [...earlier, asLook(access)];
-    }
+    if (isOnTheWay) return [...earlier, this.held.hold(access)];
     if (this.phase === 'during') this.phase = 'after';
     return [...earlier, access];
   }
 
   end(): Access[] {
-    const { held } = this;
-    this.held = undefined;
-    return held ? [held] : [];
+    return this.held.release();
   }
 }
 
