@@ -3,6 +3,7 @@
  * them only roughly, and takes whatever it cannot work out to stand for any name.
  */
 import { getOrAdd } from '../common/collections';
+import { nameOf } from '../common/paths';
 import type { NameFilter } from './family';
 
 export interface MakeInterests {
@@ -162,9 +163,10 @@ export function interestsOfMake(
   const text = makefiles.join('\n');
   if (COMPUTES_RULES.test([text, ...args].join('\n'))) return undefined;
   try {
-    const { names = ['*'], rules = [] } = interestsIn(text, args) ?? {};
-    const asked = [...lookedUp].map((path) => path.replace(/.*\//s, ''));
-    return names.includes('*') ? undefined : { names: [...new Set([...names, ...asked])], rules };
+    const interests = interestsIn(text, args);
+    if (!interests || interests.names.includes('*')) return undefined;
+    const asked = [...lookedUp].map(nameOf);
+    return { names: [...new Set([...interests.names, ...asked])], rules: interests.rules };
   } catch (error) {
     if (error instanceof RangeError) return undefined;
     throw error;

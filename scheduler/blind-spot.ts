@@ -34,6 +34,18 @@ export class BlindSpot {
     return needed ? { kind: 'variable', name: needed.name, ...placeOf(last.source) } : reason;
   }
 
+  /** For a node that the leader has run. `planned` is its step's reason, if it had a step. */
+  reasonAfter(node: NodeInfo, tookMs: number, planned: Reason | undefined): Reason {
+    if (node.objection) return node.objection;
+    const latest = this.reason;
+    if (!planned) {
+      const isCheap = this.context.profiles.isCheap(node) && tookMs < SLOW_MS;
+      return isCheap ? { kind: 'cheap' } : latest;
+    }
+    // The reports of earlier nodes may have come only after this one was found.
+    return planned.kind === 'first' && latest.kind !== 'first' ? latest : planned;
+  }
+
   /** The prediction has been given up. A variable that one node needs says nothing of the next. */
   note(reason: Reason): void {
     if (reason.kind === 'variable') {

@@ -1,7 +1,6 @@
 /** Follows one leader through the script, and answers it at each node. */
 import { placeOf, type Reason } from '../common/events';
 import { differences, type ShellState } from '../common/shell-state';
-import { SLOW_MS } from '../common/thresholds';
 import type { AttemptId } from '../executor/attempt/request';
 import { type Attention, BlindSpot } from './blind-spot';
 import type { NodeInfo } from './catalog';
@@ -319,14 +318,7 @@ export class Timeline {
     step: Step | undefined,
     arrivedAt = Infinity,
   ): void {
-    const { node } = done;
-    const isCheap = this.context.profiles.isCheap(node) && done.tookMs < SLOW_MS;
-    const fallback: Reason = isCheap ? { kind: 'cheap' } : this.blindSpot.reason;
-    // The reports of earlier nodes may have come only after this one was found.
-    const latest = this.blindSpot.reason;
-    const foreseen =
-      step?.reason?.kind === 'first' && latest.kind !== 'first' ? latest : step?.reason;
-    const reason = node.objection ?? foreseen ?? fallback;
+    const reason = this.blindSpot.reasonAfter(done.node, done.tookMs, step?.reason);
     const known = step ?? { id: this.context.nextId(), after: new Set<number>() };
     const event = nativeEvent(done, known, step ? arrivedAt : Infinity, reason);
     this.context.emit({ type: 'record', event });

@@ -98,18 +98,13 @@ function twinBlocker(step: Step, earlier: readonly Step[]): Blocker | undefined 
 /** An early removal would miss what is still being written, and spoil the next round's start. */
 function removalBlocker(step: Step, earlier: readonly Step[]): Blocker | undefined {
   if (step.removals.length === 0) return undefined;
-  for (const other of earlier.toReversed()) {
-    if (other.result || other.removals.length > 0) continue;
-    const paths = [...other.paths.reads, ...other.paths.outputs].filter((path) =>
-      removes(step, path),
-    );
-    if (paths.length === 0) continue;
-    return [
-      other,
-      { until: 'finished', reason: { kind: 'in-use', ...placeOf(other.node.source) } },
-    ];
-  }
-  return undefined;
+  const isRemoved = (path: string): boolean => removes(step, path);
+  const user = earlier.findLast(({ result, removals, paths }) => {
+    if (result || removals.length > 0) return false;
+    return paths.reads.some(isRemoved) || paths.outputs.some(isRemoved);
+  });
+  if (!user) return undefined;
+  return [user, { until: 'finished', reason: { kind: 'in-use', ...placeOf(user.node.source) } }];
 }
 
 /** The first thing that keeps a step from starting. `earlier` are the steps before it, in order. */
