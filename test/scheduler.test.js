@@ -164,6 +164,31 @@ describe('limits', () => {
   });
 });
 
+describe('leftovers', () => {
+  const WINDOW = 8;
+
+  function strayFromPrediction(quickCommands) {
+    const schedule = begin(plain(2), { window: WINDOW });
+    schedule.finish(2);
+    schedule.done(1);
+    const engaged = Array.from({ length: quickCommands }, () => schedule.passUnforeseen());
+    return { schedule, engaged };
+  }
+
+  test('an attempt outlasts a short detour through quick commands', () => {
+    const { schedule, engaged } = strayFromPrediction(WINDOW);
+    assert.ok(engaged.every(Boolean));
+    schedule.commit(2);
+    assert.deepEqual(schedule.discards(2), []);
+  });
+
+  test('a long loop of quick commands ends the attempt, and the shell stops reporting', () => {
+    const { schedule, engaged } = strayFromPrediction(WINDOW + 1);
+    assert.equal(engaged.at(-1), false);
+    assert.deepEqual(schedule.discards(2), ['not-reached']);
+  });
+});
+
 describe('sandbox killing', () => {
   function validSecondLine(result) {
     const schedule = waitingAtSecondLine(plain(4), { sandboxKilling: true });

@@ -88,3 +88,11 @@ export function isOnlyCheapInSight(
 ): boolean {
   return steps.length > options.window / 2 && steps.every(({ node }) => profiles.isCheap(node));
 }
+
+/**
+ * A leftover was found within the window, so a leader that has gone further has probably missed it.
+ * Keeping it makes the leader report every node, which costs many times what a cheap one does.
+ */
+export function hasStrayedFromLeftovers(cheapNodesPassed: number, { options }: Context): boolean {
+  return cheapNodesPassed > options.window;
+}

@@ -15,6 +15,7 @@ class Schedule {
   #scouts = new Map();
   #arrivals = new Map();
   #lastSnapshot = 1_000_000;
+  #unforeseen = nodeAt(1000, { pace: 'instant' });
 
   /**
    * Each command has a node's facts, and may have named `paths`, the `predicted` variables, and a
@@ -189,6 +190,20 @@ class Schedule {
       startedAt: this.now,
       tookMs: MOVE_MS,
     });
+  }
+
+  /**
+   * Takes the main shell through a quick command that no scout has seen. Returns whether the shell
+   * has to report the next one too.
+   */
+  passUnforeseen() {
+    const leader = MAIN_SHELL;
+    const node = this.#unforeseen;
+    const arrival = ++this.#arrivals.get(leader).arrival;
+    this.send({ type: 'arrive', leader, arrival, node, watched: false, state: stateOf() });
+    const { engaged } = this.actions.findLast(({ type }) => type === 'run');
+    this.send({ type: 'done', leader, arrival, node, status: 0, startedAt: this.now, tookMs: 0 });
+    return engaged;
   }
 
   /** `reads` maps each path to the line whose layer supplied it, or to null for the real file. */
