@@ -8,6 +8,8 @@ const { compare } = require('./support/splitting');
 const numbers = (count) => Array.from({ length: count }, (_, index) => `${index}\n`).join('');
 const a = numbers(60);
 const large = { a: numbers(100_000), block: 0 };
+// A command counts as split once two parts run at a time, which a few quick ones may never do.
+const manyBlocks = { a: numbers(300_000), block: 65_536 };
 const cannotMount =
   spawnSync('unshare', ['-rm', 'mount', '-t', 'tmpfs', 'none', '/tmp']).status !== 0;
 
@@ -148,7 +150,7 @@ describe('a writer that waits for the reader', { concurrency: 2 }, () => {
   test('lines are passed on though the pipe never pauses', () => {
     const writer = '{ feed; echo mark; until [ -e seen ]; do echo; sleep 0.01; done; }';
     const split = [`${writer} | cat -v | { grep -m 1 mark; : > seen; wc -L > /dev/null; }`];
-    return check({ split, a: numbers(30_000), block: 65_536 });
+    return check({ split, ...manyBlocks });
   });
   test('so is an unfinished line', () => {
     const writer = '{ feed; printf "name?"; read -r < answer; }';
@@ -249,6 +251,6 @@ describe('limits', { concurrency: 2 }, () => {
     check({ split: ['sort -u a'], a: numbers(20), head: ['umask 777'] }));
   test('an endless line is passed on', () => {
     const split = ["{ feed; cat /dev/zero; } | tr '\\0' x | head -c 9000000 | cksum"];
-    return check({ split, block: 65_536, width: 4, a: numbers(30_000) });
+    return check({ split, width: 4, ...manyBlocks });
   });
 });
