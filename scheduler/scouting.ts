@@ -9,6 +9,7 @@ import type { Misfits } from './misfits';
 import {
   adviceFor,
   guessSuffices,
+  hasStrayedFromLeftovers,
   isSurveyWorthwhile,
   isWorthAttempt,
   QUICK_PATIENCE_MS,
@@ -27,6 +28,8 @@ export class Scouting {
   private admittedAt = -Infinity;
   private fruitlessScouts = 0;
   private restingChances = 0;
+  /** How many cheap nodes in a row the leader has run since the last scout. */
+  private unscoutedCheapNodes = 0;
   /** The last chance for a snapshot was passed over to rest. */
   isResting = false;
 
@@ -117,6 +120,7 @@ export class Scouting {
   }
 
   admit(id: ScoutId): void {
+    this.unscoutedCheapNodes = 0;
     this.fruitlessScouts++;
     this.restingChances = scoutingRestAfter(this.fruitlessScouts);
     this.forecast.unconfirm(1);
@@ -132,6 +136,14 @@ export class Scouting {
     }
     if (this.scout.tag !== 'none') this.machine.moveTo({ tag: 'none' });
     this.forecast.unconfirm(kept);
+  }
+
+  /** Call this for each node that the leader runs itself. */
+  dropDistantLeftovers(node: NodeInfo): void {
+    const { context } = this;
+    const isUnscoutedCheap = this.scout.tag === 'none' && context.profiles.isCheap(node);
+    this.unscoutedCheapNodes = isUnscoutedCheap ? this.unscoutedCheapNodes + 1 : 0;
+    if (hasStrayedFromLeftovers(this.unscoutedCheapNodes, context)) this.forecast.dropLeftovers();
   }
 
   /**

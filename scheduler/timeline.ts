@@ -11,7 +11,7 @@ import type { LeaderEvent, LeaderId } from './messages';
 import { Misfits } from './misfits';
 import { sandboxCostMs } from './policy/costs';
 import { isYoung, reasonToStopWaiting } from './policy/patience';
-import { hasStrayedFromLeftovers, isOnlyCheapInSight } from './policy/scout-advice';
+import { isOnlyCheapInSight } from './policy/scout-advice';
 import { type Position, POSITIONS, type Visit, type Waiting } from './position';
 import { Scouting } from './scouting';
 import { StateMachine } from './state-machine';
@@ -31,8 +31,6 @@ export class Timeline {
   private hasAskedForScout = false;
   /** The leader thought that its last node might be slow. */
   private wasWatched = true;
-  /** How many cheap nodes in a row the leader has run without a scout. */
-  private unscoutedCheapNodes = 0;
   private readonly misfits = new Misfits();
   private readonly blindSpot: BlindSpot;
 
@@ -252,7 +250,7 @@ export class Timeline {
     step.reason = reason;
     this.beginNativeRun(step, arrivedAt);
     this.dropUselessPrediction(step.node);
-    this.dropDistantLeftovers(step.node);
+    scouting.dropDistantLeftovers(step.node);
     if (!scouting.isWaitingAt(step)) forecast.releaseSeed(step);
     const engaged = forecast.all().length > 1 || scouting.scout.tag !== 'none';
     const snapshot = watched && scouting.takeChance(step.node);
@@ -274,13 +272,6 @@ export class Timeline {
     if (!isFence && !isAllCheap) return;
     this.lose({ kind: 'unscouted', why: 'all-quick' }, 1);
     this.forecast.dropLeftovers();
-  }
-
-  private dropDistantLeftovers(node: NodeInfo): void {
-    const { context } = this;
-    const isUnscoutedCheap = this.scouting.scout.tag === 'none' && context.profiles.isCheap(node);
-    this.unscoutedCheapNodes = isUnscoutedCheap ? this.unscoutedCheapNodes + 1 : 0;
-    if (hasStrayedFromLeftovers(this.unscoutedCheapNodes, context)) this.forecast.dropLeftovers();
   }
 
   /** Gives up the prediction after the first `kept` steps. */

@@ -187,6 +187,18 @@ describe('leftovers', () => {
     assert.equal(engaged.at(-1), false);
     assert.deepEqual(schedule.discards(2), ['not-reached']);
   });
+
+  test("an earlier loop does not count against a new scout's attempts", () => {
+    const schedule = begin([{}, { pace: 'instant' }, {}, {}], { window: WINDOW });
+    schedule.done(1);
+    for (let round = 0; round <= WINDOW; round++) schedule.passUnforeseen();
+    assert.deepEqual(schedule.running, []);
+    schedule.arrive(2);
+    schedule.done(2);
+    assert.ok(schedule.running.includes(4));
+    schedule.passUnforeseen();
+    assert.ok(schedule.running.includes(4), 'the new attempt was dropped');
+  });
 });
 
 describe('sandbox killing', () => {
