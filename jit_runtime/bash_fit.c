@@ -107,7 +107,7 @@ static bool hashed_commands_fit(void) {
 }
 
 static void list_words(COMMAND **command, void *words) {
-  if (tree_hook_id(*command) >= 0) bytes_format(words, "%d", (int)tree_hook_id(*command));
+  if (tree_hook_number(*command) >= 0) bytes_format(words, "%d", (int)tree_hook_number(*command));
   bytes_format(words, "%s", tree_is_pipeline(*command) ? "|" : tree_command_word(*command));
   tree_visit_children(*command, list_words, words);
 }
@@ -115,7 +115,7 @@ static void list_words(COMMAND **command, void *words) {
 static bool trees_fit(void) {
   char text[] =
       "f() { if a; then v=1 b | c; else (d); fi; while e; do for i in 1; do g; done; done; "
-      "case x in x) { h; } 9>&" HOOK_WORD_START "7,9))\";; esac; }";
+      "case x in x) { h; } 2000000007>&-;; esac; }";
   COMMAND *command = parse_printed_command(text);
   Bytes words = {0};
   if (command) list_words(&command, &words);

@@ -26,10 +26,10 @@ enum r_instruction {
   r_output_direction = 0,
   r_input_direction = 1,
   r_appending_to = 3,
+  r_close_this = 9,
   r_err_and_out = 10,
   r_input_output = 11,
   r_output_force = 12,
-  r_duplicating_output_word = 14,
   r_append_err_and_out = 19,
 };
 

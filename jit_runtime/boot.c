@@ -44,7 +44,7 @@
 #define WRAPPED(each) \
   each(read) each(fork) each(dup2) each(execve) each(kill) each(isatty) each(opendir) \
   each(sigaction) each(gettimeofday) each(time) each(getrusage) each(puts) each(pipe) \
-  each(pselect) each(setitimer) each(open)
+  each(pselect) each(setitimer) each(open) each(close) each(fcntl)
 /* clang-format on */
 /* Looks up on demand too, because another library's constructor may call a wrapper before `load`
  * has run. */
@@ -176,6 +176,30 @@ WRAPPER int open(const char *path, int flags, ...) {
   return fd;
 }
 
+static bool is_hook(int fd) {
+  return fd >= FIRST_HOOK_DESCRIPTOR && stage == STAGE_RUNNING;
+}
+
+WRAPPER int close(int fd) {
+  if (!is_hook(fd)) return ORIGINAL(close)(fd);
+  hook_on_close(fd);
+  errno = EBADF;
+  return -1;
+}
+
+/* Bash asks whether a hook's descriptor is open. This only spares the system call. */
+WRAPPER int fcntl(int fd, int command, ...) {
+  if (is_hook(fd)) {
+    errno = EBADF;
+    return -1;
+  }
+  va_list rest;
+  va_start(rest, command);
+  void *argument = va_arg(rest, void *);
+  va_end(rest);
+  return ORIGINAL(fcntl)(fd, command, argument);
+}
+
 pid_t plain_fork(void) {
   return ORIGINAL(fork)();
 }
@@ -184,6 +208,7 @@ WRAPPER pid_t fork(void) {
   pauses_before_fork();
   pid_t child = plain_fork();
   if (child > 0) overrun_note_child(child);
+  if (child > 0) conceal_after_fork();
   if (child != 0) return child;
   job_input_note_fork();
   switch (runtime.role) {

@@ -1,7 +1,6 @@
 #include "jit_runtime/command_tree.h"
 
-#include <inttypes.h>
-
+#include "jit_runtime/hook_text.h"
 #include "jit_runtime/nodes.h"
 
 /* A bit that bash does not use. It marks a function body that has been looked at. */
@@ -45,48 +44,29 @@ void tree_visit_children(COMMAND *command, Visitor visit, void *context) {
   }
 }
 
-int64_t tree_hook_id(const COMMAND *command) {
+int tree_hook_number(const COMMAND *command) {
   const REDIRECT *redirect = command->redirects;
-  if (command->type != cm_group || !redirect ||
-      redirect->instruction != r_duplicating_output_word) {
-    return -1;
-  }
-  const char *word = redirect->redirectee.filename->word;
-  if (strncmp(word, HOOK_WORD_START, strlen(HOOK_WORD_START)) != 0) return -1;
-  return strtoll(word + strlen(HOOK_WORD_START), NULL, 10);
+  if (command->type != cm_group || !redirect || redirect->instruction != r_close_this) return -1;
+  /* With a flag, the descriptor is a variable's name. */
+  bool is_hook = !redirect->rflags && redirect->redirector.dest >= FIRST_HOOK_DESCRIPTOR;
+  return is_hook ? redirect->redirector.dest - FIRST_HOOK_DESCRIPTOR : -1;
 }
 
-REDIRECT *tree_hook_redirection(int64_t id) {
-  char word[64];
-  snprintf(word, sizeof word, HOOK_WORD_START "%" PRId64 ",9))\"", id);
-  return make_redirection((REDIRECTEE){.dest = 9}, r_duplicating_output_word,
-                          (REDIRECTEE){.filename = make_word(word)}, 0);
+COMMAND *tree_with_hook(COMMAND *command, int number) {
+  COMMAND *hook = make_group_command(command);
+  hook->redirects = make_redirection((REDIRECTEE){.dest = FIRST_HOOK_DESCRIPTOR + number},
+                                     r_close_this, (REDIRECTEE){.dest = 0}, 0);
+  return hook;
 }
 
 bool tree_is_pipeline(const COMMAND *command) {
   return command->type == cm_connection && command->value.Connection->connector == '|';
 }
 
-/* The brace that opens the group which ends at `closing`; NULL if the braces do not pair up. */
-static char *opening_brace(char *word, char *closing) {
-  int depth = 1;
-  for (char *at = closing; at-- > word;) {
-    depth += (*at == '}') - (*at == '{');
-    if (depth == 0) return at;
-  }
-  return NULL;
-}
-
 /* Bash keeps a substitution as text. The parse check drops the hooks that this gets wrong. */
 static void remove_hooks_in_word(WORD_DESC *word, void *unused) {
-  static const char OPENING[] = "{ ", CLOSING[] = "; } 9>&" HOOK_WORD_START, END[] = "))\"";
   (void)unused;
-  for (char *closing; (closing = strstr(word->word, CLOSING));) {
-    char *opening = opening_brace(word->word, closing), *end = strstr(closing, END);
-    if (!opening || !end) return;
-    memmove(closing, end + strlen(END), strlen(end + strlen(END)) + 1);
-    memmove(opening, opening + strlen(OPENING), strlen(opening + strlen(OPENING)) + 1);
-  }
+  hook_text_remove(word->word);
 }
 
 void tree_visit_words(COMMAND *command, void (*visit)(WORD_DESC *, void *), void *context) {
@@ -101,7 +81,7 @@ void tree_visit_words(COMMAND *command, void (*visit)(WORD_DESC *, void *), void
 static void remove_hooks(COMMAND **command, void *unused) {
   tree_visit_words(*command, remove_hooks_in_word, NULL);
   tree_visit_children(*command, remove_hooks, unused);
-  if (tree_hook_id(*command) < 0) return;
+  if (tree_hook_number(*command) < 0) return;
   COMMAND *hook = *command;
   *command = hook->value.Group->command;
   hook->value.Group->command = NULL;
@@ -117,7 +97,7 @@ bool tree_is_background(const COMMAND *command) {
 }
 
 static void note_hook(COMMAND **command, void *found) {
-  if (tree_hook_id(*command) >= 0) *(bool *)found = true;
+  if (tree_hook_number(*command) >= 0) *(bool *)found = true;
   tree_visit_children(*command, note_hook, found);
 }
 
@@ -190,10 +170,9 @@ static void add_hooks(COMMAND **slot, void *file) {
   Bytes origin = {0};
   note_first_line(slot, &line);
   bytes_format(&origin, "%s:%d", (const char *)file, line);
-  int64_t id = nodes_add(tree_command_word(command), make_command_string(command), origin.data);
+  int number = nodes_add(tree_command_word(command), make_command_string(command), origin.data);
   bytes_free(&origin);
-  *slot = make_group_command(command);
-  (*slot)->redirects = tree_hook_redirection(id);
+  *slot = tree_with_hook(command, number);
 }
 
 void tree_hook_function(SHELL_VAR *function) {
@@ -213,7 +192,7 @@ void tree_unhook_function_end(SHELL_VAR *function) {
   if (!body || body->type != cm_group) return;
   COMMAND **last = &body->value.Group->command;
   if ((*last)->type == cm_connection) last = &(*last)->value.Connection->second;
-  if (*last && tree_hook_id(*last) >= 0) tree_remove_hooks(last);
+  if (*last && tree_hook_number(*last) >= 0) tree_remove_hooks(last);
 }
 
 void tree_unhook_function_ends(void) {

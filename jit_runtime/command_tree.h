@@ -1,11 +1,8 @@
-/* Hooks as they appear in bash's parse trees: { NODE; } 9>&"$((__hs=ID,9))" */
+/* Hooks as they appear in bash's parse trees: { NODE; } 2000000007>&- */
 #ifndef HS_COMMAND_TREE_H
 #define HS_COMMAND_TREE_H
 
 #include "jit_runtime/runtime.h"
-
-#define HOOK_VARIABLE "__hs"
-#define HOOK_WORD_START "\"$((" HOOK_VARIABLE "="
 
 typedef void (*Visitor)(COMMAND **child, void *context);
 void tree_visit_children(COMMAND *command, Visitor visit, void *context);
@@ -13,8 +10,8 @@ void tree_visit_children(COMMAND *command, Visitor visit, void *context);
 void tree_visit_words(COMMAND *command, void (*visit)(WORD_DESC *, void *), void *context);
 
 /* The number in a hook; -1 for any other command. */
-int64_t tree_hook_id(const COMMAND *command);
-REDIRECT *tree_hook_redirection(int64_t id);
+int tree_hook_number(const COMMAND *command);
+COMMAND *tree_with_hook(COMMAND *command, int number);
 bool tree_is_pipeline(const COMMAND *command);
 bool tree_is_background(const COMMAND *command);
 /* The first word after a simple command's assignments; "" if there is none. */

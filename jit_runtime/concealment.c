@@ -1,12 +1,38 @@
 #include "jit_runtime/concealment.h"
 
 #include "jit_runtime/command_tree.h"
+#include "jit_runtime/hook_text.h"
 #include "jit_runtime/sourcing.h"
 #include "jit_runtime/variable_watch.h"
 
+/* A bit that bash does not use. It marks a function body that `plain_bodies` has a copy of. */
+#define CMD_HAS_PLAIN_COPY 0x20000000
+#define PLAIN_BODY_BUCKETS 256
+
+/* By the function's name. */
+static HASH_TABLE *plain_bodies;
+/* In a loop of builtins, nobody needs the environment. */
+static bool has_forked = true;
+
+static COMMAND *plain_body_of(const SHELL_VAR *function) {
+  COMMAND *body = function_cell(function);
+  if (!plain_bodies) plain_bodies = hash_create(PLAIN_BODY_BUCKETS);
+  BUCKET_CONTENTS *entry = hash_search(function->name, plain_bodies, 0);
+  if (entry && body->flags & CMD_HAS_PLAIN_COPY) return entry->data;
+  if (entry) {
+    dispose_command(entry->data);
+  } else {
+    entry = hash_insert(strdup(function->name), plain_bodies, 0);
+  }
+  COMMAND *plain = copy_command(body);
+  tree_remove_hooks(&plain);
+  body->flags |= CMD_HAS_PLAIN_COPY;
+  return entry->data = plain;
+}
+
 const char *function_text(SHELL_VAR *function) {
   /* Bash exports this string as it is, and drops it when the function is defined again. */
-  if (function->exportstr && !strstr(function->exportstr, HOOK_WORD_START)) {
+  if (function->exportstr && !hook_text_find(function->exportstr)) {
     return function->exportstr;
   }
   if (!function_cell(function)) return "";
@@ -22,16 +48,25 @@ const char *function_text(SHELL_VAR *function) {
   return function->exportstr = entry.data;
 }
 
-void conceal_exported_functions(void) {
-  FOR_EACH_ENTRY (entry, shell_functions) {
-    if (exported_p((SHELL_VAR *)entry->data)) function_text(entry->data);
-  }
+static void conceal_if_exported(SHELL_VAR *function) {
+  if (exported_p(function)) function_text(function);
+}
+
+void conceal_before_command(void) {
+  if (!array_needs_making || !has_forked) return;
+  has_forked = false;
+  FOR_EACH_ENTRY (entry, shell_functions) conceal_if_exported(entry->data);
+}
+
+void conceal_after_fork(void) {
+  /* After a fork, a write to the page costs a copy of it. */
+  if (!has_forked) has_forked = true;
 }
 
 void conceal_functions_in(char **environment) {
   static const char PREFIX[] = "BASH_FUNC_";
   for (char **entry = environment; entry && *entry; entry++) {
-    if (strncmp(*entry, PREFIX, strlen(PREFIX)) != 0 || !strstr(*entry, HOOK_WORD_START)) continue;
+    if (strncmp(*entry, PREFIX, strlen(PREFIX)) != 0 || !hook_text_find(*entry)) continue;
     const char *start = *entry + strlen(PREFIX), *end = strstr(start, "%%=");
     char *name = strndup(start, end ? (size_t)(end - start) : 0);
     SHELL_VAR *function = find_function(name);
@@ -45,62 +80,52 @@ static char *print_function(const SHELL_VAR *function, COMMAND *body) {
 }
 
 const char *conceal_printed_function(const char *text) {
-  if (!strstr(text, HOOK_WORD_START)) return text;
+  if (!hook_text_find(text)) return text;
   /* Bash prints every function into the same buffer. */
   static char *original;
   free(original);
   original = strdup(text);
-  FOR_EACH_ENTRY (entry, shell_functions) {
-    SHELL_VAR *function = entry->data;
-    COMMAND *body = function_cell(function);
-    if (!body || strcmp(print_function(function, body), original) != 0) continue;
-    COMMAND *plain = copy_command(body);
-    tree_remove_hooks(&plain);
-    const char *concealed = print_function(function, plain);
-    dispose_command(plain);
-    return concealed;
-  }
-  return original;
+  const char *name = original + (strncmp(original, "function ", 9) == 0 ? 9 : 0);
+  char *word = strndup(name, strcspn(name, " "));
+  SHELL_VAR *function = find_function(word);
+  free(word);
+  COMMAND *body = function ? function_cell(function) : NULL;
+  if (!body || strcmp(print_function(function, body), original) != 0) return original;
+  return print_function(function, plain_body_of(function));
 }
 
-typedef struct Hidden {
+/* A function that has its plain body for now. */
+typedef struct {
   SHELL_VAR *function;
   COMMAND *body;
-  struct Hidden *next;
 } Hidden;
 
-static int run_without_hooks(sh_builtin_func_t *builtin, WORD_LIST *arguments) {
-  Hidden *hidden = NULL;
-  FOR_EACH_ENTRY (entry, shell_functions) {
-    SHELL_VAR *function = entry->data;
-    if (!function_cell(function)) continue;
-    Hidden *saved = malloc(sizeof *saved);
-    *saved = (Hidden){function, function_cell(function), hidden};
-    hidden = saved;
-    COMMAND *plain = copy_command(saved->body);
-    tree_remove_hooks(&plain);
-    set_cell(function, plain);
-  }
-  SHELL_VAR **hook = NULL, *hook_variable = NULL;
-  BUCKET_CONTENTS *hook_entry = hash_search(HOOK_VARIABLE, global_variables->table, 0);
-  if (hook_entry) {
-    hook = (SHELL_VAR **)&hook_entry->data;
-    hook_variable = *hook;
-    /* Bash lists each name once, so a second entry for a variable that is there anyway shows
-     * nothing. */
-    *hook = find_global_variable("BASH_VERSINFO");
-  }
+static void hide_hooks(SHELL_VAR *function, Bytes *hidden) {
+  if (!function || !function_cell(function)) return;
+  const BUCKET_CONTENTS *known = plain_bodies ? hash_search(function->name, plain_bodies, 0) : NULL;
+  bool was_named_before = known && known->data == function_cell(function);
+  if (was_named_before) return;
+  bytes_add(hidden, &(Hidden){function, function_cell(function)}, sizeof(Hidden));
+  set_cell(function, plain_body_of(function));
+}
 
+/* A builtin with operands prints no function but those that they name. */
+static int run_without_hooks(sh_builtin_func_t *builtin, WORD_LIST *arguments, bool has_operands) {
+  Bytes hidden = {0};
+  if (has_operands) {
+    for (const WORD_LIST *argument = arguments; argument; argument = argument->next) {
+      hide_hooks(find_function(argument->word->word), &hidden);
+    }
+  } else {
+    FOR_EACH_ENTRY (entry, shell_functions) hide_hooks(entry->data, &hidden);
+  }
   int status = builtin(arguments);
-
-  if (hook) *hook = hook_variable;
-  while (hidden) {
-    Hidden *saved = hidden;
-    dispose_command(function_cell(saved->function));
+  for (size_t i = 0; i < hidden.len / sizeof(Hidden); i++) {
+    const Hidden *saved = (const Hidden *)hidden.data + i;
     set_cell(saved->function, saved->body);
-    hidden = saved->next;
-    free(saved);
+    conceal_if_exported(saved->function);
   }
+  bytes_free(&hidden);
   return status;
 }
 
@@ -124,9 +149,7 @@ static int run(sh_builtin_func_t *builtin, WORD_LIST *arguments, bool lists_vari
   this_shell_builtin = builtin;
   if (lists_variables) watch_note_everything_read();
   if (!lists_variables && !prints_functions) return builtin(arguments);
-  int status = run_without_hooks(builtin, arguments);
-  conceal_exported_functions();
-  return status;
+  return run_without_hooks(builtin, arguments, has_operand(arguments));
 }
 
 static int run_declaration(sh_builtin_func_t *builtin, WORD_LIST *arguments) {
@@ -168,7 +191,7 @@ static sh_var_value_func_t *bash_command_value;
 
 /* Only a subshell or a pipeline with hooks inside puts one into BASH_COMMAND. */
 static SHELL_VAR *concealing_bash_command(SHELL_VAR *variable) {
-  if (the_printed_command_except_trap && strstr(the_printed_command_except_trap, HOOK_WORD_START)) {
+  if (the_printed_command_except_trap && hook_text_find(the_printed_command_except_trap)) {
     /* Parsing may replace the original by a copy. */
     char *text = strdup(the_printed_command_except_trap);
     COMMAND *command = parse_printed_command(text);

@@ -10,7 +10,8 @@ void concealment_install(void);
 const char *function_text(SHELL_VAR *function);
 
 /* Call before bash may build the environment of a command. */
-void conceal_exported_functions(void);
+void conceal_before_command(void);
+void conceal_after_fork(void);
 /* For a program that starts with no hook before it, such as a background job. */
 void conceal_functions_in(char **environment);
 

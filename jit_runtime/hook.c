@@ -1,9 +1,7 @@
-/* A hook is a brace group with a redirection that does nothing. Expanding the redirection assigns
- * to a variable whose assignment function is `on_assignment`. Unlike a command, a redirection does
- * not touch $?, PIPESTATUS or $_, is not shown by set -x, and does not fire the DEBUG trap. */
+/* A hook is a brace group with a redirection that closes a descriptor which no process has. Bash
+ * calls `close` for it, and again when it undoes the redirection. Unlike a command, a redirection
+ * does not touch $?, PIPESTATUS or $_, is not shown by set -x, and does not fire the DEBUG trap. */
 #include "jit_runtime/hook.h"
-
-#include <errno.h>
 
 #include "jit_runtime/command_tree.h"
 #include "jit_runtime/concealment.h"
@@ -15,6 +13,8 @@
 #include "jit_runtime/worker.h"
 
 #define DEEPEST_FRAME 256
+/* Undoing a hook closes this descriptor, plus the depth of its frame, or plus 0 if it has none. */
+#define FIRST_UNDOING (FIRST_HOOK_DESCRIPTOR + SPLIT_FUNCTION_HOOK + 1)
 
 static Frame frames[DEEPEST_FRAME];
 static int depth;
@@ -54,12 +54,12 @@ static void offer(Frame *frame) {
   if (runtime.role == ROLE_SCOUT) scout_enter(frame);
 }
 
-static void enter(int64_t id) {
-  const Node *node = nodes_find(id);
+/* Returns the depth of the node's frame, or 0 if it gets none. */
+static int enter(const Node *node) {
   job_input_restore();
-  if (array_needs_making) conceal_exported_functions();
-  if (runtime.role != ROLE_LEADER && runtime.role != ROLE_SCOUT) return;
-  if (!node || running_trap || depth == DEEPEST_FRAME) return;
+  conceal_before_command();
+  if (runtime.role != ROLE_LEADER && runtime.role != ROLE_SCOUT) return 0;
+  if (!node || running_trap || depth == DEEPEST_FRAME) return 0;
 
   Frame *frame = &frames[depth++];
   *frame = (Frame){.node = node, .parse_level = parse_and_execute_level};
@@ -72,8 +72,7 @@ static void enter(int64_t id) {
 
   /* Bash skips every command while it is breaking out of a loop. */
   if (frame->skipped) breaking = 1;
-  /* Bash undoes the group's redirections when the group ends, and so expands this one. */
-  redirection_undo_list = tree_hook_redirection(-depth);
+  return depth;
 }
 
 static void leave(int level) {
@@ -112,28 +111,26 @@ int hook_run(const Node *node, int (*body)(void *), void *context) {
   return last_command_exit_value;
 }
 
-static SHELL_VAR *on_assignment(SHELL_VAR *self, char *value, arrayind_t index, char *key) {
-  /* Bash makes the variable that is returned visible, so it gets another one. */
-  static SHELL_VAR decoy = {.name = HOOK_VARIABLE};
-  (void)self;
-  (void)index;
-  (void)key;
-  int saved_errno = errno;
-  int64_t id = value && expanding_redir ? strtoll(value, NULL, 10) : INT64_MAX;
-  if (id < 0) {
-    on_undoing((int)-id);
-  } else if (id == SPLIT_FUNCTION_HOOK) {
+static void on_doing(int number) {
+  REDIRECT *undoing = redirection_undo_list;
+  if (!undoing || undoing->redirector.dest != FIRST_HOOK_DESCRIPTOR + number) return;
+  /* A scout may run other commands from here, and each would drop the list. */
+  redirection_undo_list = NULL;
+  int level = 0;
+  if (number == SPLIT_FUNCTION_HOOK) {
     width_enter_function();
   } else {
-    enter(id);
+    level = enter(nodes_of_hook(number));
   }
-  errno = saved_errno;
-  return &decoy;
+  undoing->redirector.dest = FIRST_UNDOING + level;
+  redirection_undo_list = undoing;
+}
+
+void hook_on_close(int fd) {
+  if (fd > FIRST_UNDOING) on_undoing(fd - FIRST_UNDOING);
+  if (fd < FIRST_UNDOING) on_doing(fd - FIRST_HOOK_DESCRIPTOR);
 }
 
 void hook_install(void) {
   base_parse_level = runtime.script.is_argument;
-  SHELL_VAR *variable = bind_global_variable(HOOK_VARIABLE, NULL, 0);
-  variable->attributes = att_invisible | att_nounset;
-  variable->assign_func = on_assignment;
 }

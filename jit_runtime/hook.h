@@ -17,6 +17,8 @@ typedef struct {
 } Frame;
 
 void hook_install(void);
+/* Bash closes a descriptor from FIRST_HOOK_DESCRIPTOR on. */
+void hook_on_close(int fd);
 /* In a new child of a leader. */
 void hook_after_fork(void);
 

@@ -22,7 +22,7 @@ void job_leader_end(int status) {
 const Node *job_node(const char *text) {
   char origin[16];
   snprintf(origin, sizeof origin, ":%d", line_number);
-  return nodes_find(nodes_add("", text, origin));
+  return nodes_of_hook(nodes_add("", text, origin));
 }
 
 const Node *job_node_of_command(void) {

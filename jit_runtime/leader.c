@@ -84,8 +84,7 @@ static bool is_unled(void) {
 
 bool leader_may_speculate(void) {
   if (runtime.shared->daemon == DAEMON_UNAVAILABLE || is_unled()) return false;
-  bool watches_children = job_control || signal_is_trapped(SIGCHLD);
-  return !watches_children && !has_job_to_report() && !has_tight_limits();
+  return !job_control && !signal_is_trapped(SIGCHLD) && !has_job_to_report();
 }
 
 static void take_snapshot(Frame *frame, bool at_once) {
@@ -99,6 +98,7 @@ static void take_snapshot(Frame *frame, bool at_once) {
 /* In the middle of the node. The scout finds that it has no children, and so gets to its end. */
 static void take_late_snapshot(void) {
   Frame *frame = running;
+  if (has_tight_limits()) return;
   if (!frame->arrival) frame->arrival = ++arrivals;
   has_arrived = engaged = true;
   snapshot_take(frame, 0, mask_at_node);
@@ -184,16 +184,16 @@ static int64_t cpu_so_far_us(const Frame *frame) {
 void leader_enter(Frame *frame) {
   running = NULL;
   overrun_forget();
-  if (!leader_may_speculate()) {
+  if (runtime.shared->daemon == DAEMON_ABSENT) engaged = false;
+  bool watched = may_be_slow(frame->node);
+  /* The limits take system calls to ask for, which cost more than a builtin. */
+  if (!leader_may_speculate() || ((watched || engaged) && has_tight_limits())) {
     runtime.shared->native_count++;
     return;
   }
   if (runtime.settings.records_all) daemon_start_aside();
   frame->awaits_leaving = true;
   frame->outer_split_tally = runtime.split_tally;
-  frame->started_ns = clock_ns(CLOCK_MONOTONIC);
-  bool watched = may_be_slow(frame->node);
-  if (runtime.shared->daemon == DAEMON_ABSENT) engaged = false;
   if (watched || engaged) {
     frame->arrival = ++arrivals;
     has_arrived = true;

@@ -17,6 +17,18 @@ typedef struct Table {
 
 static Table *tables;
 static void *foreign;
+/* Pointers to the nodes, by the numbers of their hooks in this process. */
+static Bytes by_hook;
+
+static int add_hook(const Node *node) {
+  bytes_add(&by_hook, &node, sizeof node);
+  return (int)(by_hook.len / sizeof node) - 1;
+}
+
+const Node *nodes_of_hook(int number) {
+  const Node *const *nodes = (const Node *const *)by_hook.data;
+  return (size_t)number < by_hook.len / sizeof *nodes ? nodes[number] : NULL;
+}
 
 static const char *origin_of(const char *file, int64_t line) {
   Bytes origin = {0};
@@ -24,9 +36,10 @@ static const char *origin_of(const char *file, int64_t line) {
   return span_of(&origin).data;
 }
 
-void nodes_load(const Bundle *bundle, const char *file, bool is_sourced) {
+int nodes_load(const Bundle *bundle, const char *file, bool is_sourced) {
   Table *table = malloc(sizeof *table);
   *table = (Table){.first_id = bundle->first_id, .next = tables};
+  int first_hook = (int)(by_hook.len / sizeof(Node *));
   if (*file) table->partial_order = bundle->partial_order;
   Span entries = bundle->nodes;
   for (Span rest = entries; rest.len; take_span(&rest)) table->count++;
@@ -42,8 +55,10 @@ void nodes_load(const Bundle *bundle, const char *file, bool is_sourced) {
         .captures_loop = entry.captures_loop,
         .tops_sourced_file = is_sourced && !entry.is_in_function,
     };
+    add_hook(&table->nodes[i]);
   }
   tables = table;
+  return first_hook;
 }
 
 static Table *table_of(int64_t id) {
@@ -53,16 +68,17 @@ static Table *table_of(int64_t id) {
   return NULL;
 }
 
-bool nodes_are_loaded(const Bundle *bundle) {
-  return table_of(bundle->first_id) != NULL;
-}
+typedef struct {
+  Node node;
+  int hook;
+} ForeignNode;
 
 static int by_id(const void *left, const void *right) {
   int64_t a = ((const Node *)left)->id, b = ((const Node *)right)->id;
   return (a > b) - (a < b);
 }
 
-int64_t nodes_add(const char *command, const char *text, const char *origin) {
+int nodes_add(const char *command, const char *text, const char *origin) {
   /* Equal commands on one line differ in what set -e makes of them. */
   static char *previous_origin;
   static uint64_t place_on_line;
@@ -72,20 +88,13 @@ int64_t nodes_add(const char *command, const char *text, const char *origin) {
 
   uint64_t digest = digest_text(digest_text(DIGEST_START + place_on_line, origin), text);
   int64_t id = FOREIGN_ID_BIT | (int64_t)(digest % FOREIGN_ID_BIT);
-  if (!nodes_find(id)) {
-    Node *node = malloc(sizeof *node);
-    *node = (Node){
-        .id = id, .command = strdup(command), .text = strdup(text), .origin = strdup(origin)};
-    tsearch(node, &foreign, by_id);
-  }
-  return id;
-}
-
-const Node *nodes_find(int64_t id) {
-  const Table *table = table_of(id);
-  if (table) return &table->nodes[id - table->first_id];
-  Node **found = tfind(&(Node){.id = id}, &foreign, by_id);
-  return found ? *found : NULL;
+  ForeignNode **known = tfind(&(Node){.id = id}, &foreign, by_id);
+  if (known) return (*known)->hook;
+  ForeignNode *added = malloc(sizeof *added);
+  added->node =
+      (Node){.id = id, .command = strdup(command), .text = strdup(text), .origin = strdup(origin)};
+  tsearch(added, &foreign, by_id);
+  return added->hook = add_hook(&added->node);
 }
 
 NodeReference nodes_reference(const Node *node) {

@@ -3,8 +3,8 @@
 #include <sys/stat.h>
 #include <sys/wait.h>
 
-#include "jit_runtime/command_tree.h"
 #include "jit_runtime/first_look.h"
+#include "jit_runtime/hook_text.h"
 #include "jit_runtime/overrun.h"
 #include "launcher/bundle.h"
 
@@ -21,7 +21,7 @@ bool other_script_read(int fd, Bytes *text) {
   bool is_whole = size > 0 && pread(fd, content, size + 1, 0) == info.st_size;
   if (is_whole) bytes_add(text, content, size);
   free(content);
-  return is_whole && strlen(text->data) == size && !strstr(text->data, HOOK_VARIABLE);
+  return is_whole && strlen(text->data) == size && !hook_text_find(text->data);
 }
 
 static Installation installation(void) {
@@ -77,5 +77,6 @@ bool other_script_bundle(Span text, bool is_sourced, Bundle *bundle, Bytes *stor
   /* In a sandbox bash has another stamp. The leader checks it before it uses any attempt. */
   bool fits_bash =
       runtime.role == ROLE_SCOUT || bundle->bash_stamp == runtime.settings.bundle.bash_stamp;
-  return !*answer.plain_because && fits_bash;
+  if (*answer.plain_because && is_sourced) *bundle = (Bundle){0};
+  return (is_sourced || !*answer.plain_because) && fits_bash;
 }

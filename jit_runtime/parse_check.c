@@ -4,6 +4,7 @@
 
 #include "jit_runtime/bash_fit.h"
 #include "jit_runtime/command_tree.h"
+#include "jit_runtime/hook_text.h"
 #include "protocol/generated/parse_check.h"
 
 typedef struct {
@@ -46,7 +47,7 @@ static void describe_hook(Bytes *all, COMMAND *hook) {
   const char *command = tree_command_word(node);
   tree_remove_hooks(&node);
   put_parsed_hook(all, &(ParsedHook){
-                           .id = tree_hook_id(hook),
+                           .id = tree_hook_number(hook),
                            .command = command,
                            .text = make_command_string(node),
                        });
@@ -57,7 +58,7 @@ static void survey_hooks(COMMAND **slot, void *context);
 
 /* The preprocessor puts hooks only into a substitution that is a whole word or a whole value. */
 static void survey_substitution(WORD_DESC *word, void *survey) {
-  if (!strstr(word->word, HOOK_WORD_START)) return;
+  if (!hook_text_find(word->word)) return;
   const char *opening = strchr(word->word, '('), *closing = strrchr(word->word, ')');
   Bytes group = {0};
   bytes_format(&group, "{ %.*s\n}", (int)(closing - opening - 1), opening + 1);
@@ -73,13 +74,13 @@ static void survey_hooks(COMMAND **slot, void *context) {
   const COMMAND *parent = outer.parent;
   outer.in_background |=
       parent && tree_is_background(parent) && parent->value.Connection->first == command;
-  int64_t id = tree_hook_id(command);
+  int64_t id = tree_hook_number(command);
   if (id >= 0) describe_hook(outer.all, command);
   if (id >= 0 && !is_well_placed(command, &outer)) put_number(outer.misplaced, id);
   if (command->type == cm_subshell) {
     COMMAND *last = last_in_list(command->value.Subshell->command);
-    if (tree_hook_id(last) >= 0 && replaces_its_subshell(last, command)) {
-      put_number(outer.misplaced, tree_hook_id(last));
+    if (tree_hook_number(last) >= 0 && replaces_its_subshell(last, command)) {
+      put_number(outer.misplaced, tree_hook_number(last));
     }
   }
   Survey inner = {outer.all, outer.misplaced, command,

@@ -106,12 +106,11 @@ static bool branch(int64_t heir) {
 
 static void guess(const char *code, int status, int stages) {
   int errexit = exit_immediately_on_error, statuses[64] = {0};
-  exit_immediately_on_error = expanding_redir = 0;
+  exit_immediately_on_error = 0;
   running_trap++;
   if (*code) evalstring(strdup(code), "guess", SEVAL_NONINT | SEVAL_NOHIST);
   running_trap--;
   exit_immediately_on_error = errexit;
-  expanding_redir = 1;
   if (stages < 1 || stages > (int)COUNT(statuses)) stages = 1;
   last_command_exit_value = statuses[stages - 1] = status;
   set_pipestatus_array(statuses, stages);

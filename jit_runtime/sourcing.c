@@ -2,7 +2,7 @@
 
 #include <errno.h>
 
-#include "jit_runtime/command_tree.h"
+#include "jit_runtime/hook_text.h"
 #include "jit_runtime/leader.h"
 #include "jit_runtime/mentions.h"
 #include "jit_runtime/nodes.h"
@@ -14,13 +14,17 @@ static const void *place_of_opening;
 static bool is_probing;
 static int mentions;
 
+#define MOST_PLAIN_FILES 64
+
 typedef struct Sourced {
   Span text;
-  Bundle bundle;
+  Bundle bundle; /* without nodes, if the file is to be read as it is */
   struct Sourced *next;
 } Sourced;
 
-static Sourced *hooked_files;
+/* Loops source the same file over and over. */
+static Sourced *known_files;
+static int plain_file_count;
 
 bool sourcing_takes_open(const void *caller) {
   if (is_probing) place_of_opening = caller;
@@ -44,30 +48,53 @@ static bool may_hook(void) {
   return looks_ahead && !running_trap && !posixly_correct && parser_hides_hooks();
 }
 
-static bool substitute(int fd, Span skeleton) {
+static void substitute(int fd, Span skeleton) {
   int file = memory_file(skeleton);
-  bool is_substituted = file >= 0 && plain_dup2(file, fd) == fd;
+  if (file >= 0) plain_dup2(file, fd);
   close(file);
-  return is_substituted;
+}
+
+static const Sourced *recall(Span text) {
+  for (const Sourced *file = known_files; file; file = file->next) {
+    if (file->text.len == text.len && memcmp(file->text.data, text.data, text.len) == 0) {
+      return file;
+    }
+  }
+  return NULL;
+}
+
+/* Takes the text over. NULL if the file has no hooks, and is not worth remembering. */
+static const Sourced *learn(Bytes *text, const char *path) {
+  Bytes storage = {0};
+  Bundle bundle;
+  bool is_settled = other_script_bundle(span_of(text), true, &bundle, &storage);
+  mentions |= mentions_in(span_of(text));
+  if (is_settled && bundle.nodes.len) {
+    hook_text_renumber(&bundle, nodes_load(&bundle, path, true));
+  } else {
+    bundle = (Bundle){0};
+    bytes_free(&storage);
+    if (!is_settled || plain_file_count == MOST_PLAIN_FILES) return NULL;
+    plain_file_count++;
+  }
+  Sourced *file = malloc(sizeof *file);
+  *file = (Sourced){span_of(text), bundle, known_files};
+  *text = (Bytes){0};
+  return known_files = file;
 }
 
 void sourcing_after_open(const void *caller, const char *path, int fd) {
   if (this_shell_builtin != source_builtin || !may_hook() || !opens_code(caller)) return;
   int saved_errno = errno;
-  Bytes text = {0}, storage = {0};
-  Bundle bundle;
-  bool has_hooks = other_script_read(fd, &text) &&
-                   other_script_bundle(span_of(&text), true, &bundle, &storage) && bundle.nodes.len;
-  mentions |= mentions_in(span_of(&text));
-  if (has_hooks && substitute(fd, bundle.skeleton) && !nodes_are_loaded(&bundle)) {
-    nodes_load(&bundle, path, true);
-    Sourced *file = malloc(sizeof *file);
-    *file = (Sourced){span_of(&text), bundle, hooked_files};
-    hooked_files = file;
+  Bytes text = {0};
+  if (other_script_read(fd, &text)) {
+    const Sourced *file = recall(span_of(&text));
+    if (!file) file = learn(&text, path);
+    if (file && file->bundle.nodes.len) substitute(fd, file->bundle.skeleton);
   } else {
-    bytes_free(&storage);
-    bytes_free(&text);
+    mentions |= mentions_in(span_of(&text));
   }
+  bytes_free(&text);
   errno = saved_errno;
 }
 
@@ -87,12 +114,12 @@ static void unhook(char *unread, const Sourced *file) {
 
 static void unhook_input(const BashInput *input) {
   char *unread = input->type == INPUT_STRING ? input->location.string : NULL;
-  if (!unread || !strstr(unread, HOOK_VARIABLE)) return;
-  for (const Sourced *file = hooked_files; file; file = file->next) unhook(unread, file);
+  if (!unread || !hook_text_find(unread)) return;
+  for (const Sourced *file = known_files; file; file = file->next) unhook(unread, file);
 }
 
 void sourcing_follow_parser(void) {
-  if (!hooked_files || parser_hides_hooks()) return;
+  if (!known_files || parser_hides_hooks()) return;
   unhook_input(&bash_input);
   for (const SavedInput *saved = stream_list; saved; saved = saved->next) {
     unhook_input(&saved->input);

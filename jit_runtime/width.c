@@ -84,10 +84,8 @@ void width_after_fork(void) {
     AnnotationEntry entry = take_annotation_entry(&table);
     SHELL_VAR *function = entry.is_function ? find_function(entry.name) : NULL;
     COMMAND *body = function ? function_cell(function) : NULL;
-    if (!body || tree_hook_id(body) == SPLIT_FUNCTION_HOOK) continue;
-    COMMAND *hook = make_group_command(body);
-    hook->redirects = tree_hook_redirection(SPLIT_FUNCTION_HOOK);
-    set_cell(function, hook);
+    if (!body || tree_hook_number(body) == SPLIT_FUNCTION_HOOK) continue;
+    set_cell(function, tree_with_hook(body, SPLIT_FUNCTION_HOOK));
   }
 }
 

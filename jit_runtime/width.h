@@ -7,7 +7,7 @@
 void width_take_over(const char *path, char *const arguments[], char *const environment[]);
 
 /* The number of the hook that an annotated function gets in a subshell. */
-#define SPLIT_FUNCTION_HOOK (1LL << 50)
+#define SPLIT_FUNCTION_HOOK 99999999
 
 /* In a new subshell, which may be a pipeline's stage that calls an annotated function. */
 void width_after_fork(void);

@@ -6,15 +6,13 @@ import { analyse } from './analysis';
 import type { BashParser } from './bash-parse';
 import { checkHooks, type Unit } from './hook-check';
 import { LineIndex } from './line-index';
-import { type Insertion, insertionsFor, skeletonOf } from './skeleton';
+import { IDS_PER_SCRIPT, type Insertion, insertionsFor, skeletonOf } from './skeleton';
 import { DEEPEST_NESTING, parse, TooDeepError } from './syntax-tree';
 
 /** "argument" is bash's -c. A "child" is a script that another one starts. */
 export const SCRIPT_MODES = ['file', 'argument', 'child', 'sourced'] as const;
 export type ScriptMode = (typeof SCRIPT_MODES)[number];
 
-/** More than the largest script has nodes. */
-const IDS_PER_SCRIPT = 2 ** 20;
 /** Their numbers stay below those of jit_runtime/nodes.c. */
 const MOST_SCRIPTS = 2 ** 28 - 1;
 
@@ -30,7 +28,7 @@ export interface Preprocessed {
 
 /** Things that would show hooks, and that the runtime cannot intercept. */
 function obstacleIn(script: string, mode: ScriptMode): string | undefined {
-  if (script.includes('__hs')) return 'the script uses the name __hs';
+  if (/\b2\d{9}[<>]&/.test(script)) return 'the script closes a descriptor that hs uses';
   // Bash would take the runtime's descriptor for one of its own, and put it back after `exec`.
   if (/\bexec\s(.*\s)?90\d[<>]/.test(script)) return 'the script opens a descriptor that hs uses';
   // In a file the runtime leaves hooks out when these take effect. An argument is parsed as it is.
@@ -45,6 +43,16 @@ function obstacleIn(script: string, mode: ScriptMode): string | undefined {
 function firstIdOf(script: string, mode: ScriptMode): number {
   if (mode === 'file' || mode === 'argument') return 0;
   return ((shortDigest(mode + script) % MOST_SCRIPTS) + 1) * IDS_PER_SCRIPT;
+}
+
+function numberingFrom(firstId: number, parseWithBash: BashParser): BashParser {
+  if (firstId === 0) return parseWithBash;
+  return (text) =>
+    parseWithBash(text).map((command) => ({
+      ...command,
+      hooks: command.hooks.map((hook) => ({ ...hook, id: firstId + hook.id })),
+      misplaced: command.misplaced.map((number) => firstId + number),
+    }));
 }
 
 function unitsOf(script: string, parseWithBash: BashParser): Unit[] {
@@ -145,7 +153,7 @@ export function preprocess(
   }
 
   proposeHooks(script, mode, candidates.nodes, units);
-  const hooks = checkHooks(script, units, parseWithBash);
+  const hooks = checkHooks(script, units, numberingFrom(firstId, parseWithBash));
   if (hooks.length === 0 && !candidates.handovers) {
     return withoutHooks(script, 'it has no command that could run ahead');
   }

@@ -1,5 +1,10 @@
 /** Puts hooks into a script. A hook adds text on a node's own lines and changes no other byte. */
 
+import { FIRST_HOOK_DESCRIPTOR } from '../protocol/schema/start';
+
+/** More than the largest script has nodes. A hook has only its node's number within the script. */
+export const IDS_PER_SCRIPT = 2 ** 20;
+
 export interface Hook {
   id: number;
   start: number;
@@ -24,7 +29,7 @@ export function insertionsFor(hooks: readonly Hook[]): Insertion[] {
   }));
   const closing = hooks.map((hook) => ({
     offset: hook.end,
-    text: `; } 9>&"$((__hs=${hook.id},9))"${space(hook)}`,
+    text: `; } ${FIRST_HOOK_DESCRIPTOR + (hook.id % IDS_PER_SCRIPT)}>&-${space(hook)}`,
     opens: false,
   }));
   // The sort is stable: at one offset, inner hooks close before outer ones, and all before the next

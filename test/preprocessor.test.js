@@ -197,7 +197,7 @@ describe('limits', () => {
 
   for (const [name, script, reason] of [
     ['nests too deep', nested(DEEPEST_NESTING + 1), /nests/],
-    ["uses the hooks' own variable", '__hs=1; a', /__hs/],
+    ["closes one of the hooks' descriptors", '{ b; } 2000000000>&-; a', /descriptor/],
     ['is empty', '', /no command/],
   ]) {
     test(`a script that ${name} stays as it is`, () => {

@@ -8,6 +8,8 @@
 
 #define DAEMON_START_FILE "start"
 
+#define FIRST_HOOK_DESCRIPTOR 2000000000
+
 #define MISSING_SCRATCH_FAULT "find"
 
 #define SCRATCH_ON_OVERLAY_FAULT "is on an overlay, which cannot hold sandboxes"

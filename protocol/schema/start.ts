@@ -1,6 +1,9 @@
 /** What hs's programs are given when they start. */
 import { BIG_NUMBER, BYTES, FLAG, listOf, NUMBER, struct, TEXT, type ValueOf } from '../codec';
 
+/** A hook closes a descriptor that no process has: this one, plus the hook's number. */
+export const FIRST_HOOK_DESCRIPTOR = 2_000_000_000;
+
 /** A hook's half, as the skeleton has it. `offset` is its place in the script. */
 export const hookHalf = struct('HookHalf', { offset: NUMBER, length: NUMBER, opens: FLAG });
 
