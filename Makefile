@@ -15,8 +15,8 @@ SANDBOX = $(call objects,$(addprefix overlay-sandbox/,sandbox.c mirror.c refresh
   overlay-sandbox/syscall_filter.c $(filter-out tracer/trial.c,$(wildcard tracer/*.c)))
 SUPERVISOR = $(call objects,$(addprefix overlay-sandbox/,main.c probe.c scratch.c) tracer/trial.c)
 RUNTIME = $(call objects,jobs/findutils.c launcher/bundle.c launcher/installation.c \
-  $(wildcard jit_runtime/*.c executor/local/*.c executor/commit/*.c splitting/*.c) \
-  jobs/job_record.c)
+  launcher/supervisor.c jobs/job_record.c \
+  $(wildcard jit_runtime/*.c executor/local/*.c executor/commit/*.c splitting/*.c))
 
 # tools/parser-sources.js puts these there.
 SOURCES = dist/sources

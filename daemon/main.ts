@@ -1,13 +1,13 @@
 /**
- * The daemon. Its supervisor gives it the run folder and the number of usable cores, and closes its
- * stdin when the script has ended.
+ * The daemon. Its supervisor writes the run folder's path to its stdin, and closes that when the
+ * script has ended.
  */
 import { spawn } from 'node:child_process';
-import { readFileSync } from 'node:fs';
+import { readFileSync, readSync } from 'node:fs';
 import { join } from 'node:path';
 import { setFlagsFromString } from 'node:v8';
 
-import { parsePartialOrder } from '../common/partial-order';
+import { parsePartialOrder, type PartialOrder } from '../common/partial-order';
 import { greeting } from '../protocol/schema/greeting';
 import { DAEMON_START_FILE, daemonStart } from '../protocol/schema/start';
 import { SANDBOX_PROGRAM } from '../system/installation';
@@ -16,39 +16,55 @@ import { Daemon } from './daemon';
 import { Log } from './log';
 import { optionsOf } from './options';
 
-const [runDir = '', cores] = process.argv.slice(2);
+const LONGEST_PATH = 4096;
+
+/** Empty if no sandbox can be made. */
+function awaitRunFolder(): string {
+  const path = Buffer.alloc(LONGEST_PATH);
+  return path.toString('utf8', 0, readSync(0, path));
+}
+
+function exit(): void {
+  process.kill(process.pid, 'SIGKILL');
+}
 
 /** Without the daemon, the script simply goes on in the real shell. */
-function stop(): void {
+function stop(runDir: string): void {
   try {
     // The supervisor does this too. Either may be killed before it has.
     spawn(SANDBOX_PROGRAM, ['remove', runDir], { detached: true, stdio: 'ignore', cwd: '/' });
   } finally {
-    process.kill(process.pid, 'SIGKILL');
+    exit();
   }
 }
 
-async function main(): Promise<void> {
-  const { settings, partialOrder } = daemonStart.decode(
-    readFileSync(join(runDir, DAEMON_START_FILE), 'latin1'),
-  );
-  const options = optionsOf(settings, Number(cores));
+/** `knownOrder` is there if this process has preprocessed the script. */
+export async function main(cores: number, knownOrder: PartialOrder | undefined): Promise<void> {
+  const runDir = awaitRunFolder();
+  if (!runDir) return exit();
+  process.chdir(runDir);
+  const { settings, partialOrder } = daemonStart.decode(readFileSync(DAEMON_START_FILE, 'latin1'));
+  const options = optionsOf(settings, cores);
   const log = await Log.open(options.debugLevel, options.logFile);
+  // A run with nothing slow in it never calls.
+  let daemon: Daemon | undefined;
   process.on('uncaughtException', (error) => {
+    daemon?.outputs.hideProgress();
     log.error(error);
-    stop();
+    stop(runDir);
   });
-
-  const daemon = new Daemon(runDir, parsePartialOrder(partialOrder), options, log, stop);
-  process.prependListener('uncaughtException', () => daemon.outputs.hideProgress());
   process.stdin.resume().on('close', () => {
-    daemon.conclude();
-    stop();
+    daemon?.conclude();
+    stop(runDir);
   });
-  // The optimising compiler would take more CPU time from the commands than it saves. As an option
-  // of node itself, this would also make Node compile its own modules afresh.
-  setTimeout(() => setFlagsFromString('--no-turbofan'), 0);
-  await serve(join(runDir, 'socket'), greeting, (peer, caller) => daemon.greet(peer, caller));
+  await serve(join(runDir, 'socket'), greeting, (peer, caller) => {
+    if (!daemon) {
+      const order = knownOrder ?? parsePartialOrder(partialOrder);
+      daemon = new Daemon(runDir, order, options, log, () => stop(runDir));
+      // These would take more CPU time from the commands than they save. As options of node itself,
+      // they would also make it compile its own modules afresh.
+      setFlagsFromString('--no-turbofan --no-parallel-scavenge');
+    }
+    daemon.greet(peer, caller);
+  });
 }
-
-void main();

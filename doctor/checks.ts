@@ -17,11 +17,15 @@ const TRIAL_SECONDS = [0.7, 3, 10];
 
 export function checkRuntime(bash: string): Finding[] {
   const node = process.argv0;
-  const { status, stdout } = spawnSync(node, [installed('dist/preprocess.js'), bash, 'file'], {
-    input: Buffer.from('gzip a\ngzip b\n'),
-    encoding: 'latin1',
-    env: { LC_CTYPE },
-  });
+  const { status, stdout } = spawnSync(
+    node,
+    [installed('dist/start.js'), 'preprocess', bash, 'file'],
+    {
+      input: Buffer.from('gzip a\ngzip b\n'),
+      encoding: 'latin1',
+      env: { LC_CTYPE },
+    },
+  );
   if (status !== 0) return [failed(`node: ${node}`, 'Install Node.js 20, then run: npm rebuild')];
   const fault = toText(preprocessorAnswer.decode(stdout).plainBecause);
   const remedy = 'Put an ordinary build of bash 5.1, 5.2 or 5.3 first on PATH.';

@@ -4,7 +4,6 @@
  * mapping. So a file's content is compared, unless it is large and its stamp has proved still.
  */
 import { execFile } from 'node:child_process';
-import { createHash } from 'node:crypto';
 import { constants } from 'node:fs';
 import { open } from 'node:fs/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -39,6 +38,8 @@ async function digestOf(path: string): Promise<string> {
     constants.O_RDONLY | constants.O_NONBLOCK | constants.O_NOFOLLOW,
   );
   try {
+    // Most runs compare no content, and need not wait for this module.
+    const { createHash } = await import('node:crypto');
     const hash = createHash('sha256');
     const piece = Buffer.allocUnsafe(Math.min((await file.stat()).size + 4096, PIECE_BYTES));
     for (let read = await file.read(piece); read.bytesRead > 0; read = await file.read(piece)) {

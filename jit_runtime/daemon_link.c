@@ -1,13 +1,12 @@
 #include "jit_runtime/daemon_link.h"
 
 #include <fcntl.h>
-#include <sched.h>
-#include <sys/mman.h>
 #include <sys/stat.h>
-#include <sys/wait.h>
 
 #include "jit_runtime/nodes.h"
+#include "launcher/supervisor.h"
 #include "protocol/generated/greeting.h"
+#include "protocol/generated/supervisor.h"
 
 #define MOST_UNSENT_BYTES (4 << 20)
 
@@ -21,55 +20,8 @@ void daemon_mark_unavailable(const char *fault) {
   snprintf(shared->fault, sizeof shared->fault, "%s", fault);
 }
 
-static char *installed(const char *path) {
-  Bytes whole = {0};
-  bytes_format(&whole, "%s/%s", runtime.settings.install_dir, path);
-  return whole.data;
-}
-
-/* The script's environment is not the daemon's: NODE_OPTIONS, for one, must not reach it. */
-static void become_supervisor(int answer) {
-  const RuntimeSettings *settings = &runtime.settings;
-  char root_pid[16];
-  snprintf(root_pid, sizeof root_pid, "%d", runtime.root_pid);
-  const char *arguments[] = {installed("build/hs-sandbox"),
-                             "supervise",
-                             root_pid,
-                             settings->strace_program,
-                             settings->node_program,
-                             installed("dist/daemon.js"),
-                             NULL};
-  const char *environment[] = {"PATH=/usr/bin:/bin", settings->scratch_setting, NULL};
-
-  Bytes start = encode_daemon_start(&(DaemonStart){
-      .settings = settings->daemon,
-      .partial_order = settings->bundle.partial_order,
-  });
-  int start_file = memfd_create(DAEMON_START_FILE, 0);
-  if (!write_all(start_file, start.data, start.len)) _exit(1);
-  lseek(start_file, 0, SEEK_SET);
-  start_file = fcntl(start_file, F_DUPFD, 3);
-  answer = fcntl(answer, F_DUPFD, 3);
-  bool logs = settings->logging && runtime.report_fd >= 0;
-  int log = fcntl(logs ? runtime.report_fd : open("/dev/null", O_WRONLY), F_DUPFD, 3);
-  dup2(start_file, STDIN_FILENO);
-  dup2(answer, STDOUT_FILENO);
-  dup2(log, STDERR_FILENO);
-  close_from(3);
-  sigset_t none;
-  sigemptyset(&none);
-  sigprocmask(SIG_SETMASK, &none, NULL);
-  setsid();
-  plain_execve(arguments[0], (char **)arguments, (char **)environment);
-  _exit(1);
-}
-
 bool fork_orphan(void) {
-  pid_t go_between = clone_process(CLONE_VFORK);
-  if (go_between == 0 && plain_fork() == 0) return true;
-  if (go_between == 0) _exit(0);
-  if (go_between > 0) waitpid(go_between, NULL, __WCLONE);
-  return false;
+  return fork_orphan_with(plain_fork);
 }
 
 static bool claim_start(void) {
@@ -77,18 +29,35 @@ static bool claim_start(void) {
   return atomic_compare_exchange_strong(&runtime.shared->daemon, &absent, DAEMON_STARTING);
 }
 
+static void mark_started(const char *run_dir) {
+  snprintf(runtime.shared->run_dir, sizeof runtime.shared->run_dir, "%s", run_dir);
+  runtime.shared->daemon = DAEMON_STARTED;
+}
+
+/* The Node that has preprocessed the script may still be there. */
+static bool claim_standby(void) {
+  const char *run_dir = runtime.settings.standby_run_dir;
+  Bytes path = {0};
+  bytes_format(&path, "%s/" STANDBY_FILE, run_dir);
+  bool is_claimed = *run_dir && unlink(path.data) == 0;
+  bytes_free(&path);
+  if (is_claimed) mark_started(run_dir);
+  return is_claimed;
+}
+
 static void start(void) {
-  Shared *shared = runtime.shared;
   int channel[2];
+  if (claim_standby()) return;
   if (pipe2(channel, O_CLOEXEC) < 0) return daemon_mark_unavailable("no descriptor is free");
-  if (plain_fork() == 0) become_supervisor(channel[1]);
+  if (plain_fork() == 0) {
+    supervisor_become(&runtime.settings, runtime.root_pid, channel[1], runtime.report_fd);
+  }
   close(channel[1]);
   Bytes answer = {0};
   bytes_read_all(&answer, channel[0]);
   close(channel[0]);
   if (answer.data[0] == '/') {
-    snprintf(shared->run_dir, sizeof shared->run_dir, "%s", answer.data);
-    shared->daemon = DAEMON_STARTED;
+    mark_started(answer.data);
   } else {
     daemon_mark_unavailable(answer.len ? answer.data : "the daemon did not start");
   }

@@ -10,7 +10,7 @@
 void daemon_ensure_started(void);
 /* The same for the real shell, which gets no child from it. */
 void daemon_start_aside(void);
-/* True in a new process that is no child of the caller, so that `wait` and `pkill -P` miss it. */
+/* fork_orphan_with, past the runtime's wrapper. */
 bool fork_orphan(void);
 /* A new connection; -1 if the daemon is not listening yet, or has become unavailable. */
 int daemon_dial(void);

@@ -45,7 +45,8 @@ static bool preprocess(const Installation *installed, Span text, const char *mod
   if (child == 0) {
     runtime.role = ROLE_PLAIN;
     overrun_forget();
-    bool is_made = bundle_make_and_keep(installed, text, mode, answer);
+    bool is_made = bundle_make(installed, text, mode, "", answer);
+    if (is_made) bundle_keep(installed, text, mode, span_of(answer));
     _exit(!is_made || !write_all(file, answer->data, answer->len));
   }
   if (child > 0) waitpid(child, &status, __WCLONE);

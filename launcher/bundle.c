@@ -16,8 +16,8 @@
 
 bool bundle_make(const Installation *installation, Span script, const char *mode,
                  const char *emit_dir, Bytes *answer) {
-  char *arguments[] = {installation->node, installed_path(installation, "dist/preprocess.js"),
-                       installation->bash, (char *)mode,
+  char *start = installed_path(installation, "dist/start.js");
+  char *arguments[] = {installation->node, start, "preprocess", installation->bash, (char *)mode,
                        (char *)emit_dir,   NULL};
   return run_program(arguments, locale_setting(), script, answer) == 0;
 }
@@ -129,13 +129,11 @@ bool bundle_recall(const Installation *installation, Span script, const char *mo
   return found;
 }
 
-bool bundle_make_and_keep(const Installation *installation, Span script, const char *mode,
-                          Bytes *answer) {
+void bundle_keep(const Installation *installation, Span script, const char *mode, Span answer) {
+  int cache = open_cache(installation);
+  if (cache < 0) return;
   Slot slot = slot_for(installation, script, mode);
-  bool is_made = bundle_make(installation, script, mode, "", answer);
-  int cache = is_made ? open_cache(installation) : -1;
-  if (cache >= 0) write_entry(cache, slot.name, span_of(&slot.key), span_of(answer));
+  write_entry(cache, slot.name, span_of(&slot.key), answer);
   bytes_free(&slot.key);
   close(cache);
-  return is_made;
 }

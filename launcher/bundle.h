@@ -9,11 +9,10 @@
 /* Sets `cache`, if the environment names a folder that is safe to use. */
 void bundle_choose_cache(Installation *installation);
 
-/* `mode` is a ScriptMode of preprocessor/preprocess.ts. These give an encoded PreprocessorAnswer.
+/* `mode` is a ScriptMode of preprocessor/preprocess.ts. An answer is an encoded PreprocessorAnswer.
  */
 bool bundle_recall(const Installation *installation, Span script, const char *mode, Bytes *answer);
-bool bundle_make_and_keep(const Installation *installation, Span script, const char *mode,
-                          Bytes *answer);
+void bundle_keep(const Installation *installation, Span script, const char *mode, Span answer);
 
 /* Runs the preprocessor, past the cache. `emit_dir` is "" or a folder for the skeleton and partial
  * order. */

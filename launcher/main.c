@@ -13,6 +13,7 @@
 #include "launcher/outputs.h"
 #include "launcher/script.h"
 #include "launcher/split_settings.h"
+#include "launcher/supervisor.h"
 #include "protocol/generated/start.h"
 #include "protocol/launch.h"
 #include "protocol/system.h"
@@ -74,13 +75,14 @@ static const char *history_path(void) {
   return span_of(&path).data;
 }
 
-static Bytes encoded_settings(Span script, Bundle bundle, Span annotations) {
+/* All but the bundle and the run folder. */
+static RuntimeSettings settings_for(Span script, Span annotations) {
   DaemonSettings daemon = options.daemon;
   daemon.history_path = history_path();
   daemon.script_name = script_name(&options, script);
   bool asks_for_log = daemon.debug_level > 0 || options.log_path;
   bool is_in_order = options.in_order_because && !records_all();
-  RuntimeSettings settings = {
+  return (RuntimeSettings){
       .install_dir = installation.folder,
       .node_program = installation.node,
       .bash_program = installation.bash,
@@ -98,15 +100,13 @@ static Bytes encoded_settings(Span script, Bundle bundle, Span annotations) {
       .annotations = annotations,
       .in_order_because = is_in_order ? options.in_order_because : "",
       .script = script,
-      .bundle = bundle,
   };
-  return encode_runtime_settings(&settings);
 }
 
 /* Returns only if the runtime cannot be handed to bash. */
-static void run_speculating(Span script, Bundle bundle, Span annotations) {
-  Bytes settings = encoded_settings(script, bundle, annotations), number = {0};
-  int settings_file = memory_file(span_of(&settings));
+static void run_speculating(const RuntimeSettings *settings) {
+  Bytes encoded = encode_runtime_settings(settings), number = {0};
+  int settings_file = memory_file(span_of(&encoded));
   if (settings_file < 0) return;
   bytes_format(&number, "%d", settings_file);
   char *runtime = installed_path(&installation, "build/runtime.so");
@@ -158,12 +158,14 @@ static const char *obstacle(void) {
   return has_other_use ? NULL : options.in_order_because;
 }
 
-static Bundle bundle_or_run_plain(Span script) {
-  Bytes printed = {0};
-  bundle_choose_cache(&installation);
-  bool has_answer = bundle_recall(&installation, script, mode(), &printed) ||
-                    bundle_make_and_keep(&installation, script, mode(), &printed);
-  if (!has_answer) run_plain("the preprocessor did not run", true);
+static void add_bundle_or_run_plain(RuntimeSettings *settings) {
+  Bytes printed = {0}, run_dir = {0};
+  if (!bundle_recall(&installation, settings->script, mode(), &printed)) {
+    if (!supervisor_preprocess(settings, mode(), &printed, &run_dir)) {
+      run_plain("the preprocessor did not run", true);
+    }
+    bundle_keep(&installation, settings->script, mode(), span_of(&printed));
+  }
   PreprocessorAnswer answer = decode_preprocessor_answer(span_of(&printed));
   /* Without hooks, the runtime can still split commands, and report the time that the script took.
    */
@@ -171,7 +173,8 @@ static Bundle bundle_or_run_plain(Span script) {
   bool loads_anyway = helps_without_hooks && !answer.machine_is_to_blame;
   if (*answer.plain_because && !loads_anyway)
     run_plain(answer.plain_because, answer.machine_is_to_blame);
-  return answer.bundle;
+  settings->bundle = answer.bundle;
+  settings->standby_run_dir = *answer.plain_because ? "" : span_of(&run_dir).data;
 }
 
 static void probe_or_run_plain(void) {
@@ -191,10 +194,12 @@ _Noreturn static void run_script(void) {
   if (!installation.node) run_plain("node is not installed", true);
   if (splits() || options.annotation_folders.len)
     annotations = split_annotations(&installation, &options, span_of(&script));
-  Bundle bundle = bundle_or_run_plain(span_of(&script));
+  bundle_choose_cache(&installation);
+  RuntimeSettings settings = settings_for(span_of(&script), span_of(&annotations));
+  add_bundle_or_run_plain(&settings);
   /* Without a terminal nobody is told, so the probe can wait until a command proves slow. */
-  if (isatty(STDERR_FILENO)) probe_or_run_plain();
-  run_speculating(span_of(&script), bundle, span_of(&annotations));
+  if (isatty(STDERR_FILENO) && !*settings.standby_run_dir) probe_or_run_plain();
+  run_speculating(&settings);
   run_plain("the runtime cannot be opened", true);
 }
 

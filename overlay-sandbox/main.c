@@ -2,9 +2,10 @@
  *
  *   hs-sandbox probe STRACE
  *       says why this machine cannot make sandboxes, with status 1
- *   hs-sandbox supervise PID STRACE COMMAND...
- *       saves stdin as the start file of a new run folder, prints the folder, and runs COMMAND
- *       there until process PID has ended; COMMAND also gets the folder and the usable cores
+ *   hs-sandbox supervise PID STRACE NODE START [BASH MODE]
+ *       saves stdin as the start file of a new run folder, prints the folder, and has NODE run the
+ *       daemon until process PID has ended; with BASH, it preprocesses the script and then stands
+ *       by: see protocol/schema/supervisor.ts
  *   hs-sandbox remove RUN_DIR
  *   hs-sandbox refresh
  *       asks their servers about the paths on stdin, each ended by a NUL, and prints the first
@@ -18,6 +19,7 @@
 #include <fcntl.h>
 #include <poll.h>
 #include <signal.h>
+#include <sys/stat.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -28,10 +30,13 @@
 #include "overlay-sandbox/scratch.h"
 #include "protocol/cores.h"
 #include "protocol/generated/start.h"
+#include "protocol/generated/supervisor.h"
 #include "protocol/system.h"
 
 #define DAEMON_GRACE_MS 2000
 #define TRASH_INTERVAL_MS 200
+/* After this, its memory is worth more than another start. */
+#define STANDBY_MS 10000
 
 static int probe(const char *strace) {
   Bytes why = {0};
@@ -53,60 +58,77 @@ static bool save_start_file(void) {
   return close(file) == 0 && saved;
 }
 
-/* The daemon ends when its stdin does, so it cannot outlive this process. */
-static pid_t start_daemon(char **command, int *lifeline) {
+typedef struct {
+  pid_t pid;
+  int lifeline; /* its stdin: it ends when that does, so it cannot outlive this process */
+  bool stands_by;
+} Daemon;
+
+/* `given` is NODE START [BASH MODE]. */
+static Daemon start_daemon(char **given) {
   int ends[2];
-  if (pipe2(ends, O_CLOEXEC) < 0) return -1;
-  pid_t daemon = fork();
-  if (daemon == 0) {
+  Bytes cores = {0};
+  Daemon daemon = {.pid = -1, .stands_by = given[2] != NULL};
+  if (pipe2(ends, O_CLOEXEC) < 0) return daemon;
+  bytes_format(&cores, "%ld", usable_cores());
+  char *command[] = {
+      given[0], given[1], "daemon", cores.data, given[2], daemon.stands_by ? given[3] : NULL, NULL};
+  daemon.pid = fork();
+  if (daemon.pid == 0) {
     dup2(ends[0], STDIN_FILENO);
-    execv(command[0], command);
+    dup2(open("/dev/null", O_WRONLY | O_CLOEXEC), STDOUT_FILENO);
+    if (chdir("/") == 0) execv(command[0], command);
     _exit(127);
   }
   close(ends[0]);
-  *lifeline = ends[1];
+  if (daemon.stands_by) close(SCRIPT_DESCRIPTOR);
+  if (daemon.stands_by) close(ANSWER_DESCRIPTOR);
+  daemon.lifeline = ends[1];
   return daemon;
 }
 
-static void run_daemon(int shell, char **command) {
-  int lifeline;
-  pid_t daemon = start_daemon(command, &lifeline);
-  if (daemon < 0) return;
-  scratch_sweep(getcwd(NULL, 0));
-  struct pollfd ended[] = {{open_process(daemon), POLLIN, 0}, {shell, POLLIN, 0}};
-  /* The daemon moves spent sandboxes here, and never waits for a large tree to go. */
-  while (poll(ended, COUNT(ended), TRASH_INTERVAL_MS) == 0) scratch_empty(AT_FDCWD, "trash");
-  close(lifeline);
-  if (poll(ended, 1, DAEMON_GRACE_MS) <= 0) kill(daemon, SIGKILL);
-  waitpid(daemon, NULL, 0);
+static void attend(const Daemon *daemon, int shell) {
+  struct pollfd ended[] = {{open_process(daemon->pid), POLLIN, 0}, {shell, POLLIN, 0}};
+  for (int64_t waited_ms = TRASH_INTERVAL_MS; poll(ended, COUNT(ended), TRASH_INTERVAL_MS) == 0;
+       waited_ms += TRASH_INTERVAL_MS) {
+    if (waited_ms == STANDBY_MS && unlink(STANDBY_FILE) == 0) break;
+    /* The daemon moves spent sandboxes here, and never waits for a large tree to go. */
+    scratch_empty(AT_FDCWD, "trash");
+  }
+  bool is_unused = unlink(STANDBY_FILE) == 0;
+  close(daemon->lifeline);
+  if (is_unused || poll(ended, 1, DAEMON_GRACE_MS) <= 0) kill(daemon->pid, SIGKILL);
+  waitpid(daemon->pid, NULL, 0);
 }
 
-static char **daemon_command(char **given, char *run_dir) {
-  size_t count = 0;
-  while (given[count]) count++;
-  Bytes cores = {0};
-  bytes_format(&cores, "%ld", usable_cores());
-  char **command = calloc(count + 3, sizeof *command);
-  memcpy(command, given, count * sizeof *command);
-  command[count] = run_dir;
-  command[count + 1] = cores.data;
-  return command;
+static bool announce(const Daemon *daemon, const char *run_dir) {
+  if (!save_start_file()) return false;
+  if (daemon->stands_by && mknod(STANDBY_FILE, S_IFREG | 0600, 0) < 0) return false;
+  /* A launcher that no longer listens still needs the daemon's answer. */
+  write_all(STDOUT_FILENO, run_dir, strlen(run_dir));
+  return write_all(daemon->lifeline, run_dir, strlen(run_dir));
 }
 
 static int supervise(pid_t shell_pid, const char *strace, char **command) {
   Bytes why = {0};
   int shell = open_process(shell_pid);
   signal(SIGPIPE, SIG_IGN);
-  char *run_dir = shell < 0 ? NULL : scratch_create(strace, &why);
+  umask(077);
+  /* First, so that Node starts while the sandbox is tried. It ends by itself if that fails. */
+  Daemon daemon = start_daemon(command);
+  char *run_dir = shell < 0 || daemon.pid < 0 ? NULL : scratch_create(strace, &why);
   if (!run_dir) {
     fputs(span_of(&why).data, stdout);
     return 1;
   }
-  bool ready = save_start_file() && write_all(STDOUT_FILENO, run_dir, strlen(run_dir));
+  bool is_ready = announce(&daemon, run_dir);
   dup2(open("/dev/null", O_WRONLY | O_CLOEXEC), STDOUT_FILENO);
-  if (ready) run_daemon(shell, daemon_command(command, run_dir));
+  if (is_ready) {
+    scratch_sweep(run_dir);
+    attend(&daemon, shell);
+  }
   scratch_remove(run_dir);
-  return !ready;
+  return !is_ready;
 }
 
 static int refresh(void) {
@@ -132,7 +154,7 @@ int main(int argc, char **argv) {
   if (argc == 2 && strcmp(argv[1], "cores") == 0) return print_cores(usable_cores());
   if (argc == 4 && strcmp(argv[1], "cores") == 0)
     return print_cores(cores_within_quotas(argv[2], atol(argv[3])));
-  if (argc > 4 && strcmp(argv[1], "supervise") == 0)
+  if ((argc == 6 || argc == 8) && strcmp(argv[1], "supervise") == 0)
     return supervise(atoi(argv[2]), argv[3], argv + 4);
   fputs("hs-sandbox is started by hs\n", stderr);
   return 2;

@@ -45,6 +45,7 @@ class Analysis {
   /** Where control is. */
   private point = -1;
   private lastJunction = -1;
+  private readonly mayUseAliases: boolean;
 
   constructor(
     private readonly script: string,
@@ -54,7 +55,9 @@ class Analysis {
     private readonly firstId: number,
     /** The variables whose values are known to reach other commands. */
     private readonly shared: ReadonlySet<string>,
-  ) {}
+  ) {
+    this.mayUseAliases = script.includes('expand_aliases');
+  }
 
   finish(): PartialOrder {
     const hasOtherWrites = mayWriteOutside(this.script, this.order.nodes);
@@ -223,13 +226,15 @@ class Analysis {
   }
 
   private callsLoop(syntax: Syntax): boolean {
-    const names = [...descendants(syntax)].flatMap((node) => commandName(this.script, node) ?? []);
+    const names = descendants(syntax).flatMap((node) => commandName(this.script, node) ?? []);
     return this.functionsCalledBy(names).some(
       (definition) => definition.holdsLoop && !definition.instant,
     );
   }
 
   private enterCaptures(node: OrderNode, pipeline: Pipeline, enclosure: Enclosure): void {
+    // Bash parses a substitution again when it runs, with the aliases of that time.
+    if (this.mayUseAliases) return;
     const { nodes } = this.order;
     const countBefore = nodes.length;
     const captures = capturesIn(this.script, pipeline);

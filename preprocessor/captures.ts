@@ -32,8 +32,7 @@ function wordOf(part: Syntax): Syntax | undefined {
  */
 export function capturesIn(script: string, { stages }: Pipeline): Syntax[] {
   const [only, second] = stages;
-  // Bash parses a substitution again when it runs, with the aliases of that time.
-  if (!only || second || script.includes('expand_aliases')) return [];
+  if (!only || second) return [];
   const { command, attachments } = only;
   const name = commandName(script, command) ?? '';
   const isBuiltin = [DECLARATIONS, PRINTERS, READERS].some((names) => names.has(name));

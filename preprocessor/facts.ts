@@ -88,7 +88,7 @@ function variablesWritten(script: string, command: Syntax, text: string): Variab
 
 function readsSubstitution({ command, attachments }: Stage): boolean {
   const own = command.children.filter((child) => child.type.endsWith('_redirect'));
-  const inside = [...attachments, ...own].flatMap((part) => [...descendants(part)]);
+  const inside = [...attachments, ...own].flatMap((part) => descendants(part));
   return inside.some((node) => SUBSTITUTIONS.has(node.type));
 }
 
@@ -211,7 +211,7 @@ function isInstantSource(script: string, node: Syntax): boolean {
 
 function surveyOf(script: string, { stages }: Pipeline): Survey {
   const survey: Survey = { commands: [], words: [], hasSource: false, writesFiles: false };
-  for (const node of stages.flatMap(partsOf).flatMap((part) => [...descendants(part)])) {
+  for (const node of stages.flatMap(partsOf).flatMap((part) => descendants(part))) {
     const name = commandName(script, node);
     if (name !== undefined) survey.commands.push(name);
     survey.hasSource ||= isInstantSource(script, node);

@@ -1,11 +1,9 @@
-/**
- * The launcher runs this for a script that is not in the cache: script on stdin, answer on stdout.
- */
+/** Preprocesses a script that is not in the cache. */
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 
 import { toBuffer } from '../common/bytes';
-import { nodesWithFollowers, type OrderNode } from '../common/partial-order';
+import { nodesWithFollowers, type OrderNode, type PartialOrder } from '../common/partial-order';
 import { hintsFor } from '../programs';
 import {
   type NodeEntry,
@@ -85,36 +83,36 @@ function refusal(plainBecause: string): PreprocessorAnswer {
   };
 }
 
-function print(answer: PreprocessorAnswer): void {
-  writeFileSync(1, toBuffer(preprocessorAnswer.encode(answer)));
-}
-
 function emit(folder: string, { skeleton, order }: Preprocessed): void {
   mkdirSync(folder, { recursive: true });
   writeFileSync(join(folder, 'skeleton.sh'), toBuffer(skeleton));
   writeFileSync(join(folder, 'partial-order.json'), `${JSON.stringify(order, undefined, 2)}\n`);
 }
 
-function main([bash = 'bash', mode, emitFolder]: string[]): void {
-  const script = readFileSync(0, 'latin1');
+/** `input` and `output` are descriptors. Returns the partial order, if the script has got hooks. */
+export function main(
+  [bash = 'bash', modeName, emitFolder]: string[],
+  input: number,
+  output: number,
+): PartialOrder | undefined {
+  const print = (answer: PreprocessorAnswer): void =>
+    writeFileSync(output, toBuffer(preprocessorAnswer.encode(answer)));
+  const script = readFileSync(input, 'latin1');
   const parser = bashParser(bash, installed('build/runtime.so'), script.includes('extglob'));
+  const mode = SCRIPT_MODES.find((known) => known === modeName) ?? 'file';
   try {
-    const result = preprocess(
-      script,
-      SCRIPT_MODES.find((known) => known === mode) ?? 'file',
-      parser,
-    );
+    const result = preprocess(script, mode, parser);
     if (emitFolder) emit(emitFolder, result);
     else print(answerFor(result, parser.stamp()));
+    return result.plainBecause === undefined ? result.order : undefined;
   } catch (error) {
     const { message } = error as Error;
     if (error instanceof RuntimeLoadError && !emitFolder) {
       print(refusal(message));
     } else {
-      writeFileSync(1, message);
+      if (emitFolder) writeFileSync(output, message);
       process.exitCode = 1;
     }
+    return undefined;
   }
 }
-
-main(process.argv.slice(2));

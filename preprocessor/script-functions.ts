@@ -13,7 +13,7 @@ export interface ScriptFunction {
   holdsLoop: boolean;
 }
 
-export const holdsLoop = (node: Syntax): boolean => [...descendants(node)].some(isLoop);
+export const holdsLoop = (node: Syntax): boolean => descendants(node).some(isLoop);
 
 export function functionName(script: string, definition: Syntax): string {
   const name = definition.children.find((child) => child.field === 'name');
@@ -36,7 +36,7 @@ export function findFunctions(
   stopwatches: Stopwatches,
 ): Map<string, ScriptFunction> {
   const definitions = trees.flatMap((tree) =>
-    [...descendants(tree)].filter((node) => node.type === 'function_definition'),
+    descendants(tree).filter((node) => node.type === 'function_definition'),
   );
   const names = new Set(definitions.map((definition) => functionName(script, definition)));
   const mayBeSlow = (node: Syntax): boolean => {
@@ -54,7 +54,7 @@ export function findFunctions(
     const found: ScriptFunction = {
       commands: new Set(facts.commands),
       reads: new Set(facts.reads),
-      instant: !hasEffects && ![...descendants(definition)].some(mayBeSlow),
+      instant: !hasEffects && !descendants(definition).some(mayBeSlow),
       holdsLoop: holdsLoop(definition),
     };
     const name = functionName(script, definition);

@@ -10,7 +10,7 @@ export interface Syntax {
   field: string | undefined;
   start: number;
   end: number;
-  children: Syntax[];
+  children: readonly Syntax[];
 }
 
 export const DEEPEST_NESTING = 400;
@@ -35,6 +35,9 @@ interface Addon {
 
 const COLUMN = { depth: 0, type: 1, field: 2, start: 3, end: 4 };
 const ROW_LENGTH = Object.keys(COLUMN).length;
+
+/** Most nodes are leaves, and a list each would be a third of a large tree's memory. */
+const NO_CHILDREN: readonly Syntax[] = [];
 
 let addon: Addon | undefined;
 const typeNames = new Map<number, string>();
@@ -62,22 +65,21 @@ function treeOf(text: string, offset: number): Syntax {
       field: fieldNames.get(field),
       start: (rows[row + COLUMN.start] as number) + offset,
       end: (rows[row + COLUMN.end] as number) + offset,
-      children: [],
+      children: NO_CHILDREN,
     };
-    if (depth > 0) lastAtDepth[depth - 1]?.children.push(node);
+    const parent = lastAtDepth[depth - 1];
+    if (parent?.children === NO_CHILDREN) parent.children = [node];
+    else (parent?.children as Syntax[] | undefined)?.push(node);
     lastAtDepth[depth] = node;
   }
   return lastAtDepth[0] as Syntax;
 }
 
-export function* descendants(node: Syntax): Generator<Syntax> {
-  const pending = [node];
-  for (let next = pending.pop(); next; next = pending.pop()) {
-    yield next;
-    for (let index = next.children.length - 1; index >= 0; index--) {
-      pending.push(next.children[index] as Syntax);
-    }
-  }
+/** The node and all below it, in document order. */
+export function descendants(node: Syntax, found: Syntax[] = []): Syntax[] {
+  found.push(node);
+  for (const child of node.children) descendants(child, found);
+  return found;
 }
 
 /**
@@ -106,7 +108,7 @@ function isGroup(text: string): boolean {
   // The grammar makes up a token that is missing, with no length.
   const isSound = (node: Syntax): boolean => node.type !== 'ERROR' && node.end > node.start;
   const isOneGroup = group?.type === 'compound_statement' && !more;
-  return isOneGroup && [...descendants(tree)].every(isSound);
+  return isOneGroup && descendants(tree).every(isSound);
 }
 
 /** Parses `script` from `start` to `end`. Positions are byte offsets into `script`. */

@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <sched.h>
 #include <signal.h>
 #include <stdio.h>
 #include <string.h>
@@ -52,6 +53,14 @@ bool write_text_file(const char *path, const char *text) {
 
 pid_t clone_process(unsigned long flags) {
   return (pid_t)syscall(SYS_clone, flags, 0, 0, 0, 0);
+}
+
+bool fork_orphan_with(pid_t (*fork_function)(void)) {
+  pid_t go_between = clone_process(CLONE_VFORK);
+  if (go_between == 0 && fork_function() == 0) return true;
+  if (go_between == 0) _exit(0);
+  if (go_between > 0) waitpid(go_between, NULL, __WCLONE);
+  return false;
 }
 
 int open_process(pid_t pid) {

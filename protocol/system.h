@@ -27,6 +27,8 @@ void sleep_us(long microseconds);
 bool write_text_file(const char *path, const char *text);
 /* A fork that bash's bookkeeping and the runtime's wrapper do not see. */
 pid_t clone_process(unsigned long flags);
+/* True in a new process that is no child of the caller, so that `wait` and `pkill -P` miss it. */
+bool fork_orphan_with(pid_t (*fork_function)(void));
 int open_process(pid_t pid);
 /* The wait status of a child. One that never started counts as having exited with 2. */
 int wait_for_child(pid_t child);

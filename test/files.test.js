@@ -28,7 +28,9 @@ const changeBehindTrace = (setup, change, look) => ({
 looker() { pgrep -f "^sh -c .* looker:$HS_SCRATCH$" > /dev/null; }
 poll() { for round in $(seq 250); do eval "$1" && return; sleep 0.02; done; }
 poll looker
-daemon=$(pgrep -f "^\\S*node .*daemon.js .*$HS_SCRATCH/")
+for daemon in $(pgrep -f '^\\S*node .*start.js daemon'); do
+  case $(readlink /proc/$daemon/cwd) in "$HS_SCRATCH"/*) break ;; esac
+done
 kill -STOP $daemon; poll '! looker'; sh -c "$1"; kill -CONT $daemon
 await-log '< finished|> release'
 END`,

@@ -32,7 +32,7 @@ function randomFrom(seed) {
 }
 
 function roleOf({ pid, command }) {
-  if (command.includes('daemon.js') && !command.includes('supervise')) return 'daemon';
+  if (/^\S*node .*start\.js daemon/.test(command)) return 'daemon';
   if (command.includes('hs-sandbox supervise')) return 'supervisor';
   try {
     const depth = /^NSpid:(.*)$/m

@@ -9,6 +9,7 @@ const { fetchParserSources } = require('./parser-sources');
 
 const ROOT = join(__dirname, '..');
 const PROGRAMS = {
+  start: 'daemon/start.ts',
   preprocess: 'preprocessor/main.ts',
   facts: 'preprocessor/for-daemon.ts',
   daemon: 'daemon/main.ts',

@@ -1,9 +1,11 @@
 // Compiles the C parts, which fit every supported bash.
+const { existsSync } = require('node:fs');
 const { availableParallelism } = require('node:os');
+const { join } = require('node:path');
 
 const { version } = require('../package.json');
 const { fetchParserSources } = require('./parser-sources');
-const { Failure, run } = require('./run');
+const { Failure, ROOT, run } = require('./run');
 const { TO_BUILD, ensurePackages } = require('./system-packages');
 
 const ARCHITECTURES = ['x64', 'arm64'];
@@ -29,10 +31,18 @@ function make(...settings) {
   ]);
 }
 
+/** npm may build the C before or after the JavaScript. This needs both. */
+function compileBundles() {
+  const isBuilt = ['build', 'dist/start.js'].every((path) => existsSync(join(ROOT, path)));
+  // Options from the environment would make code that the daemon's Node refuses.
+  if (isBuilt) run(process.execPath, ['dist/start.js', 'compile'], { env: {} });
+}
+
 function buildNative() {
   checkMachine();
   ensurePackages(TO_BUILD);
   make();
+  compileBundles();
 }
 
-module.exports = { buildNative, checkMachine, make };
+module.exports = { buildNative, checkMachine, compileBundles, make };

@@ -3,6 +3,7 @@ const { existsSync } = require('node:fs');
 const { join } = require('node:path');
 
 const { repairGlobalGitInstall } = require('./global-git-install');
+const { compileBundles } = require('./native');
 const { ROOT, fetchModules, main, run } = require('./run');
 
 main(() => {
@@ -12,4 +13,5 @@ main(() => {
     fetchModules(ROOT, 'ci', '--include=dev', '--include=optional');
   }
   run(process.execPath, ['tools/build-js.js']);
+  compileBundles();
 });

@@ -281,6 +281,7 @@ typedef struct {
   const char *cache_folder;
   const char *strace_program;
   const char *scratch_setting;
+  const char *standby_run_dir;
   DaemonSettings daemon;
   bool script_is_argument;
   bool immediately;
@@ -302,6 +303,7 @@ static inline Bytes encode_runtime_settings(const RuntimeSettings *value) {
   put_text(&fields, value->cache_folder);
   put_text(&fields, value->strace_program);
   put_text(&fields, value->scratch_setting);
+  put_text(&fields, value->standby_run_dir);
   put_daemon_settings(&fields, &value->daemon);
   put_number(&fields, value->script_is_argument);
   put_number(&fields, value->immediately);
@@ -324,6 +326,7 @@ static inline RuntimeSettings decode_runtime_settings(Span fields) {
   value.cache_folder = take_text(&fields);
   value.strace_program = take_text(&fields);
   value.scratch_setting = take_text(&fields);
+  value.standby_run_dir = take_text(&fields);
   value.daemon = take_daemon_settings(&fields);
   value.script_is_argument = take_number(&fields);
   value.immediately = take_number(&fields);

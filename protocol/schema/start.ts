@@ -80,6 +80,8 @@ export const runtimeSettings = struct('RuntimeSettings', {
   straceProgram: TEXT,
   /** HS_SCRATCH=..., for the supervisor's environment. */
   scratchSetting: TEXT,
+  /** That of the Node which has preprocessed the script, or empty. */
+  standbyRunDir: TEXT,
   daemon: daemonSettings,
   scriptIsArgument: FLAG,
   immediately: FLAG,
