@@ -23,12 +23,16 @@ export type Reason =
   /** Something slow came before it, and yet no scout got as far. */
   | ({
       kind: 'unscouted';
-      why: 'starting' | 'behind' | 'unexpected' | 'resting' | 'all-quick' | 'lost';
+      why: 'starting' | 'behind' | 'unexpected' | 'resting' | 'all-quick' | 'lost' | 'split';
     } & Partial<Place>)
   /** The node's status, or the value that it gave a variable, misled the scout. */
   | ({ kind: 'unpredicted'; variable?: string } & Partial<Place>)
   | ({ kind: 'fence'; isStopwatch?: boolean } & Place)
   | { kind: 'not-reached' }
+  /** A span has been given up for the commands in it. */
+  | { kind: 'split' }
+  /** Running ahead has cost more than it has gained. */
+  | { kind: 'unprofitable' }
   | { kind: 'cheap' }
   | { kind: 'no-slot' }
   | { kind: 'next' }
@@ -52,6 +56,8 @@ export type Reason =
 export interface Source extends Place {
   node: number;
   text: string;
+  /** Set for a span. */
+  lastLine?: number;
 }
 
 /** What samples of a command's threads have shown. */

@@ -65,6 +65,19 @@ export interface OrderNode extends Facts {
   sharesTime?: boolean;
 }
 
+/** Statements in a row that may run ahead as one. */
+export interface OrderSpan extends Facts {
+  /** Spans are numbered on from the nodes. */
+  id: number;
+  line: number;
+  lastLine: number;
+  start: number;
+  end: number;
+  text: string;
+  /** The function that holds it. */
+  function?: string;
+}
+
 export interface Loop {
   id: number;
   line: number;
@@ -74,6 +87,8 @@ export interface Loop {
 export interface PartialOrder {
   version: typeof PARTIAL_ORDER_VERSION;
   nodes: OrderNode[];
+  /** One that holds another comes first. */
+  spans?: OrderSpan[];
   /** Control flow. A negative number is a point where paths meet, not a node. */
   edges: [from: number, to: number][];
   loops: Loop[];
@@ -122,6 +137,13 @@ export function nodesWithFollowers(order: PartialOrder): Set<number> {
       if (source < 0 && !followed.has(source)) pending.push(source);
       followed.add(source);
     }
+  }
+  // A node's edges also lead to the nodes inside it.
+  const lastStart = order.nodes.at(-1)?.start ?? 0;
+  const holdsTheRest = ({ end, loop, function: holder }: OrderNode): boolean =>
+    end > lastStart && loop === undefined && holder === undefined;
+  if (!order.isSourced && !order.handovers) {
+    for (const { id } of order.nodes.filter(holdsTheRest)) followed.delete(id);
   }
   return followed;
 }

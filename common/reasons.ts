@@ -52,6 +52,8 @@ function wordsForUnscouted(reason: ReasonOf<'unscouted'>): string {
       return 'hs had paused looking ahead, because its last tries gained nothing';
     case 'all-quick':
       return 'hs had stopped looking ahead, because it saw only quick commands';
+    case 'split':
+      return 'hs had meant to run it together with the commands around it';
     case 'lost':
       return `hs could not see how the script goes on after ${lineOf(reason)}`;
   }
@@ -87,6 +89,10 @@ function wordsFor(reason: Reason): string {
     }
     case 'not-reached':
       return 'the script did not come this way';
+    case 'split':
+      return 'its commands were tried one by one instead';
+    case 'unprofitable':
+      return 'hs was standing back, because running ahead had cost more than it gained';
     case 'cheap':
       return 'it is usually too quick to repay a sandbox';
     case 'no-slot':

@@ -8,3 +8,6 @@ export const DISK_MARGIN = 1 << 20;
 
 /** hs does not copy a larger file into a sandbox. */
 export const LARGEST_COPIED = 16n << 20n;
+
+/** A span that takes longer than this gains too little by being one attempt. */
+export const LONGEST_SPAN_MS = 1500;

@@ -124,6 +124,7 @@ export class Attempts {
     const request: AttemptRequest = {
       id,
       text,
+      isSpan: node.isSpan === true,
       assigns: node.writes,
       state,
       seed,

@@ -123,7 +123,7 @@ export class Daemon {
       hasEnded: stop,
     });
     this.watchdog = new Watchdog(runDir, limits, this.attempts, this.local, this.load);
-    this.slots = new SlotCount(options, this.load, this.watchdog);
+    this.slots = new SlotCount(options, this.load, this.watchdog, this.scheduler);
   }
 
   greet(peer: Peer, caller: Greeting): void {
@@ -185,7 +185,11 @@ export class Daemon {
           kind: 'run',
           engaged: action.engaged,
           takesSnapshot: action.snapshot,
+          keepsQuiet: action.keepsQuiet,
+          restMs: action.restMs,
         });
+      case 'enter':
+        return leaders.send(action.leader, { kind: 'enter', ...action });
       case 'request-snapshot':
         return leaders.send(action.leader, { kind: 'snapshot' });
       case 'validate':
@@ -217,6 +221,7 @@ export class Daemon {
 
   private tick(): void {
     this.followAttempts();
+    this.local.sweep();
     this.watchdog.check();
     if (this.watchdog.isShort) this.scouts.stopRunning();
     const slotsHaveChanged = this.slots.measure(this.scheduler.busyLeaders(), this.local.running());

@@ -9,6 +9,8 @@ const USAGE_INTERVAL_MS = 500;
 /** A command that has been sampled this often changes its ways slowly. */
 const EAGER_SAMPLES = 6;
 const SETTLED_INTERVAL_MS = 230;
+/** With many commands, each is sampled less often. */
+const INTERVAL_MS_PER_COMMAND = 10;
 const PAGE_BYTES = 4096;
 const IDLE_DEMAND = 0.2;
 const WAITING_DEMAND = 0.5;
@@ -22,7 +24,7 @@ const MOST_PROCESSES_SAMPLED = 256;
 
 /** A command: the processes below one that belongs to hs or to the shell. */
 export interface MeasuredCommand {
-  /** Cores that it would use if it could. It is taken to want one until it shows otherwise. */
+  /** Cores that it would use if it could. At first, as many as its node has used before. */
   demand: number;
   cpuShare: number;
   bytes: number;
@@ -99,12 +101,13 @@ export class Load {
   }
 
   /** With `isEager`, new commands are looked at every time. */
-  sample(roots: readonly number[], isEager: boolean): void {
+  sample(roots: readonly number[], isEager: boolean, firstDemand: (root: number) => number): void {
     const now = performance.now();
     for (const pid of this.commands.keys()) if (!roots.includes(pid)) this.commands.delete(pid);
+    const intervalMs = Math.max(SETTLED_INTERVAL_MS, INTERVAL_MS_PER_COMMAND * roots.length);
     for (const root of roots) {
       const command = this.commands.get(root) ?? {
-        demand: 1,
+        demand: Math.min(firstDemand(root), this.cores),
         cpuShare: 0,
         bytes: 0,
         pids: [],
@@ -114,7 +117,7 @@ export class Load {
       };
       this.commands.set(root, command);
       const isNew = isEager && command.samples < EAGER_SAMPLES;
-      if (!isNew && now - command.sampledAt < SETTLED_INTERVAL_MS) continue;
+      if (!isNew && now - command.sampledAt < intervalMs) continue;
       const { pids, runnable, blocked, bytes } = survey(root);
       this.noteActivity(command.activity, runnable, now - command.sampledAt);
       // The states show at once that a command waits. Its CPU time shows one that works in short
@@ -164,10 +167,10 @@ export class Load {
     const count = commands.length + unmeasured;
     const spareCores =
       this.cores - unmeasured - commands.reduce((sum, command) => sum + command.demand, 0);
-    // Two short commands that share a core lose nothing, so it takes a whole core too many to pause
-    // one.
-    const byCores =
-      spareCores < -0.9 ? count - 1 : count + Math.max(Math.floor(spareCores + 0.45), 0);
+    // Commands that share a core lose nothing. One is paused only if the others can fill the cores.
+    const largestDemand = Math.max(1, ...commands.map(({ demand }) => demand));
+    const isOneTooMany = spareCores + largestDemand < 0.1;
+    const byCores = isOneTooMany ? count - 1 : count + Math.max(Math.floor(spareCores + 0.45), 0);
     return Math.max(
       Math.min(byCores, this.byMemory(count, spareBytes), this.cores * MOST_SLOTS_PER_CORE),
       1,

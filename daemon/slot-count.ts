@@ -1,6 +1,7 @@
 /** How many commands may run at once, by what the running ones take of the machine. */
 import type { LocalAttempt } from '../executor/local/attempt';
 import type { LeaderId } from '../scheduler/messages';
+import type { Scheduler } from '../scheduler/scheduler';
 import type { Load } from './load';
 import type { DaemonOptions } from './options';
 import type { Watchdog } from './watchdog';
@@ -12,6 +13,7 @@ export class SlotCount {
     private readonly options: DaemonOptions,
     private readonly load: Load,
     private readonly watchdog: Watchdog,
+    private readonly known: Pick<Scheduler, 'coresOfLeader' | 'coresOfAttempt'>,
   ) {
     this.current = options.firstSlots;
   }
@@ -23,7 +25,13 @@ export class SlotCount {
     const begun = active.flatMap(({ recorder }) =>
       recorder && recorder.reader.callCount > 0 ? recorder.keeper.pid : [],
     );
-    this.load.sample([...leaders, ...begun], this.options.jobs === undefined);
+    const firstDemand = (root: number): number => {
+      const attempt = active.find(({ recorder }) => recorder?.keeper.pid === root);
+      return attempt
+        ? this.known.coresOfAttempt(attempt.request.id)
+        : this.known.coresOfLeader(root);
+    };
+    this.load.sample([...leaders, ...begun], this.options.jobs === undefined, firstDemand);
     this.current = this.choose(leaders, active.length, active.length - begun.length);
     return this.current !== before;
   }

@@ -209,6 +209,7 @@ WRAPPER pid_t fork(void) {
   pid_t child = plain_fork();
   if (child > 0) overrun_note_child(child);
   if (child > 0) conceal_after_fork();
+  if (child > 0 && runtime.role == ROLE_LEADER) runtime.shared->fork_count++;
   if (child != 0) return child;
   job_input_note_fork();
   switch (runtime.role) {

@@ -78,14 +78,35 @@ void tree_visit_words(COMMAND *command, void (*visit)(WORD_DESC *, void *), void
   }
 }
 
-static void remove_hooks(COMMAND **command, void *unused) {
-  tree_visit_words(*command, remove_hooks_in_word, NULL);
-  tree_visit_children(*command, remove_hooks, unused);
-  if (tree_hook_number(*command) < 0) return;
+static bool is_sequence(const COMMAND *command) {
+  if (!command || command->type != cm_connection) return false;
+  return command->value.Connection->connector == ';' ||
+         command->value.Connection->connector == '\n';
+}
+
+/* Bash nests a list to the left. Where a span's hook has been, it nests to the right. */
+static void straighten(COMMAND **list) {
+  while (is_sequence(*list) && is_sequence((*list)->value.Connection->second)) {
+    COMMAND *outer = *list, *inner = outer->value.Connection->second;
+    outer->value.Connection->second = inner->value.Connection->first;
+    inner->value.Connection->first = outer;
+    *list = inner;
+    list = &inner->value.Connection->first;
+  }
+}
+
+static void remove_hook(COMMAND **command) {
   COMMAND *hook = *command;
   *command = hook->value.Group->command;
   hook->value.Group->command = NULL;
   dispose_command(hook);
+}
+
+static void remove_hooks(COMMAND **command, void *unused) {
+  tree_visit_words(*command, remove_hooks_in_word, NULL);
+  tree_visit_children(*command, remove_hooks, unused);
+  if (tree_hook_number(*command) >= 0) remove_hook(command);
+  straighten(command);
 }
 
 void tree_remove_hooks(COMMAND **command) {
@@ -190,9 +211,14 @@ void tree_hook_function(SHELL_VAR *function) {
 void tree_unhook_function_end(SHELL_VAR *function) {
   COMMAND *body = function_cell(function);
   if (!body || body->type != cm_group) return;
-  COMMAND **last = &body->value.Group->command;
-  if ((*last)->type == cm_connection) last = &(*last)->value.Connection->second;
-  if (*last && tree_hook_number(*last) >= 0) tree_remove_hooks(last);
+  /* The last command may have a span's hook around its own. */
+  for (COMMAND **list = &body->value.Group->command;; straighten(list)) {
+    COMMAND **last = (*list)->type == cm_connection ? &(*list)->value.Connection->second : list;
+    if (!*last || tree_hook_number(*last) < 0) return;
+    const Node *node = nodes_of_hook(tree_hook_number(*last));
+    if (!node || !node->is_span) return tree_remove_hooks(last);
+    remove_hook(last);
+  }
 }
 
 void tree_unhook_function_ends(void) {

@@ -11,6 +11,10 @@ typedef struct {
   bool skipped;        /* its effects are in place, and bash must not run it */
   bool fails_shell;    /* its commit broke off under set -e */
   bool awaits_leaving; /* whoever entered it wants to know when it ends */
+  bool is_entered;     /* it is a span whose nodes are offered one by one */
+  bool is_quiet;       /* the daemon does not hear of it */
+  bool keeps_quiet;    /* nor of the nodes inside it */
+  int64_t slow_before, forks_before;
   int64_t arrival, started_ns, snapshot_cost_ns, cpu_before_us;
   bool counts_own_cpu;
   SplitTally *outer_split_tally; /* of the node around this one */

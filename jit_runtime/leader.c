@@ -9,20 +9,14 @@
 #include "jit_runtime/effects.h"
 #include "jit_runtime/nodes.h"
 #include "jit_runtime/overrun.h"
+#include "jit_runtime/pace.h"
 #include "jit_runtime/scout.h"
 #include "jit_runtime/shell_state.h"
 #include "jit_runtime/signals.h"
 #include "jit_runtime/snapshot.h"
 #include "overlay-sandbox/refresh.h"
-#include "protocol/generated/thresholds.h"
 
-#define SLOW_NS (SLOW_MS * 1000000LL)
-/* Snapshots of nodes that prove cheap may cost this much, and a hundredth of the run. */
-#define WASTE_ALLOWANCE_NS 20000000LL
 #define FEWEST_PROCESSES 2048
-#define KNOWN_SLOW (-1)
-/* After this many quick rounds in a row, watching for a slow one costs more than it gains. */
-#define SURELY_QUICK 32
 
 static int64_t arrivals;
 /* The daemon holds attempts for this shell, and must hear of every node. */
@@ -33,28 +27,8 @@ static sigset_t mask_at_node;
 /* This process is part of a node that captures a loop's output. */
 static bool leads_substitution;
 static bool has_arrived;
-
-/* The numbers of each script begin at another multiple of a high power of two. */
-static size_t cost_slot(const Node *node) {
-  return (size_t)(node->id + node->id / (COST_SLOTS + 1)) % COST_SLOTS;
-}
-
-static atomic_int *cheap_runs(const Node *node) {
-  return &runtime.shared->cheap_runs[cost_slot(node)];
-}
-
-static SplitTally *split_tally(const Node *node) {
-  return &runtime.shared->splits[cost_slot(node)];
-}
-
-static bool may_be_slow(const Node *node) {
-  int runs = *cheap_runs(node);
-  if (runs != 0) return runs == KNOWN_SLOW;
-  if (runtime.settings.immediately) return true;
-  int64_t allowance =
-      WASTE_ALLOWANCE_NS + (clock_ns(CLOCK_MONOTONIC) - runtime.shared->started_ns) / 100;
-  return !node->looks_cheap && runtime.shared->wasted_ns < allowance;
-}
+/* Until then, the other cores have enough to do without the nodes inside the one in progress. */
+static int64_t quiet_until_ns;
 
 static bool has_job_to_report(void) {
   for (int i = 0; i < js.j_jobslots; i++) {
@@ -89,8 +63,9 @@ bool leader_may_speculate(void) {
 
 static void take_snapshot(Frame *frame, bool at_once) {
   int64_t before = clock_ns(CLOCK_MONOTONIC);
-  at_once = at_once || runtime.settings.immediately || *cheap_runs(frame->node) == KNOWN_SLOW;
-  snapshot_take(frame, at_once ? 0 : SLOW_NS, signals_shell_mask());
+  at_once = at_once || runtime.settings.immediately || pace_is_known_slow(frame->node);
+  pace_note_start(frame);
+  snapshot_take(frame, at_once, signals_shell_mask());
   engaged = true;
   frame->snapshot_cost_ns += clock_ns(CLOCK_MONOTONIC) - before;
 }
@@ -98,10 +73,13 @@ static void take_snapshot(Frame *frame, bool at_once) {
 /* In the middle of the node. The scout finds that it has no children, and so gets to its end. */
 static void take_late_snapshot(void) {
   Frame *frame = running;
+  int64_t slow_at_ns = frame->started_ns + pace_patience_ns(frame);
+  if (clock_ns(CLOCK_MONOTONIC) < slow_at_ns) return overrun_extend(slow_at_ns, take_late_snapshot);
   if (has_tight_limits()) return;
+  frame->is_quiet = false;
   if (!frame->arrival) frame->arrival = ++arrivals;
   has_arrived = engaged = true;
-  snapshot_take(frame, 0, mask_at_node);
+  snapshot_take(frame, true, mask_at_node);
   if (runtime.role == ROLE_SCOUT) scout_catch_up(frame);
 }
 
@@ -150,11 +128,28 @@ static void report_arrival(const Frame *frame, bool watched) {
   bytes_free(&state);
 }
 
+static void keep_quiet(Frame *frame) {
+  frame->keeps_quiet = true;
+  quiet_until_ns = clock_ns(CLOCK_MONOTONIC) + LONGEST_SPAN_NS;
+}
+
+static void follow_order(Frame *frame, const LeaderOrder *order) {
+  engaged = order->kind == ORDER_COMMIT || order->engaged;
+  frame->is_entered = order->kind == ORDER_ENTER;
+  if (order->kind == ORDER_COMMIT) commit(frame, order);
+  if (order->is_for_good) pace_note_split(frame->node);
+  if (order->keeps_quiet) keep_quiet(frame);
+  if (order->rest_ms) {
+    runtime.shared->rests_until_ns = clock_ns(CLOCK_MONOTONIC) + order->rest_ms * 1000000;
+  }
+  if (order->takes_snapshot && !signals_interruption()) take_snapshot(frame, false);
+}
+
 static void consult_daemon(Frame *frame, bool watched) {
   Bytes message = {0};
   LeaderOrder order;
   report_arrival(frame, watched);
-  signals_hold();
+  signals_hold(frame->node->is_span);
   while (link_descriptor() >= 0) {
     if (!signals_wait_for(link_descriptor(), POLLIN)) {
       link_send(&(LeaderMessage){.kind = LEADER_ABANDON});
@@ -165,9 +160,7 @@ static void consult_daemon(Frame *frame, bool watched) {
       if (runtime.role != ROLE_LEADER) return;
       continue;
     }
-    engaged = order.kind == ORDER_COMMIT || order.engaged;
-    if (order.kind == ORDER_COMMIT) commit(frame, &order);
-    if (order.takes_snapshot && !signals_interruption()) take_snapshot(frame, false);
+    follow_order(frame, &order);
     break;
   }
   /* After a commit, traps must wait until the node has ended. */
@@ -181,46 +174,70 @@ static int64_t cpu_so_far_us(const Frame *frame) {
   return runtime.children_cpu_us + own_ns / 1000;
 }
 
+static void arrive(Frame *frame, bool watched) {
+  frame->arrival = ++arrivals;
+  has_arrived = true;
+  snapshot_dismiss();
+  if (link_connect()) return consult_daemon(frame, watched);
+  engaged = false;
+  frame->is_entered = frame->node->is_span && !watched;
+  if (watched && frame->node->is_span) keep_quiet(frame);
+  if (watched) take_snapshot(frame, false);
+}
+
+/* Until when the daemon is not to hear of the node; 0 if it may now. A rest says nothing about a
+ * node that is new, or that takes much longer than the rounds which have not paid. */
+static int64_t silence_ends_ns(const Node *node) {
+  int64_t rests_until_ns = pace_has_run(node) ? runtime.shared->rests_until_ns : 0;
+  if (!rests_until_ns && !quiet_until_ns) return 0;
+  int64_t now_ns = clock_ns(CLOCK_MONOTONIC);
+  if (now_ns < quiet_until_ns) return quiet_until_ns;
+  return now_ns < rests_until_ns ? now_ns + LONGEST_SPAN_NS : 0;
+}
+
+static void begin_native_run(Frame *frame) {
+  pace_note_start(frame);
+  if (frame->is_entered) return;
+  runtime.shared->native_count += !frame->node->is_span;
+  frame->counts_own_cpu = frame->arrival != 0;
+  frame->cpu_before_us = cpu_so_far_us(frame);
+  running = frame;
+  if (frame->is_quiet) return;
+  runtime.children_peak_kb = 0;
+  runtime.split_tally = pace_split_tally(frame->node);
+}
+
 void leader_enter(Frame *frame) {
+  const Node *node = frame->node;
   running = NULL;
   overrun_forget();
+  if (pace_is_split(node)) return;
   if (runtime.shared->daemon == DAEMON_ABSENT) engaged = false;
-  bool watched = may_be_slow(frame->node);
+  int64_t silent_until_ns = silence_ends_ns(node);
+  bool watched = !silent_until_ns && pace_may_be_slow(node);
+  bool reports = watched || (engaged && !silent_until_ns);
   /* The limits take system calls to ask for, which cost more than a builtin. */
-  if (!leader_may_speculate() || ((watched || engaged) && has_tight_limits())) {
-    runtime.shared->native_count++;
+  if (!leader_may_speculate() || (reports && has_tight_limits())) {
+    runtime.shared->native_count += !node->is_span;
     return;
   }
   if (runtime.settings.records_all) daemon_start_aside();
   frame->awaits_leaving = true;
   frame->outer_split_tally = runtime.split_tally;
-  if (watched || engaged) {
-    frame->arrival = ++arrivals;
-    has_arrived = true;
-    snapshot_dismiss();
-    if (link_connect()) {
-      consult_daemon(frame, watched);
-    } else {
-      engaged = false;
-      if (watched) take_snapshot(frame, false);
-    }
-  }
+  frame->is_quiet = silent_until_ns && silent_until_ns == quiet_until_ns;
+  frame->is_entered = node->is_span && !reports;
+  if (reports) arrive(frame, watched);
   if (runtime.role != ROLE_LEADER || frame->skipped) return;
-  runtime.shared->native_count++;
-  frame->counts_own_cpu = frame->arrival != 0;
-  frame->cpu_before_us = cpu_so_far_us(frame);
-  runtime.children_peak_kb = 0;
-  runtime.split_tally = split_tally(frame->node);
-  frame->started_ns = clock_ns(CLOCK_MONOTONIC);
-  running = frame;
-  bool is_quick = frame->node->looks_cheap || *cheap_runs(frame->node) == SURELY_QUICK;
-  if (watched || engaged || is_quick) return;
+  begin_native_run(frame);
+  bool is_attended = watched || (engaged && reports);
+  if (is_attended || frame->is_entered || pace_is_surely_quick(node)) return;
+  int64_t slow_at_ns = frame->started_ns + SLOW_NS;
   mask_at_node = signals_shell_mask();
-  overrun_watch(frame->started_ns + SLOW_NS, take_late_snapshot);
+  overrun_watch(slow_at_ns > silent_until_ns ? slow_at_ns : silent_until_ns, take_late_snapshot);
 }
 
 static void report_native_run(const Frame *frame, int64_t took_ns) {
-  SplitTally *split = split_tally(frame->node);
+  SplitTally *split = pace_split_tally(frame->node);
   int64_t splitting_us = atomic_exchange(&split->cost_us, 0);
   LeaderMessage message = {
       .kind = LEADER_DONE,
@@ -234,31 +251,31 @@ static void report_native_run(const Frame *frame, int64_t took_ns) {
       .peak_kb = runtime.children_peak_kb,
       .width = atomic_exchange(&split->width, 0),
   };
+  if (took_ns >= SLOW_NS) runtime.shared->has_report = true;
   link_connect();
   link_send(&message);
+}
+
+static void end_native_run(const Frame *frame) {
+  int64_t took_ns = clock_ns(CLOCK_MONOTONIC) - frame->started_ns;
+  pace_note_end(frame, took_ns);
+  if (frame->is_entered) return;
+  if (runtime.shared->daemon == DAEMON_STARTED && !frame->node->is_span) {
+    refresh_early_looks(runtime.shared->run_dir, took_ns);
+  }
+  bool is_awaited = frame->arrival && runtime.shared->daemon != DAEMON_ABSENT;
+  bool is_news = took_ns >= SLOW_NS || is_awaited || runtime.settings.records_all;
+  if (is_news && !frame->is_quiet) report_native_run(frame, took_ns);
 }
 
 void leader_leave(const Frame *frame) {
   running = NULL;
   overrun_forget();
   /* Before connecting: a snapshot that has found the daemon can then count on this report. */
-  snapshot_dismiss();
+  if (!frame->is_quiet) snapshot_dismiss();
   runtime.split_tally = frame->outer_split_tally;
-  if (!frame->skipped) {
-    int64_t took_ns = clock_ns(CLOCK_MONOTONIC) - frame->started_ns;
-    if (runtime.shared->daemon == DAEMON_STARTED) {
-      refresh_early_looks(runtime.shared->run_dir, took_ns);
-    }
-    atomic_int *runs = cheap_runs(frame->node);
-    bool slow = took_ns >= SLOW_NS;
-    int quick_runs = *runs > 0 ? *runs : 0;
-    *runs = slow ? KNOWN_SLOW : quick_runs + (quick_runs < SURELY_QUICK);
-    if (slow) runtime.shared->has_slow_node = true;
-    /* The fork costs the shell as much again, in page faults. */
-    if (!slow) runtime.shared->wasted_ns += 2 * frame->snapshot_cost_ns;
-    bool is_awaited = frame->arrival && runtime.shared->daemon != DAEMON_ABSENT;
-    if (slow || is_awaited || runtime.settings.records_all) report_native_run(frame, took_ns);
-  }
+  if (frame->keeps_quiet) quiet_until_ns = 0;
+  if (!frame->skipped) end_native_run(frame);
   signals_after_node();
   if (frame->fails_shell) exit_shell(EXECUTION_FAILURE);
 }

@@ -53,6 +53,7 @@ int nodes_load(const Bundle *bundle, const char *file, bool is_sourced) {
         .origin = origin_of(file, entry.line),
         .looks_cheap = entry.looks_cheap,
         .captures_loop = entry.captures_loop,
+        .is_span = entry.is_span,
         .tops_sourced_file = is_sourced && !entry.is_in_function,
     };
     add_hook(&table->nodes[i]);

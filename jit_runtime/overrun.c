@@ -13,9 +13,13 @@ static struct {
   int last_pipe; /* that of a substitution, which bash reads to its end before it waits */
 } watch;
 
-void overrun_watch(int64_t deadline_ns, void (*react)(void)) {
+void overrun_extend(int64_t deadline_ns, void (*react)(void)) {
   watch.react = react;
   watch.deadline_ns = deadline_ns;
+}
+
+void overrun_watch(int64_t deadline_ns, void (*react)(void)) {
+  overrun_extend(deadline_ns, react);
   watch.last_child = 0;
   watch.last_pipe = -1;
 }
@@ -39,23 +43,33 @@ static int await_deadline(int fd) {
   return poll(&(struct pollfd){fd, POLLIN, 0}, 1, left_ms > 0 ? (int)left_ms : 0);
 }
 
-static bool conclude(int ready) {
-  if (ready != 0) return ready > 0 || errno != EINTR;
+static bool was_not_interrupted(int ready) {
+  return ready > 0 || errno != EINTR;
+}
+
+static void react_once(void) {
   void (*react)(void) = watch.react;
   overrun_forget();
   react();
-  return true;
 }
 
 bool overrun_before_wait(void) {
-  int process = watch.react && watch.last_child > 0 ? open_process(watch.last_child) : -1;
-  if (process < 0) return true;
-  int ready = await_deadline(process);
-  close(process);
-  return conclude(ready);
+  while (watch.react && watch.last_child > 0) {
+    int process = open_process(watch.last_child);
+    if (process < 0) break;
+    int ready = await_deadline(process);
+    close(process);
+    if (ready != 0) return was_not_interrupted(ready);
+    react_once();
+  }
+  return true;
 }
 
 bool overrun_before_read(int fd) {
-  bool awaits_child = watch.react && watch.last_child > 0 && fd == watch.last_pipe;
-  return !awaits_child || conclude(await_deadline(fd));
+  while (watch.react && watch.last_child > 0 && fd == watch.last_pipe) {
+    int ready = await_deadline(fd);
+    if (ready != 0) return was_not_interrupted(ready);
+    react_once();
+  }
+  return true;
 }

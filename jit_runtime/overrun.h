@@ -8,6 +8,8 @@
 
 /* `react` is called once, if bash is still waiting at the deadline. */
 void overrun_watch(int64_t deadline_ns, void (*react)(void));
+/* For `react` to call, if it is too early. */
+void overrun_extend(int64_t deadline_ns, void (*react)(void));
 void overrun_forget(void);
 
 void overrun_note_child(pid_t child);

@@ -37,9 +37,12 @@ static bool is_well_placed(const COMMAND *hook, const Survey *survey) {
   bool is_adorned = hook->flags || hook->redirects->next;
   bool times_subshell = node->flags & CMD_TIME_PIPELINE && node->type == cm_subshell;
   if (is_adorned || survey->in_background || times_subshell) return false;
-  if (parent && (tree_is_pipeline(parent) || parent->type == cm_function_def)) return false;
-  return node->type == cm_simple || node->type == cm_subshell || node->type == cm_cond ||
-         tree_is_pipeline(node);
+  return !parent || (!tree_is_pipeline(parent) && parent->type != cm_function_def);
+}
+
+static bool is_compound(const COMMAND *node) {
+  return node->type != cm_simple && node->type != cm_subshell && node->type != cm_cond &&
+         !tree_is_pipeline(node);
 }
 
 static void describe_hook(Bytes *all, COMMAND *hook) {
@@ -50,6 +53,7 @@ static void describe_hook(Bytes *all, COMMAND *hook) {
                            .id = tree_hook_number(hook),
                            .command = command,
                            .text = make_command_string(node),
+                           .is_compound = is_compound(hook->value.Group->command),
                        });
   dispose_command(node);
 }

@@ -51,7 +51,7 @@ void run_finish(void) {
   int64_t ended_ns = clock_ns(CLOCK_REALTIME), prepared_us = preparing_us();
   Bytes message = {0}, explanation = {0}, complaints = {0};
   /* Only now, so that asking for an explanation does not change the run. */
-  bool has_news = settings->explain && runtime.shared->has_slow_node;
+  bool has_news = settings->explain && runtime.shared->has_report;
   if (settings->records_all || has_news) daemon_start_aside();
   LeaderOrder answer;
   bool answered = false;

@@ -28,6 +28,7 @@ typedef struct {
   bool looks_cheap;   /* or nothing follows it: either way, no snapshot is worth its fork */
   bool captures_loop; /* its substitutions may be leaders */
   bool tops_sourced_file;
+  bool is_span; /* it holds other nodes, and may run ahead in their place */
 } Node;
 
 enum { DAEMON_ABSENT, DAEMON_STARTING, DAEMON_STARTED, DAEMON_UNAVAILABLE };
@@ -52,7 +53,9 @@ typedef struct {
   char run_dir[108];
   char fault[256]; /* why the daemon is unavailable */
   atomic_long native_count;
-  atomic_bool has_slow_node;
+  atomic_long slow_count, fork_count;
+  atomic_bool has_report;                      /* of a command that took some time */
+  atomic_long rests_until_ns;                  /* running ahead has not paid */
   atomic_long wasted_ns;                       /* spent on snapshots of nodes that proved cheap */
   atomic_long preprocessing_ns;                /* spent on scripts other than the main one */
   atomic_long daemon_start_ns;                 /* spent by a leader that had to start it */

@@ -7,6 +7,8 @@
 #include "jit_runtime/effects.h"
 #include "jit_runtime/nodes.h"
 #include "jit_runtime/optimism.h"
+#include "jit_runtime/pace.h"
+#include "jit_runtime/reached_code.h"
 #include "jit_runtime/shell_state.h"
 #include "jit_runtime/worker.h"
 #include "overlay-sandbox/sandbox.h"
@@ -80,6 +82,7 @@ void scout_begin(const ScoutOrigin *from, Descriptors *descriptors, int fd) {
   if (admission.kind != SCOUT_ADMIT || !sandbox_extend_template(admission.template_mounts, &why)) {
     _exit(1);
   }
+  runtime.shared->rests_until_ns = 0;
   enter_sandbox(admission.mounts, origin.folder);
   scout_gate_begin(admission.gated_folders, admission.sandbox);
   bytes_free(&message);
@@ -194,9 +197,12 @@ static void announce(const Node *node) {
   Bytes state = {0};
   put_shell_state(&state);
   NodeReference reference = nodes_reference(node);
-  reference.text = node->text;
+  Bytes code = {0};
+  if (node->is_span) add_reached_code(&code, node->text);
+  reference.text = node->is_span ? code.data : node->text;
   tell(&(ScoutMessage){.kind = SCOUT_ANNOUNCE, .node = reference, .state = span_of(&state)});
   bytes_free(&state);
+  bytes_free(&code);
 }
 
 void scout_enter(Frame *frame) {
@@ -204,6 +210,7 @@ void scout_enter(Frame *frame) {
   char folder[PATH_MAX];
   sigset_t all;
   if (unfinished) _exit(0);
+  if (pace_is_split(frame->node)) return;
   optimism_end();
   sigfillset(&all);
   sigprocmask(SIG_SETMASK, &all, NULL);

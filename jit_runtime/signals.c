@@ -25,13 +25,14 @@ static const int ENDING_SIGNALS[] = {SIGHUP,  SIGINT,  SIGQUIT, SIGTERM,   SIGUS
                                      SIGALRM, SIGABRT, SIGXCPU, SIGVTALRM, SIGPROF};
 
 static sigset_t held, watched, unwitnessed, mask_before;
-static bool holding;
+static bool holding, awaits_span;
 static pid_t witness;
 static int interruption;
 static bool group_was_hit, came_before_node;
 static int64_t held_since_ns, waited_ns;
 
-void signals_hold(void) {
+void signals_hold(bool is_span) {
+  awaits_span = is_span;
   sigemptyset(&watched);
   for (size_t i = 0; i < COUNT(ENDING_SIGNALS); i++) {
     int signal = ENDING_SIGNALS[i];
@@ -113,7 +114,7 @@ static void judge_pending(void) {
     group_was_hit = witness_got(signal);
     came_before_node = !group_was_hit && sigismember(&unwitnessed, signal);
     bool shell_survives = signal_is_trapped(signal) || signal == SIGQUIT;
-    if (group_was_hit || came_before_node || !shell_survives) {
+    if (group_was_hit || came_before_node || !shell_survives || awaits_span) {
       interruption = signal;
       waited_ns = clock_ns(CLOCK_MONOTONIC) - held_since_ns;
       take_pending(signal, NULL);

@@ -6,7 +6,8 @@
 #include <signal.h>
 #include <stdbool.h>
 
-void signals_hold(void);
+/* For a span, a trap cannot wait for the end: bash would run it after the command in progress. */
+void signals_hold(bool is_span);
 
 /* The signals that bash itself has blocked. */
 sigset_t signals_shell_mask(void);

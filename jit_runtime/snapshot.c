@@ -12,6 +12,7 @@
 
 #include "jit_runtime/daemon_link.h"
 #include "jit_runtime/descriptors.h"
+#include "jit_runtime/pace.h"
 #include "jit_runtime/scout.h"
 #include "overlay-sandbox/sandbox.h"
 
@@ -44,6 +45,15 @@ static void stay_for(int born_in, int64_t ns) {
   struct timespec span = {ns / 1000000000, ns % 1000000000};
   if (ns) syscall(SYS_futex, generation, FUTEX_WAIT, born_in, &span, NULL, 0);
   if (*generation != born_in) _exit(0);
+}
+
+static void stay_until_slow(int born_in, const Frame *frame, bool is_due) {
+  stay_for(born_in, 0);
+  while (!is_due) {
+    int64_t left_ns = frame->started_ns + pace_patience_ns(frame) - clock_ns(CLOCK_MONOTONIC);
+    is_due = left_ns <= 0;
+    stay_for(born_in, is_due ? 0 : left_ns);
+  }
 }
 
 /* Scripts that look for another copy of themselves with pgrep must not find their scouts. */
@@ -82,7 +92,7 @@ static void found_family(void) {
   _exit(0);
 }
 
-void snapshot_take(const Frame *frame, int64_t delay_ns, sigset_t mask) {
+void snapshot_take(const Frame *frame, bool is_due, sigset_t mask) {
   if (!generation) {
     generation =
         mmap(NULL, sizeof *generation, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
@@ -116,7 +126,7 @@ void snapshot_take(const Frame *frame, int64_t delay_ns, sigset_t mask) {
   descriptors_disconnect(&descriptors);
   setsid();
   take_own_name();
-  stay_for(born_in, delay_ns);
+  stay_until_slow(born_in, frame, is_due);
   daemon_ensure_started();
   close(runtime.report_fd);
   runtime.report_fd = -1;

@@ -5,9 +5,9 @@
 
 #include "jit_runtime/hook.h"
 
-/* Returns at once in the real shell, and perhaps later in the scout. `mask` has the signals that
- * the shell blocks between commands. */
-void snapshot_take(const Frame *frame, int64_t delay_ns, sigset_t mask);
+/* Returns at once in the real shell, and perhaps later in the scout. Unless `is_due`, that is only
+ * if the node proves slow. `mask` has the signals that the shell blocks between commands. */
+void snapshot_take(const Frame *frame, bool is_due, sigset_t mask);
 void snapshot_dismiss(void);
 /* In a subshell: the parent's snapshots are not its own. */
 void snapshot_forget(void);

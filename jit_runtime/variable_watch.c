@@ -11,7 +11,7 @@
 #include "protocol/generated/keeper.h"
 
 /* An assignment looks its own variable up. A subshell or a trap that does so wants the value. */
-enum { READ_BY_SHELL = 1, READ_FOR_VALUE = 2 };
+enum { READ_BY_SHELL = 1, READ_FOR_VALUE = 2, READ_AFTER_OVERWRITING = 4 };
 typedef enum { BLIND_NO, BLIND_SET, BLIND_ELEMENT, BLIND_APPEND } Blindness;
 
 typedef struct {
@@ -23,6 +23,7 @@ typedef struct {
   bool marked, present;
   Blindness blindness;
   size_t old_length;
+  char *old_text;     /* in a span, of a variable that has no attributes */
   void *old_elements; /* a copy of a blindly written array */
 } Watched;
 
@@ -84,12 +85,32 @@ static void note_unforked_command(void) {
   }
 }
 
+static bool is_plain_text(const SHELL_VAR *variable) {
+  bool is_computed = variable->assign_func || variable->attributes & att_invisible;
+  return variable->value && !is_computed && !(variable->attributes & attmask_user & ~att_local);
+}
+
+/* Only += makes a new value of the old one without a lookup, and the new one then begins with it.
+ */
+static bool is_overwritten(const Watched *entry) {
+  if (!entry->old_text || !is_plain_text(entry->variable)) return false;
+  return strncmp(entry->variable->value, entry->old_text, entry->old_length) != 0;
+}
+
+static char kind_of_read(const Watched *entry) {
+  if (is_overwritten(entry)) return READ_AFTER_OVERWRITING;
+  return runtime.role == ROLE_WORKER && !running_trap ? READ_BY_SHELL : READ_FOR_VALUE;
+}
+
+static bool was_old_value_read(const Watched *entry) {
+  return reads[entry - watched] & ~READ_AFTER_OVERWRITING;
+}
+
 static SHELL_VAR *on_lookup(SHELL_VAR *variable) {
   if (runtime.role == ROLE_WORKER && is_in_unforked_substitution()) note_unforked_command();
   Watched *entry = find(variable);
   if (!entry) return variable;
-  reads[entry - watched] |=
-      runtime.role == ROLE_WORKER && !running_trap ? READ_BY_SHELL : READ_FOR_VALUE;
+  reads[entry - watched] |= kind_of_read(entry);
   if (!entry->compute) return variable;
   check_computed(entry->name);
   return entry->compute(variable);
@@ -117,7 +138,7 @@ static Blindness blindness_of(const SHELL_VAR *variable, Span blind_writes) {
   return BLIND_NO;
 }
 
-static void watch(SHELL_VAR *variable, Span blind_writes) {
+static void watch(SHELL_VAR *variable, Span blind_writes, bool is_span) {
   Watched *entry = &watched[count++];
   *entry = (Watched){.variable = variable,
                      .name = strdup(variable->name),
@@ -127,6 +148,9 @@ static void watch(SHELL_VAR *variable, Span blind_writes) {
                      .blindness = blindness_of(variable, blind_writes)};
   bool is_text = !array_p(variable) && !assoc_p(variable) && variable->value;
   if (is_text) entry->old_length = strlen(variable->value);
+  if (is_span && !entry->compute && is_plain_text(variable)) {
+    entry->old_text = strdup(variable->value);
+  }
   if (entry->blindness && array_p(variable)) entry->old_elements = array_copy(array_cell(variable));
   if (entry->blindness && assoc_p(variable)) {
     entry->old_elements = hash_copy(assoc_cell(variable), NULL);
@@ -140,7 +164,7 @@ static void watch(SHELL_VAR *variable, Span blind_writes) {
   variable->dynamic_value = on_lookup;
 }
 
-void watch_begin(Span blind_writes) {
+void watch_begin(Span blind_writes, bool is_span) {
   size_t total = 0;
   for (VAR_CONTEXT *context = shell_variables; context; context = context->down) {
     total += (size_t)entry_count(context->table);
@@ -149,7 +173,7 @@ void watch_begin(Span blind_writes) {
   reads = mmap(NULL, total + 1, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
   if (!watched || reads == MAP_FAILED) _exit(1);
   for (VAR_CONTEXT *context = shell_variables; context; context = context->down) {
-    FOR_EACH_ENTRY (entry, context->table) watch(entry->data, blind_writes);
+    FOR_EACH_ENTRY (entry, context->table) watch(entry->data, blind_writes, is_span);
   }
   watches_pipe_status = var_lookup("PIPESTATUS", shell_variables);
   qsort(watched, count, sizeof *watched, by_address);
@@ -208,6 +232,10 @@ static bool put_blind_change(Bytes *changes, const Watched *entry) {
   if (read_a_reference() || reads[entry - watched] & READ_FOR_VALUE) return false;
   /* A new attribute, such as -i or -u, can bring the old value into the new one. */
   if ((variable->attributes ^ entry->attributes) & attmask_user & ~att_exported) return false;
+  if (is_overwritten(entry) && !was_old_value_read(entry)) {
+    effects_put_variable(changes, variable);
+    return true;
+  }
   switch (entry->blindness) {
     case BLIND_SET: effects_put_variable(changes, variable); return true;
     case BLIND_ELEMENT:
@@ -262,7 +290,7 @@ int watch_end(Bytes *uses, Bytes *changes) {
         continue;
       }
       if (changed) effects_put_variable(changes, variable);
-      if (changed || reads[entry - watched]) use(uses, 'v', variable->name);
+      if (changed || was_old_value_read(entry)) use(uses, 'v', variable->name);
     }
   }
   for (size_t i = 0; i < count; i++) {

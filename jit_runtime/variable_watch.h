@@ -5,7 +5,7 @@
 #include "jit_runtime/runtime.h"
 
 /* `blind_writes` is a list of VariableWrite: assignments that ignore the old value. */
-void watch_begin(Span blind_writes);
+void watch_begin(Span blind_writes, bool is_span);
 void watch_note_everything_read(void);
 
 /* Also true of a variable that did not exist, and so could not be watched. */

@@ -1,6 +1,7 @@
 #include "jit_runtime/worker.h"
 
 #include <fcntl.h>
+#include <poll.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
 
@@ -55,7 +56,12 @@ void worker_read_clock(void) {
 static uint64_t open_files_digest(void) {
   uint64_t digest = DIGEST_START;
   struct stat info;
+  /* One poll tells which are open. The limit on open files bounds how many it may ask about. */
+  struct pollfd all[HIGHEST_SHELL_DESCRIPTOR];
+  for (int fd = 0; fd < HIGHEST_SHELL_DESCRIPTOR; fd++) all[fd] = (struct pollfd){.fd = fd};
+  bool is_polled = poll(all, COUNT(all), 0) >= 0;
   for (int fd = 0; fd < HIGHEST_SHELL_DESCRIPTOR; fd++) {
+    if (is_polled && all[fd].revents & POLLNVAL) continue;
     int flags = fcntl(fd, F_GETFD);
     bool is_private = fd >= PRIVATE_DESCRIPTOR_FLOOR && flags & FD_CLOEXEC;
     if (flags < 0 || is_private || fstat(fd, &info) < 0) continue;
@@ -88,7 +94,7 @@ void worker_begin(Frame *frame, Report *shared_report, Span blind_writes,
   open_files_before = open_files_digest();
   put_fixed_state(&fixed_before);
   effects_begin();
-  watch_begin(blind_writes);
+  watch_begin(blind_writes, node->is_span);
   builtin_watch_begin();
   report = shared_report;
   runtime.role = ROLE_WORKER;

@@ -3,6 +3,7 @@ import {
   type Facts,
   LONGEST_TEXT,
   type OrderNode,
+  type OrderSpan,
   PARTIAL_ORDER_VERSION,
   type PartialOrder,
   steeringVariables,
@@ -15,6 +16,7 @@ import { LineIndex } from './line-index';
 import { mayWriteOutside } from './other-writes';
 import { isCompound, isLoop, type Pipeline, pipelinesIn, type Stage } from './pipelines';
 import { findFunctions, functionName, holdsLoop, type ScriptFunction } from './script-functions';
+import { type Part, spansIn } from './spans';
 import { Stopwatches } from './stopwatches';
 import { descendants, type Syntax } from './syntax-tree';
 
@@ -23,6 +25,8 @@ interface Enclosure {
   loop?: number;
   /** The statement's status decides a branch or a loop. */
   tested?: boolean;
+  /** The list itself is a body that is run again and again. */
+  mayHaveSpans?: boolean;
   /**
    * In a substitution, only commands in loops get hooks. Bash would become the last command there,
    * and a few in a row are best run ahead as one.
@@ -42,6 +46,7 @@ class Analysis {
   /** The variables that are given the time. */
   readonly times = new Set<string>();
   private readonly steering = new Set<string>();
+  private readonly spans: Omit<OrderSpan, 'id'>[] = [];
   /** Where control is. */
   private point = -1;
   private lastJunction = -1;
@@ -61,15 +66,36 @@ class Analysis {
 
   finish(): PartialOrder {
     const hasOtherWrites = mayWriteOutside(this.script, this.order.nodes);
-    return { ...this.order, steering: [...this.steering], hasOtherWrites };
+    const firstSpanId = this.firstId + this.order.nodes.length;
+    const spans = this.spans
+      .toSorted((a, b) => a.start - b.start || b.end - a.end)
+      .map((span, index) => ({ id: firstSpanId + index, ...span }));
+    return { ...this.order, spans, steering: [...this.steering], hasOtherWrites };
   }
 
-  list(nodes: readonly Syntax[], enclosure: Enclosure): void {
+  list(nodes: readonly Syntax[], { mayHaveSpans, ...enclosure }: Enclosure): void {
+    const parts: Part[] = [];
     for (const pipeline of pipelinesIn(nodes)) {
       const before = this.point;
+      const countBefore = this.order.nodes.length;
       const tested = enclosure.tested === true || pipeline.tested;
       if (!pipeline.background) this.pipeline(pipeline, { ...enclosure, tested });
       if (pipeline.conditional) this.meet([before, this.point]);
+      if (mayHaveSpans) parts.push({ pipeline, nodes: this.order.nodes.slice(countBefore) });
+    }
+    if (!enclosure.capture) this.addSpans(parts, enclosure);
+  }
+
+  private addSpans(parts: readonly Part[], enclosure: Enclosure): void {
+    const { script, lines } = this;
+    for (const span of spansIn(script, parts, (commands) => this.functionsCalledBy(commands))) {
+      this.spans.push({
+        line: lines.lineAt(span.start),
+        lastLine: lines.lineAt(span.end),
+        text: script.slice(span.start, span.end).slice(0, LONGEST_TEXT),
+        function: enclosure.function,
+        ...span,
+      });
     }
   }
 
@@ -273,7 +299,7 @@ class Analysis {
     }
     const exit = this.point;
     const body = command.children.filter((child) => child.field === 'body');
-    this.list(body, { ...enclosure, loop: id });
+    this.list(body, { ...enclosure, loop: id, mayHaveSpans: true });
     this.order.edges.push([this.point, head]);
     this.meet([exit, this.point]);
   }
@@ -288,7 +314,8 @@ class Analysis {
       const then = children.findIndex((child) => child.type === 'then');
       this.list(children.slice(0, Math.max(then, 0)), { ...enclosure, tested: true });
       const otherwise = this.point;
-      this.list(children.slice(then + 1), enclosure);
+      const repeats = enclosure.loop !== undefined || enclosure.function !== undefined;
+      this.list(children.slice(then + 1), { ...enclosure, mayHaveSpans: repeats });
       ends.push(this.point);
       if (type !== 'else_clause') this.point = otherwise;
     }
@@ -312,7 +339,8 @@ class Analysis {
     const body = command.children.find((child) => child.field === 'body');
     this.point = this.newJunction();
     if (body && isCompound(body)) {
-      this.compound(body, { function: functionName(this.script, command) });
+      const mayHaveSpans = body.type === 'compound_statement';
+      this.compound(body, { function: functionName(this.script, command), mayHaveSpans });
     }
     this.point = resume;
   }

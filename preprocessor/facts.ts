@@ -40,7 +40,7 @@ export function commandName(script: string, node: Syntax): string | undefined {
   return /[$`'"]/.test(text) ? '' : text.slice(text.lastIndexOf('/', text.length - 2) + 1);
 }
 
-function assignedName(node: Syntax): Syntax | undefined {
+export function assignedName(node: Syntax): Syntax | undefined {
   if (node.type !== 'variable_assignment') return undefined;
   const [target] = node.children;
   return target?.type === 'subscript' ? (target.children[0] ?? target) : target;
@@ -243,7 +243,7 @@ interface Assignments {
   areByReader: boolean;
 }
 
-function assignmentsIn(script: string, { stages }: Pipeline): Assignments {
+export function assignmentsIn(script: string, { stages }: Pipeline): Assignments {
   const [only, second] = stages;
   if (!only || second) return { writes: [], guesses: [], areByReader: false };
   const texts = partsOf(only).map((part) => textOf(script, part));

@@ -21,6 +21,7 @@ const NO_NODE: NodeEntry = {
   line: 0,
   isInFunction: false,
   capturesLoop: false,
+  isSpan: false,
 };
 
 function isChore({ pace, commands }: OrderNode): boolean {
@@ -32,7 +33,8 @@ function isChore({ pace, commands }: OrderNode): boolean {
 function nodeTable({ order, hooks, firstId }: Preprocessed): NodeEntry[] {
   const followed = nodesWithFollowers(order);
   const parsed = new Map(hooks.map((hook) => [hook.id, hook]));
-  const length = (order.nodes.at(-1)?.id ?? firstId - 1) + 1 - firstId;
+  const { spans = [] } = order;
+  const length = ((spans.at(-1) ?? order.nodes.at(-1))?.id ?? firstId - 1) + 1 - firstId;
   const table = Array.from({ length }, () => NO_NODE);
   for (const node of order.nodes) {
     const { command, text } = parsed.get(node.id) ?? NO_NODE;
@@ -43,7 +45,13 @@ function nodeTable({ order, hooks, firstId }: Preprocessed): NodeEntry[] {
       line: node.line,
       isInFunction: node.function !== undefined,
       capturesLoop: node.capturesLoop ?? false,
+      isSpan: false,
     };
+  }
+  for (const { id, line, function: holder } of spans) {
+    const { text } = parsed.get(id) ?? NO_NODE;
+    const isInFunction = holder !== undefined;
+    table[id - firstId] = { ...NO_NODE, text, line, isInFunction, isSpan: true };
   }
   return table;
 }

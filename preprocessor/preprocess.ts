@@ -6,7 +6,7 @@ import { analyse } from './analysis';
 import type { BashParser } from './bash-parse';
 import { checkHooks, type Unit } from './hook-check';
 import { LineIndex } from './line-index';
-import { IDS_PER_SCRIPT, type Insertion, insertionsFor, skeletonOf } from './skeleton';
+import { type Hook, IDS_PER_SCRIPT, type Insertion, insertionsFor, skeletonOf } from './skeleton';
 import { DEEPEST_NESTING, parse, TooDeepError } from './syntax-tree';
 
 /** "argument" is bash's -c. A "child" is a script that another one starts. */
@@ -45,14 +45,22 @@ function firstIdOf(script: string, mode: ScriptMode): number {
   return ((shortDigest(mode + script) % MOST_SCRIPTS) + 1) * IDS_PER_SCRIPT;
 }
 
-function numberingFrom(firstId: number, parseWithBash: BashParser): BashParser {
-  if (firstId === 0) return parseWithBash;
+/** Gives hooks their nodes' ids. Only a span may be a list or a compound command. */
+function checkingParser(
+  order: PartialOrder,
+  firstId: number,
+  parseWithBash: BashParser,
+): BashParser {
+  const firstSpanId = firstId + order.nodes.length;
+  const isWrongKind = ({ id, isCompound }: ParsedHook): boolean =>
+    id < firstSpanId ? isCompound : !isCompound;
   return (text) =>
-    parseWithBash(text).map((command) => ({
-      ...command,
-      hooks: command.hooks.map((hook) => ({ ...hook, id: firstId + hook.id })),
-      misplaced: command.misplaced.map((number) => firstId + number),
-    }));
+    parseWithBash(text).map((command) => {
+      for (const hook of command.hooks) hook.id += firstId;
+      const misplaced = command.misplaced.map((number) => firstId + number);
+      misplaced.push(...command.hooks.filter(isWrongKind).map(({ id }) => id));
+      return { ...command, misplaced };
+    });
 }
 
 function unitsOf(script: string, parseWithBash: BashParser): Unit[] {
@@ -88,7 +96,7 @@ function extglobStart(script: string, units: readonly Unit[]): number {
   return units.find(({ start, end }) => turnsItOn.test(script.slice(start, end)))?.end ?? Infinity;
 }
 
-function sharesLineWithPattern(script: string, node: OrderNode): boolean {
+function sharesLineWithPattern(script: string, node: Hook): boolean {
   const end = script.indexOf('\n', node.end);
   const lines = script.slice(script.lastIndexOf('\n', node.start) + 1, end < 0 ? undefined : end);
   return /[?*+@!]\(/.test(lines);
@@ -101,23 +109,27 @@ function keepNodes(order: PartialOrder, kept: ReadonlySet<number>): PartialOrder
   return {
     ...order,
     nodes: order.nodes.filter((node) => kept.has(node.id)),
+    spans: order.spans?.filter((span) => kept.has(span.id)),
     edges: order.edges.map(([from, to]) => [point(from), point(to)]),
   };
 }
 
-/** Gives each unit the nodes in it that may have a hook. */
+/** Gives each unit the spans and nodes in it that may have a hook, the outer ones first. */
 function proposeHooks(
   script: string,
   mode: ScriptMode,
-  nodes: readonly OrderNode[],
+  { nodes, spans = [] }: PartialOrder,
   units: readonly Unit[],
 ): void {
   const patternsSafeFrom = mode === 'sourced' ? Infinity : extglobStart(script, units);
-  let index = 0;
-  for (const node of nodes) {
-    if (node.start < patternsSafeFrom && sharesLineWithPattern(script, node)) continue;
-    while (index < units.length && (units[index] as Unit).end <= node.start) index++;
-    if (mode !== 'argument' || !replacesShell(script, node)) units[index]?.hooks.push(node);
+  const hooked = mode === 'argument' ? nodes.filter((node) => !replacesShell(script, node)) : nodes;
+  for (const hooks of [spans, hooked]) {
+    let index = 0;
+    for (const hook of hooks) {
+      if (hook.start < patternsSafeFrom && sharesLineWithPattern(script, hook)) continue;
+      while (index < units.length && (units[index] as Unit).end <= hook.start) index++;
+      units[index]?.hooks.push(hook);
+    }
   }
 }
 
@@ -152,8 +164,8 @@ export function preprocess(
     throw error;
   }
 
-  proposeHooks(script, mode, candidates.nodes, units);
-  const hooks = checkHooks(script, units, numberingFrom(firstId, parseWithBash));
+  proposeHooks(script, mode, candidates, units);
+  const hooks = checkHooks(script, units, checkingParser(candidates, firstId, parseWithBash));
   if (hooks.length === 0 && !candidates.handovers) {
     return withoutHooks(script, 'it has no command that could run ahead');
   }

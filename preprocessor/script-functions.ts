@@ -2,6 +2,7 @@
 import { RUNNERS, SHELL_BUILTINS } from './builtins';
 import { commandName, factsOf } from './facts';
 import { isLoop, wholeAsPipeline } from './pipelines';
+import { endsSpan, type Position } from './span-traits';
 import type { Stopwatches } from './stopwatches';
 import { descendants, type Syntax } from './syntax-tree';
 
@@ -11,6 +12,10 @@ export interface ScriptFunction {
   /** Has nothing in it but builtins, instant commands and calls of other such functions. */
   instant: boolean;
   holdsLoop: boolean;
+  /** No attempt can call it. */
+  runsInOrder: boolean;
+  /** No span can call it, unless its output goes elsewhere. */
+  endsSpan: boolean;
 }
 
 export const holdsLoop = (node: Syntax): boolean => descendants(node).some(isLoop);
@@ -27,6 +32,8 @@ function merged(first: ScriptFunction, second: ScriptFunction): ScriptFunction {
     reads: new Set([...first.reads, ...second.reads]),
     instant: first.instant && second.instant,
     holdsLoop: first.holdsLoop || second.holdsLoop,
+    runsInOrder: first.runsInOrder || second.runsInOrder,
+    endsSpan: first.endsSpan || second.endsSpan,
   };
 }
 
@@ -51,11 +58,15 @@ export function findFunctions(
   for (const definition of definitions) {
     const facts = factsOf(script, wholeAsPipeline(definition));
     const hasEffects = facts.writesFiles || stopwatches.isStartedBy(definition);
+    const hasPart = (at: Partial<Position>): boolean =>
+      definition.children.some((child) => endsSpan(script, child, at));
     const found: ScriptFunction = {
       commands: new Set(facts.commands),
       reads: new Set(facts.reads),
       instant: !hasEffects && !descendants(definition).some(mayBeSlow),
       holdsLoop: holdsLoop(definition),
+      runsInOrder: hasPart({ isForked: true }),
+      endsSpan: hasPart({ isInCall: true }),
     };
     const name = functionName(script, definition);
     const earlier = functions.get(name);

@@ -48,7 +48,7 @@ function verdictsOnNativeRuns(totals: Totals, times: (count: number) => string):
 }
 
 function explanationOf(totals: Totals): string {
-  const { file, line, committed, native, workMs, width } = totals;
+  const { file, line, lastLine = line, committed, native, workMs, width } = totals;
   const text = printable(toText(totals.text));
   const shown = text.length > SHOWN_TEXT ? `${text.slice(0, SHOWN_TEXT - 3)}...` : text;
   const times = (number: number): string =>
@@ -57,14 +57,16 @@ function explanationOf(totals: Totals): string {
   if (width !== undefined) verdicts.push(`split ${width} ways`);
   if (committed > 0) verdicts.push(`ran ahead${times(committed)}`);
   verdicts.push(...verdictsOnNativeRuns(totals, times));
-  const place = file === undefined ? `line ${line}` : `${printable(toText(file))} line ${line}`;
+  const lines = lastLine > line ? `lines ${line}-${lastLine}` : `line ${line}`;
+  const place = file === undefined ? lines : `${printable(toText(file))} ${lines}`;
   return `hs: ${place}: ${shown} [${(workMs / 1000).toFixed(2)} s] ${verdicts.join('; ')}\n`;
 }
 
-function blankTotals({ node, line, file, text }: Source): Totals {
+function blankTotals({ node, line, lastLine, file, text }: Source): Totals {
   return {
     node,
     line,
+    lastLine,
     file,
     text,
     committed: 0,
@@ -82,6 +84,7 @@ function statsOf(totals: Totals): object {
   return {
     file: totals.file === undefined ? undefined : toText(totals.file),
     line: totals.line,
+    lastLine: totals.lastLine,
     text: toText(totals.text),
     committed: totals.committed,
     discarded: totals.discarded,

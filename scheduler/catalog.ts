@@ -23,6 +23,7 @@ export interface NodeInfo extends Facts {
   steers: boolean;
   isFollowed: boolean;
   isListedJob?: boolean;
+  isSpan?: boolean;
   /** It may start a script, and no other node or round starts the same one. */
   loneCall?: ScriptCall;
   /** It is a sleep that keeps its time. A clock that is read after it must show that time. */
@@ -158,5 +159,10 @@ export function catalogOf(
     catalog.set(node.id, info);
   }
   noteLoneCalls([...catalog.values()]);
+  for (const span of order.spans ?? []) {
+    const { id, line, lastLine, text } = span;
+    const source = { node: id, line, lastLine, text, ...(file !== undefined && { file }) };
+    catalog.set(id, { ...describeNode(source, span, allowances), isSpan: true });
+  }
   return catalog;
 }

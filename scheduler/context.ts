@@ -1,5 +1,6 @@
 /** What the parts of the scheduler share while they handle one event. */
 import type { AttemptId } from '../executor/attempt/request';
+import { Account } from './account';
 import type { Action } from './messages';
 import { Profiles } from './profiles';
 
@@ -14,6 +15,7 @@ export interface SchedulerOptions {
 
 export class Context {
   readonly profiles = new Profiles();
+  readonly account = new Account();
   /** Attempts that were told to end and have not yet. */
   readonly dying = new Set<AttemptId>();
   actions: Action[] = [];

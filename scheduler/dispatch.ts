@@ -19,9 +19,8 @@ export class Dispatcher {
     this.shareAmongRunning(timelines);
     const mayStart = !timelines.some((timeline) => this.needsNoSandboxes(timeline));
     for (const timeline of timelines) {
-      const ready = mayStart ? this.sortOutPending(timeline) : [];
-      this.evictPassedOver(timeline, ready);
-      const stillReady = this.startWhatFits(timeline, ready);
+      const stillReady = mayStart ? this.startReadySteps(timeline) : [];
+      timeline.scouting.splitSpans(timeline.ownStep, this.freeSlots > 0 && stillReady.length === 0);
       timeline.scouting.advance(stillReady.length >= enoughReadySteps(this.context));
       timeline.forecast.dropLeftovers(this.context.options.window);
     }
@@ -56,7 +55,20 @@ export class Dispatcher {
     attempt.paused = paused;
   }
 
-  /** Returns the steps that can start, and notes on the others what holds them back. */
+  /** Returns the steps that are still waiting for a slot. */
+  private startReadySteps(timeline: Timeline): readonly Step[] {
+    for (;;) {
+      const ready = this.sortOutPending(timeline);
+      this.evictPassedOver(timeline, ready);
+      const stillReady = this.startWhatFits(timeline, ready);
+      if (stillReady) return stillReady;
+    }
+  }
+
+  /**
+   * Returns the steps that seem ready, and notes on the others what holds them back. Looking into
+   * that takes as long as the window is, so it is done again only when a step is about to start.
+   */
   private sortOutPending({ forecast, scouting }: Timeline): Step[] {
     const { steps, leftovers } = forecast;
     const canMakeRoom = this.freeSlots > 0 || leftovers.length > 0;
@@ -66,10 +78,9 @@ export class Dispatcher {
     for (const step of steps) {
       if (ready.length > enough) break;
       if (step.phase.tag !== 'pending' || step.isStillBlocked) continue;
+      if (!scouting.spanning.mayStart(step)) continue;
       if (!isWorthAttempt(step, steps, this.context.profiles)) continue;
-      const obstacle = forecast.obstacleTo(step);
-      if (obstacle) step.noteObstacle(obstacle);
-      else ready.push(step);
+      if (step.seemsReady || forecast.checkReady(step)) ready.push(step);
     }
     return ready;
   }
@@ -84,11 +95,11 @@ export class Dispatcher {
     this.freeSlots++;
   }
 
-  /** Returns the steps that are still waiting for a slot. */
+  /** Returns the others, or undefined if one of them has turned out not to be ready. */
   private startWhatFits(
     { forecast, scouting, position }: Timeline,
     found: readonly Step[],
-  ): readonly Step[] {
+  ): readonly Step[] | undefined {
     const [first] = found;
     if (!first) return found;
     const real = position.tag === 'running' ? position : undefined;
@@ -103,6 +114,7 @@ export class Dispatcher {
         this.context,
       );
       if (!step) return ready;
+      if (!forecast.checkReady(step)) return undefined;
       forecast.start(step, real?.arrivedAt);
       this.freeSlots--;
       ready = ready.filter((other) => other !== step);

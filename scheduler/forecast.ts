@@ -8,7 +8,7 @@ import type { Progress } from '../executor/attempt/runner';
 import type { NodeInfo } from './catalog';
 import type { Context } from './context';
 import type { AttemptResult, LayerOrder, LeaderId } from './messages';
-import { isTracingTooDear, realDurationMs, sandboxCostMs } from './policy/costs';
+import { isTracingTooDear, realDurationMs, sandboxCostMs, savedByAttemptMs } from './policy/costs';
 import { blockerOf, conflictBetween, holdOn, pathTakenFrom } from './policy/dependencies';
 import { presumedRemovers } from './policy/removals';
 import { type Remedy, remedyFor, remedyForMissing } from './policy/retries';
@@ -46,8 +46,20 @@ export class Forecast {
     return [...this.steps, ...this.leftovers];
   }
 
+  /** The time that its attempts may yet save. */
+  get aheadMs(): number {
+    const { profiles, now } = this.context;
+    const savingOf = ({ phase, node }: Step): number => {
+      const { cores, expectedMs = Infinity } = profiles.of(node);
+      if (phase.tag === 'running') return Math.min(now - phase.attempt.startedAt, expectedMs);
+      return phase.tag === 'finished' ? savedByAttemptMs(phase, cores) : 0;
+    };
+    return this.all().reduce((sum, step) => sum + savingOf(step), 0);
+  }
+
   stepOf(attempt: AttemptId): Step | undefined {
-    return this.all().find((step) => step.attempt?.id === attempt);
+    const hasIt = (step: Step): boolean => step.attempt?.id === attempt;
+    return this.steps.find(hasIt) ?? this.leftovers.find(hasIt);
   }
 
   private ownerOf(layer: number): Step | undefined {
@@ -67,6 +79,14 @@ export class Forecast {
     const [producer, hold] = blockerOf(step, earlier, profiles) ?? [];
     if (hold) return { producer, reason: hold.reason };
     return this.hasTimeAndSeed(step, earlier) ? undefined : { reason: step.reason };
+  }
+
+  /** Notes the answer on the step. */
+  checkReady(step: Step): boolean {
+    const obstacle = this.obstacleTo(step);
+    if (obstacle) step.noteObstacle(obstacle);
+    else step.seemsReady = true;
+    return !obstacle;
   }
 
   /** With nothing slow before it, the real shell would arrive before the sandbox is up. */
@@ -185,6 +205,7 @@ export class Forecast {
     const profile = profiles.update(step.node);
     profile.tracingMs = sandboxCostMs(attempt);
     profile.noteRun(realDurationMs(attempt, result, now), result.status, step.round);
+    profile.noteUsage(now - attempt.startedAt, result.cpuMs);
     profile.changesFiles = result.changes.size > 0;
     this.resolveConflicts(step);
   }
@@ -243,8 +264,9 @@ export class Forecast {
   leave(step: Step, reason: Reason): void {
     this.discard(step, reason);
     // The seed may be the scout itself, which has been waiting for this result and now goes on with
-    // a guess.
-    if (step !== this.steps.at(-1) || step.told) this.releaseSeed(step);
+    // a guess. From a span's seed, a scout will enter it.
+    const isScout = step === this.steps.at(-1) && !step.told;
+    if (!isScout && !step.node.isSpan) this.releaseSeed(step);
     step.moveTo({ tag: 'left' });
     step.reason = reason;
   }
@@ -254,14 +276,14 @@ export class Forecast {
    */
   resolveConflicts(step: Step): void {
     const { steps } = this;
-    const position = steps.indexOf(step);
+    const position = step.attempt ? steps.indexOf(step) : -1;
     if (position < 0) return;
-    for (const [index, other] of steps.entries()) {
-      if (index === position) continue;
-      const [writer, reader] = index < position ? [other, step] : [step, other];
+    const resolve = (writer: Step, reader: Step): void => {
       const path = conflictBetween(writer, reader, steps);
       if (path !== undefined) this.blame(reader, writer, path, holdOn(writer, path, 'finished'));
-    }
+    };
+    for (const earlier of steps.slice(0, position)) resolve(earlier, step);
+    for (const later of steps.slice(position + 1)) resolve(step, later);
   }
 
   /**
@@ -306,6 +328,7 @@ export class Forecast {
       peakBytes: result?.peakBytes,
       activity: result?.activity,
     };
+    this.context.account.noteAttempt(event, sandboxCostMs(attempt), attempt.idleMs);
     this.context.emit({ type: 'record', event });
     this.context.emit({ type: 'release', attempt: attempt.id });
   }

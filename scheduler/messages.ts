@@ -100,7 +100,17 @@ interface Past {
 }
 
 export type Action =
-  | { type: 'run'; leader: LeaderId; engaged: boolean; snapshot: boolean; reason: Reason }
+  /** See protocol/schema/leader.ts for these two. */
+  | {
+      type: 'run';
+      leader: LeaderId;
+      engaged: boolean;
+      snapshot: boolean;
+      keepsQuiet: boolean;
+      restMs: number;
+      reason: Reason;
+    }
+  | { type: 'enter'; leader: LeaderId; engaged: boolean; isForGood: boolean }
   | { type: 'request-snapshot'; leader: LeaderId }
   | { type: 'validate'; leader: LeaderId; attempt: AttemptId; state: ShellState }
   | { type: 'commit'; leader: LeaderId; attempt: AttemptId }

@@ -8,6 +8,7 @@ import type { NodeInfo } from './catalog';
 
 const TRACING_MS_PER_FILE = 0.15;
 const FAILURES_BEFORE_REST = 2;
+const SCARCITIES_BEFORE_SPLIT = 3;
 const LEAST_HEAVY_MS = 1000;
 const LONGEST_REST = 64;
 const MOST_ROUNDS = 500;
@@ -24,13 +25,18 @@ export class Profile {
   expectedMs: number | undefined;
   /** What tracing added to its last attempt. */
   tracingMs = 0;
+  /** The most cores that a round has used. Other work beside it can only lower the count. */
+  cores = 0;
   lastStatus = 0;
   changesFiles: boolean | undefined;
   /** An attempt has shown that it is a sleep, which its text does not. */
   hasSlept = false;
+  /** It is a span whose nodes are to run ahead one by one. */
+  isSplit = false;
   /** Nodes whose results it has needed, with the file that showed it. Once may be chance. */
   readonly producers = new Map<number, { path: string | undefined; isHabit: boolean }>();
   private failures = 0;
+  private scarcities = 0;
   private rest: { rounds: number; reason: Reason } | undefined;
 
   /** Tracing would take longer than the work. */
@@ -65,6 +71,15 @@ export class Profile {
     this.expectedMs =
       this.expectedMs === undefined || ms > this.expectedMs ? ms : (this.expectedMs + ms) / 2;
     this.lastStatus = status;
+  }
+
+  noteUsage(tookMs: number, cpuMs = 0): void {
+    if (tookMs >= SLOW_MS) this.cores = Math.max(this.cores, cpuMs / tookMs);
+  }
+
+  /** A scout has gone over a span's rounds in vain, since they were too few. */
+  noteScarcity(): void {
+    this.isSplit ||= ++this.scarcities >= SCARCITIES_BEFORE_SPLIT;
   }
 
   noteCommit(): void {

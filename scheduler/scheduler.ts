@@ -3,16 +3,23 @@
  * docs/scheduler.md.
  */
 import { getOrAdd } from '../common/collections';
+import type { AttemptId } from '../executor/attempt/request';
 import { Context, type SchedulerOptions } from './context';
 import { Dispatcher } from './dispatch';
 import type { Action, LeaderId, SchedulerEvent } from './messages';
 import type { Profiles } from './profiles';
-import { Timeline } from './timeline';
+import type { Step } from './step';
+import { type AllTimelines, Timeline } from './timeline';
 
 export class Scheduler {
   private readonly context: Context;
   private readonly dispatcher: Dispatcher;
   private readonly timelines = new Map<LeaderId, Timeline>();
+  private readonly everyone: AllTimelines = {
+    killSandboxes: () => this.killSandboxes(),
+    stopLookingAhead: () => this.inOrder().forEach((timeline) => timeline.stopLookingAhead()),
+    aheadMs: () => this.inOrder().reduce((sum, { forecast }) => sum + forecast.aheadMs, 0),
+  };
 
   constructor(options: SchedulerOptions, slots: number) {
     this.context = new Context(options, slots);
@@ -52,6 +59,22 @@ export class Scheduler {
     );
   }
 
+  /** How many cores the node that a leader is at has been seen to use, and at least one. */
+  coresOfLeader(leader: LeaderId): number {
+    return this.coresOf(this.timelines.get(leader)?.ownStep);
+  }
+
+  coresOfAttempt(attempt: AttemptId): number {
+    return Math.max(
+      1,
+      ...this.inOrder().map(({ forecast }) => this.coresOf(forecast.stepOf(attempt))),
+    );
+  }
+
+  private coresOf(step: Step | undefined): number {
+    return Math.max(step ? this.profiles.of(step.node).cores : 0, 1);
+  }
+
   handle(event: SchedulerEvent): Action[] {
     const { context } = this;
     context.now = event.now;
@@ -88,7 +111,7 @@ export class Scheduler {
     return getOrAdd(
       this.timelines,
       leader,
-      () => new Timeline(leader, this.context, () => this.killSandboxes()),
+      () => new Timeline(leader, this.context, this.everyone),
     );
   }
 

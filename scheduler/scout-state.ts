@@ -21,7 +21,7 @@ export type ScoutState =
  */
 export const SCOUT_STATES: Transitions<ScoutState> = {
   none: ['running'],
-  running: ['waiting', 'ended', 'none'],
+  running: ['waiting', 'running', 'ended', 'none'],
   waiting: ['running', 'none'],
   ended: ['none'],
 };

@@ -4,7 +4,7 @@ import { guessedKey, readsFromPipe, type ShellState } from '../common/shell-stat
 import type { NodeInfo } from './catalog';
 import type { Context } from './context';
 import { type Forecast, layersOf } from './forecast';
-import type { LeaderId, NamedPaths, ScoutId } from './messages';
+import type { LayerOrder, LeaderId, NamedPaths, ScoutId } from './messages';
 import type { Misfits } from './misfits';
 import {
   adviceFor,
@@ -17,12 +17,14 @@ import {
   SILENCE_LIMIT_MS,
 } from './policy/scout-advice';
 import { SCOUT_STATES, type ScoutState } from './scout-state';
+import { Spanning } from './spanning';
 import { StateMachine } from './state-machine';
 import { Step } from './step';
 
 export class Scouting {
   /** A snapshot has been asked for, and has not called yet. */
   isExpected = false;
+  readonly spanning: Spanning;
   private readonly machine = new StateMachine<ScoutState>(SCOUT_STATES, { tag: 'none' });
   private lastEnd: Step | undefined;
   private admittedAt = -Infinity;
@@ -38,7 +40,9 @@ export class Scouting {
     private readonly forecast: Forecast,
     private readonly context: Context,
     private readonly misfits: Misfits,
-  ) {}
+  ) {
+    this.spanning = new Spanning(forecast, context);
+  }
 
   get scout(): ScoutState {
     return this.machine.state;
@@ -90,7 +94,7 @@ export class Scouting {
     if (told.status !== outcome.status) return true;
     const isUsed =
       node.steers ||
-      node.writes.length === 0 ||
+      (node.writes.length === 0 && !node.isSpan) ||
       this.forecast.steps.some((later) => later.isGuesswork);
     return outcome.changesVariables && isUsed;
   }
@@ -121,6 +125,8 @@ export class Scouting {
 
   admit(id: ScoutId): void {
     this.unscoutedCheapNodes = 0;
+    this.context.account.endRest();
+    this.spanning.forgetScarcity();
     this.fruitlessScouts++;
     this.restingChances = scoutingRestAfter(this.fruitlessScouts);
     this.forecast.unconfirm(1);
@@ -173,15 +179,40 @@ export class Scouting {
   /** `own` is the step that the leader is at, if the scout begins with it. */
   onAnnounce(id: ScoutId, node: NodeInfo, state: ShellState, paths: NamedPaths, own?: Step): void {
     const { forecast } = this;
-    const step = own ?? forecast.claimLeftover(node, state) ?? this.predict(node, state, paths);
+    this.context.account.noteStep();
+    const known = own ?? forecast.claimLeftover(node, state);
+    if (!known && node.isSpan && this.spanning.shouldEnter(node)) return this.enter(id, undefined);
+    const step = known ?? this.predict(node, state, paths);
     forecast.releaseSeed(step);
     step.takeSeed(id, state, paths);
     this.machine.moveTo({ tag: 'waiting', step });
     if (own) return;
     forecast.steps.push(step);
+    if (node.isSpan) this.spanning.noteRound(node);
     forecast.resolveConflicts(step);
-    const obstacle = step.phase.tag === 'pending' ? forecast.obstacleTo(step) : undefined;
-    if (obstacle) step.noteObstacle(obstacle);
+    if (step.phase.tag === 'pending') forecast.checkReady(step);
+  }
+
+  /** Has a scout that is at a span go into it. With `layers`, it gets a new sandbox. */
+  private enter(scout: ScoutId, layers: LayerOrder[] | undefined): void {
+    const { leader, context } = this;
+    this.machine.moveTo({ tag: 'running', id: scout, since: context.now, isNew: false });
+    const advice = { kind: 'run' } as const;
+    context.emit({ type: 'proceed', leader, scout, heir: undefined, advice, layers });
+  }
+
+  /** Gives up a predicted span for its nodes, if there is reason to. Not the leader's own step. */
+  splitSpans(own: Step | undefined, hasIdleSlot: boolean): void {
+    const { scout, forecast } = this;
+    const isHeld = scout.tag === 'waiting' && (this.isWindowFull || scout.step.node.isFence);
+    const step = this.spanning.stepToSplit(own, isHeld || scout.tag === 'ended', hasIdleSlot);
+    if (!step) return;
+    const { seed } = step;
+    const earlier = forecast.before(step);
+    step.seed = undefined;
+    forecast.discard(step, { kind: 'split' });
+    this.stop(earlier.length);
+    if (seed !== undefined) this.enter(seed, layersOf(earlier));
   }
 
   private predict(node: NodeInfo, state: ShellState, paths: NamedPaths): Step {
@@ -236,7 +267,7 @@ export class Scouting {
     if (seed === undefined) return;
     const status = result?.status ?? this.context.profiles.of(node).expectation(step.round).status;
     const advice = adviceFor(step, status);
-    const staysAsSeed = phase.tag !== 'left' && phase.tag !== 'real';
+    const staysAsSeed = phase.tag !== 'real' && (phase.tag !== 'left' || node.isSpan === true);
     const heir = staysAsSeed ? this.context.nextId() : undefined;
     const needsNewSandbox = isFromSeed || (result !== undefined && result.changes.size > 0);
     const layers = needsNewSandbox ? layersOf([...this.forecast.before(step), step]) : undefined;

@@ -86,6 +86,8 @@ export class Step {
   readonly holds = new Map<Step, Hold>();
   /** What last kept it from starting. That lasts at least as long as the producer's phase. */
   blocker: { producer: Step; phase: Phase; reason: Reason } | undefined;
+  /** Nothing kept it from starting when that was last looked into. */
+  seemsReady = false;
   /** When a scout came to it. */
   foundAt = Infinity;
   failures = 0;
@@ -113,7 +115,8 @@ export class Step {
   }
 
   get attempt(): AttemptState | undefined {
-    return 'attempt' in this.phase ? this.phase.attempt : undefined;
+    const { phase } = this;
+    return phase.tag === 'running' || phase.tag === 'finished' ? phase.attempt : undefined;
   }
 
   get result(): AttemptResult | undefined {
@@ -136,11 +139,13 @@ export class Step {
 
   moveTo(phase: Phase): void {
     this.machine.moveTo(phase);
+    this.seemsReady = false;
   }
 
   /** Remembering the producer spares the next search for it. */
   noteObstacle({ reason, producer }: Obstacle): void {
     this.reason = reason;
+    this.seemsReady = false;
     if (!producer || !reason) return;
     this.blocker = { producer, phase: producer.phase, reason };
     this.after.add(producer.id);
@@ -161,6 +166,7 @@ export class Step {
       removals: expectedRemovals(this.node, paths),
       told: undefined,
       blocker: undefined,
+      seemsReady: false,
     });
   }
 }

@@ -9,9 +9,10 @@ import type { Context } from './context';
 import { Forecast } from './forecast';
 import type { LeaderEvent, LeaderId } from './messages';
 import { Misfits } from './misfits';
-import { sandboxCostMs } from './policy/costs';
+import { aloneMs, sandboxCostMs, savedByAttemptMs } from './policy/costs';
 import { isYoung, reasonToStopWaiting } from './policy/patience';
 import { isOnlyCheapInSight } from './policy/scout-advice';
+import { fillsOtherSlots, isAlwaysEntered } from './policy/spans';
 import { type Position, POSITIONS, type Visit, type Waiting } from './position';
 import { Scouting } from './scouting';
 import { StateMachine } from './state-machine';
@@ -21,6 +22,14 @@ const NO_PATHS = { reads: [], outputs: [], appends: [] };
 
 type EventOf<Type> = Extract<LeaderEvent, { type: Type }>;
 type AttemptNews = Extract<LeaderEvent, { attempt: AttemptId }>;
+
+/** What a timeline may ask of all, itself included. */
+export interface AllTimelines {
+  /** Ends the running attempts. */
+  killSandboxes(): void;
+  stopLookingAhead(): void;
+  aheadMs(): number;
+}
 
 export class Timeline {
   readonly forecast: Forecast;
@@ -37,8 +46,7 @@ export class Timeline {
   constructor(
     readonly leader: LeaderId,
     private readonly context: Context,
-    /** Ends the running attempts of all leaders. */
-    private readonly killSandboxes: () => void,
+    private readonly everyone: AllTimelines,
   ) {
     this.forecast = new Forecast(leader, context);
     this.scouting = new Scouting(leader, this.forecast, context, this.misfits);
@@ -47,6 +55,11 @@ export class Timeline {
 
   get position(): Position {
     return this.machine.state;
+  }
+
+  /** The step that the leader is at, if that is known. */
+  get ownStep(): Step | undefined {
+    return this.position.tag === 'between' ? undefined : this.position.step;
   }
 
   /** Nothing will happen here until the real shell moves on. */
@@ -112,6 +125,7 @@ export class Timeline {
   }
 
   private onArrive({ arrival, node, watched, state }: EventOf<'arrive'>): void {
+    if (node.isSpan && !this.mayRunAsOne(node, watched, state)) return this.sendInto(node);
     this.arrival = arrival;
     this.hasAskedForScout = false;
     this.wasWatched = watched;
@@ -121,6 +135,24 @@ export class Timeline {
     const step = this.matchPrediction(node, state);
     this.scouting.retireIfSpent();
     this.waitOrRun({ step, state: state ?? new Map(), arrivedAt: this.context.now, watched });
+  }
+
+  /** `watched`: its nodes are each too quick for a snapshot. */
+  private mayRunAsOne(span: NodeInfo, watched: boolean, state: ShellState | undefined): boolean {
+    const { steps, leftovers } = this.forecast;
+    if (steps[0]?.node === span) return true;
+    const fits = (step: Step): boolean =>
+      step.node === span && state !== undefined && step.misfitWith(state) === undefined;
+    if (leftovers.some(fits)) return true;
+    return watched && steps.length === 0 && !isAlwaysEntered(span, this.context.profiles);
+  }
+
+  private sendInto(span: NodeInfo): void {
+    const { leader, forecast, scouting, context } = this;
+    const engaged = forecast.all().length > 0 || scouting.scout.tag !== 'none';
+    const isPlanned = forecast.all().some(({ node }) => node === span);
+    const isForGood = isAlwaysEntered(span, context.profiles) && !isPlanned;
+    context.emit({ type: 'enter', leader, engaged, isForGood });
   }
 
   /**
@@ -236,7 +268,7 @@ export class Timeline {
   private commitWhenClear(visit: Visit, attempt: AttemptState): void {
     const { context } = this;
     if (context.options.sandboxKilling && visit.step.result?.changes.size) {
-      this.killSandboxes();
+      this.everyone.killSandboxes();
       if (context.dying.size > 0) return;
     }
     visit.step.isWithLeader = true;
@@ -247,14 +279,41 @@ export class Timeline {
   private runNatively({ step, arrivedAt, watched }: Visit, reason: Reason): void {
     const { forecast, scouting } = this;
     forecast.discard(step, reason);
+    const restMs = this.restIfLosing();
+    const othersAreBusy = fillsOtherSlots(forecast.steps, this.context);
+    const hasNoUseForCores = othersAreBusy || watched || restMs > 0;
+    if (step.node.isSpan && !hasNoUseForCores) return this.giveUpSpan(step);
     step.reason = reason;
     this.beginNativeRun(step, arrivedAt);
     this.dropUselessPrediction(step.node);
     scouting.dropDistantLeftovers(step.node);
     if (!scouting.isWaitingAt(step)) forecast.releaseSeed(step);
     const engaged = forecast.all().length > 1 || scouting.scout.tag !== 'none';
-    const snapshot = watched && scouting.takeChance(step.node);
-    this.context.emit({ type: 'run', leader: this.leader, engaged, snapshot, reason });
+    const snapshot = watched && restMs === 0 && scouting.takeChance(step.node);
+    const keepsQuiet = step.node.isSpan === true || (othersAreBusy && !step.node.objection);
+    const order = { engaged, snapshot, keepsQuiet, restMs, reason };
+    this.context.emit({ type: 'run', leader: this.leader, ...order });
+  }
+
+  /** Returns for how long no leader is to look ahead. */
+  private restIfLosing(): number {
+    const { account, now } = this.context;
+    if (!account.isLosing(0) || !account.isLosing(this.everyone.aheadMs())) return 0;
+    this.everyone.stopLookingAhead();
+    return account.beginRest(now);
+  }
+
+  stopLookingAhead(): void {
+    this.lose({ kind: 'unprofitable' }, this.ownStep ? 1 : 0);
+    this.forecast.dropLeftovers();
+  }
+
+  /** The nodes in it may yet overlap each other. */
+  private giveUpSpan({ node, phase }: Step): void {
+    if (phase.tag === 'left') this.context.profiles.update(node).isSplit = true;
+    this.lose({ kind: 'unscouted', why: 'split' }, 0);
+    if (this.position.tag !== 'between') this.leaveNode();
+    this.sendInto(node);
   }
 
   private beginNativeRun(step: Step, arrivedAt: number): void {
@@ -322,6 +381,11 @@ export class Timeline {
     const reason = this.blindSpot.reasonAfter(done.node, done.tookMs, step?.reason);
     const known = step ?? { id: this.context.nextId(), after: new Set<number>() };
     const event = nativeEvent(done, known, step ? arrivedAt : Infinity, reason);
+    const { node, tookMs, usage } = done;
+    if (!node.isWrapper) this.context.profiles.update(node).noteUsage(tookMs, usage?.cpuMs);
+    const { cores } = this.context.profiles.of(node);
+    if (step)
+      this.context.account.notePassed(this.leader, event, aloneMs(tookMs, usage?.cpuMs, cores));
     this.context.emit({ type: 'record', event });
   }
 
@@ -351,6 +415,8 @@ export class Timeline {
     const { step } = position;
     const event = committedEvent(position, position.step.phase, context.now);
     context.emit({ type: 'record', event });
+    const { cores } = context.profiles.of(step.node);
+    context.account.notePassed(this.leader, event, savedByAttemptMs(position.step.phase, cores));
     this.forecast.noteCommit(step);
     if (!context.profiles.isCheap(step.node)) this.scouting.noteGain();
     this.notePassed(step.node, event.workMs, 'watched');

@@ -94,9 +94,15 @@ describe('--explain', { concurrency: 2 }, () => {
 
   test('does not start the daemon sooner than it would start anyway', () =>
     withSandbox(async (sandbox) => {
-      const script = lines('echo first', 'mkdir d', 'echo "$HS_SCRATCH"/hs-run-*');
-      sandbox.reset(script);
-      const { stdout } = await sandbox.start(`${sandbox.hs('--explain')} script.sh`).result;
-      assert.match(stdout, /hs-run-\*\n$/);
+      const script = lines('echo first', 'mkdir d', 'echo "$HS_SCRATCH"/hs-run-*/start');
+      // The first run has a Node already, which has preprocessed the script.
+      const run = async () => {
+        sandbox.reset(script);
+        const { stdout } = await sandbox.start(`${sandbox.hs('--explain')} script.sh`).result;
+        assert.deepEqual(await sandbox.leftovers(), []);
+        return stdout;
+      };
+      await run();
+      assert.match(await run(), /hs-run-\*\/start\n$/);
     }));
 });

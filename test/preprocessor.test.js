@@ -54,7 +54,7 @@ function checkSkeleton(script) {
   assert.equal(result.skeleton.split('\n').length, script.split('\n').length);
   assert.deepEqual(
     result.hooks.map(({ id }) => id).sort(),
-    result.order.nodes.map(({ id }) => id).sort(),
+    [...result.order.nodes, ...result.order.spans].map(({ id }) => id).sort(),
   );
   if (result.hooks.length > 0 && !script.includes('\0')) {
     assert.deepEqual(shape(result.skeleton), shape(script));

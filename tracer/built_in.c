@@ -14,11 +14,13 @@
 #include "protocol/system.h"
 #include "tracer/call_text.h"
 #include "tracer/clocks.h"
+#include "tracer/repeats.h"
 #include "tracer/constant_names.h"
 
-/* How often the calls that have not returned are written. An open that waits for a FIFO shows that
- * way. */
+/* A call that has not returned is written after at most this long. An open that waits for a FIFO
+ * shows that way. */
 #define TICK_US 25000
+#define REPEATS_PER_LINE 50
 #define CALL_END_STOP (SIGTRAP | 0x80)
 #define OPTIONS                                                                               \
   (PTRACE_O_TRACESECCOMP | PTRACE_O_TRACESYSGOOD | PTRACE_O_TRACEFORK | PTRACE_O_TRACEVFORK | \
@@ -34,6 +36,7 @@ typedef struct {
 
 static void *pending_by_pid;
 static volatile sig_atomic_t has_ticked;
+static bool is_ticking;
 
 static int by_pid(const void *left, const void *right) {
   return ((const Pending *)left)->pid - ((const Pending *)right)->pid;
@@ -66,6 +69,7 @@ static void write_unfinished(const void *node, VISIT visit, int depth) {
 static void end_call(pid_t pid, const int64_t *result) {
   Pending *pending = pending_of(pid);
   if (!pending) return;
+  if (!result || is_restart_error(*result)) forget_looks();
   if (result) {
     add_result(&pending->line, pid, pending->call, *result);
   } else {
@@ -83,19 +87,38 @@ static bool ask_about_call(pid_t pid, struct __ptrace_syscall_info *info) {
   return false;
 }
 
+/* A command that makes no calls needs no ticks, which are most of what tracing a long one costs. */
+static void set_ticking(bool ticks) {
+  const struct timeval interval = {0, ticks ? TICK_US : 0};
+  if (ticks != is_ticking) setitimer(ITIMER_REAL, &(struct itimerval){interval, interval}, NULL);
+  is_ticking = ticks;
+}
+
+/* The daemon has to know what tracing costs. */
+static void count_repeat(pid_t pid) {
+  static int repeats;
+  Bytes line = {0};
+  if (++repeats % REPEATS_PER_LINE != 0) return;
+  bytes_format(&line, "%d --- repeated %d ---", pid, REPEATS_PER_LINE);
+  write_line(&line);
+}
+
 static void on_call_start(pid_t pid, const Gate *gate) {
   struct __ptrace_syscall_info info;
   if (!ask_about_call(pid, &info)) return;
   /* A program's own filter can ask for a tracer too, and counts on there being none. */
   const TracedCall *call = traced_call((int)info.seccomp.nr);
-  Pending *pending = call && !pending_of(pid) ? malloc(sizeof *pending) : NULL;
-  if (!pending || !gate_pass(gate, pid, call, info.seccomp.args)) _exit(1);
+  if (!call || pending_of(pid) || !gate_pass(gate, pid, call, info.seccomp.args)) _exit(1);
+  if (is_repeated_look(pid, call, info.seccomp.args)) return count_repeat(pid);
+  Pending *pending = malloc(sizeof *pending);
+  if (!pending) _exit(1);
   *pending = (Pending){.pid = pid, .call = call};
   int64_t now_us = clock_ns(CLOCK_REALTIME) / 1000;
   bytes_format(&pending->line, "%d %" PRId64 ".%06" PRId64 " ", pid, now_us / 1000000,
                now_us % 1000000);
   add_call(&pending->line, pid, call, info.seccomp.args);
   if (!tsearch(pending, &pending_by_pid, by_pid)) _exit(1);
+  set_ticking(true);
 }
 
 static void on_call_end(pid_t pid) {
@@ -178,13 +201,12 @@ static void note_tick(int signal) {
   has_ticked = signal;
 }
 
-static void start_ticking(void) {
+static void listen_for_ticks(void) {
   sigset_t all_but_ticks;
   sigfillset(&all_but_ticks);
   sigdelset(&all_but_ticks, SIGALRM);
   sigaction(SIGALRM, &(struct sigaction){.sa_handler = note_tick}, NULL);
   sigprocmask(SIG_SETMASK, &all_but_ticks, NULL);
-  setitimer(ITIMER_REAL, &(struct itimerval){{0, TICK_US}, {0, TICK_US}}, NULL);
 }
 
 int trace_built_in(pid_t worker, const Gate *gate) {
@@ -194,7 +216,7 @@ int trace_built_in(pid_t worker, const Gate *gate) {
     write_line(&complaint);
     return 1;
   }
-  start_ticking();
+  listen_for_ticks();
   for (;;) {
     int status;
     pid_t pid = wait4(-1, &status, __WALL, NULL);
@@ -204,7 +226,9 @@ int trace_built_in(pid_t worker, const Gate *gate) {
     } else if (pid > 0) {
       on_end(pid, status);
     }
-    if (has_ticked) twalk(pending_by_pid, write_unfinished);
+    if (!has_ticked) continue;
+    twalk(pending_by_pid, write_unfinished);
+    set_ticking(false);
     has_ticked = false;
   }
 }

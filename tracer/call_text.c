@@ -116,9 +116,13 @@ void add_call(Bytes *text, pid_t pid, const TracedCall *call, const uint64_t *ar
   }
 }
 
+bool is_restart_error(int64_t result) {
+  return -result >= FIRST_RESTART_ERROR && -result <= LAST_RESTART_ERROR;
+}
+
 void add_result(Bytes *text, pid_t pid, const TracedCall *call, int64_t result) {
   add_literal(text, ") = ");
-  if (-result >= FIRST_RESTART_ERROR && -result <= LAST_RESTART_ERROR) {
+  if (is_restart_error(result)) {
     add_literal(text, "? ERESTARTSYS");
   } else if (result < 0 && -result <= LAST_ERROR) {
     add_literal(text, "-1 ");

@@ -13,5 +13,7 @@ void add_call(Bytes *text, pid_t pid, const TracedCall *call, const uint64_t *ar
 
 /* From the closing parenthesis on. `result` is the kernel's: an error is negative. */
 void add_result(Bytes *text, pid_t pid, const TracedCall *call, int64_t result);
+/* The kernel will make the call again. */
+bool is_restart_error(int64_t result);
 
 #endif

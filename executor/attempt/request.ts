@@ -11,6 +11,8 @@ export interface AttemptRequest {
   id: AttemptId;
   /** The node's whole text, as bash prints it. */
   text: string;
+  /** It is several commands of the script. The text then has the functions that they name too. */
+  isSpan: boolean;
   /** The variables that the text assigns. */
   assigns: readonly VariableWrite[];
   /** The state that the node starts from. Long values and functions are there as digests. */

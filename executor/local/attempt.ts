@@ -55,7 +55,6 @@ export class LocalAttempt {
   constructor(
     readonly request: AttemptRequest,
     private readonly setting: LocalSetting,
-    private readonly onKeeperGone: () => void,
   ) {
     this.sandbox = new AttemptSandbox(request, setting.layout);
     this.trace = new TraceFile(`${this.sandbox.path}/trace`);
@@ -206,7 +205,6 @@ export class LocalAttempt {
     this.isKeeperGone = true;
     if (this.isRunning) this.fail(fault('its sandbox was killed'));
     this.setting.tell({ type: 'dead', attempt: this.request.id });
-    this.onKeeperGone();
   }
 
   private fail(error: unknown): void {

@@ -29,7 +29,9 @@
 #include "protocol/system.h"
 #include "tracer/tracer.h"
 
-#define CHECK_INTERVAL_MS 25
+/* What no descriptor announces is looked for less often as the attempt gets older. */
+#define FIRST_CHECK_MS 25
+#define SLOWEST_CHECK_MS 200
 #define HANDSHAKE_POLL_US 200
 /* A process substitution may still be finishing when its command ends. */
 #define SUBSTITUTION_GRACE_MS 100
@@ -178,8 +180,10 @@ static void keep(StandIns *stand_ins, int listener, int worker, int tracer, int6
       {daemon_socket, POLLIN, 0}, {listener, POLLIN, 0}, {worker, POLLIN, 0}, {tracer, POLLIN, 0}};
   size_t count = STREAMS + stand_ins_poll_set(stand_ins, ready + STREAMS);
   int64_t deadline_ns = INT64_MAX;
+  int check_ms = FIRST_CHECK_MS;
   while (!ready[TRACER].revents) {
-    poll(ready, count, CHECK_INTERVAL_MS);
+    bool is_calm = poll(ready, count, deadline_ns == INT64_MAX ? check_ms : FIRST_CHECK_MS) == 0;
+    if (is_calm && check_ms < SLOWEST_CHECK_MS && !stand_ins->has_output) check_ms += check_ms / 2;
     if (ready[DAEMON].revents) obey();
     if (ready[LISTENER].revents & POLLIN) {
       judge_held_call(stand_ins, listener);

@@ -24,7 +24,7 @@ import { FileTree, UnforeseenLook } from '../observe/file-tree';
 import { Footprint } from '../observe/footprint';
 import { LayerStack } from '../observe/layer-stack';
 import { outcomeOf } from '../observe/outcome';
-import { checkOutputs } from '../observe/output-checks';
+import { checkOnlyPrints, checkOutputs } from '../observe/output-checks';
 import { Preview } from '../observe/preview';
 import { checkAgainstSandbox } from '../observe/sandbox-check';
 import { WaitingSigns } from '../observe/waiting';
@@ -156,6 +156,7 @@ export class Recorder {
     const endedNs = BigInt(Date.now() + 1) * MILLISECOND_NS;
     const streams = [...new Set(chunks.map(({ fd }) => `${sandbox.path}/stream.${fd}`))];
     checkOutputs(footprint, { status: result.status, streams, entries }, reader.hasAskedPosition);
+    if (sandbox.request.isSpan && chunks.length > 0) checkOnlyPrints(layer);
     this.checkDiskSpace(bytesWritten);
     this.proofs.checkCost(Number((endedNs - startedNs) / MILLISECOND_NS));
     return {

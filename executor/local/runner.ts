@@ -17,7 +17,7 @@ export class LocalRunner implements Runner {
   ) {}
 
   start(request: AttemptRequest): void {
-    const attempt = new LocalAttempt(request, this.setting, () => this.sweep());
+    const attempt = new LocalAttempt(request, this.setting);
     this.attempts.set(request.id, attempt);
     this.sendToSeed(request.seed, attempt.sandbox.order(this.setting.outputLimit));
   }
@@ -42,7 +42,6 @@ export class LocalRunner implements Runner {
 
   release(id: AttemptId): void {
     this.attempts.get(id)?.release();
-    this.sweep();
   }
 
   /** For whoever measures what they take of this machine. */
@@ -66,7 +65,7 @@ export class LocalRunner implements Runner {
   }
 
   /** A folder stays while its keeper lives, or a running attempt has its layer mounted. */
-  private sweep(): void {
+  sweep(): void {
     const mounted = new Set(
       this.running().flatMap(({ request }) => request.layers.map(({ attempt }) => attempt)),
     );

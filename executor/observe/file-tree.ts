@@ -166,7 +166,8 @@ export class FileTree {
     if (observation.network) return this.observeNetworkListing(origin, observation, folder.floor);
     const layered = this.listLayers(origin, folder.floor);
     const real = folder.floor === REAL && !observation.listing ? inspect(origin) : undefined;
-    if (real && !this.isSettled(real, folder.isShared)) throw stale(origin);
+    const mayHaveShownNames = real !== undefined && !this.isJustCommitted(origin);
+    if (mayHaveShownNames && !this.isSettled(real, folder.isShared)) throw stale(origin);
     if (!real && !layered && !observation.listing) throw stale(origin);
     if (!observation.listing) {
       this.newReads.push({ path: childOf(origin, ''), provider: undefined });
@@ -225,6 +226,13 @@ export class FileTree {
     return this.isSettled(hasFirstName ? { ...info, changedNs: info.bornNs } : info, isShared);
   }
 
+  /** A layer's new folder that is real by now, and has never had a name in it. */
+  private isJustCommitted(folder: string): boolean {
+    const real = this.stack.makes(folder) ? inspect(folder) : undefined;
+    if (real?.kind !== 'folder' || real.bornNs % SECOND_NS === 0n) return false;
+    return real.changedNs === real.bornNs && namesIn(folder).length === 0;
+  }
+
   private listLayers(
     folder: string,
     floor: number,
@@ -232,7 +240,8 @@ export class FileTree {
   ): LayeredListing | undefined {
     const layered = this.stack.list(folder, floor, realNames);
     // On some kernels a layer's new folder goes on hiding the real one that its commit has made.
-    const mayHideReal = floor === REAL && this.stack.makes(folder) && inspect(folder) !== undefined;
+    const isMadeTwice = floor === REAL && this.stack.makes(folder) && inspect(folder) !== undefined;
+    const mayHideReal = isMadeTwice && !this.isJustCommitted(folder);
     if (mayHideReal || layered?.touched.some((path) => this.stack.isLost(path, floor))) {
       throw stale(folder);
     }

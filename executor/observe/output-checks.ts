@@ -7,6 +7,7 @@ import { readFileSync } from 'node:fs';
 import { barrier, overLimit, uncommitted } from '../../common/discard';
 import { inspect, nativePath, startOf } from '../../system/real-files';
 import { setsTimes } from '../attempt/journal';
+import type { Layer } from '../attempt/layer';
 import type { FinalEntry } from '../attempt/record';
 import type { TreeInode } from './file-tree';
 import type { Footprint } from './footprint';
@@ -27,18 +28,19 @@ export interface Products {
   entries: readonly (FinalEntry & { inode: TreeInode })[];
 }
 
-function* smallOutputs({ streams, entries }: Products): Generator<string> {
+function* smallOutputs({ streams, entries }: Products): Generator<Buffer> {
   const files = entries.filter(
     ({ inode }) => inode.kind === 'file' && inode.changed?.has('content'),
   );
   for (const path of [...streams, ...files.map(({ change }) => change.source)]) {
-    if ((inspect(path)?.size ?? 0n) < SCANNED_BYTES) yield readFileSync(nativePath(path), 'latin1');
+    if ((inspect(path)?.size ?? 0n) < SCANNED_BYTES) yield readFileSync(nativePath(path));
   }
 }
 
 function shows(products: Products, ...patterns: RegExp[]): boolean {
   for (const output of smallOutputs(products)) {
-    if (patterns.some((pattern) => pattern.test(output))) return true;
+    const text = output.toString('latin1');
+    if (patterns.some((pattern) => pattern.test(text))) return true;
   }
   return false;
 }
@@ -61,6 +63,12 @@ function provisionalTimes({ tree, edits }: Footprint, { entries }: Products): Se
     }
   }
   return seen.slice(-MOST_SEEN_TIMES);
+}
+
+/** A commit changes files before it prints, which may not be the order of a span's commands. */
+export function checkOnlyPrints({ changes }: Layer): void {
+  const changesFiles = [...changes.values()].some(({ incidental }) => !incidental);
+  if (changesFiles) throw barrier('both prints and changes files');
 }
 
 export function checkOutputs(

@@ -37,11 +37,11 @@ function formsOf({ ns, wasAsked }: SeenTime): string[] {
 
 export function findRecordedTime(
   times: readonly SeenTime[],
-  outputs: Iterable<string>,
+  outputs: Iterable<Buffer>,
 ): SeenTime | undefined {
   const forms = times.map((time) => ({ time, texts: formsOf(time) }));
   for (const output of forms.length > 0 ? outputs : []) {
-    const found = forms.find(({ texts }) => texts.some((text) => output.includes(text)));
+    const found = forms.find(({ texts }) => texts.some((text) => output.includes(text, 'latin1')));
     if (found) return found.time;
   }
   return undefined;

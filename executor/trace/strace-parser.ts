@@ -190,6 +190,12 @@ export class StraceParser {
 
   private parseEvent(pid: number, text: string, line: string): TraceRecord | undefined {
     if (text.startsWith('--- stopped by ')) return undefined;
+    const leftOut = /^--- repeated (\d+)/.exec(text)?.[1];
+    if (leftOut !== undefined) {
+      // The built-in tracer lets these go after one stop instead of two.
+      this.repeatCount += Number(leftOut) / 2;
+      return undefined;
+    }
     const signal = /^--- (\w+) \{/.exec(text)?.[1];
     const sender = /si_pid=(\d+)/.exec(text)?.[1];
     if (signal) {

@@ -152,12 +152,14 @@ DEFINE_LIST_FUNCTIONS(LeaderMessage, leader_message)
 typedef enum {
   UNKNOWN_LEADER_ORDER,
   ORDER_RUN,
+  ORDER_ENTER,
   ORDER_SNAPSHOT,
   ORDER_COMMIT,
   ORDER_FAREWELL,
 } LeaderOrderKind;
 static const char LEADER_ORDER_NAMES[] =
   "run\0"
+  "enter\0"
   "snapshot\0"
   "commit\0"
   "farewell\0"
@@ -166,6 +168,9 @@ typedef struct {
   LeaderOrderKind kind;
   bool engaged;
   bool takes_snapshot;
+  bool keeps_quiet;
+  int64_t rest_ms;
+  bool is_for_good;
   Span effects;
   CommitPlan plan;
   const char *explanation;
@@ -178,6 +183,12 @@ static inline Bytes encode_leader_order(const LeaderOrder *value) {
   case ORDER_RUN:
     put_number(&fields, value->engaged);
     put_number(&fields, value->takes_snapshot);
+    put_number(&fields, value->keeps_quiet);
+    put_number(&fields, value->rest_ms);
+    break;
+  case ORDER_ENTER:
+    put_number(&fields, value->engaged);
+    put_number(&fields, value->is_for_good);
     break;
   case ORDER_SNAPSHOT:
     break;
@@ -200,6 +211,12 @@ static inline LeaderOrder decode_leader_order(Span fields) {
   case ORDER_RUN:
     value.engaged = take_number(&fields);
     value.takes_snapshot = take_number(&fields);
+    value.keeps_quiet = take_number(&fields);
+    value.rest_ms = take_number(&fields);
+    break;
+  case ORDER_ENTER:
+    value.engaged = take_number(&fields);
+    value.is_for_good = take_number(&fields);
     break;
   case ORDER_SNAPSHOT:
     break;

@@ -76,12 +76,14 @@ typedef struct {
   int64_t id;
   const char *command;
   const char *text;
+  bool is_compound;
 } ParsedHook;
 static inline Bytes encode_parsed_hook(const ParsedHook *value) {
   Bytes fields = {0};
   put_number(&fields, value->id);
   put_text(&fields, value->command);
   put_text(&fields, value->text);
+  put_number(&fields, value->is_compound);
   return fields;
 }
 static inline ParsedHook decode_parsed_hook(Span fields) {
@@ -89,6 +91,7 @@ static inline ParsedHook decode_parsed_hook(Span fields) {
   value.id = take_number(&fields);
   value.command = take_text(&fields);
   value.text = take_text(&fields);
+  value.is_compound = take_number(&fields);
   return value;
 }
 DEFINE_LIST_FUNCTIONS(ParsedHook, parsed_hook)

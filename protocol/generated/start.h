@@ -179,6 +179,7 @@ typedef struct {
   int64_t line;
   bool is_in_function;
   bool captures_loop;
+  bool is_span;
 } NodeEntry;
 static inline Bytes encode_node_entry(const NodeEntry *value) {
   Bytes fields = {0};
@@ -188,6 +189,7 @@ static inline Bytes encode_node_entry(const NodeEntry *value) {
   put_number(&fields, value->line);
   put_number(&fields, value->is_in_function);
   put_number(&fields, value->captures_loop);
+  put_number(&fields, value->is_span);
   return fields;
 }
 static inline NodeEntry decode_node_entry(Span fields) {
@@ -198,6 +200,7 @@ static inline NodeEntry decode_node_entry(Span fields) {
   value.line = take_number(&fields);
   value.is_in_function = take_number(&fields);
   value.captures_loop = take_number(&fields);
+  value.is_span = take_number(&fields);
   return value;
 }
 DEFINE_LIST_FUNCTIONS(NodeEntry, node_entry)

@@ -6,6 +6,8 @@
 
 #define DISK_MARGIN 1048576
 
+#define LONGEST_SPAN_MS 1500
+
 #define SLOW_MS 40
 
 #endif

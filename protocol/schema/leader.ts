@@ -59,8 +59,17 @@ export const leaderMessage = union('LeaderMessage', 'LEADER', {
 });
 
 export const leaderOrder = union('LeaderOrder', 'ORDER', {
-  /** `engaged`: report every node from now on, with the shell's state. */
-  run: { engaged: FLAG, takesSnapshot: FLAG },
+  run: {
+    /** Report every node from now on, with the shell's state. */
+    engaged: FLAG,
+    takesSnapshot: FLAG,
+    /** Report none of the nodes inside this one, unless it goes on for long. */
+    keepsQuiet: FLAG,
+    /** No leader is to look ahead for so long. */
+    restMs: NUMBER,
+  },
+  /** Go into the span, and offer its nodes. `isForGood`: and do so from now on without asking. */
+  enter: { engaged: FLAG, isForGood: FLAG },
   /** Take a snapshot, and go on waiting. */
   snapshot: {},
   commit: { effects: BYTES, plan: commitPlan },

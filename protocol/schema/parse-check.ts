@@ -2,7 +2,17 @@
  * What bash prints when the runtime has it parse a text: a verdict, and then each top-level
  * command.
  */
-import { BIG_NUMBER, BYTES, listOf, NUMBER, struct, TEXT, union, type ValueOf } from '../codec';
+import {
+  BIG_NUMBER,
+  BYTES,
+  FLAG,
+  listOf,
+  NUMBER,
+  struct,
+  TEXT,
+  union,
+  type ValueOf,
+} from '../codec';
 
 export const fitVerdict = union('FitVerdict', 'VERDICT', {
   /** The stamp stands for the very file that was found to fit. */
@@ -10,7 +20,13 @@ export const fitVerdict = union('FitVerdict', 'VERDICT', {
   misfit: { why: TEXT },
 });
 
-export const parsedHook = struct('ParsedHook', { id: NUMBER, command: TEXT, text: TEXT });
+export const parsedHook = struct('ParsedHook', {
+  id: NUMBER,
+  command: TEXT,
+  text: TEXT,
+  /** It holds a list, or a compound command other than a subshell. */
+  isCompound: FLAG,
+});
 
 export const parsedCommand = struct('ParsedCommand', {
   lastLine: NUMBER,

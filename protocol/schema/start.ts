@@ -17,6 +17,7 @@ export const nodeEntry = struct('NodeEntry', {
   isInFunction: FLAG,
   /** A substitution in it runs a loop whose commands may run ahead. */
   capturesLoop: FLAG,
+  isSpan: FLAG,
 });
 
 /** All that the runtime needs to know about a script. */

@@ -2,12 +2,17 @@
 import { SLOW_MS } from '../../common/thresholds';
 import type { Context } from '../context';
 import type { AttemptResult } from '../messages';
-import type { AttemptState, Step } from '../step';
+import type { AttemptState, Phase, Step } from '../step';
 
 const MS_PER_CALL = 0.06;
 const MS_PER_WRITTEN_FILE = 0.15;
 /** What a sandbox and a tracer's start add to an attempt. */
 const START_MS = 15;
+/** The CPU time, in all processes, of predicting a step and of an attempt that does nothing. */
+export const STEP_MS = 4;
+export const ATTEMPT_MS = 11;
+/** A node that uses less than this waits, and its CPU time says little about its length. */
+const BUSY_CORES = 0.7;
 /**
  * Below this share of its time, tracing is never the reason to give a node of unknown length up.
  */
@@ -52,4 +57,18 @@ export function realDurationMs(
   // A busy machine slows a sandbox's start, which says nothing about the command.
   const wasOnlyStarting = cpuMs < SLOW_MS && attempt.idleMs === 0 && workMs < 3 * SLOW_MS;
   return wasOnlyStarting ? cpuMs / 2 : workMs;
+}
+
+/** How long a command would have taken if nothing had run beside it. */
+export function aloneMs(tookMs: number, cpuMs: number | undefined, cores: number): number {
+  return cpuMs === undefined || cores < BUSY_CORES ? tookMs : Math.min(tookMs, cpuMs / cores);
+}
+
+/** The same for the command of a finished attempt. */
+export function savedByAttemptMs(
+  { attempt, result, endedAt }: Extract<Phase, { tag: 'finished' }>,
+  cores: number,
+): number {
+  const cpuMs = Math.max(result.cpuMs - sandboxCostMs(attempt), 0);
+  return aloneMs(realDurationMs(attempt, result, endedAt), cpuMs, cores);
 }

@@ -19,10 +19,10 @@ const MOST_REMOVERS = 4;
 
 /** The paths and patterns that a node is expected to remove. */
 export function expectedRemovals(
-  { commands, stages, repeats, source, objection }: NodeInfo,
+  { commands, stages, repeats, source, objection, isSpan }: NodeInfo,
   { reads }: NamedPaths,
 ): readonly string[] {
-  const isPlainRound = repeats && stages === 1 && objection === undefined;
+  const isPlainRound = repeats && stages === 1 && !isSpan && objection === undefined;
   const removed = isPlainRound ? hintsFor(commands[0] ?? '').removes?.(source.text) : undefined;
   if (removed === undefined) return [];
   return removed === 'all' ? reads : reads.slice(0, -1);
