@@ -6,7 +6,7 @@ OUT = build
 CFLAGS ?= -O2
 # On arm64 a plain char is unsigned. -fsigned-char gives it the meaning that the tests run with.
 ALL_CFLAGS = -std=gnu11 -Wall -Wextra -D_GNU_SOURCE -fsigned-char -fPIC -fdata-sections \
-  -fvisibility=hidden -I. -MD -MP $(CFLAGS)
+  -ffunction-sections -fvisibility=hidden -I. -MD -MP $(CFLAGS)
 
 objects = $(patsubst %.c,$(OUT)/objects/%.o,$(1))
 LAUNCHER = $(call objects,$(wildcard launcher/*.c))
@@ -38,7 +38,6 @@ $(OUT)/hs: $(LAUNCHER) $(PROTOCOL) | $(OUT)/hs-sandbox $(OUT)/hs-job $(OUT)/runt
 $(OUT)/hs-sandbox: $(SUPERVISOR) $(SANDBOX) $(PROTOCOL)
 	$(call link)
 
-# The code that every fork of bash runs comes first, so that it takes few page faults.
 # With -z defs, a symbol of bash that is not declared weak fails here, and not in a bash that
 # lacks it.
 $(OUT)/runtime.so: $(PROTOCOL) $(RUNTIME) $(SANDBOX) | jit_runtime/runtime.ld

@@ -51,7 +51,8 @@ function recordSummary(event: RunEvent): string {
       ? `${event.how}, status ${event.status}`
       : `attempt ${event.attempt} ${event.fate}`;
   const why = event.reason && describe(withoutPaths(event.reason));
-  return `line ${event.line}: ${what}${why ? `: ${why}` : ''}`;
+  const place = event.lastLine === undefined ? 'line' : 'span from line';
+  return `${place} ${event.line}: ${what}${why ? `: ${why}` : ''}`;
 }
 
 export class Log {

@@ -13,8 +13,7 @@
 
 static bool may_lead(void) {
   bool is_real = runtime.role == ROLE_LEADER || runtime.role == ROLE_PLAIN;
-  if (!is_real || is_in_background() || runtime.script.depth + 1 == DEEPEST_SCRIPT) return false;
-  return runtime.shared->segment >= 0 && runtime.shared->daemon != DAEMON_UNAVAILABLE;
+  return is_real && !is_in_background() && runtime.script.depth + 1 < DEEPEST_SCRIPT;
 }
 
 static bool read_script(const char *path, Bytes *text) {
@@ -49,7 +48,9 @@ static void exec_with_runtime(const char *path, char *const arguments[], char *c
 void child_script_start(const char *path, char *const arguments[], char *const environment[]) {
   const char *script = may_lead() ? bash_script_of(path, arguments, environment) : NULL;
   Bytes text = {0}, storage = {0};
-  if (!script || !read_script(script, &text)) return;
+  if (!script || runtime.shared->segment < 0 || runtime.shared->daemon == DAEMON_UNAVAILABLE)
+    return;
+  if (!read_script(script, &text)) return;
   ChildStart start = {
       .segment = runtime.shared->segment,
       .parent_leader = runtime.parent_leader,

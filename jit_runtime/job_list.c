@@ -128,9 +128,13 @@ void job_list_take_over(const char *path, char *const arguments[], char *const e
   JobList list = {.path = path, .arguments = arguments, .environment = environment};
   bool keeps_stdin = false;
   if (runtime.role != ROLE_LEADER && runtime.role != ROLE_PLAIN) return;
-  if (!runtime.shared || runtime.shared->daemon == DAEMON_UNAVAILABLE) return;
-  if (subshell_environment & SUBSHELL_ASYNC) return;
-  if (runtime.settings.daemon.is_job_list && getpid() == runtime.root_pid) run_parallel(&list);
-  if (xargs_runs_in_order(path, arguments, &keeps_stdin)) run_xargs(&list, keeps_stdin);
-  if (find_runs_jobs(path, arguments)) find_jobs_lead(&list);
+  if (!runtime.shared || subshell_environment & SUBSHELL_ASYNC) return;
+  bool is_parallel = runtime.settings.daemon.is_job_list && getpid() == runtime.root_pid;
+  bool is_xargs = xargs_runs_in_order(path, arguments, &keeps_stdin);
+  if (!is_parallel && !is_xargs && !find_runs_jobs(path, arguments)) return;
+  /* Only now, since every other program would pay for a look at the shared memory. */
+  if (runtime.shared->daemon == DAEMON_UNAVAILABLE) return;
+  if (is_parallel) return run_parallel(&list);
+  if (is_xargs) return run_xargs(&list, keeps_stdin);
+  find_jobs_lead(&list);
 }

@@ -110,5 +110,8 @@ NodeReference nodes_reference(const Node *node) {
 }
 
 void nodes_forget_introductions(void) {
-  for (Table *table = tables; table; table = table->next) table->is_introduced = false;
+  for (Table *table = tables; table; table = table->next) {
+    /* Every fork comes here, and would pay for a write to the page. */
+    if (table->is_introduced) table->is_introduced = false;
+  }
 }

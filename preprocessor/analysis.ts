@@ -18,7 +18,7 @@ import { isCompound, isLoop, type Pipeline, pipelinesIn, type Stage } from './pi
 import { findFunctions, functionName, holdsLoop, type ScriptFunction } from './script-functions';
 import { type Part, spansIn } from './spans';
 import { Stopwatches } from './stopwatches';
-import { descendants, type Syntax } from './syntax-tree';
+import { descendants, type Extent, parse, type Syntax } from './syntax-tree';
 
 interface Enclosure {
   function?: string;
@@ -346,14 +346,17 @@ class Analysis {
   }
 }
 
-/** `trees` are the script's top-level commands, in order. */
-export function analyse(script: string, trees: readonly Syntax[], firstId = 0): PartialOrder {
+/**
+ * `commands` are the script's top-level ones, in order. Each is parsed when it is needed, since the
+ * trees of a long script would together take more memory than Node itself.
+ */
+export function analyse(script: string, commands: readonly Extent[], firstId = 0): PartialOrder {
   const stopwatches = new Stopwatches(script);
-  const functions = findFunctions(script, trees, stopwatches);
+  const functions = findFunctions(script, commands, stopwatches);
   const lines = new LineIndex(script);
   const walk = (shared: ReadonlySet<string>): Analysis => {
     const analysis = new Analysis(script, lines, functions, stopwatches, firstId, shared);
-    for (const tree of trees) analysis.list([tree], {});
+    for (const { start, end } of commands) analysis.list([parse(script, start, end)], {});
     return analysis;
   };
   // Only at the end is it known whether anything but a log line uses a time.

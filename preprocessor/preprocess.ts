@@ -7,7 +7,7 @@ import type { BashParser } from './bash-parse';
 import { checkHooks, type Unit } from './hook-check';
 import { LineIndex } from './line-index';
 import { type Hook, IDS_PER_SCRIPT, type Insertion, insertionsFor, skeletonOf } from './skeleton';
-import { DEEPEST_NESTING, parse, TooDeepError } from './syntax-tree';
+import { DEEPEST_NESTING, TooDeepError } from './syntax-tree';
 
 /** "argument" is bash's -c. A "child" is a script that another one starts. */
 export const SCRIPT_MODES = ['file', 'argument', 'child', 'sourced'] as const;
@@ -155,8 +155,7 @@ export function preprocess(
   const firstId = firstIdOf(script, mode);
   let candidates: PartialOrder;
   try {
-    const trees = units.map((unit) => parse(script, unit.start, unit.end));
-    candidates = analyse(script, trees, firstId);
+    candidates = analyse(script, units, firstId);
   } catch (error) {
     if (error instanceof TooDeepError) {
       return withoutHooks(script, `the script nests more than ${DEEPEST_NESTING} deep`);

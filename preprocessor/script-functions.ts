@@ -1,10 +1,11 @@
 /** What is known about the functions that a script defines. */
+import { getOrAdd } from '../common/collections';
 import { RUNNERS, SHELL_BUILTINS } from './builtins';
 import { commandName, factsOf } from './facts';
 import { isLoop, wholeAsPipeline } from './pipelines';
 import { endsSpan, type Position } from './span-traits';
 import type { Stopwatches } from './stopwatches';
-import { descendants, type Syntax } from './syntax-tree';
+import { descendants, type Extent, parse, type Syntax } from './syntax-tree';
 
 export interface ScriptFunction {
   commands: Set<string>;
@@ -37,33 +38,41 @@ function merged(first: ScriptFunction, second: ScriptFunction): ScriptFunction {
   };
 }
 
+const MAY_DEFINE = /\(\s*\)|\bfunction\b/;
+
+function* definitionsIn(script: string, commands: readonly Extent[]): Generator<Syntax> {
+  for (const { start, end } of commands) {
+    if (!MAY_DEFINE.test(script.slice(start, end))) continue;
+    const nodes = descendants(parse(script, start, end));
+    yield* nodes.filter(({ type }) => type === 'function_definition');
+  }
+}
+
+/** The names of its commands that may be slow, unless they are functions of the script. */
+function possiblySlowIn(script: string, definition: Syntax): string[] {
+  return descendants(definition).flatMap((node) => {
+    if (node.type !== 'command') return [];
+    const name = commandName(script, node) ?? '';
+    if (SHELL_BUILTINS.has(name) && !RUNNERS.has(name)) return [];
+    return factsOf(script, wholeAsPipeline(node)).pace === 'instant' ? [] : name;
+  });
+}
+
 export function findFunctions(
   script: string,
-  trees: readonly Syntax[],
+  commands: readonly Extent[],
   stopwatches: Stopwatches,
 ): Map<string, ScriptFunction> {
-  const definitions = trees.flatMap((tree) =>
-    descendants(tree).filter((node) => node.type === 'function_definition'),
-  );
-  const names = new Set(definitions.map((definition) => functionName(script, definition)));
-  const mayBeSlow = (node: Syntax): boolean => {
-    if (node.type !== 'command') return false;
-    const name = commandName(script, node) ?? '';
-    const isQuickBuiltin = SHELL_BUILTINS.has(name) && !RUNNERS.has(name);
-    if (isQuickBuiltin || names.has(name)) return false;
-    return factsOf(script, wholeAsPipeline(node)).pace !== 'instant';
-  };
-
   const functions = new Map<string, ScriptFunction>();
-  for (const definition of definitions) {
+  const possiblySlow = new Map<string, string[]>();
+  for (const definition of definitionsIn(script, commands)) {
     const facts = factsOf(script, wholeAsPipeline(definition));
-    const hasEffects = facts.writesFiles || stopwatches.isStartedBy(definition);
     const hasPart = (at: Partial<Position>): boolean =>
       definition.children.some((child) => endsSpan(script, child, at));
     const found: ScriptFunction = {
       commands: new Set(facts.commands),
       reads: new Set(facts.reads),
-      instant: !hasEffects && !descendants(definition).some(mayBeSlow),
+      instant: !facts.writesFiles && !stopwatches.isStartedBy(definition),
       holdsLoop: holdsLoop(definition),
       runsInOrder: hasPart({ isForked: true }),
       endsSpan: hasPart({ isInCall: true }),
@@ -71,6 +80,11 @@ export function findFunctions(
     const name = functionName(script, definition);
     const earlier = functions.get(name);
     functions.set(name, earlier ? merged(earlier, found) : found);
+    if (found.instant)
+      getOrAdd(possiblySlow, name, () => []).push(...possiblySlowIn(script, definition));
+  }
+  for (const [name, found] of functions) {
+    found.instant &&= (possiblySlow.get(name) ?? []).every((command) => functions.has(command));
   }
   return functions;
 }

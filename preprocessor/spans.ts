@@ -7,7 +7,7 @@ import { assignmentsIn, commandName, variablesRead } from './facts';
 import { isCompound, isLoop, type Pipeline, type Stage } from './pipelines';
 import type { ScriptFunction } from './script-functions';
 import { assignmentsBy, endsSpan, isRedirectionToFile } from './span-traits';
-import { descendants, type Syntax } from './syntax-tree';
+import { descendants, type Extent, type Syntax } from './syntax-tree';
 
 const MOST_FILE_WORDS = 32;
 /** The search takes the square of this. */
@@ -19,10 +19,7 @@ export interface Part {
   nodes: readonly OrderNode[];
 }
 
-export interface FoundSpan extends Facts {
-  start: number;
-  end: number;
-}
+type FoundSpan = Facts & Extent;
 
 /** Pipelines that are joined by `&&` and `||`. */
 interface Statement {

@@ -3,6 +3,7 @@
  * no time.
  */
 import { namesWithRule } from '../programs';
+import type { Extent } from './syntax-tree';
 
 const anyOf = (patterns: readonly string[]): string => `(?:${patterns.join('|')})`;
 
@@ -22,16 +23,13 @@ const CLOCK_ASSIGNMENT = new RegExp(
 );
 const ARITHMETIC = new RegExp(String.raw`\(\(.*\)\)|\$\[.*\]|^.*\b${CALCULATOR}\b.*$`, 'gm');
 
-interface Extent {
-  start: number;
-  end: number;
-}
-
 export class Stopwatches {
   private readonly subtracted = new Set(['SECONDS']);
+  private readonly notesTimes: boolean;
 
   constructor(private readonly script: string) {
-    if (script.search(CLOCK_ASSIGNMENT) < 0) return;
+    this.notesTimes = script.search(CLOCK_ASSIGNMENT) >= 0;
+    if (!this.notesTimes) return;
     for (const [sum] of script.matchAll(ARITHMETIC)) {
       for (const [, name] of sum.matchAll(/-\s*"?\$?\{?(\w+)/g)) this.subtracted.add(name ?? '');
     }
@@ -39,6 +37,7 @@ export class Stopwatches {
 
   /** The variables in which a part of the script notes the time. */
   timesNotedBy({ start, end }: Extent): string[] {
+    if (!this.notesTimes) return [];
     const assignments = [...this.script.slice(start, end).matchAll(CLOCK_ASSIGNMENT)];
     return assignments.flatMap((match) => match.slice(1).filter(Boolean));
   }

@@ -5,11 +5,15 @@
 import { installed } from '../system/installation';
 import { asCommandSubstitutions } from './unforked-substitutions';
 
-export interface Syntax {
-  type: string;
-  field: string | undefined;
+/** In bytes from the script's start. */
+export interface Extent {
   start: number;
   end: number;
+}
+
+export interface Syntax extends Extent {
+  type: string;
+  field: string | undefined;
   children: readonly Syntax[];
 }
 

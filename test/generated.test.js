@@ -22,6 +22,7 @@ describe('generated scripts', () => {
     const totals = await runCampaign(QUICK_RUN, (text) => failures.push(text));
     assert.equal(totals.differences, 0, failures.join('\n'));
     assert.ok(totals.scriptsWithCommit >= QUICK_RUN.count / 2, JSON.stringify(totals));
+    assert.ok(totals.spanCommits > 0, JSON.stringify(totals));
   });
 
   test('a kill in the middle of a commit leaves what the command could have left', async () => {

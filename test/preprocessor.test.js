@@ -16,7 +16,7 @@ const {
   parsePartialOrder,
 } = require('../common/partial-order');
 const { preprocess } = require('../preprocessor/preprocess');
-const { DEEPEST_NESTING, parse } = require('../preprocessor/syntax-tree');
+const { DEEPEST_NESTING } = require('../preprocessor/syntax-tree');
 const { scriptsBelow } = require('./support/installed-scripts');
 const { HS } = require('./support/sandbox');
 
@@ -346,7 +346,7 @@ describe('the shell scripts installed on this machine', () => {
     const ends = parseWithBash(script).map(({ lastLine }) => lines.endOfLine(lastLine));
     return analyse(
       script,
-      ends.map((end, index) => parse(script, ends[index - 1] ?? 0, end)),
+      ends.map((end, index) => ({ start: ends[index - 1] ?? 0, end })),
     ).nodes.length;
   }
 

@@ -39,7 +39,14 @@ async function describeFailure(original, firstResult, shrinkSeconds) {
  * failure to `onFailure`.
  */
 async function runCampaign({ seed, count, jobs, shrinkSeconds, onlyObserved, signal }, onFailure) {
-  const totals = { scripts: 0, scriptsWithCommit: 0, commits: 0, killsInCommit: 0, differences: 0 };
+  const totals = {
+    scripts: 0,
+    scriptsWithCommit: 0,
+    commits: 0,
+    spanCommits: 0,
+    killsInCommit: 0,
+    differences: 0,
+  };
   let started = 0;
   const runRemaining = async () => {
     while (started < count && !signal?.aborted) {
@@ -47,6 +54,7 @@ async function runCampaign({ seed, count, jobs, shrinkSeconds, onlyObserved, sig
       const result = await compare(program);
       totals.scripts++;
       totals.commits += result.commits;
+      totals.spanCommits += result.spanCommits;
       if (result.commits > 0) totals.scriptsWithCommit++;
       if (result.wasKilledInCommit) totals.killsInCommit++;
       if (result.differences.length === 0) continue;

@@ -77,6 +77,7 @@ function compare(program, launcherOf = (sandbox) => sandbox.hs(program.options))
       bashVaries: again && differencesOf(expected, again).length > 0,
       log,
       commits: countOf(/: attempt \d+ committed$/gm),
+      spanCommits: countOf(/span from line \d+: attempt \d+ committed$/gm),
       wasKilledInCommit:
         actual.wasKilled && countOf(/> commit /g) > countOf(/< (committed|refused) /g),
     };

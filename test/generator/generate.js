@@ -2,6 +2,7 @@
 const { FileOperations } = require('./file-operations');
 const { ObservedCommands } = require('./observed-commands');
 const { Random } = require('./random');
+const { Rounds } = require('./rounds');
 const { WRAPPER } = require('./shell-features');
 const { Statements, nap } = require('./statements');
 const { renderBlock } = require('./tree');
@@ -10,6 +11,7 @@ const { renderBlock } = require('./tree');
 const WITH_DELAYS = { NAP: 'sleep' };
 
 const OBSERVED_EVERY = 4;
+const ROUNDS_EVERY = 3;
 const LATEST_KILL = 10;
 
 const DECLARATIONS = 'declare -A table; pointer=x';
@@ -76,8 +78,24 @@ function generateMixed(seed) {
   };
 }
 
-const generate = (seed) =>
-  seed % OBSERVED_EVERY === 0 ? generateObserved(seed) : generateMixed(seed);
+/** One long loop, on few slots. */
+function generateRounds(seed) {
+  const random = new Random(seed);
+  const files = new FileOperations(random);
+  const rounds = new Rounds(random, new Statements(random, files));
+  return {
+    seed,
+    options: `-j ${random.pick(2, 3, 3)} --speculate-immediately`,
+    leadIn: leadIn('finished|scout-gone', 0.05),
+    setup: files.setup(),
+    body: [DECLARATIONS, WRAPPER, ...rounds.script(), SUMMARY],
+  };
+}
+
+function generate(seed) {
+  if (seed % OBSERVED_EVERY === 0) return generateObserved(seed);
+  return seed % ROUNDS_EVERY === 0 ? generateRounds(seed) : generateMixed(seed);
+}
 
 const scriptOf = (program) => `${program.leadIn}\n${renderBlock(program.body)}\n`;
 

@@ -70,6 +70,7 @@ async function runHere(settings) {
       `${totals.scripts} scripts`,
       `${totals.scriptsWithCommit} with a commit`,
       `${totals.commits} commits`,
+      `${totals.spanCommits} of spans`,
       `${totals.killsInCommit} kills in a commit`,
       `${totals.differences} differences`,
       `in ${Math.round((Date.now() - startedMs) / 1000)} s`,
