@@ -95,6 +95,38 @@ describe('where hooks land', () => {
     assert.deepEqual(hooked('a; b', 'argument'), ['a']));
 });
 
+describe('where spans land', () => {
+  const inLoop = (body) => `for i in 1; do ${body}; done`;
+  for (const [script, expected] of [
+    [inLoop('a; b'), ['a; b']],
+    [inLoop('a'), []],
+    ['a; b', []],
+    ['f() { local x=1; a; b && c; }', ['local x=1; a; b && c']],
+    [inLoop('x=$(a); b "$x"; y=1'), ['x=$(a); b "$x"']],
+    [inLoop('a; b; echo; c; d'), ['a; b', 'c; d']],
+    [
+      inLoop('a; echo > f; b || { echo failed; exit 1; }'),
+      ['a; echo > f; b || { echo failed; exit 1; }'],
+    ],
+    [inLoop('a; b; sleep 1; c; date; d; cd e; f; continue; g'), ['a; b']],
+    [inLoop('a; b; n=$((n + 1)); c; s+=x; d; ((m++)); e'), ['a; b']],
+    [inLoop('x=$(a); b; c; echo "$x"'), ['b; c']],
+    [`log() { date >> f; }; ${inLoop('a; log; b; c')}`, ['b; c']],
+    [inLoop(`${inLoop('a; b')}`), [inLoop('a; b'), 'a; b']],
+    [inLoop('if a; then b; c; fi'), ['if a; then b; c; fi', 'b; c']],
+    [inLoop('a & b; c'), []],
+    [inLoop('(a; b)'), []],
+  ]) {
+    test(JSON.stringify(script), () => {
+      const { spans } = checkSkeleton(script).order;
+      assert.deepEqual(
+        spans.map(({ text }) => text),
+        expected,
+      );
+    });
+  }
+});
+
 describe("tree-sitter's wrong trees lose only the bad hooks", () => {
   for (const [name, script, kept, data = []] of [
     ['a long pipeline before a list', 'a | b | c\nd && e\n', ['a | b | c', 'd', 'e']],
@@ -159,6 +191,7 @@ describe('the partial order', () => {
 
   for (const [script, expected] of [
     ['a; b', ['a']],
+    ['a | (b; c > f)', ['b']],
     ['if a; then b; else c; fi', ['a']],
     ['if a; then b; else c; fi; d', ['a', 'b', 'c']],
     ['for i in 1 2; do a; done', ['a']],

@@ -15,6 +15,15 @@ const CASES = {
     setup: 'echo text > in',
     ahead: [2],
   },
+  'a look at a system file, after many of the same': {
+    script: lines(
+      'hold',
+      `work -c 'for n in $(seq 30); do cat /etc/passwd; done; ls -i /usr/bin/cat'`,
+      ':',
+    ),
+    run: '$SH script.sh | wc -l',
+    discarded: { 2: /details of \/usr\/bin\/cat/ },
+  },
   'a stale read is discarded': {
     script: lines('hold -c "echo new > in"', 'work cat in', ':'),
     setup: 'echo old > in',

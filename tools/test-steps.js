@@ -30,6 +30,7 @@ const NOT_REPEATED = [
   'signals',
   'splitting',
   'splitting-fallbacks',
+  'start',
   'state',
   'tools',
   'xargs',

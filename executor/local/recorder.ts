@@ -24,9 +24,10 @@ import { FileTree, UnforeseenLook } from '../observe/file-tree';
 import { Footprint } from '../observe/footprint';
 import { LayerStack } from '../observe/layer-stack';
 import { outcomeOf } from '../observe/outcome';
-import { checkOnlyPrints, checkOutputs } from '../observe/output-checks';
+import { checkOutputs } from '../observe/output-checks';
 import { Preview } from '../observe/preview';
 import { checkAgainstSandbox } from '../observe/sandbox-check';
+import { checkSpan } from '../observe/span-checks';
 import { WaitingSigns } from '../observe/waiting';
 import { TraceReader } from '../trace/trace-reader';
 import type { AttemptSandbox } from './sandbox';
@@ -156,10 +157,9 @@ export class Recorder {
     const endedNs = BigInt(Date.now() + 1) * MILLISECOND_NS;
     const streams = [...new Set(chunks.map(({ fd }) => `${sandbox.path}/stream.${fd}`))];
     checkOutputs(footprint, { status: result.status, streams, entries }, reader.hasAskedPosition);
-    if (sandbox.request.isSpan && chunks.length > 0) checkOnlyPrints(layer);
     this.checkDiskSpace(bytesWritten);
     this.proofs.checkCost(Number((endedNs - startedNs) / MILLISECOND_NS));
-    return {
+    const record: AttemptRecord = {
       id: sandbox.request.id,
       startedNs,
       endedNs,
@@ -178,6 +178,8 @@ export class Recorder {
       missedFiles: result.status === 0 ? [] : this.missedFiles(),
       updatesCopy: reader.updatesCopy,
     };
+    if (sandbox.request.isSpan) checkSpan(record, footprint.sights.datedOwnFile);
+    return record;
   }
 
   private get sandboxRoot(): string {

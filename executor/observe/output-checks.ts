@@ -7,7 +7,6 @@ import { readFileSync } from 'node:fs';
 import { barrier, overLimit, uncommitted } from '../../common/discard';
 import { inspect, nativePath, startOf } from '../../system/real-files';
 import { setsTimes } from '../attempt/journal';
-import type { Layer } from '../attempt/layer';
 import type { FinalEntry } from '../attempt/record';
 import type { TreeInode } from './file-tree';
 import type { Footprint } from './footprint';
@@ -63,12 +62,6 @@ function provisionalTimes({ tree, edits }: Footprint, { entries }: Products): Se
     }
   }
   return seen.slice(-MOST_SEEN_TIMES);
-}
-
-/** A commit changes files before it prints, which may not be the order of a span's commands. */
-export function checkOnlyPrints({ changes }: Layer): void {
-  const changesFiles = [...changes.values()].some(({ incidental }) => !incidental);
-  if (changesFiles) throw barrier('both prints and changes files');
 }
 
 export function checkOutputs(

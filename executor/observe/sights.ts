@@ -23,6 +23,8 @@ export function isIndexed({ indexIn }: Sight, path: string): boolean {
 export class Sights {
   headerInput: HeaderInput | undefined;
   sawOtherOwner = false;
+  /** A file that the attempt has written, and whose time a program has then taken. */
+  datedOwnFile: string | undefined;
 
   constructor(
     private readonly tree: FileTree,
@@ -142,6 +144,7 @@ export class Sights {
     if (keepsExactly || isOnServer) {
       throw barrier(`takes the time of ${path}, which its commit would change`);
     }
+    if (isFile) this.datedOwnFile = path;
     if (isFile && byName && sight.stores) inode.timeStored = true;
   }
 

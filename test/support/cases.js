@@ -11,17 +11,22 @@ const CASES_AT_ONCE = 4;
 /** Only for a schedule. A wrong result or commit gets no second try. */
 const MOST_TRIES = 3;
 
-function summaryOf({ line, committed, native, discarded, nativeBecause, discardedBecause }) {
-  return `\n  line ${line}: ${committed} committed, ${native} native [${nativeBecause.join('; ')}], ${discarded} discarded [${discardedBecause.join('; ')}]`;
+const placeOf = ({ line, lastLine }) => (lastLine ? `${line}-${lastLine}` : String(line));
+
+function summaryOf(command) {
+  const { committed, native, discarded, nativeBecause, discardedBecause } = command;
+  return `\n  line ${placeOf(command)}: ${committed} committed, ${native} native [${nativeBecause.join('; ')}], ${discarded} discarded [${discardedBecause.join('; ')}]`;
 }
 
 function checkNotCommitted({ commands }, { inOrder = {} }) {
-  const committed = commands.filter((command) => command.line in inOrder && command.committed > 0);
+  const committed = commands.filter(
+    (command) => placeOf(command) in inOrder && command.committed > 0,
+  );
   assert.deepEqual(committed.map(summaryOf), [], 'these should not have been committed');
 }
 
 function checkSchedule(stats, { ahead = [], everyRound = [], inOrder = {}, discarded = {} }) {
-  const at = (line) => stats.commands.filter((command) => command.line === Number(line));
+  const at = (line) => stats.commands.filter((command) => placeOf(command) === String(line));
   const shown = stats.commands.map(summaryOf).join('');
   for (const line of everyRound) {
     assert.ok(
@@ -70,6 +75,7 @@ function reportUnsettled(name, { logFile }) {
  *   everyRound: [2]             and the real shell never ran it
  *   inOrder: { 2: /reason/ }    the real shell ran it, for this reason
  *   discarded: { 2: /reason/ }  an attempt was discarded, for this reason
+ *   A span is named by its first and last line, as '3-5'.
  *   plain: true                 nothing was committed
  * `prints` is a pattern for bash's stdout, where a broken set-up would make both shells agree on
  * nothing of interest.

@@ -180,7 +180,7 @@ class Schedule {
     return this.answers(line);
   }
 
-  done(line, status = 0) {
+  done(line, status = 0, usage = undefined) {
     const { node, leader } = this.commands[line - 1];
     this.#move(line, {
       type: 'done',
@@ -189,6 +189,7 @@ class Schedule {
       status,
       startedAt: this.now,
       tookMs: MOVE_MS,
+      usage,
     });
   }
 
