@@ -1,8 +1,9 @@
 #!/bin/bash
 # Usage: builtin-loop.sh KIND ROUNDS SIZE
 # Runs one kind of builtin ROUNDS times, in a shell with SIZE functions and SIZE variables.
-# shellcheck disable=SC1091,SC2030,SC2031,SC2034,SC2154,SC2317
+# shellcheck disable=SC1091,SC2016,SC2030,SC2031,SC2034,SC2116,SC2154,SC2317
 kind=$1 rounds=$2 size=$3
+mkdir -p out
 
 # The slow command starts the daemon, and gives this function hooks.
 pack() { seq "$1" | gzip -n > out/packed; }

@@ -1,4 +1,4 @@
-// Writes the suite's inputs into the current folder: node inputs.js texts|book|logs|sources|tree
+// Writes the suite's inputs into the current folder: node inputs.js KIND...
 const { mkdirSync, writeFileSync } = require('node:fs');
 
 let state = 1;
@@ -25,6 +25,7 @@ const routine = (file, index) =>
 
 const KINDS = {
   texts: () => times(12, (n) => [`${pad(n)}.txt`, times(40_000, sentence).join('')]),
+  chapters: () => times(48, (n) => [`${pad(n)}.txt`, times(16_000, sentence).join('')]),
   book: () => [
     ['all.txt', times(400_000, sentence).join('')],
     ['first.txt', times(20_000, sentence).join('')],

@@ -4,6 +4,8 @@ import type { TimeSetting } from './file-info';
 /** What a program takes from a file's metadata, as far as can be told. */
 export interface Sight {
   times?: boolean;
+  /** Without `times`, it is known to take none. Of other programs that is only assumed. */
+  ignoresTimes?: boolean;
   owners?: boolean;
   /** Inode and device numbers, link counts, block counts, change times: a sandbox has its own. */
   identity?: boolean;

@@ -80,8 +80,9 @@ export function findFunctions(
     const name = functionName(script, definition);
     const earlier = functions.get(name);
     functions.set(name, earlier ? merged(earlier, found) : found);
-    if (found.instant)
+    if (found.instant) {
       getOrAdd(possiblySlow, name, () => []).push(...possiblySlowIn(script, definition));
+    }
   }
   for (const [name, found] of functions) {
     found.instant &&= (possiblySlow.get(name) ?? []).every((command) => functions.has(command));

@@ -48,7 +48,9 @@ export interface Rules {
   onlyReadsClock?: (invocation: Invocation) => boolean;
   /** What it takes from the metadata that it looks at. */
   sight?: (invocation: Invocation, host: Host) => Sight;
-  /** The same for a program that asks statx for just the fields that it prints. */
+  /** It does nothing with a file's time, unless `sight` says so. */
+  ignoresTimes?: boolean;
+  /** The same as `sight` for a program that asks statx for just the fields that it prints. */
   sightOfMask?: (mask: string) => Sight;
   /** When a rename fails with EXDEV, it reaches the same result by copying. */
   copiesAcrossDevices?: (invocation: Invocation) => boolean;

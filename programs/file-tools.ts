@@ -34,26 +34,31 @@ export const fileTools: Family = {
         endsWithTarget: true,
         walksTree: new RegExp(`${ARCHIVING_COPY.source}|${recursively('cp').source}`),
       },
-      rules: { sight: sightOfCopy },
+      rules: { ignoresTimes: true, sight: sightOfCopy },
     },
     {
       names: ['mv'],
       hints: { pace: 'chore', removes: removedByMove },
       // With --verbose it says that it has copied.
-      rules: { sight: sightOfCopy, copiesAcrossDevices: (invocation) => !isVerbose(invocation) },
+      rules: {
+        ignoresTimes: true,
+        sight: sightOfCopy,
+        copiesAcrossDevices: (invocation) => !isVerbose(invocation),
+      },
     },
     {
       names: ['rm'],
       hints: { pace: 'chore', walksTree: recursively('rm'), removes: () => 'all' },
-      rules: { sight: sightOfChange },
+      rules: { ignoresTimes: true, sight: sightOfChange },
     },
     {
       names: ['chmod'],
       hints: { pace: 'chore', walksTree: recursively('chmod') },
-      rules: { sight: sightOfChange },
+      rules: { ignoresTimes: true, sight: sightOfChange },
     },
     { names: ['chown'], hints: { walksTree: recursively('chown') } },
     { names: ['mkdir'], hints: { pace: 'chore', ignoresContent: true } },
-    { names: ['ln', 'mkfifo', 'mktemp', 'rmdir', 'touch'], hints: { pace: 'chore' } },
+    { names: ['ln'], hints: { pace: 'chore' }, rules: { ignoresTimes: true } },
+    { names: ['mkfifo', 'mktemp', 'rmdir', 'touch'], hints: { pace: 'chore' } },
   ],
 };

@@ -33,6 +33,10 @@ export class RunningProgram {
     return this.rules.sightOfMask?.(mask);
   }
 
+  get ignoresTimes(): boolean {
+    return this.rules.ignoresTimes ?? false;
+  }
+
   get asksOnlyIfRemote(): boolean {
     return this.rules.asksOnlyIfRemote ?? false;
   }

@@ -11,10 +11,22 @@ export const textTools: Family = {
       hints: { pace: 'instant' },
     },
     { names: ['expr'], hints: { pace: 'instant' }, rules: { calculates: true } },
-    { names: ['awk', 'bc'], rules: { calculates: true } },
-    { names: ['cut', 'fold', 'head', 'rev', 'sed', 'tail', 'tr', 'wc'], hints: { pace: 'filter' } },
-    { names: ['grep'], hints: { pace: 'filter', walksTree: recursively('grep') } },
-    { names: ['cat', 'seq', 'sort', 'uniq'], hints: { pace: 'reader' } },
+    { names: ['awk', 'bc'], rules: { calculates: true, ignoresTimes: true } },
+    {
+      names: ['cut', 'fold', 'head', 'rev', 'sed', 'tail', 'tr', 'wc'],
+      hints: { pace: 'filter' },
+      rules: { ignoresTimes: true },
+    },
+    {
+      names: ['grep'],
+      hints: { pace: 'filter', walksTree: recursively('grep') },
+      rules: { ignoresTimes: true },
+    },
+    {
+      names: ['cat', 'seq', 'sort', 'uniq'],
+      hints: { pace: 'reader' },
+      rules: { ignoresTimes: true },
+    },
     {
       names: ['tee'],
       hints: { operandRedirection: (words) => (words.some(appends) ? '>>' : '>') },

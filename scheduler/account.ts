@@ -1,8 +1,10 @@
 /** What running ahead has gained and spent, and whether hs should stand back for a while. */
 import type { AttemptEvent, CommandEvent } from '../common/events';
 import type { LeaderId } from './messages';
-import { ATTEMPT_MS, STEP_MS } from './policy/costs';
 
+/** The CPU time, in all processes, of predicting a step and of an attempt that does nothing. */
+const STEP_MS = 4;
+const ATTEMPT_MS = 11;
 const TOLERATED_LOSS_MS = 80;
 /** Old gains must not hide for long that a later loop is losing. */
 const LARGEST_SAVINGS_MS = 1000;

@@ -1,4 +1,5 @@
-/** Keeps track of which spans one leader's scout passes as a whole, and which it has to enter. */
+/** Keeps track of which spans one leader and its scout pass as a whole, and which they enter. */
+import type { ShellState } from '../common/shell-state';
 import type { NodeInfo } from './catalog';
 import type { Context } from './context';
 import type { Forecast } from './forecast';
@@ -6,6 +7,7 @@ import {
   COUNTING_MS,
   hasEnoughRounds,
   hasFailedAsSpan,
+  isAlwaysEntered,
   isEnteredForNow,
   takesTooLong,
 } from './policy/spans';
@@ -31,6 +33,16 @@ export class Spanning {
     return this.scarce.has(span) || isEnteredForNow(span, this.context.profiles);
   }
 
+  /** For the leader. `watched`: its nodes are each too quick for a snapshot. */
+  mayRunAsOne(span: NodeInfo, watched: boolean, state: ShellState | undefined): boolean {
+    const { steps, leftovers } = this.forecast;
+    if (steps[0]?.node === span) return true;
+    const fits = (step: Step): boolean =>
+      step.node === span && state !== undefined && step.misfitWith(state) === undefined;
+    if (leftovers.some(fits)) return true;
+    return watched && steps.length === 0 && !isAlwaysEntered(span, this.context.profiles);
+  }
+
   noteRound(span: NodeInfo): void {
     if (this.plentiful.has(span)) return;
     if (hasEnoughRounds(span, this.forecast.steps, this.context)) this.plentiful.add(span);
@@ -46,8 +58,8 @@ export class Spanning {
   }
 
   /**
-   * The first predicted span that a scout has to go back to, and enter. `own` is the leader's step. `seesNoMore`: the scout has
-   * gone as far as it can.
+   * The first predicted span that a scout has to go back to, and enter. `own` is the leader's step.
+   * `seesNoMore`: the scout has gone as far as it can.
    */
   stepToSplit(own: Step | undefined, seesNoMore: boolean, hasIdleSlot: boolean): Step | undefined {
     const { forecast, context } = this;

@@ -4,12 +4,12 @@ import { differences, type ShellState } from '../common/shell-state';
 import type { AttemptId } from '../executor/attempt/request';
 import { type Attention, BlindSpot } from './blind-spot';
 import type { NodeInfo } from './catalog';
-import { committedEvent, nativeEvent } from './command-events';
 import type { Context } from './context';
 import { Forecast } from './forecast';
+import { Ledger } from './ledger';
 import type { LeaderEvent, LeaderId } from './messages';
 import { Misfits } from './misfits';
-import { aloneMs, sandboxCostMs, savedByAttemptMs } from './policy/costs';
+import { sandboxCostMs } from './policy/costs';
 import { isYoung, reasonToStopWaiting } from './policy/patience';
 import { isOnlyCheapInSight } from './policy/scout-advice';
 import { fillsOtherSlots, isAlwaysEntered } from './policy/spans';
@@ -42,6 +42,7 @@ export class Timeline {
   private wasWatched = true;
   private readonly misfits = new Misfits();
   private readonly blindSpot: BlindSpot;
+  private readonly ledger: Ledger;
 
   constructor(
     readonly leader: LeaderId,
@@ -51,6 +52,7 @@ export class Timeline {
     this.forecast = new Forecast(leader, context);
     this.scouting = new Scouting(leader, this.forecast, context, this.misfits);
     this.blindSpot = new BlindSpot(this.scouting, context);
+    this.ledger = new Ledger(leader, context);
   }
 
   get position(): Position {
@@ -125,7 +127,8 @@ export class Timeline {
   }
 
   private onArrive({ arrival, node, watched, state }: EventOf<'arrive'>): void {
-    if (node.isSpan && !this.mayRunAsOne(node, watched, state)) return this.sendInto(node);
+    const { spanning } = this.scouting;
+    if (node.isSpan && !spanning.mayRunAsOne(node, watched, state)) return this.sendInto(node);
     this.arrival = arrival;
     this.hasAskedForScout = false;
     this.wasWatched = watched;
@@ -135,16 +138,6 @@ export class Timeline {
     const step = this.matchPrediction(node, state);
     this.scouting.retireIfSpent();
     this.waitOrRun({ step, state: state ?? new Map(), arrivedAt: this.context.now, watched });
-  }
-
-  /** `watched`: its nodes are each too quick for a snapshot. */
-  private mayRunAsOne(span: NodeInfo, watched: boolean, state: ShellState | undefined): boolean {
-    const { steps, leftovers } = this.forecast;
-    if (steps[0]?.node === span) return true;
-    const fits = (step: Step): boolean =>
-      step.node === span && state !== undefined && step.misfitWith(state) === undefined;
-    if (leftovers.some(fits)) return true;
-    return watched && steps.length === 0 && !isAlwaysEntered(span, this.context.profiles);
   }
 
   private sendInto(span: NodeInfo): void {
@@ -347,12 +340,12 @@ export class Timeline {
 
   private onDone(done: EventOf<'done'>): void {
     const { position, forecast } = this;
-    const { arrival, node, status, tookMs } = done;
+    const { arrival, node, tookMs } = done;
     // Reports from before the daemon was up come late.
     const current = position.tag === 'running' && arrival === this.arrival ? position : undefined;
     const step = current?.step;
-    this.recordNativeRun(done, step, current?.arrivedAt);
-    if (status >= 0) this.context.profiles.update(node).noteRun(tookMs, status, step?.round);
+    const reason = this.blindSpot.reasonAfter(node, tookMs, step?.reason);
+    this.ledger.enterNativeRun(done, reason, step, current?.arrivedAt);
     const isLate = position.tag === 'running' && !current;
     this.arrival = Math.max(this.arrival, arrival);
     this.notePassed(node, tookMs, isLate ? 'unheard' : this.attentionTo(current));
@@ -371,22 +364,6 @@ export class Timeline {
   private notePassed(node: NodeInfo, workMs: number, attention: Attention): void {
     this.misfits.notePassed(node);
     this.blindSpot.notePassed(node, workMs, attention);
-  }
-
-  private recordNativeRun(
-    done: EventOf<'done'>,
-    step: Step | undefined,
-    arrivedAt = Infinity,
-  ): void {
-    const reason = this.blindSpot.reasonAfter(done.node, done.tookMs, step?.reason);
-    const known = step ?? { id: this.context.nextId(), after: new Set<number>() };
-    const event = nativeEvent(done, known, step ? arrivedAt : Infinity, reason);
-    const { node, tookMs, usage } = done;
-    if (!node.isWrapper) this.context.profiles.update(node).noteUsage(tookMs, usage?.cpuMs);
-    const { cores } = this.context.profiles.of(node);
-    if (step)
-      this.context.account.notePassed(this.leader, event, aloneMs(tookMs, usage?.cpuMs, cores));
-    this.context.emit({ type: 'record', event });
   }
 
   /**
@@ -413,10 +390,7 @@ export class Timeline {
     const { position, context } = this;
     if (position.tag !== 'committing' || position.step.phase.tag !== 'finished') return;
     const { step } = position;
-    const event = committedEvent(position, position.step.phase, context.now);
-    context.emit({ type: 'record', event });
-    const { cores } = context.profiles.of(step.node);
-    context.account.notePassed(this.leader, event, savedByAttemptMs(position.step.phase, cores));
+    const event = this.ledger.enterCommit(position, position.step.phase);
     this.forecast.noteCommit(step);
     if (!context.profiles.isCheap(step.node)) this.scouting.noteGain();
     this.notePassed(step.node, event.workMs, 'watched');

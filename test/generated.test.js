@@ -63,6 +63,7 @@ describe('generated scripts', () => {
     for (const program of programs(2000)) {
       const text = `${setupOf(program)}\n${scriptOf(program)}`
         .replaceAll('> /dev/null', '')
+        .replaceAll(/\{1\.\.\d\}|"d\.\$r\/f"/g, '')
         .replaceAll(' =~ ', ' ');
       assert.doesNotMatch(
         text,

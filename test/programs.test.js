@@ -194,6 +194,11 @@ describe('what programs see', () => {
       'cc -O a.c': 'sorts',
     },
   );
+  testEach(
+    'cp mv rm chmod ln awk bc cut fold head rev sed tail tr wc grep cat seq sort uniq',
+    'rules.ignoresTimes',
+    (name) => assert.ok(start(name).ignoresTimes && !start('unheard-of').ignoresTimes),
+  );
   testEach('bash sh', 'rules.sight', (name) => {
     const sorts = (programContains) => start(name, '', { host: { programContains } }).sight.sorts;
     assert.equal(

@@ -11,6 +11,11 @@ describeCases('Python', {
     script: lines('hold', 'for s in a b c; do slow python3 tool.py $s.json > $s; done'),
     everyRound: [2],
   },
+  'a second Python in one command': {
+    setup: tool('import json, sys', 'open(sys.argv[1], "w").close()', 'import csv'),
+    script: lines('hold', "work sh -c 'python3 tool.py a.json; python3 tool.py b.json'"),
+    ahead: [2],
+  },
   'outputs in the folder of python -m': {
     script: lines('hold', 'for s in 1 2 3; do slow python3 -m json.tool <<< $s > $s.json; done'),
     everyRound: [2],

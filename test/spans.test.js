@@ -120,6 +120,10 @@ describeCases('the commands of a span run ahead one by one', {
     ['slow echo $r > a$r', 'gzip -c a$r > z$r', 'work rm z$r'],
     { discarded: { '3-5': /takes the time of/ }, check: commitsNoSpan },
   ),
+  'if a program that hs does not know asks about a new file': rounds(
+    ['slow echo $r > a$r', `perl -e 'stat shift' a$r`],
+    { discarded: { '3-4': /takes the time of/ }, check: commitsNoSpan },
+  ),
   'if a new file is copied with its time': rounds(['slow echo $r > a$r', 'work cp -p a$r b$r'], {
     after: 'for r in {1..8}; do [[ a$r -nt b$r || a$r -ot b$r ]] && echo differs; done; :',
     discarded: { '3-4': /a time that its commit would change/ },

@@ -1,6 +1,7 @@
 #include "tracer/repeats.h"
 
 #include <fcntl.h>
+#include <fnmatch.h>
 #include <search.h>
 #include <stdlib.h>
 #include <string.h>
@@ -8,22 +9,38 @@
 #include "protocol/system.h"
 #include "tracer/tracee.h"
 
-static const char SYSTEM_PLACES[][12] = {"/usr/", "/lib/", "/lib64/", "/etc/ld.so."};
+#define PATTERN_SIZE 24
+
+/* Only what the loader, the C library and a search of PATH look at. The rules in programs/ know a
+ * program by its other looks, and by their repeats. */
+static const char LIBRARY_FILES[][PATTERN_SIZE] = {
+    "/etc/ld.so.*",    "/lib*/*.so*",       "/lib*/*/*.so*",
+    "/usr/lib*/*.so*", "/usr/lib*/*/*.so*", "/usr/lib*/*/gconv",
+    "/usr/lib*/gconv", "/usr/lib/locale",   "/usr/share/locale"};
+static const char PROGRAM_FILES[][PATTERN_SIZE] = {"/usr/*bin/*", "/usr/local/*bin/*"};
 /* After these, the same path may lead to another file. */
 static const char NAME_CHANGERS[][8] = {"rename", "symlink", "link", "mkdir", "mknod"};
 
 static void *looks;
-static unsigned programs_started;
+/* Counts the calls that are no looks. After one, a file may have another size or time. */
+static unsigned other_calls;
 
 static bool starts_with(const char *text, const char *start) {
   return strncmp(text, start, strlen(start)) == 0;
 }
 
-static bool is_in_system(const TraceeString *path) {
-  for (size_t i = 0; i < COUNT(SYSTEM_PLACES); i++) {
-    if (starts_with(path->bytes, SYSTEM_PLACES[i])) return !strstr(path->bytes, "/../");
+static bool matches_any(const char *path, const char (*patterns)[PATTERN_SIZE], size_t count) {
+  for (size_t i = 0; i < count; i++) {
+    if (fnmatch(patterns[i], path, FNM_PATHNAME | FNM_LEADING_DIR) == 0) return true;
   }
   return false;
+}
+
+static bool is_routine(const TracedCall *call, const char *path) {
+  if (path[0] != '/' || strstr(path, "/../")) return false;
+  if (matches_any(path, LIBRARY_FILES, COUNT(LIBRARY_FILES))) return true;
+  return strcmp(call->name, "openat") != 0 &&
+         matches_any(path, PROGRAM_FILES, COUNT(PROGRAM_FILES));
 }
 
 void forget_looks(void) {
@@ -46,7 +63,7 @@ static uint64_t describe_look(Bytes *key, pid_t pid, const TracedCall *call,
   bytes_format(key, "%s ", call->name);
   if (strcmp(call->name, "newfstatat") == 0) {
     /* What a program makes of the answer depends on the program. */
-    bytes_format(key, "%d %u %d ", pid, programs_started, (int)arguments[3]);
+    bytes_format(key, "%d %u %d ", pid, other_calls, (int)arguments[3]);
   } else if (strcmp(call->name, "access") == 0 || strcmp(call->name, "faccessat") == 0) {
     bytes_format(key, "%d ", how);
   } else if (strcmp(call->name, "openat") == 0) {
@@ -65,12 +82,13 @@ bool is_repeated_look(pid_t pid, const TracedCall *call, const uint64_t *argumen
   Bytes key = {0};
   TraceeString path;
   forget_if_names_change(call);
-  programs_started += starts_with(call->name, "exec");
   uint64_t address = describe_look(&key, pid, call, arguments);
-  bool is_system_look =
-      address && tracee_string(pid, address, &path) == STRING_WHOLE && is_in_system(&path);
-  if (is_system_look) bytes_add(&key, path.bytes, path.len);
-  char **known = is_system_look ? tsearch(key.data, &looks, by_text) : NULL;
+  other_calls += address == 0;
+  size_t path_start = key.len;
+  bool has_path = address && tracee_string(pid, address, &path) == STRING_WHOLE;
+  if (has_path) bytes_add(&key, path.bytes, path.len);
+  bool may_repeat = has_path && is_routine(call, key.data + path_start);
+  char **known = may_repeat ? tsearch(key.data, &looks, by_text) : NULL;
   bool is_first = known && *known == key.data;
   if (!is_first) bytes_free(&key);
   return known && !is_first;

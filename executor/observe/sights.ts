@@ -23,7 +23,7 @@ export function isIndexed({ indexIn }: Sight, path: string): boolean {
 export class Sights {
   headerInput: HeaderInput | undefined;
   sawOtherOwner = false;
-  /** A file that the attempt has written, and whose time a program has then taken. */
+  /** A file that the attempt has written, and whose time a program may then have taken. */
   datedOwnFile: string | undefined;
 
   constructor(
@@ -91,6 +91,8 @@ export class Sights {
     const { observation, kind } = inode;
     const mayWantTime = kind === 'file' && !sight.sorts && !sight.storesInHeader;
     if (mayWantTime && inode.changed) inode.wasAskedAbout = true;
+    const isOwn = inode.origin === undefined || inode.changed !== undefined;
+    if (mayWantTime && isOwn && !sight.ignoresTimes) this.datedOwnFile = path;
     if (!observation) return;
     if (mayWantTime) observation.timeAsked = true;
     // Every shell looks at its own folder, whose time nearly every command changes.

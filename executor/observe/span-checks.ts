@@ -24,11 +24,12 @@ function checkCopiedTimes({ journal, entries, startedNs, endedNs }: AttemptRecor
   const leavesOtherFile = entries.some(
     ({ inode }) => inode.kind === 'file' && inode !== copy?.inode,
   );
-  if (copy && leavesOtherFile)
+  if (copy && leavesOtherFile) {
     throw barrier(`gives ${copy.path} a time that its commit would change`);
+  }
 }
 
-/** `datedFile` is one that the span has written, and whose time a program in it has then taken. */
+/** `datedFile` is one that the span has written, and whose time a program in it may have taken. */
 export function checkSpan(record: AttemptRecord, datedFile: string | undefined): void {
   if (datedFile !== undefined) {
     throw barrier(`takes the time of ${datedFile}, which its commit would change`);

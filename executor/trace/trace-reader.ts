@@ -314,7 +314,7 @@ export class TraceReader {
     if (program.hasConditions) this.conditional.push(program);
     Object.assign(process, {
       program,
-      sight: program.sight,
+      sight: { ...program.sight, ignoresTimes: program.ignoresTimes },
       seeksKernelMount: false,
       positions: new Positions(),
     });

@@ -8,9 +8,6 @@ const MS_PER_CALL = 0.06;
 const MS_PER_WRITTEN_FILE = 0.15;
 /** What a sandbox and a tracer's start add to an attempt. */
 const START_MS = 15;
-/** The CPU time, in all processes, of predicting a step and of an attempt that does nothing. */
-export const STEP_MS = 4;
-export const ATTEMPT_MS = 11;
 /** A node that uses less than this waits, and its CPU time says little about its length. */
 const BUSY_CORES = 0.7;
 /**
