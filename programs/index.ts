@@ -3,6 +3,7 @@ import { getOrAdd, keepNewest } from '../common/collections';
 import { archivers } from './archivers';
 import { builders } from './builders';
 import { clocks } from './clocks';
+import { compressors } from './compressors';
 import {
   type ConditionCheck,
   type Family,
@@ -40,6 +41,7 @@ export const FAMILIES: readonly Family[] = [
   archivers,
   builders,
   clocks,
+  compressors,
   fileTools,
   fontconfig,
   gdal,

@@ -6,6 +6,8 @@ import type { LeaderId } from './messages';
 const STEP_MS = 4;
 const ATTEMPT_MS = 11;
 const TOLERATED_LOSS_MS = 80;
+/** Large losses that are not counted. The first ones teach the profiles what not to try again. */
+const LESSONS = 2;
 /** Old gains must not hide for long that a later loop is losing. */
 const LARGEST_SAVINGS_MS = 1000;
 /** So a try that loses again costs a fortieth of the time, and then half as much each time. */
@@ -19,6 +21,7 @@ export class Account {
   private savedMs = 0;
   /** The work that bash would not have done. What is lost beyond that is other programs' doing. */
   private spentMs = 0;
+  private lessonsLeft = LESSONS;
   private restCount = 0;
   private restsUntil = -Infinity;
   private lastPassed: { leader: LeaderId; at: number } | undefined;
@@ -40,9 +43,16 @@ export class Account {
     const isCountedInside = inner !== undefined && inner.leader !== leader && inner.at > arrivedAt;
     this.lastPassed = { leader, at: leftAt };
     if (isCountedInside) return;
-    this.savedMs = Math.min(this.savedMs + aloneMs - (leftAt - arrivedAt), LARGEST_SAVINGS_MS);
+    const gainMs = aloneMs - (leftAt - arrivedAt);
+    if (gainMs < -TOLERATED_LOSS_MS && this.lessonsLeft > 0) {
+      this.lessonsLeft--;
+      return;
+    }
+    this.savedMs = Math.min(this.savedMs + gainMs, LARGEST_SAVINGS_MS);
     this.savedMs = Math.max(this.savedMs, -this.spentMs);
-    if (this.savedMs === LARGEST_SAVINGS_MS) this.restCount = 0;
+    if (this.savedMs < LARGEST_SAVINGS_MS) return;
+    this.restCount = 0;
+    this.lessonsLeft = LESSONS;
   }
 
   /** `aheadMs` is the work in attempts that may yet be committed. */

@@ -231,6 +231,7 @@ export class Forecast {
         return this.discard(step, remedy.reason);
       case 'give-up':
         this.context.profiles.update(step.node).noteFailure(remedy.reason);
+        if (step.node.isSpan) this.context.profiles.update(step.node).isSplit = true;
         return this.leave(step, remedy.reason);
       case 'leave':
         return this.leave(step, remedy.reason);

@@ -210,7 +210,10 @@ export class Scouting {
     const { seed } = step;
     const earlier = forecast.before(step);
     step.seed = undefined;
-    forecast.discard(step, { kind: 'split' });
+    const isDoomed = ({ node, result }: Step): boolean =>
+      node === step.node && !result && this.context.profiles.of(node).isSplit;
+    const doomed = forecast.steps.slice(earlier.length + 1).filter(isDoomed);
+    for (const round of [step, ...doomed]) forecast.discard(round, { kind: 'split' });
     this.stop(earlier.length);
     if (seed !== undefined) this.enter(seed, layersOf(earlier));
   }

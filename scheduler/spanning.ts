@@ -54,7 +54,9 @@ export class Spanning {
 
   /** The scout gets a moment to find out whether a span has enough rounds. */
   mayStart({ node, foundAt }: Step): boolean {
-    return !node.isSpan || this.isPlentiful(node) || this.context.now - foundAt > COUNTING_MS;
+    if (!node.isSpan) return true;
+    if (this.context.profiles.of(node).isSplit) return false;
+    return this.isPlentiful(node) || this.context.now - foundAt > COUNTING_MS;
   }
 
   /**
@@ -65,7 +67,10 @@ export class Spanning {
     const { forecast, context } = this;
     const spans = forecast.steps.filter((step) => step.node.isSpan && step !== own);
     const unfit = spans.find(
-      (step) => hasFailedAsSpan(step, forecast.steps) || takesTooLong(step, hasIdleSlot, context),
+      (step) =>
+        (context.profiles.of(step.node).isSplit && !step.result) ||
+        hasFailedAsSpan(step, forecast.steps) ||
+        takesTooLong(step, hasIdleSlot, context),
     );
     if (unfit) context.profiles.update(unfit.node).isSplit = true;
     if (unfit) return unfit;

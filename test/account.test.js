@@ -26,7 +26,9 @@ describe('the account', () => {
 
   test('does not take the blame for a machine that others keep busy', () => {
     const account = new Account();
-    account.notePassed(1, { arrivedAt: 0, leftAt: 5000 }, 1000);
+    for (let round = 0; round < 9; round++) {
+      account.notePassed(1, { arrivedAt: 0, leftAt: 5000 }, 1000);
+    }
     assert.equal(account.isLosing(0), false);
   });
 
@@ -63,16 +65,24 @@ describe('a scheduler whose attempts all fail', () => {
       schedule.scheduler.profiles.update(schedule.commands[index].node).noteUsage(500, 500);
       schedule.arrive(line);
       const [doomed] = schedule.running;
+      const startedAt = schedule.now;
       if (doomed) schedule.fail(doomed, { kind: 'barrier', detail: 'fails' });
+      schedule.now = startedAt;
       schedule.done(line, 0, { cpuMs });
     }
     return schedule.actions.filter(({ type }) => type === 'run').find(({ restMs }) => restMs > 0);
   }
 
   test('orders a rest if they slow the real shell down', () => {
-    const { engaged, snapshot } = restAfter([250, 250, 250]);
+    const { engaged, snapshot } = restAfter([250, 250, 250, 250, 250, 250]);
     assert.deepEqual({ engaged, snapshot }, { engaged: false, snapshot: false });
   });
+
+  test('orders none if they only use idle cores', () =>
+    assert.equal(restAfter([500, 500, 500, 500, 500, 500]), undefined));
+
+  test('orders none after one mishap', () =>
+    assert.equal(restAfter([500, 250, 500, 500, 500, 500]), undefined));
 });
 
 describe('slots', () => {

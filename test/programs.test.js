@@ -195,7 +195,8 @@ describe('what programs see', () => {
     },
   );
   testEach(
-    'cp mv rm chmod ln awk bc cut fold head rev sed tail tr wc grep cat seq sort uniq',
+    'cp mv rm chmod ln awk bc cut fold head rev sed tail tr wc grep cat seq sort uniq ' +
+      'bzip2 bunzip2 bzcat xz unxz xzcat zstd unzstd zstdcat',
     'rules.ignoresTimes',
     (name) => assert.ok(start(name).ignoresTimes && !start('unheard-of').ignoresTimes),
   );
