@@ -41,9 +41,12 @@ describe('configs', () => {
 
   test("the suite's scripts exist", () => {
     const folder = join(__dirname, '../bench');
-    const named = parseConfig(fs.readFileSync(join(folder, 'suite.json'))).flatMap(
-      ({ command, twin }) => [...`${command} ${twin}`.matchAll(/\{TEST_SCRIPT_DIR\}\/(\S+)/g)],
+    const entries = ['suite.json', 'builtin-loops.json'].flatMap((name) =>
+      parseConfig(fs.readFileSync(join(folder, name))),
     );
+    const named = entries.flatMap(({ command, twin }) => [
+      ...`${command} ${twin}`.matchAll(/\{TEST_SCRIPT_DIR\}\/(\S+)/g),
+    ]);
     assert.ok(named.length > 10);
     for (const [, name] of named) assert.ok(fs.existsSync(join(folder, name)), name);
   });
