@@ -23,8 +23,8 @@ cpu_ms_of() {
 }
 
 for _ in $(seq "${1:-5}"); do
-  twin_ms=$(cpu_ms_of bash "$bench/wide.twin.sh")
-  hs_ms=$(cpu_ms_of "$bench/../hs" -j 64 --stats stats.json "$bench/wide.sh")
+  twin_ms=$(cpu_ms_of bash "$bench/wide.twin.sh" 192 1 64)
+  hs_ms=$(cpu_ms_of "$bench/../hs" -j 64 --stats stats.json "$bench/wide.sh" 192 1)
   attempts=$(node -p 'const { committed, discarded } = require("./stats.json"); committed + discarded')
   echo "$(((hs_ms - twin_ms) / attempts)) ms for each of $attempts attempts; hs used $hs_ms ms, the twin $twin_ms ms"
 done

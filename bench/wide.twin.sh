@@ -1,2 +1,3 @@
 #!/bin/bash
-printf '%s\n' {1..192} | xargs -P 64 -I{} sh -c 'sleep 1; echo {} > out/{}'
+# Usage: wide.twin.sh ROUNDS SECONDS JOBS
+seq "$1" | xargs -P "$3" -I{} sh -c "sleep $2; echo {} > out/{}"

@@ -77,7 +77,8 @@ static bool begins_function(const char *line) {
          (after_name > name && strncmp(after_name + strspn(after_name, BLANKS), "()", 2) == 0);
 }
 
-bool may_have_overlap(const char *script, bool counts_functions) {
+/* Stops at the first program in a loop. */
+static Tally tally_of(const char *script, bool counts_functions) {
   Tally tally = {0};
   bool is_in_function = false, is_continued = false;
   size_t function_indent = 0;
@@ -94,7 +95,16 @@ bool may_have_overlap(const char *script, bool counts_functions) {
       count_line(line, &tally);
     }
     is_continued = last == '\\';
-    if (tally.programs > 1 || tally.has_program_in_loop) return true;
+    if (tally.has_program_in_loop) break;
   }
-  return false;
+  return tally;
+}
+
+bool may_have_overlap(const char *script, bool counts_functions) {
+  Tally tally = tally_of(script, counts_functions);
+  return tally.programs > 1 || tally.has_program_in_loop;
+}
+
+bool may_call_in_loop(const char *script) {
+  return tally_of(script, true).has_program_in_loop;
 }

@@ -7,5 +7,7 @@
 
 /* Whether it seems to run two programs, or one in a loop. */
 bool may_have_overlap(const char *script, bool counts_functions);
+/* Whether it seems to run a program or a function in a loop. */
+bool may_call_in_loop(const char *script);
 
 #endif

@@ -69,9 +69,17 @@ static bool obtain(Span text, const char *mode, Bytes *answer) {
   return has_answer;
 }
 
+/* A function without a skeleton gets hooks when it is called, but no spans. Only loops need those.
+ */
+static bool may_need_spans(void) {
+  static int verdict = -1;
+  if (verdict < 0) verdict = may_call_in_loop(runtime.script.text.data);
+  return verdict;
+}
+
 bool other_script_bundle(Span text, bool is_sourced, Bundle *bundle, Bytes *storage) {
   *bundle = (Bundle){0};
-  if (!may_have_overlap(text.data, !is_sourced)) return true;
+  if (!may_have_overlap(text.data, !is_sourced || may_need_spans())) return true;
   if (!obtain(text, is_sourced ? "sourced" : "child", storage)) return false;
   PreprocessorAnswer answer = decode_preprocessor_answer(span_of(storage));
   *bundle = answer.bundle;

@@ -3,7 +3,7 @@
  * attempt shows what the statement really does.
  */
 import { hintsFor, rulesFor } from '../programs';
-import { PRINTERS, SHELL_BUILTINS } from './builtins';
+import { PRINTERS, READERS, SHELL_BUILTINS } from './builtins';
 import { assignedName, commandName } from './facts';
 import { isLoop } from './pipelines';
 import { descendants, type Syntax } from './syntax-tree';
@@ -22,6 +22,8 @@ export interface Position {
   isRedirected: boolean;
   isInLoop: boolean;
   isInBranch: boolean;
+  /** Its input is redirected within the span. */
+  hasOwnInput: boolean;
   /** The span would hold the whole call of the function that this is part of. */
   isInCall: boolean;
 }
@@ -36,6 +38,7 @@ function commandEndsSpan(name: string, at: Position): boolean {
   if (at.isForked) return false;
   // A span that both prints and writes files is not committed. A complaint is seldom printed.
   if (PRINTERS.has(name)) return !at.isRedirected && !at.isInBranch;
+  if (READERS.has(name) && at.hasOwnInput) return false;
   if (LOOP_JUMPS.has(name)) return !at.isInLoop;
   const isHarmless = HARMLESS_BUILTINS.has(name) || (at.isInCall && HARMLESS_IN_CALLS.has(name));
   return SHELL_BUILTINS.has(name) && !isHarmless;
@@ -55,6 +58,8 @@ function endsSpanAt(script: string, node: Syntax, at: Position): boolean {
     isRedirected: at.isRedirected || redirectsToFile(script, node),
     isInLoop: at.isInLoop || isLoop(node),
     isInBranch: at.isInBranch || BRANCHES.has(node.type),
+    hasOwnInput:
+      at.hasOwnInput || node.children.some((child) => isRedirectionOfInput(script, child)),
     isInCall: at.isInCall,
   };
   return node.children.some((child) => endsSpanAt(script, child, inner));
@@ -64,13 +69,17 @@ export function isRedirectionToFile(script: string, { type, start, end }: Syntax
   return type === 'file_redirect' && /^[1&]?>>?\|?\s*[^&\s]/.test(script.slice(start, end));
 }
 
+export function isRedirectionOfInput(script: string, { type, start }: Syntax): boolean {
+  return type.endsWith('_redirect') && /^\d?</.test(script.slice(start, start + 2));
+}
+
 const redirectsToFile = (script: string, { children }: Syntax): boolean =>
   children.some((child) => isRedirectionToFile(script, child));
 
 /** Whether the real shell has to run this part of a statement, or the body of a function. */
 export function endsSpan(script: string, node: Syntax, at: Partial<Position>): boolean {
   const nowhere = { isForked: false, isRedirected: false, isInLoop: false, isInBranch: false };
-  return endsSpanAt(script, node, { ...nowhere, isInCall: false, ...at });
+  return endsSpanAt(script, node, { ...nowhere, hasOwnInput: false, isInCall: false, ...at });
 }
 
 export interface Assignments {

@@ -6,7 +6,7 @@ import type { Facts, FileWord, OrderNode } from '../common/partial-order';
 import { assignmentsIn, commandName, variablesRead } from './facts';
 import { isCompound, isLoop, type Pipeline, type Stage } from './pipelines';
 import type { ScriptFunction } from './script-functions';
-import { assignmentsBy, endsSpan, isRedirectionToFile } from './span-traits';
+import { assignmentsBy, endsSpan, isRedirectionOfInput, isRedirectionToFile } from './span-traits';
 import { descendants, type Extent, type Syntax } from './syntax-tree';
 
 const MOST_FILE_WORDS = 32;
@@ -45,6 +45,7 @@ function isFitPart(script: string, part: Part, calls: Calls): boolean {
     isForked: pipeline.stages.length > 1,
     isRedirected: syntax.some((node) => isRedirectionToFile(script, node)),
     isInBranch: pipeline.conditional,
+    hasOwnInput: syntax.some((node) => isRedirectionOfInput(script, node)),
   };
   if (syntax.some((node) => endsSpan(script, node, at))) return false;
   if (nodes.some(({ startsStopwatch, sharesTime }) => startsStopwatch || sharesTime)) return false;
@@ -56,6 +57,12 @@ function isFitPart(script: string, part: Part, calls: Calls): boolean {
   return called.every(({ runsInOrder, endsSpan }) => !runsInOrder && !(isPlainCall && endsSpan));
 }
 
+/** `local name` does not need the variable's value. */
+const withoutBareNames = (node: Syntax): Syntax[] =>
+  node.type === 'declaration_command'
+    ? node.children.filter(({ type }) => type !== 'variable_name')
+    : [node];
+
 function statementsOf(script: string, body: readonly Part[], calls: Calls): Statement[] {
   const lists: Part[][] = [];
   for (const part of body) {
@@ -66,7 +73,12 @@ function statementsOf(script: string, body: readonly Part[], calls: Calls): Stat
     const syntax = parts.flatMap(syntaxOf);
     const { names: assigned, accumulates } = assignmentsBy(script, syntax);
     const isFit = !accumulates && parts.every((part) => isFitPart(script, part, calls));
-    return { parts, reads: variablesRead(script, syntax), assigned, isFit };
+    return {
+      parts,
+      reads: variablesRead(script, syntax.flatMap(withoutBareNames)),
+      assigned,
+      isFit,
+    };
   });
 }
 

@@ -36,6 +36,22 @@ describeCases('one attempt', {
   'for an inner loop': rounds(['for c in a b; do', 'slow echo $c > $c$r', 'done'], {
     ahead: ['3-5'],
   }),
+  'for an inner loop that reads a file': rounds(
+    ['slow echo $r > a$r', 'while read -r c; do work cp a$r $c$r; done < names'],
+    { setup: 'printf "%s\\n" x y > names', after: 'echo "[$c]"', ahead: ['3-4'] },
+  ),
+  'for a function with local variables': rounds(['each $r'], {
+    before: `t=global; show() { echo "$t \${u-unset}"; }; eval 'tell() { show; }'
+each() { local t u; t=$(work echo $1); slow echo $t > a$t; work cp a$t b$t; set +f; tell; }`,
+    after: 'show',
+    prints: /8 unset\nglobal unset/,
+    ahead: ['2-2'],
+  }),
+  'for a function from a sourced library': rounds(['each $r'], {
+    setup: `printf '%s\\n' 'each() {' 'slow echo $1 > a$1' 'work cp a$1 b$1' '}' > library`,
+    before: '. ./library',
+    ahead: ['2-3'],
+  }),
   'for commands that print, around a scratch folder': rounds(
     ['t=$(mktemp -d)', 'slow echo $r > $t/f', 'work cat $t/f', 'rm -r $t'],
     { ahead: ['3-6'] },

@@ -27,6 +27,8 @@ const ASSIGNMENTS = [
   'w=$(work cat <<< "${!pointer}")',
   'export w=$r',
   'shadow "$r"',
+  'read -r w <<< "$v$r"',
+  'while read -r w; do work true; done <<< "$r"',
 ];
 
 const DEFINITIONS = [
@@ -109,6 +111,7 @@ class Rounds {
       [`for r in {1..${last}}; do\n`, body, `\ndone${redirection}`],
       [`for ((r = 1; r <= ${last}; r++)); do\n`, body, `\ndone${redirection}`],
       ['while read -r -u 3 r; do\n', body, `\ndone 3< <(seq ${last})`],
+      ['round() {\nlocal v fresh\n', body, `\n}\nfor r in {1..${last}}; do round; done`],
       ['round() {\n', body, `\n}\nfor r in {1..${last}}; do round; done`],
     );
   }
