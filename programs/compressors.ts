@@ -1,4 +1,4 @@
-/** Unlike gzip, these store no time. They only copy it to their output file, which a trace shows. */
+/** Unlike gzip, these store no time. They only copy it to their output, which a trace shows. */
 import type { Family } from './family';
 
 export const compressors: Family = {
