@@ -73,7 +73,8 @@ class Rounds {
       `work echo "${this.value()}"`,
       `work echo "${this.value()}" >&2`,
       'show',
-      't=$(mktemp); work echo "$r" > "$t"; work cat "$t"; work rm "$t"',
+      // The last command keeps the random name out of $_.
+      't=$(mktemp); work echo "$r" > "$t"; work cat "$t"; work rm "$t"; :',
     );
   }
 
