@@ -91,6 +91,8 @@ export interface CommandEvent extends Source {
   activity?: Activity;
   /** Into how many parts --width split it. */
   width?: number;
+  /** Of a commit. */
+  changesFiles?: boolean;
   /** Earlier steps whose files or variables it needed. */
   after: number[];
 }

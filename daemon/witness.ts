@@ -40,6 +40,7 @@ export class Witness {
 
   /** Returns the event with what has been found out about its reason. */
   take(event: CommandEvent): CommandEvent {
+    if (event.changesFiles === false) return event;
     if (this.commands.push(event) > MOST_COMMANDS) this.commands.shift();
     const reason = event.reason && this.findings.get(event.reason);
     return reason ? { ...event, reason } : event;

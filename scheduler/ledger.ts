@@ -47,6 +47,7 @@ function committedEvent(
     step: step.id,
     workMs: endedAt - attempt.startedAt,
     status: result.status,
+    changesFiles: result.changes.size > 0,
     after: [...step.after],
   };
 }
