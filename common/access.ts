@@ -68,6 +68,8 @@ export interface Actor {
   umask: number | undefined;
   /** The paths of its stdout and stderr, where the command has redirected them to files. */
   streams: readonly string[];
+  /** Whether its output is there already makes no difference to it: see programs/family.ts. */
+  replacesOutputs?: boolean;
 }
 
 interface Subject {
@@ -94,6 +96,8 @@ export type Access = Subject &
     | {
         kind: 'rename';
         to: string;
+        /** It fails if the new name is taken. */
+        keepsOthers?: boolean;
         /** On EXDEV the program reaches the same result by copying. */
         copiesAcrossDevices: boolean;
         /** On EXDEV: the files to which some process may still write. */

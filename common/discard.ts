@@ -17,6 +17,8 @@ export type DiscardCause =
   | { kind: 'sleep' }
   /** The sandbox lacked something that the next one can have. */
   | { kind: 'setup'; detail: string }
+  /** The cache has no result for it. `isQuick`: it was not worth one when it last ran. */
+  | { kind: 'unstored'; isQuick: boolean }
   | { kind: 'limit'; detail: string }
   /** The sandbox or its tracer failed. */
   | { kind: 'fault'; detail: string };

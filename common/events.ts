@@ -51,6 +51,15 @@ export type Reason =
   | ({ kind: 'variable'; name: string } & Partial<Place>)
   | { kind: 'position'; path: string }
   | { kind: 'state'; what: string }
+  /** These say why the cache had no result, or why it will have none. */
+  | { kind: 'never-stored' | 'lost-output' | 'no-room' | 'unfit' }
+  | {
+      kind: 'changed-file';
+      path: string;
+      how: 'changed' | 'program' | 'new' | 'gone' | 'time' | 'names';
+    }
+  | { kind: 'changed-state'; what: string }
+  | { kind: 'unstorable'; detail: string }
   | { kind: 'barrier' | 'setup' | 'limit' | 'fault' | 'refused'; detail: string };
 
 export interface Source extends Place {
@@ -73,12 +82,12 @@ export interface Activity {
 export interface CommandEvent extends Source {
   type: 'command';
   step: number;
-  how: 'committed' | 'native';
+  how: 'committed' | 'cached' | 'native';
   arrivedAt: number;
   /** When it stopped waiting, and began to commit or to run the node itself. */
   decidedAt: number;
   leftAt: number;
-  /** How long the work took, in the shell or in the attempt. */
+  /** How long the work took, in the shell, in the attempt, or when the cache got its result. */
   workMs: number;
   /** -1 if the script ended inside it. */
   status: number;
@@ -91,6 +100,9 @@ export interface CommandEvent extends Source {
   activity?: Activity;
   /** Into how many parts --width split it. */
   width?: number;
+  /** With --cache, of a commit: why the command had to run, and whether that was only at its turn. */
+  miss?: Reason;
+  isAtTurn?: boolean;
   /** Of a commit. */
   changesFiles?: boolean;
   /** Earlier steps whose files or variables it needed. */
@@ -103,6 +115,8 @@ export interface AttemptEvent extends Source {
   attempt: number;
   /** "killed" did not finish; "discarded" did. */
   fate: 'committed' | 'discarded' | 'killed';
+  /** For an answer from the cache: how long the command once took. */
+  reusedMs?: number;
   startedAt: number;
   endedAt: number;
   cpuMs?: number;

@@ -63,6 +63,8 @@ export interface OrderNode extends Facts {
   startsStopwatch: boolean;
   /** It notes the time in a variable that later commands use, as for the name of a file. */
   sharesTime?: boolean;
+  /** A comment keeps it out of the cache. */
+  isUncached?: boolean;
 }
 
 /** Statements in a row that may run ahead as one. */
@@ -102,6 +104,8 @@ export interface PartialOrder {
   isSourced?: boolean;
   /** False if nothing outside its nodes can write a file. */
   hasOtherWrites?: boolean;
+  /** The script, or code that it hands over to, may ask how old a file is. */
+  comparesTimes?: boolean;
 }
 
 export function parsePartialOrder(json: string): PartialOrder {

@@ -74,6 +74,18 @@ function wordsForSuspicion(reason: ReasonOf<'suspicion'>): string {
   return `it ${how} when it was tried ${when}`;
 }
 
+function wordsForChangedFile({ path, how }: ReasonOf<'changed-file'>): string {
+  const words = {
+    changed: `${path} has changed`,
+    program: `the program ${path} has changed`,
+    new: `${path} has appeared`,
+    gone: `${path} is gone`,
+    time: `it looks at the time of ${path}, which has changed`,
+    names: `the names in ${path} have changed`,
+  };
+  return words[how];
+}
+
 function wordsFor(reason: Reason): string {
   switch (reason.kind) {
     case 'first':
@@ -125,6 +137,19 @@ function wordsFor(reason: Reason): string {
       return `hs did not foresee how much of ${reason.path} would have been read`;
     case 'state':
       return `hs did not foresee ${unforeseen(reason.what)}`;
+    case 'never-stored':
+      return 'the cache had no result for it';
+    case 'lost-output':
+      return 'an output is no longer in place, and the cache has no copy';
+    case 'no-room':
+      return 'an output does not fit into the cache, and is reused only while it stays in place';
+    case 'unfit':
+      return 'its stored result did not fit at its turn';
+    case 'changed-file':
+      return wordsForChangedFile(reason);
+    case 'changed-state':
+      return `${reason.what} has changed`;
+    case 'unstorable':
     case 'barrier':
     case 'setup':
     case 'limit':

@@ -10,7 +10,7 @@ import { PLACEHOLDER } from './partial-order';
  */
 export type ShellState = ReadonlyMap<string, string>;
 
-const attributesOf = (value: string): string => value.slice(0, value.search(/[=#]|$/));
+export const attributesOf = (value: string): string => value.slice(0, value.search(/[=#]|$/));
 
 /** The keys in which the states differ, as far as a node that uses `uses` can tell. */
 export function* differences(

@@ -11,3 +11,6 @@ export const LARGEST_COPIED = 16n << 20n;
 
 /** A span that takes longer than this gains too little by being one attempt. */
 export const LONGEST_SPAN_MS = 1500;
+
+/** From this size on, no later write can have the stamp that a commit reports for a file. */
+export const SMALLEST_SURELY_STAMPED = 1 << 20;

@@ -6,6 +6,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 
 import { getOrAdd } from '../common/collections';
 import { causeOf, type DiscardCause, fault, needsSetup } from '../common/discard';
+import type { Reason } from '../common/events';
 import { hasBackgroundJobs, type ShellState } from '../common/shell-state';
 import { isProvisional, type Layer } from '../executor/attempt/layer';
 import type { AttemptRecord } from '../executor/attempt/record';
@@ -16,12 +17,13 @@ import {
   outputsOf,
 } from '../executor/attempt/request';
 import type { AppendFindings, Runner, RunnerEvent } from '../executor/attempt/runner';
-import type { Turn } from '../executor/attempt/world';
+import type { Turn, World } from '../executor/attempt/world';
+import type { CacheRunner } from '../executor/cache/runner';
 import { type ContentEvidence, needsEvidence } from '../executor/content-evidence';
 import { Ledger } from '../executor/ledger';
 import { presumedLayer } from '../executor/local/presumed-layer';
 import { filesOfThisMoment, realWorld } from '../executor/real-world';
-import { prepareCommit } from '../executor/turn';
+import { patchHeaders, prepareCommit } from '../executor/turn';
 import { checkSoFar } from '../executor/validate/observations';
 import { checkClock } from '../executor/validate/validate';
 import type { Layout } from '../overlay-sandbox/layout';
@@ -53,6 +55,8 @@ interface Tracked {
 
 export interface AttemptsSetting {
   runner: Runner;
+  /** The same runner, if it is the cache. That also has to hear of turns and commits. */
+  cache: CacheRunner | undefined;
   layout: Layout;
   evidence: ContentEvidence;
   commitDelay: CommitDelay;
@@ -62,14 +66,17 @@ export interface AttemptsSetting {
   post: Post;
 }
 
-function resultOf({ shell, layer, missedFiles, usage }: AttemptRecord): AttemptResult {
+function resultOf({ shell, layer, missedFiles, usage, reusedMs }: AttemptRecord): AttemptResult {
   const changes = new Map<string, boolean>();
   for (const [path, change] of layer.changes) {
-    if (!change.incidental) changes.set(path, isProvisional(change));
+    if (!change.incidental)
+      changes.set(path, layer.isUnmountable === true || isProvisional(change));
   }
   const { cpuMs, ownCpuMs, peakBytes, activity } = usage;
-  const measured = { cpuMs, ownCpuMs, peakBytes, activity };
-  return { ...shell, uses: new Set(shell.uses), changes, missed: missedFiles, ...measured };
+  const { status, changesVariables, effects } = shell;
+  const measured = { cpuMs, ownCpuMs, peakBytes, activity, reusedMs };
+  const uses = new Set(shell.uses);
+  return { status, changesVariables, effects, uses, changes, missed: missedFiles, ...measured };
 }
 
 export class Attempts {
@@ -104,7 +111,7 @@ export class Attempts {
         typeof order === 'number'
           ? finished[index]
           : presumedLayer(order, sandbox, { below: layers, above: finished.slice(index) }, layout);
-      if (layer && showsWhole(layer)) layers.push(layer);
+      if (layer && !layer.isUnmountable && showsWhole(layer)) layers.push(layer);
     }
     return layers;
   }
@@ -116,7 +123,7 @@ export class Attempts {
   }
 
   /** `text` is the node's whole text. */
-  start(order: Extract<Action, { type: 'start' }>, text: string): void {
+  start(order: Extract<Action, { type: 'start' }>, text: string, renewsTimes: boolean): void {
     const { runner, layout, overlapSleep, earlyClock, log } = this.setting;
     const { attempt: id, leader, seed, node, state, paths, realSince } = order;
     const appends = getOrAdd(this.appendsByNode, node.source.node, () => new Appends());
@@ -128,6 +135,8 @@ export class Attempts {
       assigns: node.writes,
       state,
       seed,
+      mayReuse: order.mayReuse,
+      renewsTimes,
       layers: this.layers(order.layers, String(id)),
       appendTargets: appends.standIns(paths.appends, namedReads, order.filled, layout),
       namedFiles: [...paths.reads, ...paths.outputs],
@@ -290,28 +299,30 @@ export class Attempts {
   }
 
   /** Answers with the event "valid" or "failed". `state` is the real shell's. */
-  validate(id: AttemptId, state: ShellState): void {
+  validate(id: AttemptId, state: ShellState, workMs: number): void {
     const tracked = this.tracked.get(id);
     const record = tracked?.record;
     if (!tracked || !record) return this.fail(id, fault('it has not finished').cause);
-    const delayMs = this.setting.commitDelay.delayMs(record);
-    const prepare = (): void => this.guard(tracked, () => this.prepare(tracked, record, state));
-    if (delayMs === 0 && !needsEvidence(record.observations)) return prepare();
-    this.waitAndCompare(tracked, record, delayMs).then(prepare, (error) =>
-      this.fail(id, causeOf(error)),
-    );
+    const { commitDelay, cache, evidence } = this.setting;
+    const delayMs = commitDelay.delayMs(record);
+    const prepare = (miss?: Reason): void =>
+      this.guard(tracked, () => this.prepare(tracked, record, state, miss));
+    if (delayMs === 0 && !cache && !needsEvidence(record.observations)) return prepare();
+    const waitAndCompare = async (): Promise<Reason | undefined> => {
+      if (cache) patchHeaders(record, this.worldOf(tracked));
+      const miss = await cache?.prepare(id, state, workMs);
+      if (delayMs > 0) await sleep(delayMs);
+      if (this.isWanted(tracked)) await evidence.check(record.observations);
+      return miss;
+    };
+    waitAndCompare().then(prepare, (error) => this.fail(id, causeOf(error)));
   }
 
-  private async waitAndCompare(
-    tracked: Tracked,
-    { observations }: AttemptRecord,
-    delayMs: number,
-  ): Promise<void> {
-    if (delayMs > 0) await sleep(delayMs);
-    if (this.isWanted(tracked)) await this.setting.evidence.check(observations);
+  private worldOf({ request }: Tracked): World {
+    return realWorld(this.setting.layout, this.ledger.commitsUnder(request));
   }
 
-  private prepare(tracked: Tracked, record: AttemptRecord, state: ShellState): void {
+  private prepare(tracked: Tracked, record: AttemptRecord, state: ShellState, miss?: Reason): void {
     const turn: Turn = {
       nowMs: Date.now(),
       umask: Number(state.get('umask')),
@@ -319,13 +330,14 @@ export class Attempts {
       hasBackgroundJobs: hasBackgroundJobs(state),
       pausedUntilNs: this.pausedUntilNs.get(tracked.leader) ?? 0n,
     };
-    const world = realWorld(this.setting.layout, this.ledger.commitsUnder(tracked.request));
+    const world = this.worldOf(tracked);
     tracked.commit = { effects: record.shell.effects, plan: prepareCommit(record, turn, world) };
-    this.setting.post({ type: 'valid', leader: tracked.leader, attempt: record.id });
+    this.setting.post({ type: 'valid', leader: tracked.leader, attempt: record.id, miss });
   }
 
   noteCommitted(id: AttemptId, stamps: ReadonlyMap<string, string>): void {
     const layer = this.tracked.get(id)?.record?.layer;
     if (layer) this.ledger.noteCommit(layer, stamps);
+    this.setting.cache?.noteCommit(id, stamps);
   }
 }

@@ -4,6 +4,7 @@
  */
 import type { PartialOrder } from '../common/partial-order';
 import { hasBackgroundJobs } from '../common/shell-state';
+import type { CacheRunner } from '../executor/cache/runner';
 import { ContentEvidence } from '../executor/content-evidence';
 import { LocalRunner } from '../executor/local/runner';
 import { Layout } from '../overlay-sandbox/layout';
@@ -35,11 +36,21 @@ import { Witness } from './witness';
 const CLOSELY_WATCHED_ATTEMPTS = 2;
 const TICKS_PER_RECHECK = 4;
 
+export interface DaemonSetting {
+  log: Log;
+  /** Only with --cache. */
+  Cache: typeof CacheRunner | undefined;
+  stop: () => void;
+}
+
 export class Daemon {
   readonly outputs: Outputs;
   private readonly scheduler: Scheduler;
   /** Beyond being a runner, it has keepers to greet and takes this machine's resources. */
   private readonly local: LocalRunner;
+  private readonly cache: CacheRunner | undefined;
+  private readonly log: Log;
+  private readonly nodes: Nodes;
   private readonly attempts: Attempts;
   private readonly leaders: Leaders;
   private readonly scouts: Scouts;
@@ -57,9 +68,9 @@ export class Daemon {
     runDir: string,
     order: PartialOrder,
     options: DaemonOptions,
-    private readonly log: Log,
-    stop: () => void,
+    { log, Cache, stop }: DaemonSetting,
   ) {
+    this.log = log;
     const { script, startedAt, overlapSleep, limits, usesStrace, firstSlots: slots } = options;
     const { post } = this;
     this.scheduler = new Scheduler(options, slots);
@@ -70,6 +81,7 @@ export class Daemon {
       log,
     );
     const nodes = new Nodes(order, options, history);
+    this.nodes = nodes;
     const layout = new Layout(runDir, !usesStrace);
     const evidence = new ContentEvidence();
     const commitDelay = new CommitDelay(order.nodes.some(({ text }) => mayUpdateCopy(text)));
@@ -84,12 +96,25 @@ export class Daemon {
         canWatchClock: !usesStrace,
         isIdle: (pid) => this.load.isIdle(pid),
         activityOf: (pid) => this.load.activityOf(pid),
-        tell: (event) => this.attempts.hear(event),
+        tell: (event) => (this.cache ?? this.attempts).hear(event),
       },
       (seed, attempt) => this.scouts.send(seed, { kind: 'attempt', attempt }),
     );
+    if (Cache && options.store !== undefined) {
+      this.cache = new Cache({
+        folder: options.store,
+        limit: options.cacheLimit,
+        script,
+        runStartedMs: startedAt,
+        layout,
+        evidence,
+        inner: this.local,
+        tell: (event) => this.attempts.hear(event),
+      });
+    }
     this.attempts = new Attempts({
-      runner: this.local,
+      runner: this.cache ?? this.local,
+      cache: this.cache,
       layout,
       evidence,
       commitDelay,
@@ -119,6 +144,7 @@ export class Daemon {
       },
       leaves: (leader) => this.attempts.forgetPause(leader),
       hasCommitted: (attempt, stamps) => this.attempts.noteCommitted(attempt, stamps),
+      hasRefused: (attempt) => this.cache?.noteRefusal(attempt),
       finishes: (ending) => this.conclude(ending),
       hasEnded: stop,
     });
@@ -147,7 +173,7 @@ export class Daemon {
     this.hasConcluded = true;
     this.post({ type: 'end', now: ending.endedAt });
     this.ticker.stop();
-    return this.outputs.conclude(ending);
+    return this.outputs.conclude(ending, this.cache?.close());
   }
 
   /** Events that arise while one is being handled wait their turn. */
@@ -193,7 +219,7 @@ export class Daemon {
       case 'request-snapshot':
         return leaders.send(action.leader, { kind: 'snapshot' });
       case 'validate':
-        return attempts.validate(action.attempt, action.state);
+        return attempts.validate(action.attempt, action.state, action.workMs);
       case 'commit':
         return leaders.commit(action.leader, action.attempt, attempts.commitOf(action.attempt));
       case 'admit-scout':
@@ -203,10 +229,7 @@ export class Daemon {
       case 'stop-scout':
         return scouts.stop(action.scout);
       case 'start':
-        if (this.scheduler.profiles.of(action.node).attemptCount <= CLOSELY_WATCHED_ATTEMPTS) {
-          this.ticker.hurry();
-        }
-        return attempts.start(action, scouts.textAt(action.seed) ?? action.node.source.text);
+        return this.start(action);
       case 'pause':
       case 'resume':
         return attempts.setPaused(action.attempt, action.type === 'pause');
@@ -219,9 +242,18 @@ export class Daemon {
     }
   }
 
+  private start(order: Extract<Action, { type: 'start' }>): void {
+    const { node, seed, leader } = order;
+    const isNew = this.scheduler.profiles.of(node).attemptCount <= CLOSELY_WATCHED_ATTEMPTS;
+    if (isNew && seed !== undefined) this.ticker.hurry();
+    const text = seed === undefined ? this.leaders.textAt(leader) : this.scouts.textAt(seed);
+    this.attempts.start(order, text ?? node.source.text, this.nodes.compareTimes);
+  }
+
   private tick(): void {
     this.followAttempts();
     this.local.sweep();
+    this.cache?.sweep();
     this.watchdog.check();
     if (this.watchdog.isShort) this.scouts.stopRunning();
     const slotsHaveChanged = this.slots.measure(this.scheduler.busyLeaders(), this.local.running());

@@ -25,13 +25,20 @@ export interface LeaderListener {
   hasRun(leader: LeaderId): Activity | undefined;
   leaves(leader: LeaderId): void;
   hasCommitted(attempt: AttemptId, stamps: ReadonlyMap<string, string>): void;
+  hasRefused(attempt: AttemptId): void;
   /** Returns the texts for the shell's stderr. */
   finishes(ending: Ending): { explanation: string; complaints: string };
   hasEnded(): void;
 }
 
+interface Connection {
+  peer: Peer;
+  committing?: AttemptId;
+  text?: string;
+}
+
 export class Leaders {
-  private readonly connected = new Map<LeaderId, { peer: Peer; committing?: AttemptId }>();
+  private readonly connected = new Map<LeaderId, Connection>();
 
   constructor(
     private readonly nodes: Nodes,
@@ -41,6 +48,11 @@ export class Leaders {
 
   isConnected(leader: LeaderId): boolean {
     return this.connected.has(leader);
+  }
+
+  /** With --cache: the whole text of the node at which a leader is. */
+  textAt(leader: LeaderId): string | undefined {
+    return this.connected.get(leader)?.text;
   }
 
   greet(peer: Peer, { leader, parent }: GreetingOf<'leader'>): void {
@@ -82,6 +94,7 @@ export class Leaders {
         this.listener.hasCommitted(this.connected.get(leader)?.committing ?? -1, message.stamps);
         return this.post({ type: 'committed', leader });
       case 'refused':
+        this.listener.hasRefused(this.connected.get(leader)?.committing ?? -1);
         return this.post({ type: 'refused', leader, detail: message.detail });
       case 'abandon':
         return this.post({ type: 'abandon', leader });
@@ -94,6 +107,8 @@ export class Leaders {
     leader: LeaderId,
     { arrival, node, watched, atUs, pausedUntilNs, state }: MessageOf<'arrive'>,
   ): void {
+    const connection = this.connected.get(leader);
+    if (connection) connection.text = node.text;
     this.listener.arrives(leader, pausedUntilNs);
     this.post({
       type: 'arrive',

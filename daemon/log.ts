@@ -2,7 +2,7 @@
  * The debug log. Level 1: commands and attempts. 2: the scheduler's actions. 3: its events and its
  * activity too. It never holds a variable's value.
  */
-import { openSync, writeFileSync } from 'node:fs';
+import { existsSync, openSync, writeFileSync } from 'node:fs';
 import { Writable } from 'node:stream';
 
 import type { Logger } from 'winston';
@@ -50,7 +50,8 @@ function recordSummary(event: RunEvent): string {
     event.type === 'command'
       ? `${event.how}, status ${event.status}`
       : `attempt ${event.attempt} ${event.fate}`;
-  const why = event.reason && describe(withoutPaths(event.reason));
+  const reason = event.reason ?? (event.type === 'command' ? event.miss : undefined);
+  const why = reason && describe(withoutPaths(reason));
   const place = event.lastLine === undefined ? 'line' : 'span from line';
   return `${place} ${event.line}: ${what}${why ? `: ${why}` : ''}`;
 }
@@ -112,7 +113,9 @@ export class Log {
   /** These do hold values, so they go into the attempt's own folder, and are removed with it. */
   keep<Kind extends keyof Storable>(folder: string, kind: Kind, value: Storable[Kind]): void {
     try {
-      if (this.level >= FULLEST_LEVEL) store(`${folder}/${kind}`, kind, value);
+      // The cache may have no folder for it.
+      if (this.level >= FULLEST_LEVEL && existsSync(folder))
+        store(`${folder}/${kind}`, kind, value);
     } catch (error) {
       this.error(error);
     }

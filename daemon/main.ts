@@ -46,6 +46,8 @@ export async function main(cores: number, knownOrder: PartialOrder | undefined):
   const { settings, partialOrder } = daemonStart.decode(readFileSync(DAEMON_START_FILE, 'latin1'));
   const options = optionsOf(settings, cores);
   const log = await Log.open(options.debugLevel, options.logFile);
+  // It needs modules that take long to load.
+  const cache = options.caches ? await import('../executor/cache/runner') : undefined;
   // A run with nothing slow in it never calls.
   let daemon: Daemon | undefined;
   process.on('uncaughtException', (error) => {
@@ -60,7 +62,11 @@ export async function main(cores: number, knownOrder: PartialOrder | undefined):
   await serve(join(runDir, 'socket'), greeting, (peer, caller) => {
     if (!daemon) {
       const order = knownOrder ?? parsePartialOrder(partialOrder);
-      daemon = new Daemon(runDir, order, options, log, () => stop(runDir));
+      daemon = new Daemon(runDir, order, options, {
+        log,
+        Cache: cache?.CacheRunner,
+        stop: () => stop(runDir),
+      });
       // These would take more CPU time from the commands than they save. As options of node itself,
       // they would also make it compile its own modules afresh.
       setFlagsFromString('--no-turbofan --no-parallel-scavenge');

@@ -16,6 +16,8 @@ function placeOf(origin: string): { file: string; line: number } {
 }
 
 export class Nodes {
+  /** One of the scripts may ask how old a file is. */
+  compareTimes: boolean;
   private readonly catalog: Map<number, NodeInfo>;
 
   constructor(
@@ -23,6 +25,7 @@ export class Nodes {
     private readonly options: DaemonOptions,
     private readonly history: RunHistory,
   ) {
+    this.compareTimes = order.comparesTimes === true;
     this.catalog = catalogOf(order, options);
     history.recall([...this.catalog.values()]);
   }
@@ -34,7 +37,9 @@ export class Nodes {
   }
 
   private addScript({ origin, partialOrder }: NodeReference): void {
-    const added = catalogOf(parsePartialOrder(partialOrder), this.options, placeOf(origin).file);
+    const order = parsePartialOrder(partialOrder);
+    this.compareTimes ||= order.comparesTimes === true;
+    const added = catalogOf(order, this.options, placeOf(origin).file);
     for (const [id, node] of added) this.catalog.set(id, node);
     this.history.recall([...added.values()]);
   }

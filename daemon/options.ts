@@ -26,6 +26,9 @@ export interface DaemonOptions extends SchedulerOptions {
   logFile: string | undefined;
   stats: string | undefined;
   history: string | undefined;
+  /** The cache's folder, in bytes. */
+  store: string | undefined;
+  cacheLimit: number | undefined;
   report: string | undefined;
   /** The terminal for the status line. */
   progress: string | undefined;
@@ -58,6 +61,9 @@ export function optionsOf(settings: DaemonSettings, cores: number): DaemonOption
     logFile,
     stats: givenPath(settings.statsPath),
     history: givenPath(settings.historyPath),
+    store: settings.storePath || undefined,
+    cacheLimit: givenNumber(settings.cacheLimit),
+    caches: settings.storePath !== '',
     report: givenPath(settings.reportPath),
     progress: givenPath(settings.terminal),
     script: toText(settings.scriptName),

@@ -3,7 +3,7 @@ import { writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 
 import type { RunEvent } from '../common/events';
-import { describe } from '../common/reasons';
+import { describe, printable } from '../common/reasons';
 import type * as Formats from '../report/formats';
 import { ProgressLine } from '../report/progress';
 import { Summary } from '../report/summary';
@@ -31,6 +31,7 @@ export class Outputs {
   private readonly events: RunEvent[] = [];
   private eventCount = 0;
   private doneCount = 0;
+  private reusedCount = 0;
   private owesNotice: boolean;
 
   constructor(
@@ -53,6 +54,7 @@ export class Outputs {
     this.history.take(event);
     this.summary.take(event);
     if (event.type === 'command') this.doneCount++;
+    if (event.type === 'command' && event.how === 'cached') this.reusedCount++;
     if (event.type === 'command' && event.reason?.kind === 'barrier' && this.owesNotice) {
       this.owesNotice = false;
       writeFileSync(
@@ -67,7 +69,8 @@ export class Outputs {
 
   /** `counts` is undefined while the script is stopped and the terminal is someone else's. */
   showProgress(counts: (() => { running: number; ahead: number }) | undefined, now: number): void {
-    if (counts) this.progress?.show({ done: this.doneCount, ...counts() }, now);
+    if (counts)
+      this.progress?.show({ done: this.doneCount, reused: this.reusedCount, ...counts() }, now);
     else this.progress?.hide();
   }
 
@@ -76,13 +79,16 @@ export class Outputs {
   }
 
   /** Returns the explanation, and what went wrong in writing the files. */
-  conclude({ endedAt, nativeCount, preparingMs = 0 }: Ending): {
+  conclude(
+    { endedAt, nativeCount, preparingMs = 0 }: Ending,
+    cacheFault?: string,
+  ): {
     explanation: string;
     complaints: string;
   } {
     const costs = { preparingMs, daemonCpuMs: daemonCpuMs() };
     const { stats, report, script, startedAt } = this.options;
-    let complaints = '';
+    let complaints = cacheFault === undefined ? '' : `hs: --cache: ${printable(cacheFault)}\n`;
     const write = (option: string, work: () => void): void => {
       try {
         work();

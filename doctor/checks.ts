@@ -100,7 +100,7 @@ export function checkHistory(): Finding {
   } catch (error) {
     return noted(
       `history: ${(error as Error).message}`,
-      'hs learns nothing from earlier runs, and hs-report has none to draw.',
+      'hs learns nothing from earlier runs, hs-report has none to draw, and --cache does nothing.',
       'Install hs again with Node 22.13 or later, or with g++ and python3 present.',
     );
   }

@@ -4,8 +4,6 @@
  * mapping. So a file's content is compared, unless it is large and its stamp has proved still.
  */
 import { execFile } from 'node:child_process';
-import { constants } from 'node:fs';
-import { open } from 'node:fs/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
 
 import { toBuffer } from '../common/bytes';
@@ -14,11 +12,10 @@ import { type FileInfo, SECOND_NS, stampOf } from '../common/file-info';
 import { isFuse, type Mount } from '../common/mount';
 import { LARGEST_COPIED } from '../common/thresholds';
 import { SANDBOX_PROGRAM } from '../system/installation';
-import { inspect, nativePath } from '../system/real-files';
+import { inspect } from '../system/real-files';
 import type { ContentProof, Observation, Observations } from './attempt/observation';
 
 const LARGEST_COMPARED = 256n << 20n;
-const PIECE_BYTES = 1 << 20;
 const FILES_AT_ONCE = 4;
 const MOST_REMEMBERED = 20_000;
 /**
@@ -33,22 +30,9 @@ export function needsEvidence(observations: Observations): boolean {
 }
 
 async function digestOf(path: string): Promise<string> {
-  const file = await open(
-    nativePath(path),
-    constants.O_RDONLY | constants.O_NONBLOCK | constants.O_NOFOLLOW,
-  );
-  try {
-    // Most runs compare no content, and need not wait for this module.
-    const { createHash } = await import('node:crypto');
-    const hash = createHash('sha256');
-    const piece = Buffer.allocUnsafe(Math.min((await file.stat()).size + 4096, PIECE_BYTES));
-    for (let read = await file.read(piece); read.bytesRead > 0; read = await file.read(piece)) {
-      hash.update(piece.subarray(0, read.bytesRead));
-    }
-    return hash.digest('hex');
-  } finally {
-    await file.close();
-  }
+  // Most runs compare no content, and need not wait for this module.
+  const { digestOfFile } = await import('../system/file-bytes');
+  return digestOfFile(path);
 }
 
 /**

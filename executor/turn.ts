@@ -7,10 +7,15 @@ import { planCommit } from './commit/plan';
 import { headerPatches, readsToRepeat } from './commit/preparations';
 import { validate } from './validate/validate';
 
+/** Gives its outputs their final content. Doing that twice does no harm. */
+export function patchHeaders(record: AttemptRecord, world: World): void {
+  for (const { path, offset, bytes } of headerPatches(record, world)) writeAt(path, offset, bytes);
+}
+
 /** Returns the plan for the real shell. Throws a Discard if the attempt must not be committed. */
 export function prepareCommit(record: AttemptRecord, turn: Turn, world: World): CommitPlan {
   validate(record, turn, world);
-  for (const { path, offset, bytes } of headerPatches(record, world)) writeAt(path, offset, bytes);
+  patchHeaders(record, world);
   const steps = planCommit(record, turn, world);
   for (const { path, kind } of readsToRepeat(record, turn, world)) {
     if (kind === 'folder') namesIn(path);

@@ -137,6 +137,7 @@ export class History {
     const stored = events.map((event) => ({
       ...event,
       reason: event.reason && withoutPaths(event.reason),
+      ...(event.type === 'command' && event.miss && { miss: withoutPaths(event.miss) }),
     }));
     inTransaction(this.database, () => {
       const { changes } = this.database

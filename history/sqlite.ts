@@ -1,7 +1,7 @@
 /** SQLite, from the optional better-sqlite3, or else from Node itself (22.13 and later). */
 import { createRequire } from 'node:module';
 
-type Value = string | number;
+type Value = string | number | Uint8Array;
 
 /** What the two libraries have in common. */
 export interface Database {

@@ -9,6 +9,8 @@
 #include "protocol/generated/supervisor.h"
 
 #define MOST_UNSENT_BYTES (4 << 20)
+#define DIAL_INTERVAL_MS 2
+#define START_PATIENCE_MS 30000
 
 static int connection = -1;
 static ino_t connection_inode;
@@ -157,6 +159,16 @@ bool link_connect(void) {
   }
   bytes_free(&earlier);
   return connection >= 0;
+}
+
+bool link_await(void) {
+  for (int waited_ms = 0; !link_connect(); waited_ms += DIAL_INTERVAL_MS) {
+    if (waited_ms > START_PATIENCE_MS) daemon_mark_unavailable("the daemon did not answer");
+    int state = runtime.shared->daemon;
+    if (state == DAEMON_ABSENT || state == DAEMON_UNAVAILABLE) return false;
+    sleep_us(DIAL_INTERVAL_MS * 1000);
+  }
+  return true;
 }
 
 void link_send(const LeaderMessage *message) {

@@ -19,6 +19,8 @@ void daemon_mark_unavailable(const char *fault);
 /* The leader's connection, or -1. */
 int link_descriptor(void);
 bool link_connect(void);
+/* The same, but it waits for a daemon that is starting. */
+bool link_await(void);
 /* Keeps the message for later while there is no connection. */
 void link_send(const LeaderMessage *message);
 /* The order points into `storage`. */

@@ -114,8 +114,11 @@ void effects_put(Bytes *effects, Bytes *changes, const Descriptors *descriptors)
   for (size_t i = 0; i < descriptors->count; i++) {
     const Descriptor *item = &descriptors->items[i];
     if (item->kind != KIND_INPUT_FILE || item->close_on_exec) continue;
+    /* The cache may replay these effects at another place in a file that the node did not read. */
+    off_t offset = lseek(item->fd, 0, SEEK_CUR);
+    if (offset == item->offset) continue;
     put_number(&offsets, item->fd);
-    put_number(&offsets, lseek(item->fd, 0, SEEK_CUR));
+    put_number(&offsets, offset);
   }
   put_list(effects, &hashed_before);
   put_list(effects, &hashed_after);

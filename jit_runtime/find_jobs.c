@@ -139,7 +139,7 @@ void find_jobs_lead(JobList *list) {
 
   const Node *node = job_node_of_command();
   runtime.settings.immediately = true;
-  job_offer(node, await_first_job, list);
+  job_attend(node, await_first_job, list);
   while (take_next_job(list)) {
     bool is_in_folder = chdir(list->record.text.data) == 0;
     int status = is_in_folder ? job_offer(node, run_job, list) : NOT_STARTED;

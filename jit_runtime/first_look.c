@@ -105,6 +105,10 @@ bool may_have_overlap(const char *script, bool counts_functions) {
   return tally.programs > 1 || tally.has_program_in_loop;
 }
 
+bool may_run_program(const char *script) {
+  return tally_of(script, true).programs > 0;
+}
+
 bool may_call_in_loop(const char *script) {
   return tally_of(script, true).has_program_in_loop;
 }

@@ -9,5 +9,7 @@
 bool may_have_overlap(const char *script, bool counts_functions);
 /* Whether it seems to run a program or a function in a loop. */
 bool may_call_in_loop(const char *script);
+/* Also in a function. */
+bool may_run_program(const char *script);
 
 #endif

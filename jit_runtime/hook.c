@@ -28,6 +28,27 @@ uint64_t hook_path_digest(void) {
   return digest;
 }
 
+uint64_t hook_testing_digest(void) {
+  bool is_tested = false;
+  int calls = 0;
+  for (int i = 0; i < depth; i++) {
+    const Node *node = frames[i].node;
+    bool is_job = *node->origin == ':';
+    if (nodes_is_foreign(node) && !is_job) return hook_path_digest();
+    is_tested |= node->is_tested;
+    calls += !node->is_span;
+  }
+  /* The innermost is the node itself. A call without a hook could be anywhere. */
+  return calls - 1 < funcnest ? hook_path_digest() + nodes_scripts_digest() : is_tested;
+}
+
+bool hook_is_uncached(void) {
+  for (int i = 0; i < depth; i++) {
+    if (frames[i].node->is_uncached) return true;
+  }
+  return depth > 0 && frames[depth - 1].is_under_way;
+}
+
 void hook_after_fork(void) {
   base_parse_level = parse_and_execute_level;
   was_forked_in_substitution = subshell_environment & SUBSHELL_COMSUB;
@@ -101,10 +122,10 @@ static void on_undoing(int level) {
   leave(level);
 }
 
-int hook_run(const Node *node, int (*body)(void *), void *context) {
+int hook_run(const Node *node, bool is_under_way, int (*body)(void *), void *context) {
   if (depth == DEEPEST_FRAME) return body(context);
   Frame *frame = &frames[depth++];
-  *frame = (Frame){.node = node};
+  *frame = (Frame){.node = node, .is_under_way = is_under_way};
   offer(frame);
   if (!frame->skipped) last_command_exit_value = body(context);
   leave(depth);

@@ -4,6 +4,7 @@
 
 #include "jit_runtime/hook.h"
 #include "jit_runtime/nodes.h"
+#include "jit_runtime/reuse_state.h"
 #include "jit_runtime/run_end.h"
 #include "protocol/launch.h"
 
@@ -33,11 +34,20 @@ const Node *job_node_of_command(void) {
 }
 
 /* The arguments become the shell's own, and so part of the state that an attempt must match. */
-int job_offer(const Node *node, int (*body)(void *), JobList *list) {
+static int offer(const Node *node, bool is_under_way, int (*body)(void *), JobList *list) {
   WORD_LIST *words = strvec_to_word_list(list->record.arguments, 1, 0);
   remember_args(words, 1);
   dispose_words(words);
-  return hook_run(node, body, list);
+  reuse_state_note_job(list->record.arguments, list->environment);
+  return hook_run(node, is_under_way, body, list);
+}
+
+int job_offer(const Node *node, int (*body)(void *), JobList *list) {
+  return offer(node, false, body, list);
+}
+
+int job_attend(const Node *node, int (*await)(void *), JobList *list) {
+  return offer(node, true, await, list);
 }
 
 int job_run(const JobList *list) {

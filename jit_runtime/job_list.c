@@ -8,7 +8,10 @@
 
 #include "jit_runtime/find_jobs.h"
 #include "jit_runtime/job_leader.h"
+#include "jit_runtime/mentions.h"
+#include "jit_runtime/worker.h"
 #include "jobs/findutils.h"
+#include "protocol/generated/jobs.h"
 
 /* The scout sees only the records that are in the pipe when it starts. */
 #define LIST_FILLING_MS 12
@@ -80,7 +83,7 @@ static void run_xargs(JobList *list, bool keeps_stdin) {
 
   const Node *node = job_node_of_command();
   runtime.settings.immediately = true;
-  int status = job_offer(node, job_list_await, list);
+  int status = job_attend(node, job_list_await, list);
   while (xargs_goes_on(status) && job_record_read(ends[0], &list->record)) {
     write_all(STDERR_FILENO, list->record.text.data, list->record.text.len);
     if (list->record.arguments[0]) {
@@ -104,7 +107,27 @@ static int run_listed_job(void *context) {
     _exit(1);
   }
   int status = wait_for_child(child);
+  if (status == W_EXITCODE(JOB_HAS_FAILED, 0)) {
+    worker_note_use(FAILED_JOB);
+    return 0;
+  }
   return runtime.role == ROLE_LEADER ? exit_status_like(status) : status != 0;
+}
+
+/* The file with the jobs' environment has another name in each run, which the cache would take for
+ * a change. So hs-job inherits what is in it. */
+static void inline_environment(JobList *list) {
+  static Bytes text, entries;
+  char **file = &list->record.arguments[JOB_LEADING_WORDS + JOB_ARGUMENT_ENVIRONMENT_FILE];
+  if (!entries.len) {
+    if (!bytes_read_file(&text, *file)) return;
+    for (char *entry = text.data; entry < text.data + text.len; entry += strlen(entry) + 1) {
+      bytes_add(&entries, &entry, sizeof entry);
+    }
+    bytes_add(&entries, &(char *){NULL}, sizeof(char *));
+  }
+  list->environment = (char **)entries.data;
+  **file = '\0';
 }
 
 /* As `hs-job --list` would, but with hooks. A record's status says whether the next job needs a
@@ -115,6 +138,7 @@ _Noreturn static void run_parallel(JobList *list) {
   job_leader_begin();
   let_list_fill(JOB_LIST_FD, -1);
   while (job_record_read(JOB_LIST_FD, &list->record)) {
+    if (is_caching()) inline_environment(list);
     if (job_offer(node, run_listed_job, list) != 0) job_leader_end(1);
     if (list->record.status && runtime.role == ROLE_LEADER &&
         read(JOB_PERMITS_FD, &permit, 1) != 1) {

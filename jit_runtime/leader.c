@@ -123,6 +123,7 @@ static void report_arrival(const Frame *frame, bool watched) {
       .paused_until_ns = runtime.shared->paused_until_ns[runtime.script.depth],
   };
   if (engaged) put_shell_state(&state);
+  if (is_caching()) message.node.text = frame->node->text;
   message.state = span_of(&state);
   link_send(&message);
   bytes_free(&state);
@@ -178,6 +179,10 @@ static void arrive(Frame *frame, bool watched) {
   frame->arrival = ++arrivals;
   has_arrived = true;
   snapshot_dismiss();
+  if (watched && is_caching()) {
+    daemon_start_aside();
+    engaged = link_await();
+  }
   if (link_connect()) return consult_daemon(frame, watched);
   engaged = false;
   frame->is_entered = frame->node->is_span && !watched;

@@ -24,6 +24,8 @@ static const struct {
     {"LINES", WINDOW},
     {"COLUMNS", WINDOW},
     {"PIPESTATUS", PIPE_STATUS},
+    {"shift", ARGUMENTS},
+    {"getopts", ARGUMENTS},
     /* What these read is put together as they run. */
     {"eval", EVAL | STATUS | PIPE_STATUS},
     {"${!", INDIRECT | STATUS | PIPE_STATUS},
@@ -34,8 +36,31 @@ static bool is_word_character(char character) {
   return isalnum((unsigned char)character) || character == '_';
 }
 
-int mentions_in(Span code) {
+/* `at` is just after a dollar sign. */
+static int special_parameter_at(const char *at, const char *end) {
+  bool has_brace = at < end && *at == '{';
+  at += has_brace;
+  bool asks_for_length = has_brace && end - at > 1 && *at == '#' && !strchr("}:-+=?%#/", at[1]);
+  at += asks_for_length;
+  if (at == end || !*at) return 0;
+  if (*at == '$') return SHELL_PID;
+  if (*at == '0') return has_brace ? SCRIPT_NAME | ARGUMENTS : SCRIPT_NAME;
+  /* A slice of the arguments can begin with $0. */
+  if (has_brace && (*at == '@' || *at == '*')) return SCRIPT_NAME | ARGUMENTS;
+  return strchr("123456789@*#", *at) ? ARGUMENTS : 0;
+}
+
+static int special_parameters_in(Span code) {
   int found = 0;
+  const char *end = code.data + code.len;
+  for (const char *at = code.data; (at = memchr(at, '$', (size_t)(end - at)));) {
+    found |= special_parameter_at(++at, end);
+  }
+  return found;
+}
+
+int mentions_in(Span code) {
+  int found = special_parameters_in(code);
   const char *end = code.data + code.len;
   for (size_t i = 0; i < COUNT(MENTIONS); i++) {
     const char *text = MENTIONS[i].text;
@@ -85,7 +110,7 @@ int mentions_in_printed(const char *code) {
   int found = mentions_in((Span){code, len});
   char *copy = found && !(found & EVAL) && !strstr(code, "trap") ? strdup(code) : NULL;
   /* A quoted word can still be a command's name, so only the signs are looked for again. */
-  const int signs = LAST_JOB;
+  const int signs = LAST_JOB | ARGUMENTS | SCRIPT_NAME | SHELL_PID;
   if (copy && blank_single_quotes(copy)) found = (found & ~signs) | mentions_in((Span){copy, len});
   free(copy);
   return found;

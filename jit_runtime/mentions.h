@@ -15,6 +15,12 @@ enum {
   EVAL = 64,
   LAST_JOB = 128,
   INDIRECT = 256,
+  /* Only the cache asks about these. */
+  ARGUMENTS = 512,
+  SCRIPT_NAME = 1024,
+  SHELL_PID = 2048,
+  CLOCK = 4096,
+  FAILED_JOB = 8192,
 };
 
 int mentions_in(Span code);

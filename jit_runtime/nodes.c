@@ -54,12 +54,28 @@ int nodes_load(const Bundle *bundle, const char *file, bool is_sourced) {
         .looks_cheap = entry.looks_cheap,
         .captures_loop = entry.captures_loop,
         .is_span = entry.is_span,
+        .is_chore = entry.is_chore,
+        .is_tested = entry.is_tested,
+        .is_uncached = entry.is_uncached,
         .tops_sourced_file = is_sourced && !entry.is_in_function,
     };
     add_hook(&table->nodes[i]);
   }
   tables = table;
   return first_hook;
+}
+
+uint64_t nodes_scripts_digest(void) {
+  static uint64_t own;
+  if (!own) own = digest_add(DIGEST_START, runtime.script.text.data, runtime.script.text.len);
+  uint64_t digest = own;
+  /* The numbers of another script's nodes come from its text. */
+  for (const Table *table = tables; table; table = table->next) digest += (uint64_t)table->first_id;
+  return digest;
+}
+
+bool nodes_is_foreign(const Node *node) {
+  return node->id & FOREIGN_ID_BIT;
 }
 
 static Table *table_of(int64_t id) {

@@ -13,6 +13,10 @@ int nodes_load(const Bundle *bundle, const char *file, bool is_sourced);
 int nodes_add(const char *command, const char *text, const char *origin);
 /* NULL for an unknown number. */
 const Node *nodes_of_hook(int number);
+/* It has come from nodes_add. */
+bool nodes_is_foreign(const Node *node);
+/* Stands for the texts of the scripts that this bash has loaded. */
+uint64_t nodes_scripts_digest(void);
 
 /* For a message that is about to be sent. Has what the daemon may lack about the node. */
 NodeReference nodes_reference(const Node *node);

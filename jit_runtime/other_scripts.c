@@ -79,7 +79,11 @@ static bool may_need_spans(void) {
 
 bool other_script_bundle(Span text, bool is_sourced, Bundle *bundle, Bytes *storage) {
   *bundle = (Bundle){0};
-  if (!may_have_overlap(text.data, !is_sourced || may_need_spans())) return true;
+  /* For the cache a single command counts too, and so do the comments. */
+  bool counts_functions = !is_sourced || may_need_spans();
+  if (is_caching() ? !may_run_program(text.data) : !may_have_overlap(text.data, counts_functions)) {
+    return true;
+  }
   if (!obtain(text, is_sourced ? "sourced" : "child", storage)) return false;
   PreprocessorAnswer answer = decode_preprocessor_answer(span_of(storage));
   *bundle = answer.bundle;

@@ -8,7 +8,7 @@
 #define SLOW_NS (SLOW_MS * 1000000LL)
 #define LONGEST_SPAN_NS (LONGEST_SPAN_MS * 1000000LL)
 
-/* Whether a snapshot before the node is worth its fork. */
+/* Whether a snapshot before the node is worth its fork, or with --cache, a lookup its time. */
 bool pace_may_be_slow(const Node *node);
 bool pace_is_known_slow(const Node *node);
 bool pace_has_run(const Node *node);
@@ -21,7 +21,8 @@ int64_t pace_patience_ns(const Frame *frame);
 /* Call when the real shell has run the frame's node. */
 void pace_note_end(const Frame *frame, int64_t took_ns);
 
-/* A span that is split is always entered. */
+/* A span that is split is always entered. With --cache all are, so that each run has the same
+ * commands. */
 void pace_note_split(const Node *span);
 bool pace_is_split(const Node *span);
 

@@ -1,5 +1,6 @@
 #include "jit_runtime/parse_check.h"
 
+#include <limits.h>
 #include <sys/wait.h>
 
 #include "jit_runtime/bash_fit.h"
@@ -10,7 +11,7 @@
 typedef struct {
   Bytes *all, *misplaced;
   const COMMAND *parent;
-  bool in_background;
+  bool in_background, is_tested;
 } Survey;
 
 static COMMAND *last_in_list(COMMAND *command) {
@@ -45,7 +46,23 @@ static bool is_compound(const COMMAND *node) {
          !tree_is_pipeline(node);
 }
 
-static void describe_hook(Bytes *all, COMMAND *hook) {
+/* Whether set -e is off in `command` because of its place in `parent`. */
+static bool is_tested_by(const COMMAND *parent, const COMMAND *command) {
+  if (parent->flags & CMD_INVERT_RETURN) return true;
+  switch (parent->type) {
+    case cm_if: return parent->value.If->test == command;
+    case cm_while:
+    case cm_until: return parent->value.While->test == command;
+    case cm_connection: {
+      int connector = parent->value.Connection->connector;
+      bool is_and_or = connector > UCHAR_MAX;
+      return is_and_or && parent->value.Connection->first == command;
+    }
+    default: return false;
+  }
+}
+
+static void describe_hook(Bytes *all, COMMAND *hook, bool is_tested) {
   COMMAND *node = copy_command(hook->value.Group->command);
   const char *command = tree_command_word(node);
   tree_remove_hooks(&node);
@@ -54,6 +71,7 @@ static void describe_hook(Bytes *all, COMMAND *hook) {
                            .command = command,
                            .text = make_command_string(node),
                            .is_compound = is_compound(hook->value.Group->command),
+                           .is_tested = is_tested,
                        });
   dispose_command(node);
 }
@@ -78,8 +96,9 @@ static void survey_hooks(COMMAND **slot, void *context) {
   const COMMAND *parent = outer.parent;
   outer.in_background |=
       parent && tree_is_background(parent) && parent->value.Connection->first == command;
+  outer.is_tested |= parent && is_tested_by(parent, command);
   int64_t id = tree_hook_number(command);
-  if (id >= 0) describe_hook(outer.all, command);
+  if (id >= 0) describe_hook(outer.all, command, outer.is_tested);
   if (id >= 0 && !is_well_placed(command, &outer)) put_number(outer.misplaced, id);
   if (command->type == cm_subshell) {
     COMMAND *last = last_in_list(command->value.Subshell->command);
@@ -88,7 +107,8 @@ static void survey_hooks(COMMAND **slot, void *context) {
     }
   }
   Survey inner = {outer.all, outer.misplaced, command,
-                  outer.in_background || command->type == cm_coproc};
+                  outer.in_background || command->type == cm_coproc,
+                  outer.is_tested && command->type != cm_function_def};
   tree_visit_words(command, survey_substitution, &inner);
   tree_visit_children(command, survey_hooks, &inner);
 }

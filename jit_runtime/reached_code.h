@@ -1,4 +1,4 @@
-/* The code that a span may run. The daemon judges some of its calls by that text. */
+/* The code that a span or a node may run, as far as its words show. */
 #ifndef HS_REACHED_CODE_H
 #define HS_REACHED_CODE_H
 
@@ -6,5 +6,7 @@
 
 /* Adds `text`, and then each function that it names, or that those name. */
 void add_reached_code(Bytes *code, const char *text);
+/* The same for the text that `code` has already. `added` gets pointers to the functions. */
+void add_reached_functions(Bytes *code, Bytes *added);
 
 #endif

@@ -26,16 +26,6 @@ static void report_without_daemon(Bytes *explanation) {
   }
 }
 
-static bool await_daemon(void) {
-  for (int waited_ms = 0; !link_connect(); waited_ms += 5) {
-    int state = runtime.shared->daemon;
-    bool is_coming = state != DAEMON_ABSENT && state != DAEMON_UNAVAILABLE;
-    if (!is_coming || waited_ms > FINISH_PATIENCE_MS) return false;
-    sleep_us(5000);
-  }
-  return true;
-}
-
 static int64_t preparing_us(void) {
   const Shared *shared = runtime.shared;
   int64_t age_ns = clock_ns(CLOCK_MONOTONIC) - shared->started_ns;
@@ -56,7 +46,7 @@ void run_finish(void) {
   LeaderOrder answer;
   bool answered = false;
   bool waits = reports || settings->awaits_daemon;
-  if (waits ? await_daemon() : link_connect()) {
+  if (waits ? link_await() : link_connect()) {
     link_send(&(LeaderMessage){
         .kind = LEADER_FINISH,
         .native_count = runtime.shared->native_count,

@@ -29,6 +29,7 @@ typedef struct {
   bool captures_loop; /* its substitutions may be leaders */
   bool tops_sourced_file;
   bool is_span; /* it holds other nodes, and may run ahead in their place */
+  bool is_chore, is_tested, is_uncached; /* see NodeEntry */
 } Node;
 
 enum { DAEMON_ABSENT, DAEMON_STARTING, DAEMON_STARTED, DAEMON_UNAVAILABLE };
@@ -87,6 +88,10 @@ typedef struct {
 } Runtime;
 
 extern Runtime runtime;
+
+static inline bool is_caching(void) {
+  return *runtime.settings.daemon.store_path;
+}
 
 /* The C library's own, past the runtime's wrappers. */
 pid_t plain_fork(void);

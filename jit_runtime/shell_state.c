@@ -9,6 +9,7 @@
 #include "jit_runtime/concealment.h"
 #include "jit_runtime/descriptors.h"
 #include "jit_runtime/hook.h"
+#include "jit_runtime/reuse_state.h"
 #include "jit_runtime/stopwatch.h"
 
 /* Longer values travel as digests. */
@@ -23,12 +24,12 @@ static const char *const CACHED_VARIABLES[] = {
     "GLOBSORT",
 };
 
-static void put_digest(Bytes *items, const char *key, uint64_t digest) {
+void put_digest(Bytes *items, const char *key, uint64_t digest) {
   put_text(items, key);
   put_number(items, (int64_t)digest);
 }
 
-static uint64_t digest_number(uint64_t digest, int64_t number) {
+uint64_t digest_number(uint64_t digest, int64_t number) {
   return digest_add(digest, &number, sizeof number);
 }
 
@@ -105,22 +106,31 @@ static void put_variables(Bytes *items) {
   }
 }
 
+uint64_t function_digest(SHELL_VAR *function) {
+  uint64_t digest = digest_text(DIGEST_START, function_text(function));
+  return digest_number(digest, function->attributes & attmask_user);
+}
+
 /* A sum does not depend on the order in which a table holds its entries. */
-static uint64_t functions_digest(void) {
+uint64_t aliases_and_builtins_digest(void) {
   uint64_t sum = 0;
-  FOR_EACH_ENTRY (entry, shell_functions) {
-    SHELL_VAR *function = entry->data;
-    FUNCTION_DEF *definition = find_function_def(function->name);
-    uint64_t digest = digest_number(digest_text(DIGEST_START, function_text(function)),
-                                    function->attributes & attmask_user);
-    sum += definition
-               ? digest_number(digest_text(digest, definition->source_file), definition->line)
-               : digest;
-  }
   FOR_EACH_ENTRY (entry, aliases)
     sum += digest_text(digest_text(DIGEST_START, entry->key), ((alias_t *)entry->data)->value);
   for (int i = 0; i < num_shell_builtins; i++) {
     sum += digest_number(DIGEST_START + (unsigned)i, shell_builtins[i].flags);
+  }
+  return sum;
+}
+
+static uint64_t functions_digest(void) {
+  uint64_t sum = aliases_and_builtins_digest();
+  FOR_EACH_ENTRY (entry, shell_functions) {
+    SHELL_VAR *function = entry->data;
+    FUNCTION_DEF *definition = find_function_def(function->name);
+    uint64_t digest = function_digest(function);
+    sum += definition
+               ? digest_number(digest_text(digest, definition->source_file), definition->line)
+               : digest;
   }
   return sum;
 }
@@ -169,17 +179,28 @@ static uint64_t limits_digest(void) {
   return digest;
 }
 
+static uint64_t words_digest(const WORD_LIST *words) {
+  uint64_t digest = DIGEST_START;
+  for (; words; words = words->next) digest = digest_text(digest, words->word->word);
+  return digest;
+}
+
+uint64_t arguments_digest(void) {
+  WORD_LIST *arguments = list_rest_of_args();
+  uint64_t digest = words_digest(arguments);
+  dispose_words(arguments);
+  return digest;
+}
+
 static void put_arguments(Bytes *items) {
   Bytes values = {0};
-  uint64_t digest = DIGEST_START;
   WORD_LIST *arguments = list_rest_of_args();
   put_text(&values, dollar_vars[0]);
-  for (WORD_LIST *argument = arguments; argument; argument = argument->next) {
-    digest = digest_text(digest, argument->word->word);
-    if (values.len < LONGEST_VALUE) put_text(&values, argument->word->word);
+  for (WORD_LIST *word = arguments; word && values.len < LONGEST_VALUE; word = word->next) {
+    put_text(&values, word->word->word);
   }
+  put_number(&values, (int64_t)words_digest(arguments));
   dispose_words(arguments);
-  put_number(&values, (int64_t)digest);
   put_text(items, "arguments");
   put_list(items, &values);
 }
@@ -224,6 +245,7 @@ static void put_descriptors(Bytes *items) {
     put_number(&outputs, item->fd);
     put_number(&outputs, (int64_t)item->inode);
   }
+  if (is_caching()) reuse_state_put(items, &table);
   descriptors_free(&table);
   put_text(items, "descriptors");
   put_list(items, &text);

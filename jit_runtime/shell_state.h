@@ -11,7 +11,15 @@ void put_shell_state(Bytes *items);
  * descriptors. */
 void put_fixed_state(Bytes *items);
 
+void put_digest(Bytes *items, const char *key, uint64_t digest);
+uint64_t digest_number(uint64_t digest, int64_t number);
+
 uint64_t variable_digest(const SHELL_VAR *variable);
+/* Leaves out where it was defined. */
+uint64_t function_digest(SHELL_VAR *function);
+uint64_t aliases_and_builtins_digest(void);
+/* From $1 on. */
+uint64_t arguments_digest(void);
 /* Bash sets these after every command, so only their mention in a node's text counts as a read. */
 bool is_bookkeeping_variable(const SHELL_VAR *variable);
 

@@ -6,6 +6,7 @@
 #include <sys/mman.h>
 
 #include "jit_runtime/effects.h"
+#include "jit_runtime/reuse_watch.h"
 #include "jit_runtime/shell_state.h"
 #include "jit_runtime/worker.h"
 #include "protocol/generated/keeper.h"
@@ -112,6 +113,7 @@ static SHELL_VAR *on_lookup(SHELL_VAR *variable) {
   if (!entry) return variable;
   reads[entry - watched] |= kind_of_read(entry);
   if (!entry->compute) return variable;
+  reuse_watch_note_lookup(entry->name);
   check_computed(entry->name);
   return entry->compute(variable);
 }

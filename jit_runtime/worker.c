@@ -9,6 +9,7 @@
 #include "jit_runtime/concealment.h"
 #include "jit_runtime/effects.h"
 #include "jit_runtime/mentions.h"
+#include "jit_runtime/reuse_watch.h"
 #include "jit_runtime/shell_state.h"
 #include "jit_runtime/sourcing.h"
 #include "jit_runtime/variable_watch.h"
@@ -30,7 +31,9 @@ static bool is_working(void) {
 }
 
 void worker_note_code(Span code) {
-  if (is_working()) report->mentions |= mentions_in(code);
+  if (!is_working()) return;
+  report->mentions |= mentions_in(code);
+  reuse_watch_note_code(code);
 }
 
 void worker_note_use(int uses) {
@@ -49,6 +52,7 @@ void worker_give_up(const char *reason) {
 
 void worker_read_clock(void) {
   if (!runtime.settings.daemon.early_clock) worker_give_up("reads the clock; " EARLY_CLOCK_ADVICE);
+  worker_note_use(CLOCK);
   /* The filter holds this call if a sleep has to pass first. Bash's own look needs no call. */
   if (is_working()) syscall(SYS_clock_gettime, CLOCK_REALTIME, &(struct timespec){0});
 }
@@ -94,6 +98,7 @@ void worker_begin(Frame *frame, Report *shared_report, Span blind_writes,
   open_files_before = open_files_digest();
   put_fixed_state(&fixed_before);
   effects_begin();
+  reuse_watch_begin();
   watch_begin(blind_writes, node->is_span);
   builtin_watch_begin();
   report = shared_report;
@@ -170,11 +175,12 @@ static void check_nothing_else_changed(void) {
 }
 
 void worker_leave(bool normally) {
-  Bytes uses = {0}, changes = {0}, effects = {0};
+  Bytes uses = {0}, changes = {0}, effects = {0}, code = {0};
   bool jumps = breaking || continuing || this_shell_builtin == exit_builtin;
   if (!normally || jumps) worker_give_up("changes the flow of the script");
   note_other_code();
   put_mentioned_state(&uses);
+  reuse_watch_end(node, &descriptors, report->mentions & (CLOCK | FAILED_JOB), &uses, &code);
   int changed_count = watch_end(&uses, &changes);
   if (changed_count < 0) worker_give_up("unsets a variable, or sets a special one");
   check_nothing_else_changed();
@@ -185,6 +191,7 @@ void worker_leave(bool normally) {
       .changes_variables = changed_count > 0,
       .uses = span_of(&uses),
       .effects = span_of(&effects),
+      .code = span_of(&code),
   });
   report->has_substitutions = last_asynchronous_pid != last_job_before;
   if (!report_result(report, span_of(&result))) worker_give_up("sets too large a variable");

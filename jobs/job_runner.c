@@ -20,8 +20,6 @@
 #include "protocol/generated/jobs.h"
 #include "protocol/system.h"
 
-/* "hs-job" and "--run" come before a job's arguments. */
-#define LEADING_WORDS 2
 #define TERM_GRACE_MS 300
 
 typedef struct {
@@ -48,7 +46,7 @@ _Noreturn static void give_up(const char *what) {
 /* hs-parallel's own environment, byte for byte: Node would mend whatever in it is not UTF-8. */
 static void load_environment(const char *path) {
   static Bytes entries;
-  if (entries.data) return;
+  if (entries.data || !*path) return;
   if (!bytes_read_file(&entries, path)) give_up(path);
   clearenv();
   for (char *entry = entries.data; entry < entries.data + entries.len; entry += strlen(entry) + 1)
@@ -109,13 +107,16 @@ static Outcome try_once(char **job) {
   return outcome;
 }
 
+static bool has_succeeded(const Outcome *outcome) {
+  return outcome->wait_status == 0 && !outcome->timed_out;
+}
+
 /* Only the last try's output is shown. */
 static Outcome run(char **job) {
   load_environment(job[JOB_ARGUMENT_ENVIRONMENT_FILE]);
   for (int tries_left = atoi(job[JOB_ARGUMENT_TRIES]);;) {
     Outcome outcome = try_once(job);
-    bool succeeded = outcome.wait_status == 0 && !outcome.timed_out;
-    if (--tries_left <= 0 || succeeded) return outcome;
+    if (--tries_left <= 0 || has_succeeded(&outcome)) return outcome;
     close(outcome.output[0]);
     close(outcome.output[1]);
   }
@@ -182,7 +183,8 @@ static bool await_permit(void) {
   return read(JOB_PERMITS_FD, &permit, 1) == 1;
 }
 
-static void run_and_report(char **job) {
+/* Returns whether the job has succeeded. */
+static bool run_and_report(char **job) {
   Outcome outcome = run(job);
   struct stat printed = {0};
   fstat(outcome.output[0], &printed);
@@ -192,6 +194,7 @@ static void run_and_report(char **job) {
   }
   print_output(job, &outcome);
   report_printed(&outcome, printed.st_size);
+  return has_succeeded(&outcome);
 }
 
 int main(int argc, char **argv) {
@@ -201,9 +204,8 @@ int main(int argc, char **argv) {
     if (signal(passed_on[i], pass_signal_on) == SIG_IGN) signal(passed_on[i], SIG_IGN);
   }
   setvbuf(stderr, error_buffer, _IOFBF, sizeof error_buffer);
-  if (argc == LEADING_WORDS + JOB_ARGUMENT_COUNT && strcmp(argv[1], "--run") == 0) {
-    run_and_report(argv + LEADING_WORDS);
-    return 0;
+  if (argc == JOB_LEADING_WORDS + JOB_ARGUMENT_COUNT && strcmp(argv[1], "--run") == 0) {
+    return run_and_report(argv + JOB_LEADING_WORDS) ? 0 : JOB_HAS_FAILED;
   }
   is_server = argc == 2 && strcmp(argv[1], "--serve") == 0;
   bool runs_list = argc == 2 && strcmp(argv[1], "--list") == 0;
@@ -212,7 +214,7 @@ int main(int argc, char **argv) {
     return 2;
   }
   for (JobRecord record = {0}; job_record_read(JOB_LIST_FD, &record);) {
-    run_and_report(record.arguments + LEADING_WORDS);
+    run_and_report(record.arguments + JOB_LEADING_WORDS);
     if (record.status && !await_permit()) break;
   }
   return 0;

@@ -13,6 +13,7 @@
 #include "launcher/outputs.h"
 #include "launcher/script.h"
 #include "launcher/split_settings.h"
+#include "launcher/store.h"
 #include "launcher/supervisor.h"
 #include "protocol/generated/start.h"
 #include "protocol/launch.h"
@@ -79,9 +80,11 @@ static const char *history_path(void) {
 static RuntimeSettings settings_for(Span script, Span annotations) {
   DaemonSettings daemon = options.daemon;
   daemon.history_path = history_path();
+  daemon.store_path = store_claim(&options, &installation);
   daemon.script_name = script_name(&options, script);
+  bool caches = *daemon.store_path;
   bool asks_for_log = daemon.debug_level > 0 || options.log_path;
-  bool is_in_order = options.in_order_because && !records_all();
+  bool is_in_order = options.in_order_because && !records_all() && !caches;
   return (RuntimeSettings){
       .install_dir = installation.folder,
       .node_program = installation.node,
@@ -95,7 +98,7 @@ static RuntimeSettings settings_for(Span script, Span annotations) {
       .explain = options.explain,
       .logging = asks_for_log || daemon.is_job_list,
       .records_all = records_all(),
-      .awaits_daemon = installation.cache && is_on_network(installation.cache),
+      .awaits_daemon = caches || (installation.cache && is_on_network(installation.cache)),
       .width = daemon.width,
       .annotations = annotations,
       .in_order_because = is_in_order ? options.in_order_because : "",
@@ -154,7 +157,7 @@ static const char *obstacle(void) {
   const char *reason = options.plain_because ? options.plain_because : process_obstacle();
   if (reason) return reason;
   /* For --stats the hooks still count the commands. */
-  bool has_other_use = *options.daemon.stats_path || records_all() || splits();
+  bool has_other_use = *options.daemon.stats_path || records_all() || splits() || options.cache;
   return has_other_use ? NULL : options.in_order_because;
 }
 

@@ -84,6 +84,7 @@ static int64_t *limit_named(DaemonSettings *daemon, const char *name) {
   if (strcmp(name, "disk") == 0) return &daemon->disk_limit;
   if (strcmp(name, "memory") == 0) return &daemon->memory_limit;
   if (strcmp(name, "processes") == 0) return &daemon->process_limit;
+  if (strcmp(name, "cache") == 0) return &daemon->cache_limit;
   return NULL;
 }
 
@@ -104,7 +105,8 @@ static void set_limit(DaemonSettings *daemon, const char *text) {
   int64_t amount = count * size_of_unit(unit);
   if (!limit || amount < 1) {
     usage_error(
-        "--limit takes output, disk, memory or processes and an amount, as in disk=2G, not '%s'",
+        "--limit takes output, disk, memory, processes or cache and an amount, as in disk=2G, "
+        "not '%s'",
         text);
   }
   *limit = amount;
@@ -145,6 +147,11 @@ static void apply(Options *options, const OwnOption *option, const char *value) 
         options->width = checked_number(name, value, 1, WIDEST);
       break;
     case OPTION_ANNOTATIONS: put_text(&options->annotation_folders, value); break;
+    case OPTION_CACHE: options->cache = true; break;
+    case OPTION_CACHE_DIR:
+      options->cache = true;
+      options->cache_dir = value;
+      break;
     case OPTION_OVERLAP_SLEEP: daemon->overlap_sleep = true; break;
     case OPTION_EARLY_CLOCK: daemon->early_clock = true; break;
     case OPTION_SPECULATE_IMMEDIATELY: options->immediately = true; break;
@@ -190,6 +197,7 @@ static DaemonSettings default_daemon_settings(void) {
       .disk_limit = NOT_GIVEN,
       .memory_limit = NOT_GIVEN,
       .process_limit = NOT_GIVEN,
+      .cache_limit = NOT_GIVEN,
       .uses_strace = names_tracer && names_strace("HS_TRACER", tracer),
   };
 }

@@ -11,12 +11,12 @@
 typedef struct {
   char **bash_arguments; /* with hs's options taken out */
   const char *script_path, *command_text;
-  const char *emit_dir, *stats_path, *log_path, *report_path;
+  const char *emit_dir, *stats_path, *log_path, *report_path, *cache_dir;
   const char *plain_because;    /* why bash has to run this alone, or NULL */
   const char *in_order_because; /* the option that turns speculation off, or NULL */
   Bytes annotation_folders;
   long width; /* as asked for; 0 if not given */
-  bool help, version, doctor, explain, progress, immediately;
+  bool help, version, doctor, explain, progress, immediately, cache;
   /* Parsing leaves out the paths, the names, the width and the time. */
   DaemonSettings daemon;
 } Options;

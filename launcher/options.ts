@@ -37,6 +37,8 @@ export const HS_OPTIONS: readonly HsOption[] = [
     help: "split a heavy pipeline's commands into N parts",
   },
   { name: 'annotations', value: 'DIR', help: 'describe more commands for --width' },
+  { name: 'cache', help: 'reuse the results of commands whose inputs have not changed' },
+  { name: 'cache-dir', value: 'DIR', help: 'keep those results in DIR; implies --cache' },
   { name: 'overlap-sleep', help: "treat the script's own sleep as work" },
   {
     name: 'early-clock',
@@ -51,7 +53,7 @@ export const HS_OPTIONS: readonly HsOption[] = [
   {
     name: 'limit',
     value: 'NAME=AMOUNT',
-    help: 'stop an attempt at this much output, disk, memory or processes',
+    help: "limit an attempt's output, disk, memory or processes, or the cache",
   },
   { name: 'tracer', value: 'NAME', help: 'built-in (the default) or strace' },
   { name: 'explain', help: 'say afterwards what ran ahead, and why the rest did not' },

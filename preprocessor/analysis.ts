@@ -8,8 +8,9 @@ import {
   type PartialOrder,
   steeringVariables,
 } from '../common/partial-order';
-import { mayRunInRounds } from '../programs';
+import { mayCompareTimes, mayRunInRounds } from '../programs';
 import { HANDOVERS, KEYWORDS, PRINTERS, READERS, SHELL_BUILTINS } from './builtins';
+import { uncachedLinesOf } from './cache-comments';
 import { capturesIn } from './captures';
 import { commandName, factsOf, variablesRead } from './facts';
 import { LineIndex } from './line-index';
@@ -25,6 +26,7 @@ interface Enclosure {
   loop?: number;
   /** The statement's status decides a branch or a loop. */
   tested?: boolean;
+  isUncached?: boolean;
   /** The list itself is a body that is run again and again. */
   mayHaveSpans?: boolean;
   /**
@@ -51,6 +53,7 @@ class Analysis {
   private point = -1;
   private lastJunction = -1;
   private readonly mayUseAliases: boolean;
+  private readonly uncachedLines: readonly number[];
 
   constructor(
     private readonly script: string,
@@ -62,6 +65,7 @@ class Analysis {
     private readonly shared: ReadonlySet<string>,
   ) {
     this.mayUseAliases = script.includes('expand_aliases');
+    this.uncachedLines = uncachedLinesOf(script);
   }
 
   finish(): PartialOrder {
@@ -70,20 +74,38 @@ class Analysis {
     const spans = this.spans
       .toSorted((a, b) => a.start - b.start || b.end - a.end)
       .map((span, index) => ({ id: firstSpanId + index, ...span }));
-    return { ...this.order, spans, steering: [...this.steering], hasOtherWrites };
+    const comparesTimes = this.order.handovers !== undefined || mayCompareTimes(this.script);
+    return {
+      ...this.order,
+      spans,
+      steering: [...this.steering],
+      hasOtherWrites,
+      ...(comparesTimes && { comparesTimes }),
+    };
   }
 
   list(nodes: readonly Syntax[], { mayHaveSpans, ...enclosure }: Enclosure): void {
     const parts: Part[] = [];
+    let isMarked = false;
     for (const pipeline of pipelinesIn(nodes)) {
+      isMarked = (isMarked && pipeline.conditional) || this.isUncached(pipeline.start);
+      const isUncached = enclosure.isUncached === true || isMarked;
       const before = this.point;
       const countBefore = this.order.nodes.length;
       const tested = enclosure.tested === true || pipeline.tested;
-      if (!pipeline.background) this.pipeline(pipeline, { ...enclosure, tested });
+      if (!pipeline.background) this.pipeline(pipeline, { ...enclosure, tested, isUncached });
       if (pipeline.conditional) this.meet([before, this.point]);
       if (mayHaveSpans) parts.push({ pipeline, nodes: this.order.nodes.slice(countBefore) });
     }
     if (!enclosure.capture) this.addSpans(parts, enclosure);
+  }
+
+  /** Whether a comment applies to any of the lines between two offsets. */
+  private isUncached(start: number, end = start): boolean {
+    const { lines } = this;
+    return this.uncachedLines.some(
+      (line) => line >= lines.lineAt(start) && line <= lines.lineAt(end),
+    );
   }
 
   private addSpans(parts: readonly Part[], enclosure: Enclosure): void {
@@ -230,6 +252,7 @@ class Analysis {
 
     const { start, end, stages } = pipeline;
     const text = this.script.slice(start, end);
+    const isUncached = enclosure.isUncached === true || this.isUncached(start, end);
     const node: OrderNode = {
       id: this.firstId + this.order.nodes.length,
       line: this.lines.lineAt(start),
@@ -242,6 +265,7 @@ class Analysis {
       startsStopwatch,
       ...(sharesTime && { sharesTime }),
       ...(enclosure.capture && { isCaptured: true }),
+      ...(isUncached && { isUncached }),
       ...facts,
       reads: this.allReads(facts, called),
       pace: called.length > 0 ? 'unknown' : facts.pace,
@@ -280,7 +304,7 @@ class Analysis {
     else if (command.type === 'if_statement') this.branches(command, enclosure);
     else if (command.type === 'case_statement') this.cases(command, enclosure);
     else if (command.type !== 'function_definition') this.list(command.children, outer);
-    else if (!outer.capture) this.definition(command);
+    else if (!outer.capture) this.definition(command, outer);
   }
 
   private loop(command: Syntax, outer: Enclosure): void {
@@ -334,13 +358,17 @@ class Analysis {
     this.meet(ends);
   }
 
-  private definition(command: Syntax): void {
+  private definition(command: Syntax, { isUncached }: Enclosure): void {
     const resume = this.point;
     const body = command.children.find((child) => child.field === 'body');
     this.point = this.newJunction();
     if (body && isCompound(body)) {
       const mayHaveSpans = body.type === 'compound_statement';
-      this.compound(body, { function: functionName(this.script, command), mayHaveSpans });
+      this.compound(body, {
+        function: functionName(this.script, command),
+        mayHaveSpans,
+        isUncached,
+      });
     }
     this.point = resume;
   }

@@ -22,6 +22,9 @@ const NO_NODE: NodeEntry = {
   isInFunction: false,
   capturesLoop: false,
   isSpan: false,
+  isChore: false,
+  isTested: false,
+  isUncached: false,
 };
 
 function isChore({ pace, commands }: OrderNode): boolean {
@@ -37,7 +40,7 @@ function nodeTable({ order, hooks, firstId }: Preprocessed): NodeEntry[] {
   const length = ((spans.at(-1) ?? order.nodes.at(-1))?.id ?? firstId - 1) + 1 - firstId;
   const table = Array.from({ length }, () => NO_NODE);
   for (const node of order.nodes) {
-    const { command, text } = parsed.get(node.id) ?? NO_NODE;
+    const { command, text, isTested } = parsed.get(node.id) ?? NO_NODE;
     table[node.id - firstId] = {
       command,
       text,
@@ -46,6 +49,9 @@ function nodeTable({ order, hooks, firstId }: Preprocessed): NodeEntry[] {
       isInFunction: node.function !== undefined,
       capturesLoop: node.capturesLoop ?? false,
       isSpan: false,
+      isChore: isChore(node),
+      isTested,
+      isUncached: node.isUncached ?? false,
     };
   }
   for (const { id, line, function: holder } of spans) {

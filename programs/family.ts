@@ -52,6 +52,10 @@ export interface Rules {
   ignoresTimes?: boolean;
   /** The same as `sight` for a program that asks statx for just the fields that it prints. */
   sightOfMask?: (mask: string) => Sight;
+  /** It does the same where its output is there already, as it has left it, as where it is not. */
+  replacesOutputs?: (invocation: Invocation) => boolean;
+  /** Its result is meant to be another each time. */
+  drawsLots?: (invocation: Invocation) => boolean;
   /** When a rename fails with EXDEV, it reaches the same result by copying. */
   copiesAcrossDevices?: (invocation: Invocation) => boolean;
   /**

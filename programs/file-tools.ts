@@ -21,6 +21,11 @@ function sightOfCopy(invocation: Invocation): Sight {
   return { sorts: !isVerbose(invocation), owners: hasFlag(invocation.args, 'ap', '--preserve') };
 }
 
+/** Most other options make it ask, skip, keep a backup or say what was there. */
+function hasOnlyPlainOptions({ args }: Invocation): boolean {
+  return args.every((argument) => !argument.startsWith('-') || /^-([fpHLPT]+|-)$/.test(argument));
+}
+
 function removedByMove(text: string): 'all but the last' | undefined {
   return /\s(-\w*[tnui]|--)\w*/.test(text.replace(' -- ', ' ')) ? undefined : 'all but the last';
 }
@@ -34,7 +39,7 @@ export const fileTools: Family = {
         endsWithTarget: true,
         walksTree: new RegExp(`${ARCHIVING_COPY.source}|${recursively('cp').source}`),
       },
-      rules: { ignoresTimes: true, sight: sightOfCopy },
+      rules: { ignoresTimes: true, sight: sightOfCopy, replacesOutputs: hasOnlyPlainOptions },
     },
     {
       names: ['mv'],
@@ -43,6 +48,7 @@ export const fileTools: Family = {
       rules: {
         ignoresTimes: true,
         sight: sightOfCopy,
+        replacesOutputs: hasOnlyPlainOptions,
         copiesAcrossDevices: (invocation) => !isVerbose(invocation),
       },
     },

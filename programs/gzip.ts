@@ -3,6 +3,7 @@
  * of the header hold it and no checksum covers them, so the commit can put the right time there.
  */
 import { readingOf, type Sight } from '../common/access';
+import { isForced } from './compressors';
 import type { Family, HeaderFormat, Invocation, Watcher } from './family';
 import { hasFlag } from './flags';
 
@@ -53,6 +54,6 @@ function watch(invocation: Invocation): Watcher {
 }
 
 export const gzip: Family = {
-  programs: [{ names: ['gzip', 'pigz'], rules: { sight, watch } }],
+  programs: [{ names: ['gzip', 'pigz'], rules: { sight, watch, replacesOutputs: isForced } }],
   rules: { headers: { gzip: HEADER } },
 };

@@ -2,7 +2,9 @@
 import { getOrAdd, keepNewest } from '../common/collections';
 import { archivers } from './archivers';
 import { builders } from './builders';
+import { chance } from './chance';
 import { clocks } from './clocks';
+import { compilers } from './compilers';
 import { compressors } from './compressors';
 import {
   type ConditionCheck,
@@ -37,10 +39,14 @@ import { tex } from './tex';
 import { textTools } from './text-tools';
 import { xargs } from './xargs';
 
+export { mayCompareTimes } from './time-tests';
+
 export const FAMILIES: readonly Family[] = [
   archivers,
   builders,
+  chance,
   clocks,
+  compilers,
   compressors,
   fileTools,
   fontconfig,

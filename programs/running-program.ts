@@ -13,6 +13,9 @@ export class RunningProgram {
   readonly sleeps: boolean;
   readonly updatesCopy: boolean;
   readonly copiesAcrossDevices: boolean;
+  readonly replacesOutputs: boolean;
+  /** It would not give the same result again. */
+  readonly isUnrepeatable: boolean;
   private readonly rules: Rules;
   private readonly watchers: readonly Watcher[];
 
@@ -26,6 +29,9 @@ export class RunningProgram {
     this.sleeps = this.rules.sleeps ?? false;
     this.updatesCopy = mayUpdateCopy([name, ...args.slice(0, MOST_SEARCHED_ARGUMENTS)].join(' '));
     this.copiesAcrossDevices = this.rules.copiesAcrossDevices?.(invocation) ?? false;
+    this.replacesOutputs = this.rules.replacesOutputs?.(invocation) ?? false;
+    this.isUnrepeatable =
+      this.objection !== undefined || this.rules.drawsLots?.(invocation) === true;
   }
 
   /** Undefined if the mask says nothing about what the program wants. */

@@ -1,6 +1,7 @@
 /** The small tools that scripts use for names, numbers and lines. */
 import type { Family } from './family';
 import { recursively } from './file-tools';
+import { hasFlag } from './flags';
 
 const appends = (word: string): boolean => /^(-\w*a|--append)/.test(word);
 
@@ -23,9 +24,19 @@ export const textTools: Family = {
       rules: { ignoresTimes: true },
     },
     {
-      names: ['cat', 'seq', 'sort', 'uniq'],
+      names: ['cat', 'seq', 'uniq'],
       hints: { pace: 'reader' },
       rules: { ignoresTimes: true },
+    },
+    {
+      names: ['sort'],
+      hints: { pace: 'reader' },
+      rules: {
+        ignoresTimes: true,
+        replacesOutputs: () => true,
+        drawsLots: ({ args }) =>
+          hasFlag(args, 'R', '--random-sort') || args.includes('--sort=random'),
+      },
     },
     {
       names: ['tee'],

@@ -56,6 +56,7 @@ bool take_handover(char **environment, const char *variable, int *numbers, size_
 
 void format_idle_stats(Bytes *to, long native_count) {
   bytes_format(to,
-               "{\"version\":1,\"committed\":0,\"discarded\":0,\"native\":%ld,\"commands\":[]}\n",
+               "{\"version\":1,\"committed\":0,\"cached\":0,\"discarded\":0,\"native\":%ld,"
+               "\"commands\":[]}\n",
                native_count);
 }

@@ -1,9 +1,17 @@
-/** What hs-report and hs-bench share as commands. */
+/** What hs-report, hs-bench and hs-cache share as commands. */
+import { homedir } from 'node:os';
+import { isAbsolute, join } from 'node:path';
 import { parseArgs, type ParseArgsConfig } from 'node:util';
 
 import { printable } from '../common/reasons';
 
 export class UsageError extends Error {}
+
+/** Where hs keeps its history and, unless it is told otherwise, its store. */
+export function cacheFolder(): string {
+  const chosen = process.env.XDG_CACHE_HOME ?? '';
+  return join(isAbsolute(chosen) ? chosen : join(homedir(), '.cache'), 'hs');
+}
 
 export function parseCommandLine<Options extends NonNullable<ParseArgsConfig['options']>>(
   options: Options,

@@ -61,6 +61,7 @@ export function sequentialMs({ run, rows, wallMs }: RunModel): number {
   const correction = (row: Row, activity: Activity): number => {
     const bar = usefulBar(row);
     if (!bar) return 0;
+    if (bar.kind === 'cached') return bar.reusedMs ?? 0;
     if (bar.kind === 'committed') return aloneMs(bar, row, activity);
     const isAsUnderBash = row.width === undefined && !hadCompany(bar);
     return isAsUnderBash ? 0 : aloneMs(bar, row, activity) - lengthOf(bar);

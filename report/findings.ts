@@ -77,11 +77,16 @@ const speedUpOf = (model: RunModel): number => sequentialMs(model) / model.wallM
 export function headlineOf(model: RunModel): [label: string, value: string][] {
   const reached = model.rows.filter((row) => row.status !== undefined);
   const ahead = reached.filter((row) => usefulBar(row)?.kind === 'committed');
+  const reused = reached.filter((row) => usefulBar(row)?.kind === 'cached');
+  const shareOf = (rows: readonly Row[]): string =>
+    `${rows.length.toLocaleString('en')} of ${reached.length.toLocaleString('en')}`;
+  const hits: [string, string][] = reused.length > 0 ? [['reused', shareOf(reused)]] : [];
   return [
     ['wall time', formatMs(model.wallMs)],
     ['in sequence (estimate)', formatMs(sequentialMs(model))],
     ['speed-up (estimate)', `${speedUpOf(model).toFixed(1)}×`],
-    ['ran ahead', `${ahead.length.toLocaleString('en')} of ${reached.length.toLocaleString('en')}`],
+    ['ran ahead', shareOf(ahead)],
+    ...hits,
     ['lost to discarded attempts', formatMs(lostMs(model.rows))],
     ["hs's own cost", formatMs(ownCostOf(model).totalMs)],
   ];

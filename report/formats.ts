@@ -57,7 +57,7 @@ function svgReport(model: RunModel): string {
       { transform: `translate(0,${top})` },
       body(rows, lanes, { x, rowHeight, scrolled: 0, height }),
     ),
-    legend(top + height + 8),
+    legend(top + height + 8, rows),
   ]);
 }
 

@@ -26,6 +26,7 @@ export type TimeScale = ScaleLinear<number, number>;
 const STYLES: Record<BarKind, Record<string, string | number>> = {
   native: { fill: '#34527a' },
   committed: { fill: 'url(#dots)', stroke: '#0f7a5a', 'stroke-width': 0.75 },
+  cached: { fill: '#ffffff', stroke: '#6d3fc0', 'stroke-width': 1.5 },
   discarded: { fill: 'url(#stripes)', stroke: '#b45f06', 'stroke-width': 0.75 },
   killed: { fill: 'url(#crosses)', stroke: '#b3263a', 'stroke-width': 0.75 },
   waiting: { fill: '#6b7480' },
@@ -107,7 +108,11 @@ function barSample(kind: BarKind, x: number, top: number): Markup {
   return barShape({ kind }, left, x + 22, kind === 'waiting' ? top - 8 : top, ROW_HEIGHT);
 }
 
-export function legend(top: number): Content {
+export function legend(top: number, rows: readonly Row[]): Content {
+  const hasHits = rows.some(({ bars }) => bars.some(({ kind }) => kind === 'cached'));
+  const kinds = (Object.keys(BAR_NAMES) as BarKind[]).filter(
+    (kind) => kind !== 'cached' || hasHits,
+  );
   let left = 12;
   const entry = (name: string, sample: (x: number) => Markup): Content => {
     const x = left;
@@ -115,9 +120,7 @@ export function legend(top: number): Content {
     return [sample(x), element('text', { x: x + 28, y: top + 15, fill: MUTED }, name)];
   };
   return [
-    (Object.keys(BAR_NAMES) as BarKind[]).map((kind) =>
-      entry(BAR_NAMES[kind], (x) => barSample(kind, x, top)),
-    ),
+    kinds.map((kind) => entry(BAR_NAMES[kind], (x) => barSample(kind, x, top))),
     entry('critical path', (x) =>
       element('rect', {
         x,

@@ -61,7 +61,7 @@ function chart(): Content {
     }),
     element('div', { id: 'spacer' }),
   );
-  const key = element('svg', { height: LEGEND_HEIGHT + 4 }, definitions(), legend(5));
+  const key = element('svg', { height: LEGEND_HEIGHT + 4 }, definitions(), legend(5, model.rows));
   return [
     element('div', { class: 'tools' }, tools),
     element(

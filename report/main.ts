@@ -1,11 +1,10 @@
 /** hs-report: draws a run from the history. */
 import { existsSync } from 'node:fs';
-import { homedir } from 'node:os';
-import { isAbsolute, join } from 'node:path';
+import { join } from 'node:path';
 
 import { printable } from '../common/reasons';
 import { History, type Run } from '../history/history';
-import { parseCommandLine, runCommand, UsageError } from './command-line';
+import { cacheFolder, parseCommandLine, runCommand, UsageError } from './command-line';
 import { formatMs } from './findings';
 import { writeReport } from './formats';
 
@@ -20,8 +19,7 @@ const NO_RUNS =
   'no run has been recorded; hs records those in which a command takes half a second or more';
 
 function openHistory(): History {
-  const chosen = process.env.XDG_CACHE_HOME ?? '';
-  const path = join(isAbsolute(chosen) ? chosen : join(homedir(), '.cache'), 'hs/history.db');
+  const path = join(cacheFolder(), 'history.db');
   if (!existsSync(path)) throw new UsageError(NO_RUNS);
   try {
     return History.open(path, false);

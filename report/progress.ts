@@ -11,6 +11,8 @@ const FEWEST_ROWS = 3;
 
 export interface Counts {
   done: number;
+  /** Those of them that the cache has answered. */
+  reused: number;
   running: number;
   /** Finished, and waiting for their turn. */
   ahead: number;
@@ -41,12 +43,13 @@ export class ProgressLine {
     }
   }
 
-  show({ done, running, ahead }: Counts, now: number): void {
+  show({ done, reused, running, ahead }: Counts, now: number): void {
     // The daemon is not in the terminal's session, so no signal tells it of a new size.
     this.stream._refreshSize();
     const { rows, columns } = this.stream;
     const seconds = Math.floor((now - this.startedAt) / 1000);
-    const whole = ` hs: ${done} done, ${running} running, ${ahead} ahead, ${seconds} s `;
+    const hits = reused > 0 ? ` (${reused} reused)` : '';
+    const whole = ` hs: ${done} done${hits}, ${running} running, ${ahead} ahead, ${seconds} s `;
     const text = whole.slice(0, columns - 1);
     const isUnchanged = rows === this.rows && text === this.shown;
     if (rows < FEWEST_ROWS || isUnchanged) return;

@@ -16,11 +16,13 @@ import type {
 import { describe, printable } from '../common/reasons';
 import type { Run } from '../history/history';
 
-export type BarKind = 'native' | 'committed' | 'discarded' | 'killed' | 'waiting' | 'committing';
+export type BarKind =
+  'native' | 'committed' | 'cached' | 'discarded' | 'killed' | 'waiting' | 'committing';
 
 export const BAR_NAMES: Record<BarKind, string> = {
   native: 'real shell',
   committed: 'ran ahead, committed',
+  cached: 'reused',
   discarded: 'discarded',
   killed: 'killed',
   waiting: 'shell waiting',
@@ -36,6 +38,8 @@ export interface Bar {
   ownCpuMs?: number;
   peakBytes?: number;
   activity?: Activity;
+  /** How long the command took when the cache got its result. */
+  reusedMs?: number;
   isCritical?: boolean;
 }
 
@@ -97,12 +101,12 @@ function rowFor({ node, file, line, text }: Source): Row {
   return { node, place, text: printable(toText(text)), bars: [], after: [] };
 }
 
-function attemptBar(
-  { fate, startedAt, endedAt, reason, cpuMs, ownCpuMs, peakBytes, activity }: AttemptEvent,
-  origin: number,
-): Bar {
+function attemptBar(event: AttemptEvent, origin: number): Bar {
+  const { fate, startedAt, endedAt, reason, reusedMs, cpuMs, ownCpuMs, peakBytes, activity } =
+    event;
   return {
-    kind: fate,
+    kind: fate === 'committed' && reusedMs !== undefined ? 'cached' : fate,
+    reusedMs,
     start: startedAt - origin,
     end: endedAt - origin,
     reason: reason && describe(reason),

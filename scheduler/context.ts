@@ -11,6 +11,8 @@ export interface SchedulerOptions {
   slotsAreStrict: boolean;
   sandboxKilling: boolean;
   checkAllOnArrival: boolean;
+  /** With --cache, a command is looked up and traced at its turn too. */
+  caches: boolean;
 }
 
 export class Context {

@@ -7,7 +7,7 @@ import type { AttemptId } from '../executor/attempt/request';
 import type { Progress } from '../executor/attempt/runner';
 import type { NodeInfo } from './catalog';
 import type { Context } from './context';
-import type { AttemptResult, LayerOrder, LeaderId } from './messages';
+import type { Action, AttemptResult, LayerOrder, LeaderId } from './messages';
 import { isTracingTooDear, realDurationMs, sandboxCostMs, savedByAttemptMs } from './policy/costs';
 import { blockerOf, conflictBetween, holdOn, pathTakenFrom } from './policy/dependencies';
 import { presumedRemovers } from './policy/removals';
@@ -16,6 +16,11 @@ import { type AttemptState, type Hold, newAttempt, type Obstacle, type Step } fr
 
 /** overlayfs takes its lower layers in one page of options. */
 const MOST_LAYERS = 150;
+
+type Beginning = Pick<
+  Extract<Action, { type: 'start' }>,
+  'seed' | 'state' | 'realSince' | 'mayReuse'
+>;
 
 /** What the files will be like after `steps`. A presumed layer has its step's number. */
 export function layersOf(steps: readonly Step[]): LayerOrder[] {
@@ -133,9 +138,20 @@ export class Forecast {
   }
 
   /** `realSince` is when the real shell began the command that it is running. */
-  start(step: Step, realSince: number | undefined): void {
-    const { node, state, paths, seed } = step;
+  start(step: Step, realSince: number | undefined, mayReuse = true): void {
+    const { seed, state } = step;
     if (seed === undefined) return;
+    this.context.profiles.update(step.node).attemptCount++;
+    this.begin(step, { seed, state, realSince, mayReuse });
+  }
+
+  /** Asks only the cache. `state` is the real shell's. */
+  lookUp(step: Step, state: ShellState): void {
+    this.begin(step, { seed: undefined, state, realSince: undefined, mayReuse: true });
+  }
+
+  private begin(step: Step, { seed, state, realSince, mayReuse }: Beginning): void {
+    const { node, paths } = step;
     const { profiles, now } = this.context;
     const earlier = this.before(step);
     const attempt = this.context.nextId();
@@ -152,14 +168,14 @@ export class Forecast {
       hasBackgroundJobs:
         this.leaderHadJobs || [...earlier, step].some((other) => hasBackgroundJobs(other.state)),
     };
-    profiles.update(node).attemptCount++;
     const begun = newAttempt(attempt, state, layers, presumedRemovers(earlier), now);
-    step.moveTo({ tag: 'running', attempt: begun });
+    step.moveTo({ tag: 'running', attempt: { ...begun, isLookup: seed === undefined } });
     this.context.emit({
       type: 'start',
       leader: this.leader,
       attempt,
       seed,
+      mayReuse,
       node,
       state,
       paths,
@@ -203,19 +219,29 @@ export class Forecast {
     if (remedy) return this.apply(remedy, step);
 
     const profile = profiles.update(step.node);
-    profile.tracingMs = sandboxCostMs(attempt);
     profile.noteRun(realDurationMs(attempt, result, now), result.status, step.round);
-    profile.noteUsage(now - attempt.startedAt, result.cpuMs);
-    profile.changesFiles = result.changes.size > 0;
+    if (result.reusedMs === undefined) {
+      profile.tracingMs = sandboxCostMs(attempt);
+      profile.noteUsage(now - attempt.startedAt, result.cpuMs);
+      profile.changesFiles = result.changes.size > 0;
+    }
     this.resolveConflicts(step);
   }
 
   fail(step: Step, cause: DiscardCause): void {
     if (step.isWithLeader) return;
     const { profiles } = this.context;
+    if (cause.kind === 'unstored') return this.endLookup(step, cause.isQuick);
     if (cause.kind === 'sleep') profiles.update(step.node).hasSlept = true;
     const owner = cause.kind === 'uncommitted' ? this.ownerOf(cause.attempt) : undefined;
     this.apply(remedyFor(step, cause, { earlier: this.before(step), owner, profiles }), step);
+  }
+
+  /** Nothing has run, so nothing counts as discarded. */
+  private endLookup(step: Step, isQuick: boolean): void {
+    if (step.attempt) this.context.emit({ type: 'release', attempt: step.attempt.id });
+    step.turn.isQuick = isQuick;
+    step.moveTo({ tag: 'pending' });
   }
 
   private apply(remedy: Remedy, step: Step): void {
@@ -321,6 +347,7 @@ export class Forecast {
       step: step.id,
       attempt: attempt.id,
       fate,
+      reusedMs: result?.reusedMs,
       reason,
       startedAt: attempt.startedAt,
       endedAt: phase.tag === 'finished' ? phase.endedAt : this.context.now,

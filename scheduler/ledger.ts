@@ -4,11 +4,10 @@ import type { Context } from './context';
 import type { LeaderEvent, LeaderId } from './messages';
 import { aloneMs, savedByAttemptMs } from './policy/costs';
 import type { Position } from './position';
-import type { Phase, Step } from './step';
+import type { Finished, Step } from './step';
 
 type Done = Extract<LeaderEvent, { type: 'done' }>;
 type Committing = Extract<Position, { tag: 'committing' }>;
-type Finished = Extract<Phase, { tag: 'finished' }>;
 
 function nativeEvent(
   { node, status, startedAt, tookMs, usage }: Done,
@@ -39,13 +38,15 @@ function committedEvent(
 ): CommandEvent {
   return {
     type: 'command',
-    how: 'committed',
+    how: result.reusedMs === undefined ? 'committed' : 'cached',
     ...step.node.source,
     arrivedAt,
     decidedAt,
     leftAt,
     step: step.id,
-    workMs: endedAt - attempt.startedAt,
+    workMs: result.reusedMs ?? endedAt - attempt.startedAt,
+    miss: step.miss,
+    isAtTurn: step.turn.traceCount > 0 || undefined,
     status: result.status,
     changesFiles: result.changes.size > 0,
     after: [...step.after],

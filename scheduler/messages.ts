@@ -35,6 +35,8 @@ export interface AttemptResult {
   ownCpuMs: number;
   peakBytes: number;
   activity?: Activity;
+  /** For an answer from the cache: how long the command once took. */
+  reusedMs?: number;
 }
 
 export type LeaderEvent =
@@ -71,8 +73,8 @@ export type LeaderEvent =
   | { type: 'progress'; attempt: AttemptId; progress: Progress }
   | { type: 'finished'; attempt: AttemptId; result: AttemptResult }
   | { type: 'failed'; attempt: AttemptId; cause: DiscardCause }
-  /** The answer to "validate", unless that is "failed". */
-  | { type: 'valid'; attempt: AttemptId };
+  /** The answer to "validate", unless that is "failed". `miss`: why the cache did not answer. */
+  | { type: 'valid'; attempt: AttemptId; miss?: Reason };
 
 export type SchedulerEvent = { now: number } & (
   | (LeaderEvent & { leader: LeaderId })
@@ -112,7 +114,8 @@ export type Action =
     }
   | { type: 'enter'; leader: LeaderId; engaged: boolean; isForGood: boolean }
   | { type: 'request-snapshot'; leader: LeaderId }
-  | { type: 'validate'; leader: LeaderId; attempt: AttemptId; state: ShellState }
+  /** `workMs` is how long the real shell would have taken. */
+  | { type: 'validate'; leader: LeaderId; attempt: AttemptId; state: ShellState; workMs: number }
   | { type: 'commit'; leader: LeaderId; attempt: AttemptId }
   | { type: 'admit-scout'; scout: ScoutId }
   /**
@@ -132,7 +135,9 @@ export type Action =
       type: 'start';
       leader: LeaderId;
       attempt: AttemptId;
-      seed: ScoutId;
+      /** Without one, only the cache can answer. */
+      seed: ScoutId | undefined;
+      mayReuse: boolean;
       node: NodeInfo;
       state: ShellState;
       paths: NamedPaths;

@@ -35,13 +35,14 @@ export type Position =
  *        +---------+--|-----------+-------------+-------------+--> running --> between
  *                     +--the node calls a function-------------------+
  *
- * When the script ends, every state leads to "between".
+ * When the script ends, every state leads to "between". With --cache, a leader whose step has lost
+ * its attempt may go back to "waiting".
  */
 export const POSITIONS: Transitions<Position> = {
   between: ['waiting', 'running'],
-  waiting: ['validating', 'running', 'between'],
-  validating: ['clearing', 'running', 'between'],
-  clearing: ['committing', 'running', 'between'],
+  waiting: ['validating', 'running', 'between', 'waiting'],
+  validating: ['clearing', 'running', 'between', 'waiting'],
+  clearing: ['committing', 'running', 'between', 'waiting'],
   committing: ['between', 'running'],
   running: ['between', 'waiting', 'running'],
 };

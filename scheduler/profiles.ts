@@ -28,6 +28,9 @@ export class Profile {
   /** The most cores that a round has used. Other work beside it can only lower the count. */
   cores = 0;
   lastStatus = 0;
+  /** How many of its last rounds in this run were quick. */
+  quickRounds = 0;
+  wasOnceSlow = false;
   changesFiles: boolean | undefined;
   /** An attempt has shown that it is a sleep, which its text does not. */
   hasSlept = false;
@@ -42,6 +45,11 @@ export class Profile {
   /** Tracing would take longer than the work. */
   get isHeavy(): boolean {
     return this.tracingMs > Math.max(this.expectedMs ?? 0, 2 * SLOW_MS) * 1.5;
+  }
+
+  /** Why its next round is to be left to the real shell, if it is. */
+  get failure(): Reason | undefined {
+    return this.rest?.rounds ? this.rest.reason : undefined;
   }
 
   /**
@@ -71,6 +79,8 @@ export class Profile {
     this.expectedMs =
       this.expectedMs === undefined || ms > this.expectedMs ? ms : (this.expectedMs + ms) / 2;
     this.lastStatus = status;
+    this.quickRounds = ms < SLOW_MS ? this.quickRounds + 1 : 0;
+    this.wasOnceSlow ||= ms >= SLOW_MS;
   }
 
   noteUsage(tookMs: number, cpuMs = 0): void {
@@ -134,6 +144,7 @@ export class Profiles {
       lastStatus,
       changesFiles,
       isFromHistory: true,
+      wasOnceSlow: (expectedMs ?? 0) >= SLOW_MS,
     });
     for (const [round, outcome] of Object.entries(past.rounds)) profile.rounds.set(round, outcome);
     // A node that once needed its own last round would never again get the chance to show

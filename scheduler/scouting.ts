@@ -99,6 +99,12 @@ export class Scouting {
     return outcome.changesVariables && isUsed;
   }
 
+  /** With one slot, the cache needs a scout only at the leader's own step. */
+  private get onlyGivesSeeds(): boolean {
+    const { options, slots } = this.context;
+    return options.caches && options.slotsAreStrict && slots === 1;
+  }
+
   private get isWindowFull(): boolean {
     return this.forecast.steps.length > this.context.options.window;
   }
@@ -113,7 +119,7 @@ export class Scouting {
    * expected.
    */
   takeChance({ isFollowed, isFence }: NodeInfo): boolean {
-    if (this.scout.tag !== 'none' || !isFollowed || isFence) return false;
+    if (this.scout.tag !== 'none' || !isFollowed || isFence || this.onlyGivesSeeds) return false;
     this.isResting = this.restingChances > 0;
     if (this.isResting) {
       this.restingChances--;
@@ -259,7 +265,7 @@ export class Scouting {
       this.context.emit({ type: 'stop-scout', scout: scout.id });
       this.machine.moveTo({ tag: 'ended' });
     }
-    if (scout.tag !== 'waiting') return;
+    if (scout.tag !== 'waiting' || this.onlyGivesSeeds) return;
     const { step } = scout;
     const isFarEnough = step !== this.forecast.steps[0] && (isBusy || this.isWindowFull);
     if (!step.node.isFence && !isFarEnough && !this.awaitsResult(step)) this.proceed(step, false);

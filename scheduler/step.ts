@@ -29,6 +29,8 @@ export interface AttemptState {
   seenAt: number;
   isPolling: boolean;
   paused: boolean;
+  /** It has no seed, so only the cache can answer it. */
+  isLookup?: boolean;
 }
 
 export type Phase =
@@ -37,10 +39,12 @@ export type Phase =
   | { tag: 'running'; attempt: AttemptState }
   | { tag: 'finished'; attempt: AttemptState; endedAt: number; result: AttemptResult }
   | { tag: 'committed' }
-  /** It gets no further attempt, and is left to the real shell. */
+  /** It gets no further attempt before its turn, and without --cache none at all. */
   | { tag: 'left' }
   /** The real shell is running it. */
   | { tag: 'real' };
+
+export type Finished = Extract<Phase, { tag: 'finished' }>;
 
 /**
  *     pending --start--> running --end--> finished --valid at its turn--> committed
@@ -55,9 +59,19 @@ export const PHASES: Transitions<Phase> = {
   running: ['finished', 'pending'],
   finished: ['committed', 'pending'],
   committed: [],
-  left: ['real'],
+  left: ['real', 'pending'],
   real: [],
 };
+
+export interface TurnTries {
+  wasLookedUp?: boolean;
+  /** The cache knows it to be quick. */
+  isQuick?: boolean;
+  /** When the leader was asked for a snapshot that has not become a seed yet. */
+  askedAt?: number;
+  traceCount: number;
+  firstTracedAt?: number;
+}
 
 export interface Hold {
   /** "gone": committed, or run by the real shell. */
@@ -95,6 +109,10 @@ export class Step {
   reason: Reason | undefined;
   /** The steps whose results it has needed. */
   readonly after = new Set<number>();
+  /** What has been tried at its turn, with --cache. */
+  readonly turn: TurnTries = { traceCount: 0 };
+  /** Why the cache did not answer for its valid attempt. */
+  miss: Reason | undefined;
   /** The leader has its plan, so only the leader can say what becomes of it. */
   isWithLeader = false;
   isGone = false;

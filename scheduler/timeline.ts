@@ -2,6 +2,7 @@
 import { placeOf, type Reason } from '../common/events';
 import { differences, type ShellState } from '../common/shell-state';
 import type { AttemptId } from '../executor/attempt/request';
+import { AtTurn } from './at-turn';
 import { type Attention, BlindSpot } from './blind-spot';
 import type { NodeInfo } from './catalog';
 import type { Context } from './context';
@@ -9,14 +10,14 @@ import { Forecast } from './forecast';
 import { Ledger } from './ledger';
 import type { LeaderEvent, LeaderId } from './messages';
 import { Misfits } from './misfits';
-import { sandboxCostMs } from './policy/costs';
+import { realDurationMs, sandboxCostMs } from './policy/costs';
 import { isYoung, reasonToStopWaiting } from './policy/patience';
 import { isOnlyCheapInSight } from './policy/scout-advice';
 import { fillsOtherSlots, isAlwaysEntered } from './policy/spans';
 import { type Position, POSITIONS, type Visit, type Waiting } from './position';
 import { Scouting } from './scouting';
 import { StateMachine } from './state-machine';
-import { type AttemptState, Step } from './step';
+import { type AttemptState, type Finished, Step } from './step';
 
 const NO_PATHS = { reads: [], outputs: [], appends: [] };
 
@@ -43,6 +44,7 @@ export class Timeline {
   private readonly misfits = new Misfits();
   private readonly blindSpot: BlindSpot;
   private readonly ledger: Ledger;
+  private readonly atTurn: AtTurn;
 
   constructor(
     readonly leader: LeaderId,
@@ -53,6 +55,7 @@ export class Timeline {
     this.scouting = new Scouting(leader, this.forecast, context, this.misfits);
     this.blindSpot = new BlindSpot(this.scouting, context);
     this.ledger = new Ledger(leader, context);
+    this.atTurn = new AtTurn(leader, this.forecast, this.scouting, context);
   }
 
   get position(): Position {
@@ -106,8 +109,8 @@ export class Timeline {
     const { phase } = position.step;
     if (phase.tag === 'running' && position.tag === 'waiting') {
       this.waitOrGiveUp(position, phase.attempt);
-    } else if (phase.tag !== 'finished') this.runNatively(position, this.whyInOrder(position.step));
-    else if (position.tag === 'waiting') this.askForValidation(position, phase.attempt);
+    } else if (phase.tag !== 'finished') this.goOnWithoutAttempt(position);
+    else if (position.tag === 'waiting') this.askForValidation(position, phase);
     else if (position.tag === 'clearing') this.commitWhenClear(position, phase.attempt);
   }
 
@@ -201,7 +204,7 @@ export class Timeline {
     const { step } = visit;
     const { attempt } = step;
     if (!attempt) {
-      this.runNatively(visit, this.whyInOrder(step));
+      this.goOnWithoutAttempt(visit);
     } else if (isYoung(step, this.context) && !this.scouting.awaitsResult(step)) {
       this.runNatively(visit, { kind: 'young' });
     } else {
@@ -212,6 +215,11 @@ export class Timeline {
         idleAtArrival: attempt.idleMs,
       });
     }
+  }
+
+  private goOnWithoutAttempt(visit: Visit): void {
+    if (!this.atTurn.advance(visit)) return this.runNatively(visit, this.whyInOrder(visit.step));
+    this.machine.moveTo({ ...visit, tag: 'waiting', costAtArrival: 0, idleAtArrival: 0 });
   }
 
   private whyInOrder({ node, reason, foundAt }: Step): Reason {
@@ -234,13 +242,13 @@ export class Timeline {
       if (reason.kind === 'heavy') context.profiles.update(node).noteHeavy();
       if (reason.kind === 'waits-for-outside') context.profiles.update(node).noteFailure(reason);
       this.runNatively(waiting, reason);
-    } else if (!this.hasAskedForScout && this.scouting.takeChance(node)) {
+    } else if (!this.hasAskedForScout && !attempt.isLookup && this.scouting.takeChance(node)) {
       this.hasAskedForScout = true;
       context.emit({ type: 'request-snapshot', leader: this.leader });
     }
   }
 
-  private askForValidation(visit: Visit, attempt: AttemptState): void {
+  private askForValidation(visit: Visit, { attempt, result, endedAt }: Finished): void {
     const { step, state } = visit;
     const key = step.misfitWith(state);
     if (key === undefined) {
@@ -250,12 +258,16 @@ export class Timeline {
         leader: this.leader,
         attempt: attempt.id,
         state,
+        workMs: realDurationMs(attempt, result, endedAt),
       });
     }
     const reason = this.misfitOf(step, key, state);
     this.context.profiles.update(step.node).noteFailure(reason);
     this.lose(reason, 1);
-    this.runNatively(visit, reason);
+    if (!this.context.options.caches) return this.runNatively(visit, reason);
+    this.forecast.discard(step, reason);
+    this.forecast.releaseSeed(step);
+    this.goOnWithoutAttempt(visit);
   }
 
   private commitWhenClear(visit: Visit, attempt: AttemptState): void {
@@ -282,16 +294,21 @@ export class Timeline {
     scouting.dropDistantLeftovers(step.node);
     if (!scouting.isWaitingAt(step)) forecast.releaseSeed(step);
     const engaged = forecast.all().length > 1 || scouting.scout.tag !== 'none';
-    const snapshot = watched && restMs === 0 && scouting.takeChance(step.node);
-    const keepsQuiet = step.node.isSpan === true || (othersAreBusy && !step.node.objection);
+    // With the cache, the leader watches quick nodes too, and must report every node.
+    const { caches } = this.context.options;
+    const mayBeSlow = watched && !(caches && reason.kind === 'cheap');
+    const snapshot = mayBeSlow && restMs === 0 && scouting.takeChance(step.node);
+    const hidesNodes = step.node.isSpan === true || (othersAreBusy && !step.node.objection);
+    const keepsQuiet = hidesNodes && !caches;
     const order = { engaged, snapshot, keepsQuiet, restMs, reason };
     this.context.emit({ type: 'run', leader: this.leader, ...order });
   }
 
   /** Returns for how long no leader is to look ahead. */
   private restIfLosing(): number {
-    const { account, now } = this.context;
-    if (!account.isLosing(0) || !account.isLosing(this.everyone.aheadMs())) return 0;
+    const { account, now, options } = this.context;
+    if (options.caches || !account.isLosing(0) || !account.isLosing(this.everyone.aheadMs()))
+      return 0;
     this.everyone.stopLookingAhead();
     return account.beginRest(now);
   }
@@ -463,6 +480,7 @@ export class Timeline {
         return forecast.fail(step, event.cause);
       case 'valid':
         if (position.tag === 'validating' && position.step === step) {
+          step.miss = event.miss;
           this.machine.moveTo({ ...position, tag: 'clearing' });
         }
     }

@@ -15,6 +15,7 @@ const PROGRAMS = {
   daemon: 'daemon/main.ts',
   formats: 'report/formats.ts',
   report: 'report/main.ts',
+  cache: 'report/cache-main.ts',
   doctor: 'doctor/main.ts',
   parallel: 'jobs/parallel/main.ts',
   annotations: 'splitting/main.ts',

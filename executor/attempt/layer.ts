@@ -39,6 +39,8 @@ export interface Layer extends StackedLayer {
   changes: ReadonlyMap<string, Change>;
   /** How many writable overlays its sandbox had. */
   rootCount: number;
+  /** It has no folders that a sandbox could show, so its changes wait for the commit. */
+  isUnmountable?: boolean;
   /** Set if no attempt has made it, and so each sandbox has to. */
   making?: readonly MountOperation[];
 }

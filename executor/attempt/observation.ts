@@ -5,6 +5,18 @@ import type { Change } from './layer';
 /** `copy` is the local file that the attempt read in place of the real one. */
 export type ContentProof = { digest: string } | { copy: string } | 'stamp';
 
+export interface Interest {
+  size?: boolean;
+  /** "taken": a program is known to use it. "asked": one that may do so has looked. */
+  time?: 'asked' | 'taken';
+  attributes?: boolean;
+  /** That of a folder's names. */
+  order?: boolean;
+  wasRun?: boolean;
+  /** For an absent name: false if all who have used it would replace a file there unseen. */
+  absence?: boolean;
+}
+
 export interface Observation {
   /** "overwrite" and "append" rely only on the name being free or a plain file. */
   use: 'read' | 'overwrite' | 'append';
@@ -27,6 +39,8 @@ export interface Observation {
   timeSeen?: boolean;
   /** A program that is not known to ignore that time has looked the file up by name. */
   timeAsked?: boolean;
+  /** What it has made of the file, in the detail that a later run needs. */
+  interest?: Interest;
   /** What shows that a file still holds what was read, where its stamp does not. */
   content?: ContentProof;
   /** Set for a file on a network file system. */
@@ -44,3 +58,6 @@ export type Observations = ReadonlyMap<string, Observation>;
 
 /** The form in which an observation holds the names of a folder. */
 export const joinedNames = (names: readonly string[]): string => names.toSorted().join('/');
+
+export const isSystemFile = (path: string): boolean =>
+  /^\/(usr|etc|lib\w*|s?bin|dev)(\/|$)/.test(path);

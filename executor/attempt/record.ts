@@ -63,6 +63,8 @@ export interface AttemptRecord {
     uses: readonly string[];
     /** What it did to the shell. Only the runtime can read this. */
     effects: string;
+    /** With --cache: all the shell code that it may have run, and the values that it has read. */
+    code: string;
   };
 
   usage: {
@@ -77,6 +79,10 @@ export interface AttemptRecord {
   missedFiles: readonly string[];
   /** A program in it takes a file for unchanged if the second of its time is. */
   updatesCopy: boolean;
+  /** A program that it has run, or a file that it has read, which gives another result each time. */
+  unrepeatable?: string;
+  /** For a record from the cache: how long the command once took. */
+  reusedMs?: number;
 }
 
 export type RecordIsPlain = Assert<IsPlainData<AttemptRecord>>;

@@ -17,8 +17,12 @@ export interface AttemptRequest {
   assigns: readonly VariableWrite[];
   /** The state that the node starts from. Long values and functions are there as digests. */
   state: ShellState;
-  /** The local shell that is in that state, and can be forked. */
-  seed: number;
+  /** The local shell that is in that state, and can be forked. Without one, nothing can run it. */
+  seed: number | undefined;
+  /** Whether a stored record may answer it. */
+  mayReuse: boolean;
+  /** The script may ask how old a file is, so an output that is in place must get a new time. */
+  renewsTimes: boolean;
   /** The uncommitted changes that it is to see, oldest first. */
   layers: readonly Layer[];
   /** The files that get a hollow stand-in, with its size. */

@@ -13,11 +13,13 @@
 
 #include "executor/commit/file_content.h"
 #include "protocol/copy.h"
+#include "protocol/generated/thresholds.h"
 #include "protocol/system.h"
 
 /* NFS keeps a removed file under a hidden name until an attempt that had it open has died. */
 #define RMDIR_TRIES 50
 #define RMDIR_PAUSE_US 10000
+#define TICK_POLL_US 200
 
 typedef struct {
   Bytes *stamps;
@@ -132,10 +134,18 @@ static bool take_lock(const char *path, const char *how, Progress *progress) {
   return fcntl(file, waits ? F_OFD_SETLKW : F_OFD_SETLK, &whole_file) == 0;
 }
 
+/* Within one tick of a coarse clock, another write could leave the stamp as it is. A kernel that
+ * has given the file a finer time does so again. */
+static void await_next_tick(struct timespec changed) {
+  int64_t changed_ns = changed.tv_sec * 1000000000LL + changed.tv_nsec;
+  while (clock_ns(CLOCK_REALTIME_COARSE) == changed_ns) sleep_us(TICK_POLL_US);
+}
+
 static bool report_stamp(const char *path, Bytes *stamps) {
   struct stat info = {0};
   Bytes text = {0};
   lstat(path, &info);
+  if (info.st_size >= SMALLEST_SURELY_STAMPED) await_next_tick(info.st_ctim);
   bytes_format(&text, "%llu:%lld:%lld%09ld:%lld%09ld", (unsigned long long)info.st_ino,
                (long long)info.st_size, (long long)info.st_mtim.tv_sec, info.st_mtim.tv_nsec,
                (long long)info.st_ctim.tv_sec, info.st_ctim.tv_nsec);

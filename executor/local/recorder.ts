@@ -177,6 +177,7 @@ export class Recorder {
       },
       missedFiles: result.status === 0 ? [] : this.missedFiles(),
       updatesCopy: reader.updatesCopy,
+      unrepeatable: footprint.sourceOfChance ?? reader.unrepeatable,
     };
     if (sandbox.request.isSpan) checkSpan(record, footprint.sights.datedOwnFile);
     return record;

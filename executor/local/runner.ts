@@ -17,6 +17,7 @@ export class LocalRunner implements Runner {
   ) {}
 
   start(request: AttemptRequest): void {
+    if (request.seed === undefined) throw new Error(`attempt ${request.id} has no seed`);
     const attempt = new LocalAttempt(request, this.setting);
     this.attempts.set(request.id, attempt);
     this.sendToSeed(request.seed, attempt.sandbox.order(this.setting.outputLimit));

@@ -22,6 +22,7 @@ import {
   type Unreachable,
 } from './file-tree';
 import { InheritedAcls } from './inherited-acls';
+import { drawsChance, interestIn, noteAbsence } from './interests';
 import { checkKernelAccess, isHarmlessDevice } from './kernel-files';
 import { whereIs } from './layer-stack';
 import { isIndexed, Sights } from './sights';
@@ -47,6 +48,8 @@ export class Footprint {
   readonly locked = new Set<TreeInode>();
   /** Absent files that it tried to open. */
   readonly missed = new Set<string>();
+  /** A file from which it has read random bytes. */
+  sourceOfChance: string | undefined;
   readonly appending: Appending;
   readonly edits: Edits;
   readonly inheritedAcls: InheritedAcls;
@@ -77,6 +80,7 @@ export class Footprint {
     const resolved = this.tree.resolve(access.path, access.follows, (path) =>
       this.appending.useOf(access, path),
     );
+    if (drawsChance(access, resolved.path)) this.sourceOfChance = resolved.path;
     if (resolved.outcome === 'kernel') checkKernelAccess(resolved.path, access, this.around.layout);
     else if (resolved.outcome === 'failed') this.recordUnreachable(access, resolved);
     else this.recordAt(access, resolved);
@@ -109,6 +113,7 @@ export class Footprint {
     const isMisused =
       isStandIn && (!onlyAppends || this.tree.observations.get(path)?.use !== 'append');
     if (isMisused) this.appending.rejectStandIn(path);
+    noteAbsence(this.tree, resolved, access.actor?.replacesOutputs !== true);
     if (access.kind === 'link' || access.kind === 'rename') {
       return this.twoNames.record(access, resolved);
     }
@@ -198,6 +203,7 @@ export class Footprint {
 
   private noteAttributesRead(resolved: Reached): void {
     const { inode, above } = resolved;
+    interestIn(inode?.observation).attributes = true;
     // An ACL can name others, whom a user namespace hides.
     if (this.around.layout.uid !== 0) this.sights.sawOtherOwner = true;
     const network = [...above, inode].findLast((step) => step?.observation)?.observation?.network;
@@ -334,6 +340,7 @@ export class Footprint {
     this.noteRead(inode);
     const { origin = path, observation } = inode;
     const info = observation?.info;
+    interestIn(observation).wasRun = true;
     if (info && info.mode & SET_ID_BITS) throw barrier(`runs ${path}, which has other rights`);
     const isOwn = !observation || inode.changed?.has('content') === true;
     const source = isOwn ? this.around.upperPathOf(path) : whereIs(origin, observation);

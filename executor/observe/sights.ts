@@ -11,6 +11,7 @@ import { inspect } from '../../system/real-files';
 import type { Change, HeaderInput } from '../attempt/layer';
 import type { Appending } from './appending';
 import type { FileTree, TreeInode } from './file-tree';
+import { interestIn } from './interests';
 import type { Surroundings } from './surroundings';
 
 const IN_USR_OR_ETC = /^\/(usr|etc)\//;
@@ -64,6 +65,9 @@ export class Sights {
     if (byName) {
       this.checkDetails(sight, inode, path);
       this.noteTimeSeen(sight, inode, path);
+      const interest = interestIn(inode.observation);
+      interest.size = true;
+      if (!sight.ignoresTimes) interest.time ??= 'asked';
     }
     if (this.takesTime(sight, inode, path)) this.recordTimeTaken(sight, inode, path, byName);
   }
@@ -109,6 +113,7 @@ export class Sights {
 
   private recordTimeTaken(sight: Sight, inode: TreeInode, path: string, byName: boolean): void {
     const change = inode.observation?.change;
+    interestIn(inode.observation).time = 'taken';
     if (change) this.takeLayeredTime(sight, inode, path, change);
     const isOwn =
       inode.origin === undefined || inode.changed !== undefined || inode.dirty !== undefined;
@@ -156,6 +161,7 @@ export class Sights {
     }
     const addition = this.tree.observeListing(folder);
     if (sight.sorts) return;
+    interestIn(folder.observation).order = true;
     const hasOrder = (folder.observation?.network?.names?.length ?? 0) > 1;
     if (hasOrder && this.around.mirror.standsInFor(path)) {
       throw barrier(`lists ${path}, whose order depends on its file system`);

@@ -7,6 +7,7 @@ import { Crossings } from './crossings';
 import type { Edits } from './edits';
 import { checkError, checkUnreachable, contradictsTwoNames } from './failures';
 import type { FileTree, Reached, TreeInode } from './file-tree';
+import { noteAbsence } from './interests';
 import type { Surroundings } from './surroundings';
 
 export class TwoNames {
@@ -26,6 +27,9 @@ export class TwoNames {
     if (to.outcome === 'kernel') throw barrier(`changes ${to.path}`);
     if (to.outcome === 'failed') return checkUnreachable(access, to);
     if (this.around.appendTargets.has(to.path)) this.appending.rejectStandIn(to.path);
+    const replaces =
+      access.kind === 'rename' && (!access.keepsOthers || access.actor?.replacesOutputs);
+    noteAbsence(this.tree, to, replaces !== true);
     if (to.inode?.kind === 'folder' && access.kind === 'rename' && access.error !== 'EEXIST') {
       this.tree.observeListing(to.inode);
     }

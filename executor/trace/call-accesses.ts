@@ -274,6 +274,7 @@ function twoNames(
     to,
     follows: false,
     error,
+    keepsOthers: flags.includes('NOREPLACE'),
     copiesAcrossDevices: process.program?.copiesAcrossDevices ?? false,
   };
 }

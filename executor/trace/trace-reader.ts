@@ -44,6 +44,8 @@ export class TraceReader {
   hasAskedPosition = false;
   /** A program in it takes a file for unchanged if the second of its time is. */
   updatesCopy = false;
+  /** The path of a program in it that would not give the same result again. */
+  unrepeatable: string | undefined;
   /** The programs whose rules set conditions for the attempt's turn. */
   private readonly conditional: RunningProgram[] = [];
   /** The worker marks the end of its handshake with the tracer. */
@@ -246,6 +248,7 @@ export class TraceReader {
       atUs: call.atUs ?? 0,
       umask: process.context.umask,
       streams: process.streams.flatMap((path) => path ?? []),
+      replacesOutputs: process.program?.replacesOutputs,
     };
     if (access.kind === 'seek' || access.kind === 'measure') {
       this.hasAskedPosition ||= access.kind === 'seek' && access.isRoutine && !access.error;
@@ -311,6 +314,7 @@ export class TraceReader {
     if (program.objection && !isExcused) throw barrier(program.objection);
     this.hasSlept ||= program.sleeps;
     this.updatesCopy ||= program.updatesCopy;
+    if (program.isUnrepeatable) this.unrepeatable = path;
     if (program.hasConditions) this.conditional.push(program);
     Object.assign(process, {
       program,

@@ -3,10 +3,13 @@ import { barrier, stale } from '../../common/discard';
 import { type FileInfo, stampOf, WRITE_PERMISSION } from '../../common/file-info';
 import { childOf, isWithin } from '../../common/paths';
 import { selectionsNamed } from '../../programs';
-import { joinedNames, type Observation, type Observations } from '../attempt/observation';
+import {
+  isSystemFile,
+  joinedNames,
+  type Observation,
+  type Observations,
+} from '../attempt/observation';
 import type { Files, World } from '../attempt/world';
-
-const SYSTEM_FILE = /^\/(usr|etc|lib\w*|s?bin|dev)(\/|$)/;
 
 const hasSameRights = (a: FileInfo, b: FileInfo): boolean =>
   a.mode === b.mode && a.uid === b.uid && a.gid === b.gid;
@@ -86,7 +89,7 @@ export function checkSoFar(observations: Observations, world: World): void {
     );
   };
   for (const [path, seen] of observations) {
-    if (SYSTEM_FILE.test(path) || seen.use !== 'read' || awaitsCommit(path, seen)) continue;
+    if (isSystemFile(path) || seen.use !== 'read' || awaitsCommit(path, seen)) continue;
     const now = world.files.inspect(path);
     // Scripts remove a work folder and make it again.
     const mayReturn = !now && seen.info?.kind === 'folder' && !seen.listing;
@@ -94,7 +97,7 @@ export function checkSoFar(observations: Observations, world: World): void {
   }
 }
 
-interface TimeChange {
+export interface TimeChange {
   path: string;
   then: bigint;
   now: bigint;
@@ -108,7 +111,7 @@ const keepsOrder = (a: TimeChange, b: TimeChange): boolean =>
  * Commits give files and folders later times. A program that compared times must get the same
  * answers.
  */
-function checkOrderOfTimes(files: TimeChange[], folders: readonly TimeChange[]): void {
+export function checkOrderOfTimes(files: TimeChange[], folders: readonly TimeChange[]): void {
   files.sort((a, b) => compare(a.then, b.then));
   const hasPassedFile = (folder: TimeChange): boolean =>
     folder.then !== folder.now && files.some((file) => !keepsOrder(file, folder));

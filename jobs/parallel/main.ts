@@ -34,6 +34,8 @@ Running:   -j N|N%|+N|-N, --halt WHEN,WHAT=N, --retries N, --timeout TIME, --loa
 Output:    -k, --tag, -v, --dry-run, --joblog FILE, --resume, --bar, --eta
 
   --independent   run the jobs directly, without sandboxes, as GNU parallel does
+  --cache         reuse the results of jobs whose inputs have not changed
+  --cache-dir DIR, --cache-limit AMOUNT   where those results are kept, and how many
   --explain       say afterwards how many jobs ran ahead, and why the rest did not
   --report FILE   draw the run
   --stats FILE    write counts as JSON

@@ -204,6 +204,8 @@ const SETTERS: [names: string[], set: Setter][] = [
   ],
   [['--report'], (options, value) => options.hsOptions.push('--report', value)],
   [['--stats'], (options, value) => options.hsOptions.push('--stats', value)],
+  [['--cache-dir'], (options, value) => options.hsOptions.push('--cache-dir', value)],
+  [['--cache-limit'], (options, value) => options.hsOptions.push(`--limit=cache=${value}`)],
 ];
 
 function takeSwitch(options: Options, name: string): void {
@@ -212,7 +214,7 @@ function takeSwitch(options: Options, name: string): void {
   );
   if (chosen) options.switches.add(chosen);
   else if (name === '-0' || name === '--null') options.delimiter = '\0';
-  else if (name === '--explain') options.hsOptions.push(name);
+  else if (name === '--explain' || name === '--cache') options.hsOptions.push(name);
   else throw new ParallelError(`the option ${name} is not supported; see hs-parallel --help`);
 }
 

@@ -19,6 +19,10 @@ enum {
   JOB_ARGUMENT_COUNT,
 };
 
+#define JOB_HAS_FAILED 3
+
+#define JOB_LEADING_WORDS 2
+
 typedef struct {
   Span text;
   int64_t status;

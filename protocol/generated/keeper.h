@@ -256,6 +256,7 @@ typedef struct {
   bool changes_variables;
   Span uses;
   Span effects;
+  Span code;
 } WorkerResult;
 static inline Bytes encode_worker_result(const WorkerResult *value) {
   Bytes fields = {0};
@@ -263,6 +264,7 @@ static inline Bytes encode_worker_result(const WorkerResult *value) {
   put_number(&fields, value->changes_variables);
   put_span(&fields, value->uses);
   put_span(&fields, value->effects);
+  put_span(&fields, value->code);
   return fields;
 }
 static inline WorkerResult decode_worker_result(Span fields) {
@@ -271,6 +273,7 @@ static inline WorkerResult decode_worker_result(Span fields) {
   value.changes_variables = take_number(&fields);
   value.uses = take_span(&fields);
   value.effects = take_span(&fields);
+  value.code = take_span(&fields);
   return value;
 }
 DEFINE_LIST_FUNCTIONS(WorkerResult, worker_result)

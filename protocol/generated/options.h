@@ -9,6 +9,8 @@ typedef enum {
   OPTION_WINDOW,
   OPTION_WIDTH,
   OPTION_ANNOTATIONS,
+  OPTION_CACHE,
+  OPTION_CACHE_DIR,
   OPTION_OVERLAP_SLEEP,
   OPTION_EARLY_CLOCK,
   OPTION_SPECULATE_IMMEDIATELY,
@@ -41,6 +43,8 @@ static const OwnOption OWN_OPTIONS[] = {
   {OPTION_WINDOW, "--window", 0, true},
   {OPTION_WIDTH, "--width", 'w', true},
   {OPTION_ANNOTATIONS, "--annotations", 0, true},
+  {OPTION_CACHE, "--cache", 0, false},
+  {OPTION_CACHE_DIR, "--cache-dir", 0, true},
   {OPTION_OVERLAP_SLEEP, "--overlap-sleep", 0, false},
   {OPTION_EARLY_CLOCK, "--early-clock", 0, false},
   {OPTION_SPECULATE_IMMEDIATELY, "--speculate-immediately", 0, false},
@@ -72,6 +76,8 @@ static const char HELP_TEXT[] =
   "      --window N           look N commands ahead; 0 speculates nothing\n"
   "  -w, --width N|auto       split a heavy pipeline's commands into N parts\n"
   "      --annotations DIR    describe more commands for --width\n"
+  "      --cache              reuse the results of commands whose inputs have not changed\n"
+  "      --cache-dir DIR      keep those results in DIR; implies --cache\n"
   "      --overlap-sleep      treat the script's own sleep as work\n"
   "      --early-clock        let commands that run ahead read the time then, not at their turn\n"
   "      --speculate-immediately\n"
@@ -79,7 +85,7 @@ static const char HELP_TEXT[] =
   "      --sandbox-killing    restart all running attempts around each commit\n"
   "      --env-check-all-nodes-on-wait\n"
   "                           at each command, check every pending attempt against the shell\n"
-  "      --limit NAME=AMOUNT  stop an attempt at this much output, disk, memory or processes\n"
+  "      --limit NAME=AMOUNT  limit an attempt's output, disk, memory or processes, or the cache\n"
   "      --tracer NAME        built-in (the default) or strace\n"
   "      --explain            say afterwards what ran ahead, and why the rest did not\n"
   "      --report FILE        draw the run as .html, .svg, .csv, or .json for Perfetto\n"

@@ -77,6 +77,7 @@ typedef struct {
   const char *command;
   const char *text;
   bool is_compound;
+  bool is_tested;
 } ParsedHook;
 static inline Bytes encode_parsed_hook(const ParsedHook *value) {
   Bytes fields = {0};
@@ -84,6 +85,7 @@ static inline Bytes encode_parsed_hook(const ParsedHook *value) {
   put_text(&fields, value->command);
   put_text(&fields, value->text);
   put_number(&fields, value->is_compound);
+  put_number(&fields, value->is_tested);
   return fields;
 }
 static inline ParsedHook decode_parsed_hook(Span fields) {
@@ -92,6 +94,7 @@ static inline ParsedHook decode_parsed_hook(Span fields) {
   value.command = take_text(&fields);
   value.text = take_text(&fields);
   value.is_compound = take_number(&fields);
+  value.is_tested = take_number(&fields);
   return value;
 }
 DEFINE_LIST_FUNCTIONS(ParsedHook, parsed_hook)

@@ -18,6 +18,8 @@
 
 #define STACKING_FAULT "the root is an overlay on an overlay, and the kernel stacks no third"
 
+#define STORE_FOLDER "hs-store"
+
 #define TRACER_FAULT "the tracer fails: "
 
 #define UNUSABLE_SCRATCH_FAULT "make a folder in"
@@ -61,10 +63,12 @@ typedef struct {
   int64_t disk_limit;
   int64_t memory_limit;
   int64_t process_limit;
+  int64_t cache_limit;
   const char *log_path;
   const char *stats_path;
   const char *report_path;
   const char *history_path;
+  const char *store_path;
   const char *terminal;
   const char *script_name;
   int64_t started_us;
@@ -85,10 +89,12 @@ static inline Bytes encode_daemon_settings(const DaemonSettings *value) {
   put_number(&fields, value->disk_limit);
   put_number(&fields, value->memory_limit);
   put_number(&fields, value->process_limit);
+  put_number(&fields, value->cache_limit);
   put_text(&fields, value->log_path);
   put_text(&fields, value->stats_path);
   put_text(&fields, value->report_path);
   put_text(&fields, value->history_path);
+  put_text(&fields, value->store_path);
   put_text(&fields, value->terminal);
   put_text(&fields, value->script_name);
   put_number(&fields, value->started_us);
@@ -110,10 +116,12 @@ static inline DaemonSettings decode_daemon_settings(Span fields) {
   value.disk_limit = take_number(&fields);
   value.memory_limit = take_number(&fields);
   value.process_limit = take_number(&fields);
+  value.cache_limit = take_number(&fields);
   value.log_path = take_text(&fields);
   value.stats_path = take_text(&fields);
   value.report_path = take_text(&fields);
   value.history_path = take_text(&fields);
+  value.store_path = take_text(&fields);
   value.terminal = take_text(&fields);
   value.script_name = take_text(&fields);
   value.started_us = take_number(&fields);
@@ -180,6 +188,9 @@ typedef struct {
   bool is_in_function;
   bool captures_loop;
   bool is_span;
+  bool is_chore;
+  bool is_tested;
+  bool is_uncached;
 } NodeEntry;
 static inline Bytes encode_node_entry(const NodeEntry *value) {
   Bytes fields = {0};
@@ -190,6 +201,9 @@ static inline Bytes encode_node_entry(const NodeEntry *value) {
   put_number(&fields, value->is_in_function);
   put_number(&fields, value->captures_loop);
   put_number(&fields, value->is_span);
+  put_number(&fields, value->is_chore);
+  put_number(&fields, value->is_tested);
+  put_number(&fields, value->is_uncached);
   return fields;
 }
 static inline NodeEntry decode_node_entry(Span fields) {
@@ -201,6 +215,9 @@ static inline NodeEntry decode_node_entry(Span fields) {
   value.is_in_function = take_number(&fields);
   value.captures_loop = take_number(&fields);
   value.is_span = take_number(&fields);
+  value.is_chore = take_number(&fields);
+  value.is_tested = take_number(&fields);
+  value.is_uncached = take_number(&fields);
   return value;
 }
 DEFINE_LIST_FUNCTIONS(NodeEntry, node_entry)

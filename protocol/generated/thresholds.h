@@ -10,4 +10,6 @@
 
 #define SLOW_MS 40
 
+#define SMALLEST_SURELY_STAMPED 1048576
+
 #endif

@@ -13,7 +13,10 @@ export const jobEntry = struct('JobEntry', {
   arguments: listOf(TEXT),
 });
 
-/** The arguments that follow `hs-job --run`. An empty one is not set. */
+/** "hs-job" and "--run". */
+export const JOB_LEADING_WORDS = 2;
+
+/** The arguments that follow those. An empty one is not set. */
 export const JOB_ARGUMENTS = [
   'environmentFile',
   'shell',
@@ -27,6 +30,9 @@ export const JOB_ARGUMENTS = [
   'inputFile',
   'command',
 ] as const;
+
+/** `hs-job --run` ends with this if all went well but the job itself. */
+export const JOB_HAS_FAILED = 3;
 
 export const jobReport = union('JobReport', 'JOB', {
   /** Its output waits for a permit. */

@@ -35,6 +35,8 @@ export const workerResult = struct('WorkerResult', {
   uses: listOf(TEXT),
   /** What it did to the shell. Only jit_runtime/effects.c writes and reads this. */
   effects: BYTES,
+  /** With --cache: all the shell code that it may have run, and the values that it has read. */
+  code: BYTES,
 });
 
 export const keeperMessage = union('KeeperMessage', 'KEEPER', {

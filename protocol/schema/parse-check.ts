@@ -26,6 +26,8 @@ export const parsedHook = struct('ParsedHook', {
   text: TEXT,
   /** It holds a list, or a compound command other than a subshell. */
   isCompound: FLAG,
+  /** It is part of a condition, in its own function or outside any. */
+  isTested: FLAG,
 });
 
 export const parsedCommand = struct('ParsedCommand', {

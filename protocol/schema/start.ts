@@ -18,6 +18,12 @@ export const nodeEntry = struct('NodeEntry', {
   /** A substitution in it runs a loop whose commands may run ahead. */
   capturesLoop: FLAG,
   isSpan: FLAG,
+  /** It is sure to be too quick for the cache. */
+  isChore: FLAG,
+  /** Its status is tested, so set -e does not apply inside it. */
+  isTested: FLAG,
+  /** A comment keeps it out of the cache. */
+  isUncached: FLAG,
 });
 
 /** All that the runtime needs to know about a script. */
@@ -39,6 +45,9 @@ export const preprocessorAnswer = struct('PreprocessorAnswer', {
   bundle,
 });
 
+/** The name of the cache's own folder, inside the one that the user has chosen. */
+export const STORE_FOLDER = 'hs-store';
+
 /** A number that the user has not given is -1, and such a path is empty. */
 export const daemonSettings = struct('DaemonSettings', {
   jobs: NUMBER,
@@ -49,10 +58,13 @@ export const daemonSettings = struct('DaemonSettings', {
   diskLimit: NUMBER,
   memoryLimit: NUMBER,
   processLimit: NUMBER,
+  cacheLimit: NUMBER,
   logPath: TEXT,
   statsPath: TEXT,
   reportPath: TEXT,
   historyPath: TEXT,
+  /** The cache's own folder. */
+  storePath: TEXT,
   /** For the status line. */
   terminal: TEXT,
   /** What the history knows the script by. */
@@ -90,7 +102,10 @@ export const runtimeSettings = struct('RuntimeSettings', {
   logging: FLAG,
   /** For a report or a status line: the daemon hears of quick nodes too. */
   recordsAll: FLAG,
-  /** At the end. The history is on a network file system, where an open file cannot be removed. */
+  /**
+   * At the end. The cache has yet to be written, or the history is on a network file system, where
+   * an open file cannot be removed.
+   */
   awaitsDaemon: FLAG,
   /** Into how many parts a command may be split. */
   width: NUMBER,

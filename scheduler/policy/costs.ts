@@ -2,7 +2,7 @@
 import { SLOW_MS } from '../../common/thresholds';
 import type { Context } from '../context';
 import type { AttemptResult } from '../messages';
-import type { AttemptState, Phase, Step } from '../step';
+import type { AttemptState, Finished, Step } from '../step';
 
 const MS_PER_CALL = 0.06;
 const MS_PER_WRITTEN_FILE = 0.15;
@@ -16,6 +16,8 @@ const BUSY_CORES = 0.7;
 const TOLERATED_SHARE = 1 / 5;
 /** What a program is taken to need if it is unknown, and mostly waits for its tracer. */
 const UNKNOWN_PROGRAM_MS = 1000;
+/** The cache gets nothing from a command that is not traced, so it is worth a longer try. */
+const UNKNOWN_CACHED_PROGRAM_MS = 10_000;
 
 /**
  * What the sandbox has added to an attempt so far: in the tracer, in overlayfs and in the daemon.
@@ -28,28 +30,28 @@ export function sandboxCostMs({ calls, writes }: AttemptState): number {
  * Many calls at the start may be a big program loading. The programs that are known by name are all
  * small.
  */
-function assumedMs({ node }: Step, attempt: AttemptState, now: number): number {
+function assumedMs({ node }: Step, attempt: AttemptState, { now, options }: Context): number {
   const isMostlyTracing = sandboxCostMs(attempt) > (now - attempt.startedAt) * TOLERATED_SHARE;
   if (!isMostlyTracing) return Infinity;
-  return node.pace === 'quick' ? 0 : UNKNOWN_PROGRAM_MS;
+  if (node.pace === 'quick') return 0;
+  return options.caches ? UNKNOWN_CACHED_PROGRAM_MS : UNKNOWN_PROGRAM_MS;
 }
 
-export function isTracingTooDear(
-  step: Step,
-  attempt: AttemptState,
-  { profiles, now }: Context,
-): boolean {
-  const expectedMs =
-    profiles.of(step.node).expectation(step.round).ms ?? assumedMs(step, attempt, now);
+export function isTracingTooDear(step: Step, attempt: AttemptState, context: Context): boolean {
+  const { ms } = context.profiles.of(step.node).expectation(step.round);
+  const guessedMs = assumedMs(step, attempt, context);
+  // With the cache, a quick round says too little against tracing the next one to its end.
+  const expectedMs = context.options.caches ? Math.max(ms ?? 0, guessedMs) : (ms ?? guessedMs);
   return sandboxCostMs(attempt) > Math.max(expectedMs / 2, SLOW_MS);
 }
 
 /** How long the real shell would have taken for an attempt that has just finished. */
 export function realDurationMs(
   attempt: AttemptState,
-  { cpuMs }: AttemptResult,
+  { cpuMs, reusedMs }: AttemptResult,
   now: number,
 ): number {
+  if (reusedMs !== undefined) return reusedMs;
   const workMs = Math.max(now - attempt.startedAt - sandboxCostMs(attempt) - START_MS, 0);
   // A busy machine slows a sandbox's start, which says nothing about the command.
   const wasOnlyStarting = cpuMs < SLOW_MS && attempt.idleMs === 0 && workMs < 3 * SLOW_MS;
@@ -62,10 +64,7 @@ export function aloneMs(tookMs: number, cpuMs: number | undefined, cores: number
 }
 
 /** The same for the command of a finished attempt. */
-export function savedByAttemptMs(
-  { attempt, result, endedAt }: Extract<Phase, { tag: 'finished' }>,
-  cores: number,
-): number {
+export function savedByAttemptMs({ attempt, result, endedAt }: Finished, cores: number): number {
   const cpuMs = Math.max(result.cpuMs - sandboxCostMs(attempt), 0);
   return aloneMs(realDurationMs(attempt, result, endedAt), cpuMs, cores);
 }

@@ -13,7 +13,8 @@ const TRACING_ALLOWANCE_MS = 100;
 const POLLING_PATIENCE_MS = 1000;
 const SILENT_PATIENCE_MS = 5000;
 
-export function isYoung({ phase, node }: Step, { profiles, now }: Context): boolean {
+export function isYoung({ phase, node }: Step, { profiles, now, options }: Context): boolean {
+  if (options.caches) return false;
   const youngMs = Math.max(YOUNG_MS, profiles.of(node).tracingMs / 2);
   return phase.tag === 'running' && now - phase.attempt.startedAt < youngMs;
 }
@@ -33,7 +34,7 @@ function seemsStuck(
   waiting: Waiting,
   attempt: AttemptState,
   isSubshell: boolean,
-  { profiles, now }: Context,
+  { profiles, now, options }: Context,
 ): boolean {
   const { step, state, arrivedAt, idleAtArrival } = waiting;
   const hasCompany = attempt.isPolling || hasBackgroundJobs(state) || isSubshell;
@@ -45,7 +46,8 @@ function seemsStuck(
   const idlePatienceMs = attempt.isPolling
     ? POLLING_PATIENCE_MS
     : Math.max(patienceMs, 2 * headStartMs);
-  const busyPatienceMs = Math.max(4 * patienceMs, 16 * headStartMs);
+  // The commands that the cache is for are those that work for hours, and say so as they go.
+  const busyPatienceMs = options.caches ? Infinity : Math.max(4 * patienceMs, 16 * headStartMs);
   const hasIdledTooLong = attempt.idleMs - idleAtArrival > idlePatienceMs;
   return hasIdledTooLong || (attempt.hasOutput && now - arrivedAt > busyPatienceMs);
 }
@@ -57,9 +59,10 @@ export function reasonToStopWaiting(
   isSubshell: boolean,
   context: Context,
 ): Reason | undefined {
-  const { now } = context;
-  if (attempt.calls === 0 && now - attempt.startedAt > START_PATIENCE_MS) return { kind: 'young' };
-  if (isBoggedDown(waiting, attempt, now)) return { kind: 'heavy' };
+  const { now, options } = context;
+  const hasNotBegun = attempt.calls === 0 && now - attempt.startedAt > START_PATIENCE_MS;
+  if (hasNotBegun && !options.caches) return { kind: 'young' };
+  if (isBoggedDown(waiting, attempt, now) && !options.caches) return { kind: 'heavy' };
   return seemsStuck(waiting, attempt, isSubshell, context)
     ? { kind: 'waits-for-outside' }
     : undefined;

@@ -68,7 +68,11 @@ function remedyForClock(step: Step, { earlier, profiles }: Background): Remedy {
   return sleep ? { kind: 'await-sleep', sleep, reason } : retryOrGiveUp(step, reason);
 }
 
-export function remedyFor(step: Step, cause: DiscardCause, background: Background): Remedy {
+export function remedyFor(
+  step: Step,
+  cause: Exclude<DiscardCause, { kind: 'unstored' }>,
+  background: Background,
+): Remedy {
   switch (cause.kind) {
     case 'stale':
     case 'uncommitted':

@@ -1,0 +1,136 @@
+/**
+ * Turns a record's observations into facts that outlast the run. That happens at its turn, when the
+ * real files are those that it saw. Validation follows, and so covers what is read here.
+ */
+import { stale } from '../../common/discard';
+import { type FileInfo, MILLISECOND_NS, SECOND_NS, stampOf } from '../../common/file-info';
+import { KEY_INPUT } from '../../protocol/schema/reuse';
+import { inspect, namesIn, startOf } from '../../system/real-files';
+import { isSystemFile, type Observation } from '../attempt/observation';
+import type { AttemptRecord } from '../attempt/record';
+import { type AttemptRequest, inputsOf } from '../attempt/request';
+import { findRecordedTime } from '../observe/recorded-times';
+import type { Digests } from './digests';
+import { digestOfText } from './key';
+import { type Fact, isBlind } from './stored-result';
+
+/** A file may be read for its digest if that takes no longer than the command, or hardly any time. */
+const HASHED_BYTES_PER_MS = 500_000;
+const ALWAYS_HASHED_BYTES = 64 << 20;
+const SCANNED_BYTES = 1 << 20;
+const SCANNED_HEAD_BYTES = 4096;
+const MOST_SCANNED_FILES = 64;
+
+export const isWorthHashing = ({ size }: FileInfo, workMs: number): boolean =>
+  size <= ALWAYS_HASHED_BYTES + workMs * HASHED_BYTES_PER_MS;
+
+export const rightsOf = ({ mode, uid, gid }: FileInfo): string => `${mode}:${uid}:${gid}`;
+
+export function digestOfNames(names: readonly string[], { interest }: Observation): string {
+  return digestOfText((interest?.order ? names : names.toSorted()).join('/'));
+}
+
+/** The files that the shell has open, and from which the command has read. */
+function usedInputsOf({ shell }: AttemptRecord, { state }: AttemptRequest): Set<string> {
+  const places = shell.uses.filter((key) => key.startsWith(KEY_INPUT)).map((key) => state.get(key));
+  return new Set(places.map((place = '') => place.slice(place.indexOf(':') + 1)));
+}
+
+function samplesOfOutput({ entries, output }: AttemptRecord): Buffer[] {
+  const streams = new Set(output.chunks.map(({ fd }) => `${output.folder}/stream.${fd}`));
+  const written = entries.filter(({ inode }) => inode.changed?.has('content'));
+  const paths = [...streams, ...written.map(({ change }) => change.source)];
+  return paths.slice(0, MOST_SCANNED_FILES).map((path) => {
+    const size = Number(inspect(path)?.size ?? 0);
+    return startOf(path, size < SCANNED_BYTES ? size : SCANNED_HEAD_BYTES);
+  });
+}
+
+export interface FactSetting {
+  digests: Digests;
+  workMs: number;
+  runStartedMs: number;
+}
+
+export class FactFinder {
+  private readonly usedInputs: ReadonlySet<string>;
+  private readonly openInputs: readonly string[];
+  /** Files whose old content lives on in an output. */
+  private readonly carriedOver: ReadonlySet<Observation | undefined>;
+  /** The times that it has given to files, in whole seconds. */
+  private readonly chosenSeconds = new Set<bigint>();
+  private readonly samples: Buffer[];
+  private scanCount = 0;
+
+  constructor(
+    private readonly record: AttemptRecord,
+    request: AttemptRequest,
+    private readonly setting: FactSetting,
+  ) {
+    this.usedInputs = usedInputsOf(record, request);
+    this.openInputs = inputsOf(request.state);
+    const changed = record.entries.filter(({ inode }) => inode.changed?.has('content'));
+    this.carriedOver = new Set(changed.map(({ inode }) => inode.observation));
+    this.samples = samplesOfOutput(record);
+    for (const operation of record.journal) {
+      if (operation.kind !== 'change' || operation.change.what !== 'times') continue;
+      const { modified } = operation.change;
+      if (typeof modified === 'bigint') this.chosenSeconds.add(modified / SECOND_NS);
+    }
+  }
+
+  /** The command has only inherited a descriptor for it, as in a loop that reads a list. */
+  isUnusedInput(path: string, observation: Observation): boolean {
+    if (!this.openInputs.includes(path) || this.usedInputs.has(path)) return false;
+    const isInJournal = this.record.journal.some(({ inode }) => inode.observation === observation);
+    return !observation.wasRead && !observation.interest && !isInJournal;
+  }
+
+  /** Undefined for a name that is absent or is only written to. Throws a Discard. */
+  async factOf(path: string, observation: Observation): Promise<Fact | undefined> {
+    if (isBlind(observation) || !observation.info) return undefined;
+    const info = inspect(path);
+    if (!info) throw stale(path);
+    const fact: Fact = { kind: info.kind, rights: rightsOf(info), target: info.target };
+    if (observation.interest?.attributes) fact.changedNs = info.changedNs;
+    if (observation.listing) fact.names = digestOfNames(namesIn(path), observation);
+    if (info.kind === 'file') Object.assign(fact, await this.contentOf(path, observation, info));
+    return { ...fact, ...this.timeOf(path, observation, info) };
+  }
+
+  private async contentOf(path: string, seen: Observation, info: FileInfo): Promise<Partial<Fact>> {
+    const { digests, workMs } = this.setting;
+    const { size } = info;
+    const inode = info.links > 1 ? info.inode : undefined;
+    const isNeeded = seen.wasRead || this.usedInputs.has(path) || this.carriedOver.has(seen);
+    if (!isNeeded) return seen.interest?.size ? { size, inode } : {};
+    if (typeof seen.content === 'object' && 'digest' in seen.content) {
+      return { size, inode, digest: seen.content.digest };
+    }
+    const digest = isWorthHashing(info, workMs)
+      ? digests.of(path, info)
+      : digests.recall(path, info);
+    return digest ? { size, inode, digest: await digest } : { size, stamp: stampOf(info) };
+  }
+
+  private timeOf(path: string, seen: Observation, info: FileInfo): Partial<Fact> {
+    const { modifiedNs, kind } = info;
+    const use = seen.interest?.time;
+    if (use === 'taken' || this.showsTimeOf(path, seen, info)) return { modifiedNs };
+    // Programs ask about folders all the time, and nearly every command changes a folder's time.
+    if (use === undefined || kind !== 'file') return {};
+    const modifiedMs = Number(modifiedNs / MILLISECOND_NS);
+    const mayBeLater = modifiedMs >= this.setting.runStartedMs && modifiedMs <= Date.now();
+    return { modifiedNs, mayBeLater };
+  }
+
+  /** No trace shows that a program takes a time through a descriptor, but its results may. */
+  private showsTimeOf(path: string, seen: Observation, info: FileInfo): boolean {
+    const wasUsed = seen.wasRead === true || seen.interest?.size === true;
+    if (!wasUsed || isSystemFile(path)) return false;
+    if (this.chosenSeconds.has((seen.info ?? info).modifiedNs / SECOND_NS)) return true;
+    if (info.kind !== 'file' || ++this.scanCount > MOST_SCANNED_FILES) return false;
+    const time = { path, ns: info.modifiedNs, wasAsked: true };
+    return findRecordedTime([time], this.samples) !== undefined;
+  }
+}

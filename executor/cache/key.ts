@@ -1,0 +1,176 @@
+/** Which parts of a shell's state a record depends on, and the key that stands for them. */
+import { createHash } from 'node:crypto';
+
+import { shortDigest } from '../../common/digest';
+import type { Reason } from '../../common/events';
+import { nameOf } from '../../common/paths';
+import { attributesOf, folderOf, type ShellState, variableIn } from '../../common/shell-state';
+import * as keys from '../../protocol/schema/reuse';
+import type { AttemptRecord } from '../attempt/record';
+import type { AttemptRequest } from '../attempt/request';
+
+/** The keys of the state that a command has used, besides those that every command does. */
+export type Shape = readonly string[];
+/** The digests of all the values that it depends on, by key. */
+export type Parts = Record<string, string>;
+
+/** Bash leaves no sign of looking for a variable or a function that does not exist. */
+export interface Vocabulary {
+  /** Digests of the words in the command's code. Undefined if it may compute any name. */
+  words: readonly number[] | undefined;
+  /** The variables and functions that existed under those names. */
+  present: readonly string[];
+}
+
+const ALWAYS_USED = [
+  'umask',
+  'options',
+  'limits',
+  'directory',
+  'directory stack',
+  'stopwatch',
+  'v:BASH_VERSION',
+  keys.KEY_ALIASES,
+  keys.KEY_DESCRIPTOR_KINDS,
+  keys.KEY_EXPORTED_FUNCTIONS,
+  keys.KEY_INHERITED_TRAPS,
+  keys.KEY_JOB,
+  keys.KEY_NESTING,
+];
+const EXPORTED_OR_SHADOWED = /^(e|s\d+):/;
+const NO_VALUE = new Set([keys.USES_COMPUTED_NAMES, keys.USES_ALL_FUNCTIONS]);
+/** Bash looks these up for every call, so only the code can tell whether it wants them. */
+const SHOWS_PLACE = /\b(BASH_LINENO|BASH_SOURCE|FUNCNAME|LINENO|caller)\b/;
+/** Bash reads these of its own accord, if they exist. */
+const BASH_READS = /^(BASH_\w+|CDPATH|HOME|PS4|TIMEFORMAT|TMOUT|TMPDIR|POSIXLY_CORRECT)$/;
+/** Arithmetic, `-v` and references take a name from a word, which may be put together. */
+const MAY_COMPUTE_NAME =
+  /\s-[vR]\s+\S*\$|\b(declare|local|typeset)\s+-\w*[np]|\blet\s|\(\([^)]*(\w\$|\}[\w$])/;
+
+export const digestOfText = (text: string | Buffer): string =>
+  createHash('sha256').update(text).digest('hex');
+
+/** The same in every round of a loop, and wherever in a script the command stands. */
+export function commandKeyOf({ text, state, overlapSleep }: AttemptRequest): string {
+  const user = [process.geteuid?.(), process.getgroups?.()];
+  return digestOfText(JSON.stringify([text, folderOf(state), overlapSleep, user]));
+}
+
+export function shapeOf({ shell: { uses, code }, output }: AttemptRecord): Shape {
+  const shape = new Set(uses.filter((key) => !NO_VALUE.has(key)));
+  const seesPlace = shape.has(keys.KEY_PLACE) || shape.has('v:LINENO') || SHOWS_PLACE.test(code);
+  const impliedKeys: [applies: boolean, ...keys: string[]][] = [
+    [seesPlace, keys.KEY_PLACE, keys.KEY_SCRIPT_NAME, 'call stack', 'functions'],
+    [uses.includes(keys.USES_ALL_FUNCTIONS), 'functions'],
+    [/\bBASH_ARG[CV]/.test(code), keys.KEY_ARGUMENTS, keys.KEY_SCRIPT_NAME],
+    [/\btrap\s*($|-p|[;|)>])/m.test(code), 'traps'],
+    [output.chunks.length > 0, keys.KEY_TERMINAL_SIZE],
+  ];
+  for (const [applies, ...implied] of impliedKeys) {
+    if (applies) implied.forEach((key) => shape.add(key));
+  }
+  return [...shape].sort();
+}
+
+function valueOf(state: ShellState, key: string): string | undefined {
+  if (!key.startsWith('a:')) return state.get(key);
+  const value = state.get(`v:${key.slice(2)}`);
+  return value && attributesOf(value);
+}
+
+export function partsOf(state: ShellState, shape: Shape): Parts {
+  const inherited = [...state.keys()].filter((key) => EXPORTED_OR_SHADOWED.test(key));
+  const parts: Parts = {};
+  for (const key of [...ALWAYS_USED, ...inherited, ...shape].sort()) {
+    const value = valueOf(state, key);
+    if (value !== undefined) parts[key] = digestOfText(`${key}\0${value}`).slice(0, 24);
+  }
+  return parts;
+}
+
+export const keyOf = (commandKey: string, shape: Shape, parts: Parts): string =>
+  digestOfText(JSON.stringify([commandKey, shape, parts]));
+
+const functionIn = (key: string): string | undefined =>
+  key.startsWith(keys.KEY_FUNCTION) ? key.slice(keys.KEY_FUNCTION.length) : undefined;
+
+function presentIn(state: ShellState, words: Vocabulary['words']): string[] {
+  const known = words && new Set(words);
+  const mayBeWanted = (key: string): boolean => {
+    const name = key.startsWith('v:') ? key.slice(2) : functionIn(key);
+    if (name === undefined) return false;
+    return !known || known.has(shortDigest(name)) || BASH_READS.test(name);
+  };
+  return [...state.keys()].filter(mayBeWanted).sort();
+}
+
+export function vocabularyOf(
+  { shell, observations }: AttemptRecord,
+  state: ShellState,
+): Vocabulary {
+  const { code, uses } = shell;
+  if (uses.includes(keys.USES_COMPUTED_NAMES) || MAY_COMPUTE_NAME.test(code)) {
+    return { words: undefined, present: presentIn(state, undefined) };
+  }
+  // A function could take the place of a program whose name was computed.
+  const programs = [...observations.keys()].map(nameOf);
+  const names = [...(code.match(/\w+/g) ?? []), ...code.split(/[\s;&|()<>"'`\\=]+/), ...programs];
+  const words = [...new Set(names.map(shortDigest))];
+  return { words, present: presentIn(state, words) };
+}
+
+const OTHER_PARTS: Record<string, string | undefined> = {
+  [keys.KEY_ARGUMENTS]: 'an argument',
+  [keys.KEY_SCRIPT_NAME]: "the script's name",
+  [keys.KEY_PLACE]: 'the script, in which it sees its place,',
+  'call stack': 'the script, in which it sees its place,',
+  functions: 'a function or its line',
+  [keys.KEY_EXPORTED_FUNCTIONS]: 'an exported function',
+  [keys.KEY_ALIASES]: 'an alias',
+  [keys.KEY_INHERITED_TRAPS]: 'a trap',
+  traps: 'a trap',
+  [keys.KEY_NESTING]: 'the way in which it is called',
+  [keys.KEY_DESCRIPTOR_KINDS]: 'the kind of its input or output',
+  [keys.KEY_TERMINAL_SIZE]: "the terminal's size",
+  [keys.KEY_JOB]: "the job's command or environment",
+  '?status': 'the status of the command before it',
+  '?PIPESTATUS': 'the status of the command before it',
+  options: 'an option of the shell',
+  limits: 'a limit, the niceness or the set of cores',
+};
+
+function changeIn(key: string): Reason {
+  const variable = key.startsWith('a:') ? key.slice(2) : variableIn(key);
+  const ownFunction = functionIn(key);
+  let what = OTHER_PARTS[key] ?? `the shell's ${key.replace(/^[?!]/, '')}`;
+  if (variable !== undefined) what = `the variable ${variable}`;
+  if (ownFunction !== undefined) what = `the function ${ownFunction}`;
+  if (key.startsWith(keys.KEY_INPUT)) what = 'the file or the place that it reads from';
+  return { kind: 'changed-state', what };
+}
+
+/** Undefined if no variable or function that the command could mean has come or gone. */
+export function changeOfNames(
+  { words, present }: Vocabulary,
+  state: ShellState,
+): Reason | undefined {
+  const [before, now] = [new Set(present), new Set(presentIn(state, words))];
+  const key = [...now, ...before].find((name) => before.has(name) !== now.has(name));
+  return key === undefined ? undefined : changeIn(key);
+}
+
+/** What sets the state apart from that of the most similar of these records. */
+export function changeOfState(
+  stored: readonly { shape: Shape; parts: Parts }[],
+  state: ShellState,
+): Reason | undefined {
+  const partsByShape = new Map<string, Parts>();
+  const differences = stored.map(({ shape, parts }) => {
+    const now = partsByShape.get(shape.join()) ?? partsOf(state, shape);
+    partsByShape.set(shape.join(), now);
+    return Object.keys({ ...now, ...parts }).filter((key) => parts[key] !== now[key]);
+  });
+  const [fewest = []] = differences.sort((a, b) => a.length - b.length);
+  const key = fewest.find((candidate) => variableIn(candidate) !== undefined) ?? fewest[0];
+  return key === undefined ? undefined : changeIn(key);
+}
