@@ -4,6 +4,7 @@
  */
 import type { PartialOrder } from '../common/partial-order';
 import { hasBackgroundJobs } from '../common/shell-state';
+import { SLOW_MS } from '../common/thresholds';
 import type { CacheRunner } from '../executor/cache/runner';
 import { ContentEvidence } from '../executor/content-evidence';
 import { LocalRunner } from '../executor/local/runner';
@@ -104,6 +105,7 @@ export class Daemon {
       this.cache = new Cache({
         folder: options.store,
         limit: options.cacheLimit,
+        leastWorkMs: options.cachesAll ? 0 : SLOW_MS,
         script,
         runStartedMs: startedAt,
         layout,

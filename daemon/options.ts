@@ -29,6 +29,7 @@ export interface DaemonOptions extends SchedulerOptions {
   /** The cache's folder, in bytes. */
   store: string | undefined;
   cacheLimit: number | undefined;
+  cachesAll: boolean;
   report: string | undefined;
   /** The terminal for the status line. */
   progress: string | undefined;
@@ -63,6 +64,7 @@ export function optionsOf(settings: DaemonSettings, cores: number): DaemonOption
     history: givenPath(settings.historyPath),
     store: settings.storePath || undefined,
     cacheLimit: givenNumber(settings.cacheLimit),
+    cachesAll: settings.cachesAll,
     caches: settings.storePath !== '',
     report: givenPath(settings.reportPath),
     progress: givenPath(settings.terminal),

@@ -10,11 +10,22 @@
 #include "protocol/generated/reuse.h"
 
 static uint64_t job_digest;
+static char *const *job_environment;
 
 void reuse_state_note_job(char *const *arguments, char *const *environment) {
   job_digest = DIGEST_START;
   for (; *arguments; arguments++) job_digest = digest_text(job_digest, *arguments);
-  for (; *environment; environment++) job_digest += digest_text(DIGEST_START, *environment);
+  job_environment = environment;
+}
+
+static void put_job(Bytes *items) {
+  put_digest(items, KEY_JOB, job_digest);
+  for (char *const *entry = job_environment; entry && *entry; entry++) {
+    Bytes key = {0};
+    bytes_format(&key, KEY_JOB_VARIABLE "%.*s", (int)strcspn(*entry, "="), *entry);
+    put_digest(items, key.data, digest_text(DIGEST_START, *entry));
+    bytes_free(&key);
+  }
 }
 
 static void put_functions(Bytes *items) {
@@ -89,7 +100,7 @@ void reuse_state_put(Bytes *items, const Descriptors *descriptors) {
   put_digest(items, KEY_ALIASES, aliases_and_builtins_digest());
   put_digest(items, KEY_INHERITED_TRAPS, inherited_traps_digest());
   put_digest(items, KEY_NESTING, nesting_digest());
-  put_digest(items, KEY_JOB, job_digest);
+  put_job(items);
   put_digest(items, KEY_ARGUMENTS, arguments_digest());
   put_digest(items, KEY_SCRIPT_NAME, digest_text(DIGEST_START, dollar_vars[0]));
   put_digest(items, KEY_PLACE, nodes_scripts_digest());

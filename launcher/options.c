@@ -198,6 +198,7 @@ static DaemonSettings default_daemon_settings(void) {
       .memory_limit = NOT_GIVEN,
       .process_limit = NOT_GIVEN,
       .cache_limit = NOT_GIVEN,
+      .caches_all = getenv("HS_CACHE_ALL") != NULL,
       .uses_strace = names_tracer && names_strace("HS_TRACER", tracer),
   };
 }

@@ -39,6 +39,7 @@ import { tex } from './tex';
 import { textTools } from './text-tools';
 import { xargs } from './xargs';
 
+export { mayListEnvironment } from './environment';
 export { mayCompareTimes } from './time-tests';
 
 export const FAMILIES: readonly Family[] = [

@@ -38,7 +38,7 @@ function obstacles(model: RunModel): Content {
   ];
 }
 
-function chart(): Content {
+function chart(model: RunModel): Content {
   const button = (id: string, text: string): Content => element('button', { id }, text);
   const tools = [
     [
@@ -132,7 +132,7 @@ export function htmlReport(model: RunModel, script: string): string {
     element('p', { class: 'note' }, subtitle(model)),
     headline(model),
     [element('h2', {}, 'What held it back'), obstacles(model)],
-    [element('h2', {}, 'Timeline'), chart()],
+    [element('h2', {}, 'Timeline'), chart(model)],
     [element('h2', {}, 'Commands'), table(model)],
     element('div', { id: 'tip', hidden: '' }),
     embeddedModel(model),

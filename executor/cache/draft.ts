@@ -9,6 +9,8 @@ import type { Staged } from './contents';
 import type { Digests } from './digests';
 import { FactFinder } from './facts';
 import { commandKeyOf, keyOf, partsOf, shapeOf, vocabularyOf } from './key';
+import { loginVariablesIn } from './login-variables';
+import { samplesOfOutput } from './samples';
 import type { Store } from './store';
 import { type Content, type Fact, pack, type StoredResult } from './stored-result';
 
@@ -70,6 +72,7 @@ export class Draft {
   private readonly tookMs: number;
   private room: number;
   private packingRoom: number;
+  private loginVariables: readonly string[] = [];
   private isDropped = false;
   private result: StoredResult | undefined;
   /** One copy at a time, so that thousands of outputs do not use up the descriptors. */
@@ -130,7 +133,7 @@ export class Draft {
   }
 
   /** At its turn, before validation. */
-  async complete(workMs: number): Promise<void> {
+  async complete(workMs: number, scripts: Iterable<string>): Promise<void> {
     const { record, request } = this;
     const { layer, ...rest } = record;
     const streams = new Map<number, Content>();
@@ -143,7 +146,11 @@ export class Draft {
     // The code may hold the values of variables.
     const copy = structuredClone({ ...rest, shell: { ...rest.shell, code: '' } });
     adoptRealTimes(copy);
-    const facts = await this.replaceEvidence(copy, workMs);
+    const outputs = samplesOfOutput(record);
+    const printed = outputs.map((bytes) => bytes.toString('latin1'));
+    this.loginVariables = loginVariablesIn([record.shell.code, ...scripts], printed);
+    const finder = new FactFinder(record, request, { ...this.setting, workMs, outputs });
+    const facts = await this.replaceEvidence(copy, finder);
     this.result = {
       kind: 'full',
       vocabulary: vocabularyOf(record, request.state),
@@ -159,9 +166,8 @@ export class Draft {
 
   private async replaceEvidence(
     copy: Omit<AttemptRecord, 'layer'>,
-    workMs: number,
+    finder: FactFinder,
   ): Promise<Map<string, Fact>> {
-    const finder = new FactFinder(this.record, this.request, { ...this.setting, workMs });
     const facts = new Map<string, Fact>();
     const kept = new Map(copy.observations);
     for (const [path, observation] of this.record.observations) {
@@ -198,7 +204,7 @@ export class Draft {
     const { result, record, request } = this;
     const { store } = this.setting;
     if (!result) return;
-    const [command, shape] = [commandKeyOf(request), shapeOf(record)];
+    const [command, shape] = [commandKeyOf(request), shapeOf(record, this.loginVariables)];
     const parts = partsOf(request.state, shape);
     const key = keyOf(command, shape, parts);
     const contents = new Map<string, number>();

@@ -1,12 +1,9 @@
 /** Which records must not be stored. */
 import { NO_CACHE_COMMENT } from '../../common/cache-comment';
 import * as keys from '../../protocol/schema/reuse';
-import { startOf } from '../../system/real-files';
 import type { Operation } from '../attempt/journal';
-import { isSystemFile } from '../attempt/observation';
 import type { AttemptRecord } from '../attempt/record';
 
-const LARGEST_SCRIPT = 1n << 17n;
 const BY_COMMENT = 'is marked with # hs: no-cache';
 
 const UNREPEATABLE_USES: Record<string, string | undefined> = {
@@ -32,12 +29,8 @@ export function objectionTo(record: AttemptRecord): string | undefined {
   return shell.uses.map((key) => UNREPEATABLE_USES[key]).find(Boolean);
 }
 
-/** At its turn. A script that it starts has no hooks, so the comment counts for all of it. */
-export function objectionInScripts({ observations }: AttemptRecord): string | undefined {
-  for (const [path, { wasRead, info }] of observations) {
-    if (!wasRead || !info || info.size > LARGEST_SCRIPT || isSystemFile(path)) continue;
-    const text = startOf(path, Number(info.size)).toString('latin1');
-    if (NO_CACHE_COMMENT.test(text)) return `reads ${path}, which ${BY_COMMENT}`;
-  }
-  return undefined;
+/** A script that a command starts has no hooks, so the comment counts for all of it. */
+export function objectionInScripts(scripts: ReadonlyMap<string, string>): string | undefined {
+  const [path] = [...scripts].find(([, text]) => NO_CACHE_COMMENT.test(text)) ?? [];
+  return path === undefined ? undefined : `reads ${path}, which ${BY_COMMENT}`;
 }

@@ -5,7 +5,7 @@
 import { stale } from '../../common/discard';
 import { type FileInfo, MILLISECOND_NS, SECOND_NS, stampOf } from '../../common/file-info';
 import { KEY_INPUT } from '../../protocol/schema/reuse';
-import { inspect, namesIn, startOf } from '../../system/real-files';
+import { inspect, namesIn } from '../../system/real-files';
 import { isSystemFile, type Observation } from '../attempt/observation';
 import type { AttemptRecord } from '../attempt/record';
 import { type AttemptRequest, inputsOf } from '../attempt/request';
@@ -17,8 +17,6 @@ import { type Fact, isBlind } from './stored-result';
 /** A file may be read for its digest if that takes no longer than the command, or hardly any time. */
 const HASHED_BYTES_PER_MS = 500_000;
 const ALWAYS_HASHED_BYTES = 64 << 20;
-const SCANNED_BYTES = 1 << 20;
-const SCANNED_HEAD_BYTES = 4096;
 const MOST_SCANNED_FILES = 64;
 
 export const isWorthHashing = ({ size }: FileInfo, workMs: number): boolean =>
@@ -36,20 +34,12 @@ function usedInputsOf({ shell }: AttemptRecord, { state }: AttemptRequest): Set<
   return new Set(places.map((place = '') => place.slice(place.indexOf(':') + 1)));
 }
 
-function samplesOfOutput({ entries, output }: AttemptRecord): Buffer[] {
-  const streams = new Set(output.chunks.map(({ fd }) => `${output.folder}/stream.${fd}`));
-  const written = entries.filter(({ inode }) => inode.changed?.has('content'));
-  const paths = [...streams, ...written.map(({ change }) => change.source)];
-  return paths.slice(0, MOST_SCANNED_FILES).map((path) => {
-    const size = Number(inspect(path)?.size ?? 0);
-    return startOf(path, size < SCANNED_BYTES ? size : SCANNED_HEAD_BYTES);
-  });
-}
-
 export interface FactSetting {
   digests: Digests;
   workMs: number;
   runStartedMs: number;
+  /** Samples of what it has written. */
+  outputs: readonly Buffer[];
 }
 
 export class FactFinder {
@@ -59,7 +49,6 @@ export class FactFinder {
   private readonly carriedOver: ReadonlySet<Observation | undefined>;
   /** The times that it has given to files, in whole seconds. */
   private readonly chosenSeconds = new Set<bigint>();
-  private readonly samples: Buffer[];
   private scanCount = 0;
 
   constructor(
@@ -71,7 +60,6 @@ export class FactFinder {
     this.openInputs = inputsOf(request.state);
     const changed = record.entries.filter(({ inode }) => inode.changed?.has('content'));
     this.carriedOver = new Set(changed.map(({ inode }) => inode.observation));
-    this.samples = samplesOfOutput(record);
     for (const operation of record.journal) {
       if (operation.kind !== 'change' || operation.change.what !== 'times') continue;
       const { modified } = operation.change;
@@ -131,6 +119,6 @@ export class FactFinder {
     if (this.chosenSeconds.has((seen.info ?? info).modifiedNs / SECOND_NS)) return true;
     if (info.kind !== 'file' || ++this.scanCount > MOST_SCANNED_FILES) return false;
     const time = { path, ns: info.modifiedNs, wasAsked: true };
-    return findRecordedTime([time], this.samples) !== undefined;
+    return findRecordedTime([time], this.setting.outputs) !== undefined;
   }
 }

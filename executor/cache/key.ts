@@ -8,6 +8,7 @@ import { attributesOf, folderOf, type ShellState, variableIn } from '../../commo
 import * as keys from '../../protocol/schema/reuse';
 import type { AttemptRecord } from '../attempt/record';
 import type { AttemptRequest } from '../attempt/request';
+import { isLoginVariable } from './login-variables';
 
 /** The keys of the state that a command has used, besides those that every command does. */
 export type Shape = readonly string[];
@@ -37,7 +38,6 @@ const ALWAYS_USED = [
   keys.KEY_JOB,
   keys.KEY_NESTING,
 ];
-const EXPORTED_OR_SHADOWED = /^(e|s\d+):/;
 const NO_VALUE = new Set([keys.USES_COMPUTED_NAMES, keys.USES_ALL_FUNCTIONS]);
 /** Bash looks these up for every call, so only the code can tell whether it wants them. */
 const SHOWS_PLACE = /\b(BASH_LINENO|BASH_SOURCE|FUNCNAME|LINENO|caller)\b/;
@@ -56,8 +56,27 @@ export function commandKeyOf({ text, state, overlapSleep }: AttemptRequest): str
   return digestOfText(JSON.stringify([text, folderOf(state), overlapSleep, user]));
 }
 
-export function shapeOf({ shell: { uses, code }, output }: AttemptRecord): Shape {
+function variableOf(key: string): string | undefined {
+  const prefix = ['a:', keys.KEY_JOB_VARIABLE].find((start) => key.startsWith(start));
+  return prefix === undefined ? variableIn(key) : key.slice(prefix.length);
+}
+
+/** Whether a command depends on this variable without being seen to read it. */
+function isInherited(key: string): boolean {
+  const name = key.startsWith('v:') ? undefined : variableOf(key);
+  return name !== undefined && !isLoginVariable(name);
+}
+
+/** `loginVariables` are those that its programs may have read. */
+export function shapeOf(
+  { shell: { uses, code }, output }: AttemptRecord,
+  loginVariables: readonly string[],
+): Shape {
   const shape = new Set(uses.filter((key) => !NO_VALUE.has(key)));
+  const read = uses.flatMap((key) => variableOf(key) ?? []).filter(isLoginVariable);
+  for (const name of [...read, ...loginVariables]) {
+    shape.add(`e:${name}`).add(keys.KEY_JOB_VARIABLE + name);
+  }
   const seesPlace = shape.has(keys.KEY_PLACE) || shape.has('v:LINENO') || SHOWS_PLACE.test(code);
   const impliedKeys: [applies: boolean, ...keys: string[]][] = [
     [seesPlace, keys.KEY_PLACE, keys.KEY_SCRIPT_NAME, 'call stack', 'functions'],
@@ -79,7 +98,7 @@ function valueOf(state: ShellState, key: string): string | undefined {
 }
 
 export function partsOf(state: ShellState, shape: Shape): Parts {
-  const inherited = [...state.keys()].filter((key) => EXPORTED_OR_SHADOWED.test(key));
+  const inherited = [...state.keys()].filter(isInherited);
   const parts: Parts = {};
   for (const key of [...ALWAYS_USED, ...inherited, ...shape].sort()) {
     const value = valueOf(state, key);
@@ -132,7 +151,7 @@ const OTHER_PARTS: Record<string, string | undefined> = {
   [keys.KEY_NESTING]: 'the way in which it is called',
   [keys.KEY_DESCRIPTOR_KINDS]: 'the kind of its input or output',
   [keys.KEY_TERMINAL_SIZE]: "the terminal's size",
-  [keys.KEY_JOB]: "the job's command or environment",
+  [keys.KEY_JOB]: "the job's command or number",
   '?status': 'the status of the command before it',
   '?PIPESTATUS': 'the status of the command before it',
   options: 'an option of the shell',
@@ -140,7 +159,7 @@ const OTHER_PARTS: Record<string, string | undefined> = {
 };
 
 function changeIn(key: string): Reason {
-  const variable = key.startsWith('a:') ? key.slice(2) : variableIn(key);
+  const variable = variableOf(key);
   const ownFunction = functionIn(key);
   let what = OTHER_PARTS[key] ?? `the shell's ${key.replace(/^[?!]/, '')}`;
   if (variable !== undefined) what = `the variable ${variable}`;
@@ -171,6 +190,6 @@ export function changeOfState(
     return Object.keys({ ...now, ...parts }).filter((key) => parts[key] !== now[key]);
   });
   const [fewest = []] = differences.sort((a, b) => a.length - b.length);
-  const key = fewest.find((candidate) => variableIn(candidate) !== undefined) ?? fewest[0];
+  const key = fewest.find((candidate) => variableOf(candidate) !== undefined) ?? fewest[0];
   return key === undefined ? undefined : changeIn(key);
 }

@@ -22,6 +22,7 @@ import { objectionInScripts, objectionTo } from './eligibility';
 import { isWorthHashing } from './facts';
 import { type Hit, Lookup, type LookupSetting } from './lookup';
 import { folderOfRevival } from './revival';
+import { scriptsReadBy } from './samples';
 import { DEFAULT_CACHE_LIMIT, Store } from './store';
 
 const NO_APPENDS = { appended: new Set<string>(), misusedStandIn: undefined };
@@ -29,6 +30,8 @@ const NO_APPENDS = { appended: new Set<string>(), misusedStandIn: undefined };
 export interface CacheSetting extends Pick<LookupSetting, 'layout' | 'evidence'> {
   folder: string;
   limit: number | undefined;
+  /** A command that takes less is not worth its place. */
+  leastWorkMs: number;
   script: string;
   runStartedMs: number;
   /** The runner for what the store cannot answer. Its events have to come to `hear`. */
@@ -149,14 +152,15 @@ export class CacheRunner implements Runner {
     const { hit, draft, record, miss } = this.tracked.get(id) ?? {};
     if (hit) this.checkInputs(hit.record, state);
     if (!draft || !record) return undefined;
-    if (workMs < SLOW_MS) {
+    if (workMs < this.setting.leastWorkMs) {
       draft.completeAsQuick();
       return miss;
     }
-    const objection = objectionTo(record) ?? objectionInScripts(record);
+    const scripts = scriptsReadBy(record);
+    const objection = objectionTo(record) ?? objectionInScripts(scripts);
     if (objection !== undefined) return { kind: 'unstorable', detail: objection };
     try {
-      await draft.complete(workMs);
+      await draft.complete(workMs, scripts.values());
       return draft.lacksRoom && miss?.kind !== 'changed-file' ? { kind: 'no-room' } : miss;
     } catch {
       return { kind: 'unstorable', detail: 'uses a file that hs could not read' };

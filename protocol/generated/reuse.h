@@ -22,6 +22,8 @@
 
 #define KEY_JOB "!job"
 
+#define KEY_JOB_VARIABLE "!job:"
+
 #define KEY_NESTING "!nesting"
 
 #define KEY_PLACE "!place"

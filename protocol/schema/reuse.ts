@@ -5,6 +5,8 @@
 
 /** A function's name follows. */
 export const KEY_FUNCTION = '!function:';
+/** The name of a variable in a job's environment follows. */
+export const KEY_JOB_VARIABLE = '!job:';
 /** A descriptor's number follows. The value is the offset, a colon and the path. */
 export const KEY_INPUT = '!input:';
 

@@ -1,13 +1,22 @@
 // Compares hs with bash on a range of seeds, and describes each failure.
-const { compare } = require('./compare');
+const { compare: compareOnce } = require('./compare');
 const { generate, generateObserved, scriptOf, setupOf } = require('./generate');
+const { compareReruns, describeReruns, generateReruns } = require('./reruns');
 const { shrink } = require('./shrink');
 
 /** A large file is mostly zero bytes. */
 const show = (value) =>
   JSON.stringify(value)?.replace(/(\\u0000){9,}/g, (zeros) => `<${zeros.length / 6} zeros>`);
 
+const compare = (program) => (program.runs ? compareReruns(program) : compareOnce(program));
+
+function generatorFor({ onlyObserved, cache }) {
+  if (cache) return generateReruns;
+  return onlyObserved ? generateObserved : generate;
+}
+
 function describeProgram(program) {
+  if (program.runs) return describeReruns(program);
   const observer = program.isObserved
     ? `--- observed, with a kill at change\n${program.killAt || 'none'}\n`
     : '';
@@ -38,23 +47,26 @@ async function describeFailure(original, firstResult, shrinkSeconds) {
  * Runs the seeds from `seed` on, `jobs` at a time, until `signal` aborts. Passes the text of each
  * failure to `onFailure`.
  */
-async function runCampaign({ seed, count, jobs, shrinkSeconds, onlyObserved, signal }, onFailure) {
+async function runCampaign(settings, onFailure) {
+  const { seed, count, jobs, shrinkSeconds, signal } = settings;
   const totals = {
     scripts: 0,
     scriptsWithCommit: 0,
     commits: 0,
     spanCommits: 0,
+    hits: 0,
     killsInCommit: 0,
     differences: 0,
   };
   let started = 0;
   const runRemaining = async () => {
     while (started < count && !signal?.aborted) {
-      const program = (onlyObserved ? generateObserved : generate)(seed + started++);
+      const program = generatorFor(settings)(seed + started++);
       const result = await compare(program);
       totals.scripts++;
       totals.commits += result.commits;
       totals.spanCommits += result.spanCommits;
+      totals.hits += result.hits ?? 0;
       if (result.commits > 0) totals.scriptsWithCommit++;
       if (result.wasKilledInCommit) totals.killsInCommit++;
       if (result.differences.length === 0) continue;
@@ -66,4 +78,4 @@ async function runCampaign({ seed, count, jobs, shrinkSeconds, onlyObserved, sig
   return totals;
 }
 
-module.exports = { describeProgram, runCampaign };
+module.exports = { describeProgram, generatorFor, runCampaign };

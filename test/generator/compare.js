@@ -84,4 +84,4 @@ function compare(program, launcherOf = (sandbox) => sandbox.hs(program.options))
   });
 }
 
-module.exports = { compare };
+module.exports = { compare, differentResults };

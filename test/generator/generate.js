@@ -102,4 +102,12 @@ const scriptOf = (program) => `${program.leadIn}\n${renderBlock(program.body)}\n
 /** Some set-up commands fail, such as a link to a missing file, and that is no error. */
 const setupOf = (program) => `{\n${renderBlock(program.setup)}\n} 2> /dev/null || :`;
 
-module.exports = { WITH_DELAYS, generate, generateObserved, scriptOf, setupOf };
+module.exports = {
+  WITH_DELAYS,
+  generate,
+  generateMixed,
+  generateObserved,
+  generateRounds,
+  scriptOf,
+  setupOf,
+};

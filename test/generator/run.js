@@ -2,8 +2,7 @@
 const { parseArgs } = require('node:util');
 
 const { Failure, isRoot } = require('../../tools/run');
-const { describeProgram, runCampaign } = require('./campaign');
-const { generate, generateObserved } = require('./generate');
+const { describeProgram, generatorFor, runCampaign } = require('./campaign');
 const { runAsOrdinaryUser, runOnBindfs } = require('./surroundings');
 
 const USAGE = `Usage: node test/generator/run.js [OPTION]...
@@ -12,6 +11,7 @@ const USAGE = `Usage: node test/generator/run.js [OPTION]...
   --jobs J            run J scripts at once (default 3)
   --shrink-seconds T  spend up to T seconds on shrinking each failure (default 120)
   --observed          run every script beside an observer, not just one in four
+  --cache             run each script three times with --cache, and edit it and its files in between
   --user              as root: run them as an ordinary user
   --bindfs            as root: run them on a bindfs mount
   --print             print the script of the first seed, and run nothing`;
@@ -26,7 +26,7 @@ function readSettings() {
   };
   const flag = { type: 'boolean' };
   const { values } = parseArgs({
-    options: { ...numbers, observed: flag, user: flag, bindfs: flag, print: flag },
+    options: { ...numbers, observed: flag, cache: flag, user: flag, bindfs: flag, print: flag },
   });
   const atLeast = (least, name) => {
     const isValid = /^\d+$/.test(values[name]) && Number(values[name]) >= least;
@@ -70,8 +70,9 @@ async function runHere(settings) {
       `${totals.scripts} scripts`,
       `${totals.scriptsWithCommit} with a commit`,
       `${totals.commits} commits`,
-      `${totals.spanCommits} of spans`,
-      `${totals.killsInCommit} kills in a commit`,
+      ...(settings.cache
+        ? [`${totals.hits} from the cache`]
+        : [`${totals.spanCommits} of spans`, `${totals.killsInCommit} kills in a commit`]),
       `${totals.differences} differences`,
       `in ${Math.round((Date.now() - startedMs) / 1000)} s`,
     ].join(', '),
@@ -88,9 +89,7 @@ async function main() {
     return 2;
   }
   if (settings.print) {
-    process.stdout.write(
-      describeProgram((settings.onlyObserved ? generateObserved : generate)(settings.seed)),
-    );
+    process.stdout.write(describeProgram(generatorFor(settings)(settings.seed)));
     return 0;
   }
   if (settings.bindfs) return runAgain(runOnBindfs, '--bindfs');
