@@ -31,6 +31,7 @@ for (const [command, page] of Object.entries({
   'hs-parallel': 'jobs',
   'hs-report': 'reports',
   'hs-bench': 'benchmarks',
+  'hs-cache': 'cache',
 })) {
   test(`${command}'s options are in the man page, the docs and the completion`, () => {
     const texts = [
