@@ -30,6 +30,7 @@ export interface DaemonOptions extends SchedulerOptions {
   store: string | undefined;
   cacheLimit: number | undefined;
   cachesAll: boolean;
+  showsCacheFaults: boolean;
   report: string | undefined;
   /** The terminal for the status line. */
   progress: string | undefined;
@@ -65,6 +66,7 @@ export function optionsOf(settings: DaemonSettings, cores: number): DaemonOption
     store: settings.storePath || undefined,
     cacheLimit: givenNumber(settings.cacheLimit),
     cachesAll: settings.cachesAll,
+    showsCacheFaults: settings.showsCacheFaults,
     caches: settings.storePath !== '',
     report: givenPath(settings.reportPath),
     progress: givenPath(settings.terminal),

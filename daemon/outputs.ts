@@ -88,7 +88,8 @@ export class Outputs {
   } {
     const costs = { preparingMs, daemonCpuMs: daemonCpuMs() };
     const { stats, report, script, startedAt } = this.options;
-    let complaints = cacheFault === undefined ? '' : `hs: --cache: ${printable(cacheFault)}\n`;
+    const showsFault = cacheFault !== undefined && this.options.showsCacheFaults;
+    let complaints = showsFault ? `hs: --cache: ${printable(cacheFault)}\n` : '';
     const write = (option: string, work: () => void): void => {
       try {
         work();

@@ -124,9 +124,8 @@ WRAPPER pid_t getpgrp(void) {
     const Script *script = &runtime.script;
     stage = script->is_argument ? STAGE_RUNNING : STAGE_SHELL_READY;
     runtime.role = ROLE_LEADER;
-    bool may_complain = is_caching() && isatty(STDERR_FILENO);
-    bool uses_stderr =
-        settings->explain || settings->logging || settings->records_all || may_complain;
+    bool uses_stderr = settings->explain || settings->logging || settings->records_all ||
+                       settings->daemon.shows_cache_faults;
     if (uses_stderr && script->depth == 0) {
       runtime.report_fd = fcntl(2, F_DUPFD_CLOEXEC, PRIVATE_DESCRIPTOR_FLOOR);
     }

@@ -83,6 +83,7 @@ static RuntimeSettings settings_for(Span script, Span annotations) {
   daemon.store_path = store_claim(&options, &installation);
   daemon.script_name = script_name(&options, script);
   bool caches = *daemon.store_path;
+  daemon.shows_cache_faults = caches && (options.explain || isatty(STDERR_FILENO));
   bool asks_for_log = daemon.debug_level > 0 || options.log_path;
   bool is_in_order = options.in_order_because && !records_all() && !caches;
   return (RuntimeSettings){

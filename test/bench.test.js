@@ -41,7 +41,7 @@ describe('configs', () => {
 
   test("the suite's scripts exist", () => {
     const folder = join(__dirname, '../bench');
-    const entries = ['suite.json', 'builtin-loops.json'].flatMap((name) =>
+    const entries = ['suite.json', 'builtin-loops.json', 'cache.json'].flatMap((name) =>
       parseConfig(fs.readFileSync(join(folder, name))),
     );
     const named = entries.flatMap(({ command, twin }) => [

@@ -25,6 +25,14 @@ describe('generated scripts', () => {
     assert.ok(totals.spanCommits > 0, JSON.stringify(totals));
   });
 
+  test('with --cache, hs gives the result of bash after edits, and reuses much', async () => {
+    const failures = [];
+    const settings = { ...QUICK_RUN, count: 8, cache: true };
+    const totals = await runCampaign(settings, (text) => failures.push(text));
+    assert.equal(totals.differences, 0, failures.join('\n'));
+    assert.ok(totals.hits >= settings.count, JSON.stringify(totals));
+  });
+
   test('a kill in the middle of a commit leaves what the command could have left', async () => {
     const body = [
       "work -c 'touch log; echo new >> log; echo x > part; mv part data1; touch ready1'",

@@ -200,6 +200,32 @@ describe('what programs see', () => {
     'rules.ignoresTimes',
     (name) => assert.ok(start(name).ignoresTimes && !start('unheard-of').ignoresTimes),
   );
+  const replaces = (name, args) => start(name, args).replacesOutputs;
+  const differs = (name, args) => start(name, args).isUnrepeatable;
+  testAnswers(
+    'as c++ cc clang clang++ collect2 g++ gcc gfortran ld sort',
+    'rules.replacesOutputs',
+    replaces,
+    {
+      '-o out in': true,
+    },
+  );
+  testAnswers('cp mv', 'rules.replacesOutputs', replaces, {
+    '-f -- a b': true,
+    '-n a b': false,
+    '--backup a b': false,
+  });
+  testAnswers(
+    'bzip2 bunzip2 bzcat xz unxz xzcat zstd unzstd zstdcat gzip pigz',
+    'rules.replacesOutputs',
+    replaces,
+    { '-9kf a': true, '--force a': true, '-k a': false },
+  );
+  testAnswers('shuf', 'rules.drawsLots', differs, { a: true, '--random-source=seed a': false });
+  testAnswers('sort', 'rules.drawsLots', differs, { '-uR a': true, '-r a': false });
+  testAnswers('age gpg mcookie openssl pwgen ssh-keygen uuidgen', 'rules.drawsLots', differs, {
+    '': true,
+  });
   testEach('bash sh', 'rules.sight', (name) => {
     const sorts = (programContains) => start(name, '', { host: { programContains } }).sight.sorts;
     assert.equal(
@@ -277,6 +303,15 @@ describe('other rules of programs', () => {
     (name, args) => start(name, args).copiesAcrossDevices,
     { 'a b': true, '-v a b': false },
   );
+  testEach('perl', 'watch', () => {
+    const kindsOf = (program, ...paths) =>
+      paths.flatMap((path) => program.pass(readingOf(path))).map(({ kind }) => kind);
+    const seed = '/dev/urandom';
+    const script = start('tool', '', { host: { textOf: () => '#!/usr/bin/perl -w' } });
+    assert.deepEqual(kindsOf(script, seed, '/bin/tool', seed), ['look', 'open', 'open']);
+    assert.deepEqual(kindsOf(start('perl'), seed, seed, seed), ['look', 'look', 'open']);
+    assert.deepEqual(kindsOf(start('od'), seed), ['open']);
+  });
   testEach('perl', 'rules.routineStats', (name) => assert.equal(start(name).routineStats, 0));
   testEach('sleep', 'rules.sleeps', (name) => assert.equal(start(name, '1').sleeps, true));
 
@@ -625,6 +660,25 @@ function keysOfFamily(family) {
     return Object.keys(rule).map((entry) => `${name} ${key}.${entry}`);
   });
 }
+
+test('scripts that may ask how old a file is', () => {
+  const asking = [
+    '[ a -nt b ]',
+    'find . -mtime +7',
+    'make all',
+    'ls -lt',
+    'cp -u a b',
+    './next.sh',
+  ];
+  const others = ['#!/bin/sh\n# make it\nsort -t, a', 'ls -1', 'cp a b', 'tar czf a b'];
+  assert.deepEqual([...asking, ...others].filter(programs.mayCompareTimes), asking);
+});
+
+test('code that may go through its whole environment', () => {
+  const listing = ['printenv', 'env | sort', "sh -c 'export -p'", 'cat /proc/self/environ'];
+  const others = ['#!/usr/bin/env python3', 'env A=1 tool', 'set -e', 'export A=1'];
+  assert.deepEqual([...listing, ...others].filter(programs.mayListEnvironment), listing);
+});
 
 test('every hint and rule has a case', () => {
   const keys = [...PROGRAMS.flatMap(keysOfProgram), ...FAMILIES.flatMap(keysOfFamily)];

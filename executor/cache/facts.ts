@@ -18,6 +18,8 @@ import { type Fact, isBlind } from './stored-result';
 const HASHED_BYTES_PER_MS = 500_000;
 const ALWAYS_HASHED_BYTES = 64 << 20;
 const MOST_SCANNED_FILES = 64;
+/** Programs copy a time exactly, or cut it to one of these. */
+const TIME_UNITS_NS = [1n, 1000n, MILLISECOND_NS, SECOND_NS];
 
 export const isWorthHashing = ({ size }: FileInfo, workMs: number): boolean =>
   size <= ALWAYS_HASHED_BYTES + workMs * HASHED_BYTES_PER_MS;
@@ -47,8 +49,8 @@ export class FactFinder {
   private readonly openInputs: readonly string[];
   /** Files whose old content lives on in an output. */
   private readonly carriedOver: ReadonlySet<Observation | undefined>;
-  /** The times that it has given to files, in whole seconds. */
-  private readonly chosenSeconds = new Set<bigint>();
+  /** The times that it has given to files. */
+  private readonly chosenTimes = new Set<bigint>();
   private scanCount = 0;
 
   constructor(
@@ -63,7 +65,7 @@ export class FactFinder {
     for (const operation of record.journal) {
       if (operation.kind !== 'change' || operation.change.what !== 'times') continue;
       const { modified } = operation.change;
-      if (typeof modified === 'bigint') this.chosenSeconds.add(modified / SECOND_NS);
+      if (typeof modified === 'bigint') this.chosenTimes.add(modified);
     }
   }
 
@@ -116,7 +118,9 @@ export class FactFinder {
   private showsTimeOf(path: string, seen: Observation, info: FileInfo): boolean {
     const wasUsed = seen.wasRead === true || seen.interest?.size === true;
     if (!wasUsed || isSystemFile(path)) return false;
-    if (this.chosenSeconds.has((seen.info ?? info).modifiedNs / SECOND_NS)) return true;
+    const { modifiedNs } = seen.info ?? info;
+    const rounded = TIME_UNITS_NS.map((unit) => modifiedNs - (modifiedNs % unit));
+    if (rounded.some((time) => this.chosenTimes.has(time))) return true;
     if (info.kind !== 'file' || ++this.scanCount > MOST_SCANNED_FILES) return false;
     const time = { path, ns: info.modifiedNs, wasAsked: true };
     return findRecordedTime([time], this.setting.outputs) !== undefined;

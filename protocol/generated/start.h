@@ -77,6 +77,7 @@ typedef struct {
   bool overlap_sleep;
   bool early_clock;
   bool uses_strace;
+  bool shows_cache_faults;
   bool caches_all;
   bool is_job_list;
 } DaemonSettings;
@@ -104,6 +105,7 @@ static inline Bytes encode_daemon_settings(const DaemonSettings *value) {
   put_number(&fields, value->overlap_sleep);
   put_number(&fields, value->early_clock);
   put_number(&fields, value->uses_strace);
+  put_number(&fields, value->shows_cache_faults);
   put_number(&fields, value->caches_all);
   put_number(&fields, value->is_job_list);
   return fields;
@@ -132,6 +134,7 @@ static inline DaemonSettings decode_daemon_settings(Span fields) {
   value.overlap_sleep = take_number(&fields);
   value.early_clock = take_number(&fields);
   value.uses_strace = take_number(&fields);
+  value.shows_cache_faults = take_number(&fields);
   value.caches_all = take_number(&fields);
   value.is_job_list = take_number(&fields);
   return value;

@@ -75,6 +75,8 @@ export const daemonSettings = struct('DaemonSettings', {
   overlapSleep: FLAG,
   earlyClock: FLAG,
   usesStrace: FLAG,
+  /** Faults of the store are told only to someone who is looking. */
+  showsCacheFaults: FLAG,
   /** For tests: the cache keeps quick commands too. */
   cachesAll: FLAG,
   /** The run is hs-parallel's. */

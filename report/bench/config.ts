@@ -20,6 +20,7 @@ const entrySchema = z.strictObject(
     working_dir: text("a folder's path").min(1, 'is empty').optional(),
     orch_args: text("hs's options as one string").default(''),
     twin: text('a command').trim().min(1, 'is empty').optional(),
+    edit: text('a command').trim().min(1, 'is empty').optional(),
     warm: z.boolean({ error: 'must be true or false' }).default(false),
     ignore: listOf(text('a file name'), 'file names'),
   },

@@ -40,6 +40,10 @@ function describeFigures(figures: Figures, { seconds }: Measurement): string {
   if (twin && mode.startsWith('hs')) {
     columns.push(`${medianRatio(seconds.get(mode) ?? [], twin).toFixed(2)} times the twin's time`);
   }
+  if (mode === 'hs --cache') {
+    const ratio = medianRatio(seconds.get(mode) ?? [], seconds.get('hs') ?? []);
+    columns.push(`${ratio.toFixed(2)} times hs's time`);
+  }
   return `  ${columns.join('  ')}`;
 }
 
@@ -57,10 +61,18 @@ function describeEstimate(measurement: Measurement): string {
   return `  ${'estimate of bash'.padEnd(21)}${estimate} s  ${ratio}${verdict}`;
 }
 
+function describeSizes({ storeBytes, outputBytes }: NonNullable<Measurement['sizes']>): string {
+  const megabytes = (storeBytes / 1e6).toFixed(3).padStart(8);
+  const ratio =
+    outputBytes > 0 ? `  ${(storeBytes / outputBytes).toFixed(2)} times the outputs` : '';
+  return `  ${'store'.padEnd(21)}${megabytes} MB${ratio}`;
+}
+
 export function describeMeasurement(measurement: Measurement): string {
   const { name, status, differences } = measurement;
   const rows = figuresOf(measurement).map((figures) => describeFigures(figures, measurement));
   if (measurement.estimates.length > 0) rows.push(describeEstimate(measurement));
+  if (measurement.sizes) rows.push(describeSizes(measurement.sizes));
   const notes = differences.slice(0, 10).map((difference) => `DIFFERENT: ${difference}`);
   if (status !== '0') notes.push(`note: under bash it ends with ${status}`);
   return [printable(name), ...rows, ...notes.map((note) => `  ${printable(note)}`)].join('\n');

@@ -3,9 +3,11 @@ import { spawnSync } from 'node:child_process';
 import { closeSync, existsSync, openSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 
+import { getOrAdd } from '../../common/collections';
+import { STORE_FOLDER } from '../../protocol/schema/start';
 import { installed } from '../../system/installation';
 import { ConfigError, type Entry } from './config';
-import { digestOfFile, quoted, Workspace } from './workspace';
+import { bytesBelow, digestOfFile, quoted, Workspace } from './workspace';
 
 const HS = installed('hs');
 
@@ -24,8 +26,15 @@ export interface Measurement {
   seconds: Map<string, number[]>;
   /** By round: what a report took bash's time to be, in seconds. */
   estimates: number[];
+  /** For an entry with an edit: the store after a first run, and the files that this has made. */
+  sizes?: { storeBytes: number; outputBytes: number };
   status: string;
   differences: string[];
+}
+
+interface Timing {
+  seconds: number;
+  status: string;
 }
 
 class Contender {
@@ -51,7 +60,7 @@ class Contender {
     return join(this.workspace.root, stream);
   }
 
-  run(code: string): { seconds: number; status: string } {
+  run(code: string): Timing {
     const files = [openSync(this.output('stdout'), 'w'), openSync(this.output('stderr'), 'w')];
     const startedAt = performance.now();
     const { status, signal } = spawnSync('bash', ['-c', code], {
@@ -133,6 +142,36 @@ function estimateOf(entry: Entry, workspace: Workspace, runner: Contender): numb
   return report.otherData.sequentialMs / 1000 + runner.run('bash /dev/null').seconds;
 }
 
+/** Three runs with --cache: a first one, one with nothing changed, and one after the entry's edit. */
+function runWithCache(
+  entry: Entry,
+  workspace: Workspace,
+  runner: Contender,
+  note: (mode: string, run: Timing, isEdited: boolean) => void,
+): Measurement['sizes'] {
+  const code = hsCommand(entry, workspace, '--cache');
+  workspace.restore(false);
+  const inputBytes = bytesBelow(workspace.workingDir);
+  note('hs --cache', runner.run(code), false);
+  const storeBytes = bytesBelow(join(workspace.cache, 'hs', STORE_FOLDER));
+  const outputBytes = bytesBelow(workspace.workingDir) - inputBytes;
+  note('again, unchanged', runner.run(code), false);
+  runner.run(workspace.expandCode(entry.edit ?? ''));
+  note('again, edited', runner.run(code), true);
+  return { storeBytes, outputBytes };
+}
+
+/** What bash leaves after the edit. */
+function editedResultOf(
+  entry: Entry,
+  workspace: Workspace,
+  runner: Contender,
+): Map<string, string> {
+  workspace.restore(false);
+  runner.run(workspace.expandCode(entry.edit ?? ''));
+  return runner.result(runner.run(`bash ${workspace.expandCode(entry.command)}`).status);
+}
+
 function runRounds(
   entry: Entry,
   workspace: Workspace,
@@ -140,24 +179,30 @@ function runRounds(
   settings: Settings,
 ): Measurement {
   const modes = modesOf(entry, workspace, settings);
-  const seconds = new Map([...modes.keys()].map((mode) => [mode, [] as number[]]));
+  const seconds = new Map<string, number[]>();
   const differences = new Set<string>();
   const estimates: number[] = [];
+  const edited = entry.edit === undefined ? undefined : editedResultOf(entry, workspace, runner);
   let expected: Map<string, string> | undefined;
+  let sizes: Measurement['sizes'];
   // Round -1 fills the cache, and is not timed.
   for (let round = entry.warm ? -1 : 0; round < settings.runs; round++) {
+    const note = (mode: string, run: Timing, isEdited = false): void => {
+      const result = runner.result(run.status);
+      if (round >= 0) getOrAdd(seconds, mode, () => []).push(run.seconds);
+      expected ??= result;
+      const found = differencesOf(isEdited && edited ? edited : expected, result, mode);
+      for (const difference of found) differences.add(difference);
+    };
     for (const [mode, code] of modes) {
       workspace.restore(entry.warm);
-      const run = runner.run(code);
-      const result = runner.result(run.status);
-      if (round >= 0) seconds.get(mode)?.push(run.seconds);
-      expected ??= result;
-      for (const difference of differencesOf(expected, result, mode)) differences.add(difference);
+      note(mode, runner.run(code));
     }
+    if (edited) sizes = runWithCache(entry, workspace, runner, note);
     if (settings.checksEstimate && round >= 0) estimates.push(estimateOf(entry, workspace, runner));
   }
   const status = expected?.get('exit status') ?? '';
-  return { name: entry.name, seconds, estimates, status, differences: [...differences] };
+  return { name: entry.name, seconds, estimates, sizes, status, differences: [...differences] };
 }
 
 export function measure(entry: Entry, settings: Settings): Measurement {

@@ -30,6 +30,15 @@ export function digestOfFile(path: string | Buffer): string {
   return hash.digest('hex');
 }
 
+export function bytesBelow(folder: string): number {
+  const visit = (path: string): number => {
+    const info = inspect(path);
+    if (info?.kind !== 'folder') return Number(info?.size ?? 0);
+    return namesIn(path).reduce((sum, name) => sum + visit(`${path}/${name}`), 0);
+  };
+  return visit(fromText(folder));
+}
+
 // Node's own copy keeps neither hard links, holes nor exact times.
 const copy = (from: string, to: string): unknown =>
   execFileSync('cp', ['-a', '--reflink=auto', '-T', '--', from, to]);

@@ -101,7 +101,7 @@ class Statements {
         2,
         () => [
           ...this.opaque([files.any(), files.read()]),
-          ` ${random.pick('|', '|&')} ${random.pick('sort', 'wc -l', 'work sort -r', 'grep 1')}`,
+          ` ${random.pick('|', '|&')} ${random.pick('sort', 'wc -l', 'work sort -r', 'grep -a 1')}`,
         ],
       ],
       [this.functions.length * 2, () => [`${random.pick(...this.functions)} "${this.value()}"`]],
