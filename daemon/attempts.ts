@@ -69,8 +69,9 @@ export interface AttemptsSetting {
 function resultOf({ shell, layer, missedFiles, usage, reusedMs }: AttemptRecord): AttemptResult {
   const changes = new Map<string, boolean>();
   for (const [path, change] of layer.changes) {
-    if (!change.incidental)
+    if (!change.incidental) {
       changes.set(path, layer.isUnmountable === true || isProvisional(change));
+    }
   }
   const { cpuMs, ownCpuMs, peakBytes, activity } = usage;
   const { status, changesVariables, effects } = shell;
@@ -135,7 +136,7 @@ export class Attempts {
       assigns: node.writes,
       state,
       seed,
-      mayReuse: order.mayReuse,
+      isAtTurn: order.isAtTurn,
       renewsTimes,
       layers: this.layers(order.layers, String(id)),
       appendTargets: appends.standIns(paths.appends, namedReads, order.filled, layout),

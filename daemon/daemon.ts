@@ -146,7 +146,7 @@ export class Daemon {
       },
       leaves: (leader) => this.attempts.forgetPause(leader),
       hasCommitted: (attempt, stamps) => this.attempts.noteCommitted(attempt, stamps),
-      hasRefused: (attempt) => this.cache?.noteRefusal(attempt),
+      hasRefused: (attempt, detail) => this.cache?.noteRefusal(attempt, detail),
       finishes: (ending) => this.conclude(ending),
       hasEnded: stop,
     });
@@ -237,6 +237,8 @@ export class Daemon {
         return attempts.setPaused(action.attempt, action.type === 'pause');
       case 'release':
         return attempts.release(action.attempt);
+      case 'note-slow':
+        return this.cache?.noteSlowRun(action.attempt);
       case 'recheck':
         return attempts.recheckAllOf(action.leader);
       case 'record':

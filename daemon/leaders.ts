@@ -25,7 +25,7 @@ export interface LeaderListener {
   hasRun(leader: LeaderId): Activity | undefined;
   leaves(leader: LeaderId): void;
   hasCommitted(attempt: AttemptId, stamps: ReadonlyMap<string, string>): void;
-  hasRefused(attempt: AttemptId): void;
+  hasRefused(attempt: AttemptId, detail: string): void;
   /** Returns the texts for the shell's stderr. */
   finishes(ending: Ending): { explanation: string; complaints: string };
   hasEnded(): void;
@@ -94,7 +94,7 @@ export class Leaders {
         this.listener.hasCommitted(this.connected.get(leader)?.committing ?? -1, message.stamps);
         return this.post({ type: 'committed', leader });
       case 'refused':
-        this.listener.hasRefused(this.connected.get(leader)?.committing ?? -1);
+        this.listener.hasRefused(this.connected.get(leader)?.committing ?? -1, message.detail);
         return this.post({ type: 'refused', leader, detail: message.detail });
       case 'abandon':
         return this.post({ type: 'abandon', leader });

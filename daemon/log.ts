@@ -114,8 +114,9 @@ export class Log {
   keep<Kind extends keyof Storable>(folder: string, kind: Kind, value: Storable[Kind]): void {
     try {
       // The cache may have no folder for it.
-      if (this.level >= FULLEST_LEVEL && existsSync(folder))
+      if (this.level >= FULLEST_LEVEL && existsSync(folder)) {
         store(`${folder}/${kind}`, kind, value);
+      }
     } catch (error) {
       this.error(error);
     }

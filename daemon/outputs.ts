@@ -69,9 +69,9 @@ export class Outputs {
 
   /** `counts` is undefined while the script is stopped and the terminal is someone else's. */
   showProgress(counts: (() => { running: number; ahead: number }) | undefined, now: number): void {
-    if (counts)
+    if (counts) {
       this.progress?.show({ done: this.doneCount, reused: this.reusedCount, ...counts() }, now);
-    else this.progress?.hide();
+    } else this.progress?.hide();
   }
 
   hideProgress(): void {

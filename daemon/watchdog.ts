@@ -1,5 +1,6 @@
 /** Stops attempts that take too much, before the real shell's commands could go short. */
 import type { AttemptId } from '../executor/attempt/request';
+import type { LocalAttempt } from '../executor/local/attempt';
 import type { Recorder } from '../executor/local/recorder';
 import type { LocalRunner } from '../executor/local/runner';
 import { memoryGauge } from '../system/machine';
@@ -46,11 +47,14 @@ export class Watchdog {
     if (!this.hasDiskToSpare) {
       for (const id of this.attempts.ids()) this.stop(id, 'holds disk space that is running short');
     }
-    for (const { request, recorder } of this.runner.running()) {
+    // One that has begun at its turn takes only what the real shell's command would.
+    const early = (): LocalAttempt[] =>
+      this.runner.running().filter(({ request }) => !request.isAtTurn);
+    for (const { request, recorder } of early()) {
       const excess = recorder && this.excessOf(recorder);
       if (excess !== undefined) this.stop(request.id, excess);
     }
-    const last = this.runner.running().at(-1);
+    const last = early().at(-1);
     if (last && this.spareMemory < 0) {
       this.stop(last.request.id, 'holds memory that is running short');
     }

@@ -1,5 +1,7 @@
 #include "jit_runtime/effects.h"
 
+#include "protocol/generated/reuse.h"
+
 /* No search finds this entry of the remembered commands. It goes when bash forgets them all. */
 #define FLUSH_MARKER "/"
 
@@ -148,7 +150,7 @@ static bool agrees(Span remembered, Span other, Bytes *why) {
     bool same = found && strcmp(found, path) == 0;
     free(found);
     if (!same) {
-      bytes_format(why, "bash remembers another place for %s", name);
+      bytes_format(why, REMEMBERS_OTHER_PLACE "%s", name);
       return false;
     }
   }

@@ -11,7 +11,7 @@ export const chance: Family = {
   programs: [
     { names: ['shuf'], rules: { drawsLots: ({ args }) => isUnseeded(args) } },
     {
-      names: ['age', 'gpg', 'mcookie', 'openssl', 'pwgen', 'ssh-keygen', 'uuidgen'],
+      names: ['gpg', 'mcookie', 'openssl', 'pwgen', 'ssh-keygen', 'uuidgen'],
       rules: { drawsLots: () => true },
     },
   ],

@@ -13,8 +13,9 @@ function isPerl({ name, path }: Invocation, host: Host): boolean {
 function watch(invocation: Invocation, host: Host): Watcher {
   let seedsLeft = MOST_SEEDS_AT_START;
   const pass = (access: Access): Access[] => {
-    if (seedsLeft === 0 || access.kind !== 'open' || OF_C_LIBRARY.test(access.path))
+    if (seedsLeft === 0 || access.kind !== 'open' || OF_C_LIBRARY.test(access.path)) {
       return [access];
+    }
     const isSeed = access.path === '/dev/urandom' && isPerl(invocation, host);
     seedsLeft = isSeed ? seedsLeft - 1 : 0;
     return [isSeed ? { ...access, kind: 'look' } : access];

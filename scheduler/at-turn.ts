@@ -51,7 +51,7 @@ export class AtTurn {
       turn.askedAt = undefined;
       turn.firstTracedAt ??= now;
       turn.traceCount++;
-      this.forecast.start(step, undefined, false);
+      this.forecast.start(step, undefined, true);
       return true;
     }
     if (turn.askedAt === undefined && this.lostSnapshots < MOST_LOST_SNAPSHOTS) {

@@ -19,7 +19,7 @@ const MOST_LAYERS = 150;
 
 type Beginning = Pick<
   Extract<Action, { type: 'start' }>,
-  'seed' | 'state' | 'realSince' | 'mayReuse'
+  'seed' | 'state' | 'realSince' | 'isAtTurn'
 >;
 
 /** What the files will be like after `steps`. A presumed layer has its step's number. */
@@ -138,19 +138,19 @@ export class Forecast {
   }
 
   /** `realSince` is when the real shell began the command that it is running. */
-  start(step: Step, realSince: number | undefined, mayReuse = true): void {
+  start(step: Step, realSince: number | undefined, isAtTurn = false): void {
     const { seed, state } = step;
     if (seed === undefined) return;
     this.context.profiles.update(step.node).attemptCount++;
-    this.begin(step, { seed, state, realSince, mayReuse });
+    this.begin(step, { seed, state, realSince, isAtTurn });
   }
 
   /** Asks only the cache. `state` is the real shell's. */
   lookUp(step: Step, state: ShellState): void {
-    this.begin(step, { seed: undefined, state, realSince: undefined, mayReuse: true });
+    this.begin(step, { seed: undefined, state, realSince: undefined, isAtTurn: true });
   }
 
-  private begin(step: Step, { seed, state, realSince, mayReuse }: Beginning): void {
+  private begin(step: Step, { seed, state, realSince, isAtTurn }: Beginning): void {
     const { node, paths } = step;
     const { profiles, now } = this.context;
     const earlier = this.before(step);
@@ -175,7 +175,7 @@ export class Forecast {
       leader: this.leader,
       attempt,
       seed,
-      mayReuse,
+      isAtTurn,
       node,
       state,
       paths,
@@ -240,7 +240,7 @@ export class Forecast {
   /** Nothing has run, so nothing counts as discarded. */
   private endLookup(step: Step, isQuick: boolean): void {
     if (step.attempt) this.context.emit({ type: 'release', attempt: step.attempt.id });
-    step.turn.isQuick = isQuick;
+    if (isQuick) step.turn.quickAnswer = step.attempt?.id;
     step.moveTo({ tag: 'pending' });
   }
 

@@ -1,5 +1,6 @@
 /** Enters a node that a leader has passed in the run's events, its profile and the account. */
 import type { CommandEvent, Reason } from '../common/events';
+import { SLOW_MS } from '../common/thresholds';
 import type { Context } from './context';
 import type { LeaderEvent, LeaderId } from './messages';
 import { aloneMs, savedByAttemptMs } from './policy/costs';
@@ -69,6 +70,10 @@ export class Ledger {
     const workMs = aloneMs(tookMs, usage?.cpuMs, context.profiles.of(node).cores);
     if (step) context.account.notePassed(this.leader, event, workMs);
     context.emit({ type: 'record', event });
+    const attempt = step?.turn.quickAnswer;
+    // Not for a mere hiccup, after which it would be traced in vain.
+    if (attempt !== undefined && tookMs >= 2 * SLOW_MS)
+      context.emit({ type: 'note-slow', attempt });
     if (status >= 0) context.profiles.update(node).noteRun(tookMs, status, step?.round);
   }
 

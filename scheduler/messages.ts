@@ -137,7 +137,7 @@ export type Action =
       attempt: AttemptId;
       /** Without one, only the cache can answer. */
       seed: ScoutId | undefined;
-      mayReuse: boolean;
+      isAtTurn: boolean;
       node: NodeInfo;
       state: ShellState;
       paths: NamedPaths;
@@ -145,6 +145,8 @@ export type Action =
   | { type: 'pause' | 'resume'; attempt: AttemptId }
   /** Ends it if it runs, and frees it. */
   | { type: 'release'; attempt: AttemptId }
+  /** The command that this lookup called quick has proved slow. */
+  | { type: 'note-slow'; attempt: AttemptId }
   /** The real shell may have changed files under this leader's attempts. */
   | { type: 'recheck'; leader: LeaderId }
   | { type: 'record'; event: RunEvent };

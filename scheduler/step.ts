@@ -65,8 +65,8 @@ export const PHASES: Transitions<Phase> = {
 
 export interface TurnTries {
   wasLookedUp?: boolean;
-  /** The cache knows it to be quick. */
-  isQuick?: boolean;
+  /** The lookup by which the cache has called it quick. */
+  quickAnswer?: AttemptId;
   /** When the leader was asked for a snapshot that has not become a seed yet. */
   askedAt?: number;
   traceCount: number;

@@ -307,8 +307,9 @@ export class Timeline {
   /** Returns for how long no leader is to look ahead. */
   private restIfLosing(): number {
     const { account, now, options } = this.context;
-    if (options.caches || !account.isLosing(0) || !account.isLosing(this.everyone.aheadMs()))
+    if (options.caches || !account.isLosing(0) || !account.isLosing(this.everyone.aheadMs())) {
       return 0;
+    }
     this.everyone.stopLookingAhead();
     return account.beginRest(now);
   }
@@ -398,7 +399,11 @@ export class Timeline {
 
   private onAbandon(): void {
     const { position } = this;
-    if (position.tag === 'waiting' || position.tag === 'clearing') {
+    if (
+      position.tag === 'waiting' ||
+      position.tag === 'validating' ||
+      position.tag === 'clearing'
+    ) {
       this.runNatively(position, { kind: 'signal' });
     }
   }

@@ -76,6 +76,20 @@ describe('hs-bench', { concurrency: 3 }, () => {
     return result;
   }
 
+  test('an entry with an edit is also run with the cache, and compared after the edit', () =>
+    withSandbox(async (sandbox) => {
+      const entry = { edit: 'echo 2 > count' };
+      const flags = '--no-plots --no-logs';
+      const good = await bench(sandbox, 'slow cat count > copy\n', entry, flags);
+      assert.equal(good.status, 0, good.stdout);
+      assert.match(
+        good.stdout,
+        /hs --cache .* times hs's time\n.*unchanged.*\n.*edited.*\n +store .* times/,
+      );
+      const appending = await bench(sandbox, 'cat count >> copy\n', entry, flags);
+      assert.match(appending.stdout, /DIFFERENT: file work\/copy differs under again, edited/);
+    }));
+
   test('every run starts from the same files, and the outputs are written', () =>
     withSandbox(async (sandbox) => {
       const script = 'echo "$1" >> "$COUNT"; cat count "$INPUT"; rm "$INPUT"; work sleep 0.1\n';

@@ -357,6 +357,18 @@ test('a quick command is traced once, and then just runs', () =>
     if (quick.seconds < 0.04) assert.match(again.nativeBecause.join(), /too quick/);
   }));
 
+describeReruns('a command that was quick', {
+  'is stored once it has something to do': {
+    script: lines("work -c 'test -e in && exec slow cat in'"),
+    runs: [{ before: 'echo a > in' }, { reused: [1] }],
+  },
+  'is traced again after it has proved slow': {
+    script: lines("work -c 'read -r how < in; $how true'"),
+    setup: 'echo exec > in',
+    runs: [{ before: 'echo slow > in', mayReuse: true }, { mayReuse: true }, { reused: [1] }],
+  },
+});
+
 test('--explain, --report and --progress show hits and what has changed', () =>
   withSandbox(async (sandbox) => {
     sandbox.reset(lines('slow cat a', 'slow cat b', 'slow slow slow cat b'), 'touch a b');

@@ -223,7 +223,7 @@ describe('what programs see', () => {
   );
   testAnswers('shuf', 'rules.drawsLots', differs, { a: true, '--random-source=seed a': false });
   testAnswers('sort', 'rules.drawsLots', differs, { '-uR a': true, '-r a': false });
-  testAnswers('age gpg mcookie openssl pwgen ssh-keygen uuidgen', 'rules.drawsLots', differs, {
+  testAnswers('gpg mcookie openssl pwgen ssh-keygen uuidgen', 'rules.drawsLots', differs, {
     '': true,
   });
   testEach('bash sh', 'rules.sight', (name) => {

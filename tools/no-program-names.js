@@ -7,8 +7,9 @@ const { FAMILIES } = tsx.require('../programs/index.ts', __filename);
 const SYSTEM_CALLS = 'chmod chown hostname mkdir mkfifo readlink realpath rmdir stat';
 const SHELL_AND_BUILTINS = 'bash sh test';
 const NODE_BUILTINS = 'basename dirname rm';
-const PLAIN_ENGLISH = 'cut date find go groups head id make sleep sort tail top touch which';
-const ALLOWED = [SYSTEM_CALLS, SHELL_AND_BUILTINS, NODE_BUILTINS, PLAIN_ENGLISH]
+const PLAIN_ENGLISH = 'as cut date find go groups head id make sleep sort tail top touch which';
+const OF_LD_PRELOAD = 'ld';
+const ALLOWED = [OF_LD_PRELOAD, SYSTEM_CALLS, SHELL_AND_BUILTINS, NODE_BUILTINS, PLAIN_ENGLISH]
   .join(' ')
   .split(' ');
 

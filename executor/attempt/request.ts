@@ -19,8 +19,8 @@ export interface AttemptRequest {
   state: ShellState;
   /** The local shell that is in that state, and can be forked. Without one, nothing can run it. */
   seed: number | undefined;
-  /** Whether a stored record may answer it. */
-  mayReuse: boolean;
+  /** With --cache: the real shell has arrived at it, and waits. */
+  isAtTurn: boolean;
   /** The script may ask how old a file is, so an output that is in place must get a new time. */
   renewsTimes: boolean;
   /** The uncommitted changes that it is to see, oldest first. */

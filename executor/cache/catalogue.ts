@@ -140,6 +140,10 @@ export class Catalogue {
     for (const variant of this.recordsWith(key).slice(MOST_VARIANTS)) this.remove(variant.id);
   }
 
+  isHeld(digest: string): boolean {
+    return this.sql('SELECT 1 FROM holds WHERE digest = ? LIMIT 1').get(digest) !== undefined;
+  }
+
   noteUse(id: number, script: string, time: number): void {
     this.sql('UPDATE records SET used_at = ?, script = ? WHERE id = ?').run(time, script, id);
   }
@@ -150,8 +154,7 @@ export class Catalogue {
       'SELECT digest, size FROM holds JOIN contents USING (digest) WHERE record = ?',
     ).all(id) as { digest: string; size: number }[];
     const own = this.sql('DELETE FROM records WHERE id = ? RETURNING size').all(id);
-    const isHeld = this.sql('SELECT 1 FROM holds WHERE digest = ? LIMIT 1');
-    const unheld = held.filter(({ digest }) => !isHeld.get(digest));
+    const unheld = held.filter(({ digest }) => !this.isHeld(digest));
     for (const { digest } of unheld) {
       this.removeContent(digest);
       this.sql('DELETE FROM contents WHERE digest = ?').run(digest);

@@ -1,5 +1,5 @@
 /** A finished attempt's record on its way into the store, which it enters with its commit. */
-import { type FileInfo, MILLISECOND_NS, type TimeSetting } from '../../common/file-info';
+import { MILLISECOND_NS, type TimeSetting } from '../../common/file-info';
 import { digestOfFile } from '../../system/file-bytes';
 import { freeSpaceAt, inspect } from '../../system/real-files';
 import { isSystemFile } from '../attempt/observation';
@@ -12,7 +12,7 @@ import { commandKeyOf, keyOf, partsOf, shapeOf, vocabularyOf } from './key';
 import { loginVariablesIn } from './login-variables';
 import { samplesOfOutput } from './samples';
 import type { Store } from './store';
-import { type Content, type Fact, pack, type StoredResult } from './stored-result';
+import { type Content, type Fact, isBlind, pack, type StoredResult } from './stored-result';
 
 /** One record may fill this much of the store. */
 const LARGEST_SHARE = 1 / 2;
@@ -186,16 +186,15 @@ export class Draft {
   /** In place of `complete`. */
   completeAsQuick(): void {
     this.drop();
-    const isRead = ([path, { wasRead, listing }]: [
-      string,
-      { wasRead?: boolean; listing?: unknown },
-    ]) => (wasRead === true || listing !== undefined) && !isSystemFile(path);
-    const sizeOf = (info: FileInfo | undefined): bigint => info?.size ?? 0n;
-    const read = [...this.record.observations].filter(isRead);
+    const { record, request } = this;
+    const seen = [...record.observations].filter(
+      ([path, observation]) => !isBlind(observation) && !isSystemFile(path),
+    );
     this.result = {
       kind: 'quick',
-      vocabulary: vocabularyOf(this.record, this.request.state),
-      sizes: new Map(read.map(([path, { info }]) => [path, sizeOf(info)])),
+      vocabulary: vocabularyOf(record, request.state),
+      sizes: new Map(seen.map(([path, { info }]) => [path, info?.size])),
+      hasFailed: record.shell.status !== 0,
     };
   }
 
@@ -224,7 +223,7 @@ export class Draft {
       body: pack(result, key),
       contents,
     };
-    store.add(row, [...this.staged.values()]);
+    store.add(row, this.staged);
     this.staged.clear();
   }
 

@@ -5,6 +5,7 @@
 import { stale } from '../../common/discard';
 import { type FileInfo, MILLISECOND_NS, SECOND_NS, stampOf } from '../../common/file-info';
 import { KEY_INPUT } from '../../protocol/schema/reuse';
+import { digestOfFile } from '../../system/file-bytes';
 import { inspect, namesIn } from '../../system/real-files';
 import { isSystemFile, type Observation } from '../attempt/observation';
 import type { AttemptRecord } from '../attempt/record';
@@ -94,8 +95,14 @@ export class FactFinder {
     const inode = info.links > 1 ? info.inode : undefined;
     const isNeeded = seen.wasRead || this.usedInputs.has(path) || this.carriedOver.has(seen);
     if (!isNeeded) return seen.interest?.size ? { size, inode } : {};
-    if (typeof seen.content === 'object' && 'digest' in seen.content) {
-      return { size, inode, digest: seen.content.digest };
+    // Then its stamp does not stand for its content.
+    if (typeof seen.content === 'object') {
+      const { content } = seen;
+      return {
+        size,
+        inode,
+        digest: 'digest' in content ? content.digest : await digestOfFile(path),
+      };
     }
     const digest = isWorthHashing(info, workMs)
       ? digests.of(path, info)

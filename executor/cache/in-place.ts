@@ -72,8 +72,9 @@ export class OutputsInPlace {
     const { path, change: final } = entry;
     const content = this.result.files.get(path);
     const { info, change } = this.view.find(path);
-    if (!content || final.appendedFrom !== undefined || change || info?.kind !== 'file')
+    if (!content || final.appendedFrom !== undefined || change || info?.kind !== 'file') {
       return undefined;
+    }
     const isAlike = info.size === final.info.size && rightsOf(info) === rightsOf(final.info);
     const making = isAlike && info.links === 1 ? this.makingOf(entry) : undefined;
     if (!making || !this.mayWriteAll(making.operations)) return undefined;

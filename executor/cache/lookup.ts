@@ -32,7 +32,8 @@ export interface Hit {
   files: ReadonlyMap<string, Content>;
 }
 
-export type Answer = Hit | { kind: 'miss'; reason: Reason; isQuick: boolean };
+/** `quickRows` are the records by which the command is too quick to be traced. */
+export type Answer = Hit | { kind: 'miss'; reason: Reason; quickRows: readonly number[] };
 
 export interface LookupSetting extends ViewSetting {
   store: Store;
@@ -69,18 +70,18 @@ export class Lookup {
   /** Throws a Discard if the answer depends on a commit that is still to come. */
   async answer(): Promise<Answer> {
     let reason: Reason | undefined;
-    let isQuick = false;
+    const quickRows: number[] = [];
     for (const [row, result] of this.candidates()) {
       const change = changeOfNames(result.vocabulary, this.request.state);
       if (result.kind === 'quick') {
-        isQuick ||= !change && !reason && isStillQuick(result, this.view);
+        if (!change && !reason && isStillQuick(result, this.view)) quickRows.push(row);
         continue;
       }
       const outcome = change ?? (await this.tryResult(result));
       if ('layer' in outcome) return { kind: 'hit', row, record: outcome, files: result.files };
       reason ??= outcome;
     }
-    return { kind: 'miss', reason: reason ?? this.changeOfState(), isQuick };
+    return { kind: 'miss', reason: reason ?? this.changeOfState(), quickRows };
   }
 
   private *candidates(): Generator<[row: number, result: StoredResult]> {

@@ -28,10 +28,12 @@ type How = Extract<Reason, { kind: 'changed-file' }>['how'];
 export const missAt = (path: string, how: How): Miss =>
   new Miss({ kind: 'changed-file', path, how });
 
-export function isStillQuick({ sizes }: QuickResult, view: View): boolean {
-  const hasGrown = ([path, size]: [string, bigint]): boolean =>
-    (view.find(path).info?.size ?? 0n) > size * GROWTH.factor + GROWTH.bytes;
-  return ![...sizes].some(hasGrown);
+export function isStillQuick({ sizes, hasFailed }: QuickResult, view: View): boolean {
+  return [...sizes].every(([path, then]) => {
+    const now = view.find(path).info?.size;
+    if (hasFailed || then === undefined || now === undefined) return now === then;
+    return now <= then * GROWTH.factor + GROWTH.bytes;
+  });
 }
 
 function hasSameForm(fact: Fact, info: FileInfo): boolean {

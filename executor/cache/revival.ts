@@ -60,8 +60,9 @@ export class Revival {
     const journal = record.journal.filter((operation) => !dropped.has(operation));
     const observations = new Map(record.observations);
     for (const { entry, observation } of kept) observations.set(entry.path, observation);
-    for (const path of absent)
+    for (const path of absent) {
       observations.set(path, { use: 'read', info: undefined, settled: false });
+    }
 
     const removals = removed.filter((path) => !absent.has(path));
     for (const path of removals) changes.set(path, { attempt: id, info: undefined, source: '' });

@@ -4,6 +4,7 @@
  */
 import { setImmediate as nextTurn } from 'node:timers/promises';
 
+import { keepNewest } from '../../common/collections';
 import { causeOf, Discard, type DiscardCause } from '../../common/discard';
 import type { Reason } from '../../common/events';
 import { MILLISECOND_NS } from '../../common/file-info';
@@ -11,7 +12,7 @@ import { childOf } from '../../common/paths';
 import type { ShellState } from '../../common/shell-state';
 import { SLOW_MS, SMALLEST_SURELY_STAMPED } from '../../common/thresholds';
 import { moveToTrash } from '../../overlay-sandbox/trash';
-import { KEY_ENDED_INPUTS, KEY_UNCACHED } from '../../protocol/schema/reuse';
+import { KEY_ENDED_INPUTS, KEY_UNCACHED, REMEMBERS_OTHER_PLACE } from '../../protocol/schema/reuse';
 import { inspect } from '../../system/real-files';
 import type { AttemptRecord } from '../attempt/record';
 import type { AttemptId, AttemptRequest } from '../attempt/request';
@@ -25,6 +26,7 @@ import { folderOfRevival } from './revival';
 import { scriptsReadBy } from './samples';
 import { DEFAULT_CACHE_LIMIT, Store } from './store';
 
+const MOST_QUICK_ANSWERS = 256;
 const NO_APPENDS = { appended: new Set<string>(), misusedStandIn: undefined };
 
 export interface CacheSetting extends Pick<LookupSetting, 'layout' | 'evidence'> {
@@ -66,6 +68,7 @@ export class CacheRunner implements Runner {
   private readonly store: Store;
   private readonly digests: Digests;
   private readonly tracked = new Map<AttemptId, Tracked>();
+  private readonly quickAnswers = new Map<AttemptId, readonly number[]>();
   /** Released hits, whose folders a running attempt may still have mounted. */
   private readonly spent = new Set<AttemptId>();
 
@@ -89,10 +92,19 @@ export class CacheRunner implements Runner {
     const { store, digests } = this;
     const answer = await new Lookup(request, { ...this.setting, store, digests }).answer();
     if (!this.tracked.has(request.id)) return void this.spent.add(request.id);
-    if (answer.kind === 'hit' && request.mayReuse) return this.deliver(tracked, answer);
+    // The real shell asks for a seed only when what the cache had was of no use.
+    const mayReuse = !request.isAtTurn || request.seed === undefined;
+    if (answer.kind === 'hit' && mayReuse) return this.deliver(tracked, answer);
     tracked.miss = answer.kind === 'miss' ? answer.reason : { kind: 'unfit' };
     if (request.seed !== undefined) return this.passOn(tracked);
-    throw new Discard({ kind: 'unstored', isQuick: answer.kind === 'miss' && answer.isQuick });
+    const quickRows = answer.kind === 'miss' ? answer.quickRows : [];
+    keepNewest(this.quickAnswers.set(request.id, quickRows), MOST_QUICK_ANSWERS);
+    throw new Discard({ kind: 'unstored', isQuick: quickRows.length > 0 });
+  }
+
+  /** The command that this lookup called quick has proved slow, so the next run is to trace it. */
+  noteSlowRun(id: AttemptId): void {
+    for (const row of this.quickAnswers.get(id) ?? []) this.store.remove(row);
   }
 
   private passOn(tracked: Tracked): void {
@@ -189,10 +201,10 @@ export class CacheRunner implements Runner {
     draft?.publish();
   }
 
-  /** The real shell would refuse it in every run, and never store a better one. */
-  noteRefusal(id: AttemptId): void {
+  /** For this reason the real shell would refuse it in every run, and never store a better one. */
+  noteRefusal(id: AttemptId, detail: string): void {
     const hit = this.tracked.get(id)?.hit;
-    if (hit) this.store.remove(hit.row);
+    if (hit && detail.startsWith(REMEMBERS_OTHER_PLACE)) this.store.remove(hit.row);
   }
 
   setPaused(id: AttemptId, isPaused: boolean): void {

@@ -68,9 +68,8 @@ export class Store {
     }
   }
 
-  /** Returns whether the change was made. */
-  private change(work: (catalogue: Catalogue) => void): boolean {
-    const isMade = this.ask((catalogue) => {
+  private change(work: (catalogue: Catalogue) => void): void {
+    this.ask((catalogue) => {
       catalogue.atomically(() => {
         for (const [id, time] of this.uses) catalogue.noteUse(id, this.script, time);
         catalogue.noteDigests(this.digests);
@@ -79,18 +78,15 @@ export class Store {
       });
       this.uses.clear();
       this.digests.clear();
-      return true;
     });
-    return isMade === true;
   }
 
   /** The index comes first: a record without its content is a miss, but the reverse is litter. */
-  add(record: Omit<NewRecord, 'script'>, staged: readonly Staged[]): void {
-    const isAdded = this.change((catalogue) => catalogue.add({ ...record, script: this.script }));
-    const isKept = isAdded && this.ask((catalogue) => catalogue.recordsWith(record.key).length);
-    for (const copy of staged) {
+  add(record: Omit<NewRecord, 'script'>, staged: ReadonlyMap<string, Staged>): void {
+    this.change((catalogue) => catalogue.add({ ...record, script: this.script }));
+    for (const [digest, copy] of staged) {
       try {
-        if (isKept) this.contents.publish(copy);
+        if (this.ask((catalogue) => catalogue.isHeld(digest))) this.contents.publish(copy);
         else this.contents.abandon(copy);
       } catch (error) {
         this.fault ??= (error as Error).message;

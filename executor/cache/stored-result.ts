@@ -55,7 +55,10 @@ export interface FullResult {
 export interface QuickResult {
   kind: 'quick';
   vocabulary: Vocabulary;
-  sizes: ReadonlyMap<string, bigint>;
+  /** Undefined for a name that was absent. */
+  sizes: ReadonlyMap<string, bigint | undefined>;
+  /** Then any change may be what lets it do its work. */
+  hasFailed: boolean;
 }
 
 export type StoredResult = FullResult | QuickResult;

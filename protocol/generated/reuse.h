@@ -34,6 +34,8 @@
 
 #define KEY_UNCACHED "!uncached"
 
+#define REMEMBERS_OTHER_PLACE "bash remembers another place for "
+
 #define USES_ALL_FUNCTIONS "!all functions"
 
 #define USES_CLOCK "!clock"

@@ -36,3 +36,6 @@ export const USES_PID = '!pid';
 export const USES_CLOCK = '!clock';
 export const USES_UNCACHED_CODE = '!uncached code';
 export const USES_FAILED_JOB = '!failed job';
+
+/** How the refusal of a commit begins if a program has moved. */
+export const REMEMBERS_OTHER_PLACE = 'bash remembers another place for ';

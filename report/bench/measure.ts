@@ -142,7 +142,7 @@ function estimateOf(entry: Entry, workspace: Workspace, runner: Contender): numb
   return report.otherData.sequentialMs / 1000 + runner.run('bash /dev/null').seconds;
 }
 
-/** Three runs with --cache: a first one, one with nothing changed, and one after the entry's edit. */
+/** A first run, one with nothing changed, and one after the entry's edit. */
 function runWithCache(
   entry: Entry,
   workspace: Workspace,

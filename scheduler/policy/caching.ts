@@ -11,6 +11,7 @@ const LONGEST_WASTE_MS = 2000;
 /** These come from having been tried too early. */
 const PASSING_REASONS: ReadonlySet<Reason['kind']> = new Set([
   'file',
+  'limit',
   'suspicion',
   'variable',
   'state',
@@ -22,12 +23,12 @@ export function mayPassByItsTurn({ reason, turn }: Step): boolean {
 }
 
 export function objectionToTracing(step: Step, { profiles, now }: Context): Reason | undefined {
-  const { isQuick, traceCount, firstTracedAt = now } = step.turn;
+  const { quickAnswer, traceCount, firstTracedAt = now } = step.turn;
   const { quickRounds, wasOnceSlow, isHeavy, failure } = profiles.of(step.node);
   const mostQuickRounds = wasOnceSlow
     ? MOST_QUICK_ROUNDS.ifOnceSlow
     : MOST_QUICK_ROUNDS.ifNeverSlow;
-  if (isQuick || quickRounds >= mostQuickRounds) return { kind: 'cheap' };
+  if (quickAnswer !== undefined || quickRounds >= mostQuickRounds) return { kind: 'cheap' };
   if (isHeavy) return { kind: 'heavy' };
   const hasWastedEnough = traceCount >= MOST_TRACES || now - firstTracedAt > LONGEST_WASTE_MS;
   if (hasWastedEnough) return step.reason ?? { kind: 'unfit' };

@@ -49,7 +49,7 @@ function scriptEdit(random, statements) {
 
 function rerunFrom(random, files, statements) {
   return {
-    // From the first files, most commands find what they found before, and outputs have to be restored.
+    // Most commands then find what they found before, and their outputs have to be restored.
     startsAfresh: random.chance(0.5),
     fileEdits: random.several(0, 2, () => fileEdit(random, files)),
     scriptEdits: random.chance(0.5)

@@ -13,10 +13,10 @@ async function observeRun(sandbox, spec, { before, run = spec.run ?? USUAL_RUN }
   return sandbox.observe(run.replaceAll('$SH', shell), spec.storesAll ? { HS_CACHE_ALL: '1' } : {});
 }
 
-function checkReuse({ commands }, { reused = [], ran = {} }, label) {
+function checkReuse({ commands }, { reused = [], ran = {}, mayReuse }, label) {
   const shown = `${label}: ${JSON.stringify(commands, undefined, 1)}`;
   const hits = commands.flatMap(({ line, cached }) => Array(cached).fill(line));
-  assert.deepEqual(hits, reused, shown);
+  if (!mayReuse) assert.deepEqual(hits, reused, shown);
   for (const [line, reason] of Object.entries(ran)) {
     const reasons = commands
       .filter((command) => command.line === Number(line))
@@ -26,10 +26,11 @@ function checkReuse({ commands }, { reused = [], ran = {} }, label) {
 }
 
 /**
- * A case has `script`, and may have `setup`, a `run` line and hs `options`. The script runs once, and
- * then once for each of `runs`, which say what the cache did:
+ * A case has `script`, and may have `setup`, a `run` line and hs `options`. The script runs once,
+ * and then once for each of `runs`, which say what the cache did:
  *   reused: [2, 3, 3]        the line of every hit
  *   ran: { 4: /reason/ }     why it did not answer there
+ *   mayReuse: true           the hits depend on whether a command has counted as quick
  *   check                    gets the sandbox afterwards
  * With `storesAll`, quick commands are stored too.
  */
