@@ -109,7 +109,7 @@ export type Access = Subject &
     /** A request to share blocks with another file. */
     | { kind: 'clone' }
     /** A question about the size of what may be a stand-in, or a move in it. */
-    | { kind: 'seek' | 'measure'; isRoutine: boolean; empties?: boolean }
+    | { kind: 'seek' | 'measure'; isRoutine: boolean; empties?: boolean; mayWantSize?: boolean }
     | { kind: 'sync' }
   );
 

@@ -24,6 +24,11 @@ static const struct {
     {"LINES", WINDOW},
     {"COLUMNS", WINDOW},
     {"PIPESTATUS", PIPE_STATUS},
+    /* Bash looks these up for every call, so only the code can tell whether it wants them. */
+    {"BASH_LINENO", PLACE},
+    {"BASH_SOURCE", PLACE},
+    {"FUNCNAME", PLACE},
+    {"caller", PLACE},
     {"shift", ARGUMENTS},
     {"getopts", ARGUMENTS},
     /* What these read is put together as they run. */

@@ -21,6 +21,7 @@ enum {
   SHELL_PID = 2048,
   CLOCK = 4096,
   FAILED_JOB = 8192,
+  PLACE = 16384,
 };
 
 int mentions_in(Span code);

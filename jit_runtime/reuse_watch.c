@@ -51,11 +51,20 @@ void reuse_watch_note_code(Span code) {
   add_line(code);
 }
 
+void reuse_watch_note_trap(Span code) {
+  if (!notes) return;
+  notes->mentions |= mentions_in(code) & ~PLACE;
+  add_line(code);
+}
+
 /* Bash looks FUNCNAME up as it calls a function, whose name is then that of the command. */
 static void note_call(void) {
   const SHELL_VAR *function = this_command_name ? find_function(this_command_name) : NULL;
   if (!function || function == last_called) return;
   last_called = function;
+  /* One without this text was defined by the node, whose own text counts. */
+  const char *text = function->exportstr ? function->exportstr : "";
+  notes->mentions |= mentions_in((Span){text, strlen(text)}) & PLACE;
   Bytes line = {0};
   bytes_format(&line, "\n%s\n", function->name);
   bool is_known = has_overflowed() || memmem(notes->text, notes->len, line.data, line.len);
@@ -65,6 +74,7 @@ static void note_call(void) {
 
 void reuse_watch_note_lookup(const char *name) {
   if (!notes) return;
+  if (running_trap) notes->mentions |= PLACE;
   if (strcmp(name, "FUNCNAME") == 0) note_call();
   if (strcmp(name, "BASH_SOURCE") == 0) notes->source_lookups++;
   if (strcmp(name, "BASH_LINENO") == 0) notes->line_lookups++;
@@ -88,21 +98,33 @@ static int put_functions(Bytes *uses, Bytes *code) {
     Bytes key = {0};
     bytes_format(&key, KEY_FUNCTION "%s", function->name);
     put_list(uses, &key);
-    /* A function has arguments of its own. */
-    mentions |= mentions_in_printed(function_text(function)) & ~ARGUMENTS;
+    /* A function has arguments of its own, and sees its place only if it is called. */
+    mentions |= mentions_in_printed(function_text(function)) & ~(ARGUMENTS | PLACE);
     if (body) find_uncached_node(&body, &has_uncached_node);
   }
   if (has_uncached_node) put_text(uses, USES_UNCACHED_CODE);
   return mentions;
 }
 
-/* Whoever reads a file moves on in it, unless that is at its end. */
+/* As a loop's list is. At its start a file is meant for the node, and at its end a read would not
+ * show. */
+static bool is_half_read(const Descriptor *item) {
+  struct stat info;
+  if (item->kind != KIND_INPUT_FILE || item->close_on_exec || item->offset == 0) return false;
+  return fstat(item->fd, &info) == 0 && item->offset < info.st_size;
+}
+
+bool reuse_watch_has_list(const Descriptors *table) {
+  for (size_t i = 0; notes && i < table->count; i++) {
+    if (is_half_read(&table->items[i])) return true;
+  }
+  return false;
+}
+
 static void put_inputs(Bytes *uses, const Descriptors *table) {
   for (const Descriptor *item = table->items; item < table->items + table->count; item++) {
-    struct stat info;
     if (item->kind != KIND_INPUT_FILE || item->close_on_exec) continue;
-    bool has_rest = fstat(item->fd, &info) == 0 && item->offset < info.st_size;
-    if (has_rest && lseek(item->fd, 0, SEEK_CUR) == item->offset) continue;
+    if (is_half_read(item) && lseek(item->fd, 0, SEEK_CUR) == item->offset) continue;
     Bytes key = {0};
     bytes_format(&key, KEY_INPUT "%d", item->fd);
     put_list(uses, &key);
@@ -124,7 +146,7 @@ void reuse_watch_end(const Node *node, const Descriptors *descriptors, int seen,
   } findings[] = {
       {mentions & (ARGUMENTS | EVAL | INDIRECT), KEY_ARGUMENTS},
       {mentions & (SCRIPT_NAME | EVAL | INDIRECT), KEY_SCRIPT_NAME},
-      {notes->source_lookups > notes->line_lookups, KEY_PLACE},
+      {mentions & PLACE || notes->source_lookups > notes->line_lookups || !knows_all, KEY_PLACE},
       {mentions & (EVAL | INDIRECT) || !knows_all, USES_COMPUTED_NAMES},
       {!knows_all, USES_ALL_FUNCTIONS},
       {mentions & SHELL_PID, USES_PID},

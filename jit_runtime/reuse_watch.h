@@ -9,7 +9,11 @@
 void reuse_watch_begin(void);
 /* Text that the node may run, besides its own and that of functions. */
 void reuse_watch_note_code(Span code);
-/* Bash looks this variable up. */
+/* The same for a trap, which may not have run. */
+void reuse_watch_note_trap(Span code);
+/* Whether the shell is in the middle of a file that the node may leave alone. */
+bool reuse_watch_has_list(const Descriptors *descriptors);
+/* Bash looks this computed variable up. */
 void reuse_watch_note_lookup(const char *name);
 /* `seen` are the flags from mentions.h that stand for events, and not for text. */
 void reuse_watch_end(const Node *node, const Descriptors *descriptors, int seen, Bytes *uses,

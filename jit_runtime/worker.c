@@ -103,7 +103,7 @@ void worker_begin(Frame *frame, Report *shared_report, Span blind_writes,
   builtin_watch_begin();
   report = shared_report;
   runtime.role = ROLE_WORKER;
-  keeper_await_tracer(report, table);
+  keeper_await_tracer(report, table, reuse_watch_has_list(table));
   for (size_t i = 0; i < table->count; i++) {
     const Descriptor *item = &table->items[i];
     if (item->lacks_stand_in && !item->close_on_exec) {
@@ -117,7 +117,10 @@ static void note_other_code(void) {
   for (int trap = DEBUG_TRAP; trap <= RETURN_TRAP; trap++) {
     bool has_code =
         signal_is_trapped(trap) && !signal_is_ignored(trap) && trap_list[trap] > (char *)SIG_IGN;
-    if (has_code) worker_note_code((Span){trap_list[trap], strlen(trap_list[trap])});
+    if (!has_code) continue;
+    Span code = {trap_list[trap], strlen(trap_list[trap])};
+    report->mentions |= mentions_in(code);
+    reuse_watch_note_trap(code);
   }
   if (watch_saw_read("FUNCNAME")) {
     FOR_EACH_ENTRY (entry, shell_functions) note_text(function_text(entry->data));

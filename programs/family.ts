@@ -118,7 +118,7 @@ export interface Watcher {
   /** What must still hold at the attempt's turn. */
   condition?(): Condition;
   /** Overrides `rules.routineStats`. */
-  routineStats?(): number | undefined;
+  routineStats?(fd: number): number | undefined;
   /** Whether nothing comes of its asking if this process exists. */
   ignoresProcess?(pid: number): boolean;
   /** Whether nothing comes of its asking what file system this is on. */

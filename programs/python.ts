@@ -82,9 +82,9 @@ class PythonWatcher implements Watcher {
     return this.decide(false);
   }
 
-  /** After the first, Python asks about a stream only when its script does. */
-  routineStats(): number | undefined {
-    return this.isPython ? 1 + this.fortranCount : undefined;
+  /** Python asks once about each stream, and once more whether stdin is a folder. */
+  routineStats(fd: number): number | undefined {
+    return this.isPython ? (fd === 0 ? 2 : 1) + this.fortranCount : undefined;
   }
 
   /**

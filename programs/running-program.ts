@@ -47,8 +47,8 @@ export class RunningProgram {
     return this.rules.asksOnlyIfRemote ?? false;
   }
 
-  get routineStats(): number {
-    const [observed] = this.watchers.flatMap((watcher) => watcher.routineStats?.() ?? []);
+  routineStatsOn(fd: number): number {
+    const [observed] = this.watchers.flatMap((watcher) => watcher.routineStats?.(fd) ?? []);
     return observed ?? this.rules.routineStats ?? Infinity;
   }
 

@@ -38,6 +38,8 @@ export const textTools: Family = {
           hasFlag(args, 'R', '--random-sort') || args.includes('--sort=random'),
       },
     },
+    // Each page's heading has the time of its file.
+    { names: ['pr'], rules: { sight: () => ({ times: true }) } },
     {
       names: ['tee'],
       hints: { operandRedirection: (words) => (words.some(appends) ? '>>' : '>') },

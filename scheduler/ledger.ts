@@ -72,8 +72,9 @@ export class Ledger {
     context.emit({ type: 'record', event });
     const attempt = step?.turn.quickAnswer;
     // Not for a mere hiccup, after which it would be traced in vain.
-    if (attempt !== undefined && tookMs >= 2 * SLOW_MS)
+    if (attempt !== undefined && tookMs >= 2 * SLOW_MS) {
       context.emit({ type: 'note-slow', attempt });
+    }
     if (status >= 0) context.profiles.update(node).noteRun(tookMs, status, step?.round);
   }
 

@@ -81,7 +81,7 @@ describe('the store', { concurrency: 3 }, () => {
   test('is private, keeps equal contents once, and shares no inode and no value', () =>
     withSandbox(async (sandbox) => {
       sandbox.reset(
-        lines('word=hunter2', 'work seq 300000 > a', 'work cat a > b', 'work true $word x'),
+        lines('word=hunter2', 'work seq 300000 > a', 'work cat a > b', 'work grep -v $word a > c'),
       );
       await cached(sandbox);
       const [name, ...others] = contentsOf(sandbox);

@@ -79,7 +79,7 @@ describeReruns(
       ],
     },
     'has the time of an input that was still in a layer': {
-      script: lines('slow true', 'work seq 9 > a', 'gzip -c a > a.gz', 'xz -kf a'),
+      script: lines('slow echo', 'work seq 9 > a', 'gzip -c a > a.gz', 'xz -kf a'),
       run: '$SH script.sh; gzip -dNc a.gz; [ a.xz -nt a ] || [ a.xz -ot a ] || echo same; rm a.?z',
       options: '-j 4',
       runs: [{ reused: [1, 2, 3, 4] }],
@@ -112,13 +112,18 @@ describeReruns(
       runs: [{ before: 'seq 4 > in', reused: [2], ran: { 1: /\/in has changed/ } }],
     },
     'that appears': dependsOn(
-      lines("work -c '[ -e extra ] && echo yes; :'"),
+      lines("work -c '[ -e extra ] && echo yes; echo end'"),
       { before: 'touch extra' },
       /extra has appeared/,
     ),
-    'in a listed folder': dependsOn(lines('work ls d'), { before: 'touch d/x' }, /names in .*\/d/, {
-      setup: 'mkdir d',
-    }),
+    'in a listed folder': dependsOn(
+      lines('work ls -a d'),
+      { before: 'touch d/x' },
+      /names in .*\/d/,
+      {
+        setup: 'mkdir d',
+      },
+    ),
     'whose size is asked for': dependsOn(
       lines('work stat -c %s f'),
       { before: 'echo more >> f' },
@@ -153,6 +158,21 @@ describeReruns(
       setup: 'echo 1 > in',
       run: '$SH script.sh < in',
     }),
+    'that is inherited, and opened anew or only measured': {
+      script: lines(
+        'f() { slow cut -c 1- /dev/stdin; slow wc -c; }',
+        'for n in a b; do f < $n; done',
+        'for n in a b; do { read -r; f; } < $n; done',
+      ),
+      setup: 'seq 2 > a; seq 3 > b',
+      runs: [{ reused: Array(8).fill(1) }, { before: 'seq 4 > b', reused: Array(4).fill(1) }],
+    },
+    'that only the loop around Python reads': {
+      script: lines('while read -r n; do slow python3 -c "print($n)"; done < list'),
+      setup: 'seq 3 > list',
+      skip: unlessInstalled('python3'),
+      runs: [{ before: 'seq 4 > list', reused: [1, 1] }],
+    },
     'that only the loop reads': {
       script: lines('while read -r name; do', 'slow echo "$name"', 'done < list'),
       setup: "printf '%s\\n' a b c > list",
@@ -190,7 +210,7 @@ describeReruns(
       /the variable MODE/,
     ),
     'a variable of the login counts where it is named': {
-      script: lines('work true', "work -c 'echo $SSH_TTY'"),
+      script: lines('work echo', "work -c 'echo $SSH_TTY'"),
       runs: [{ run: 'SSH_TTY=1 $SH script.sh', reused: [1], ran: { 2: /variable SSH_TTY/ } }],
     },
     'a function that it calls by a computed name': dependsOn(
@@ -237,6 +257,16 @@ describeReruns(
       script: lines('no-such-program | work cat'),
       runs: [{ reused: [1] }, { before: ADD_LINE_ABOVE, ran: { 2: /its place/ } }],
     },
+    'its line, through a function or a trap that has run': {
+      script: lines(
+        'where() { echo "${BASH_SOURCE[0]}:${BASH_LINENO[0]}"; }',
+        'set -E; trap where ERR',
+        'work echo a',
+        'where | work cat',
+        '(false; work echo b)',
+      ),
+      runs: [{ reused: [3, 4, 5] }, { before: ADD_LINE_ABOVE, reused: [4] }],
+    },
     "the script's name": dependsOn(
       lines('work echo "$0"'),
       { run: '$SH ./script.sh' },
@@ -265,6 +295,7 @@ describeReruns(
     'random bytes': never(lines('work head -c 4 /dev/urandom > /dev/null'), /urandom/),
     'a shuffle': never(lines('work shuf -e a'), /shuf, which differs/),
     'a pipe': never(lines('work cat'), /cannot be read twice/, { run: 'echo a | $SH script.sh' }),
+    'a pause': never(lines('slow slow true'), /only waits/),
     "the shell's pid": never(lines('work true $$'), /uses \$\$/),
     'what a comment marks': {
       script: lines(
@@ -345,7 +376,7 @@ describeReruns(
 
 test('a quick command is traced once, and then just runs', () =>
   withSandbox(async (sandbox) => {
-    sandbox.reset(lines('cat script.sh', 'slow true'));
+    sandbox.reset(lines('cat script.sh', 'slow echo'));
     const statsOfRun = async () => {
       await sandbox.observe(`${sandbox.hs('--cache -j 1')} script.sh`);
       return sandbox.stats().commands;
@@ -363,7 +394,7 @@ describeReruns('a command that was quick', {
     runs: [{ before: 'echo a > in' }, { reused: [1] }],
   },
   'is traced again after it has proved slow': {
-    script: lines("work -c 'read -r how < in; $how true'"),
+    script: lines("work -c 'read -r how < in; $how echo'"),
     setup: 'echo exec > in',
     runs: [{ before: 'echo slow > in', mayReuse: true }, { mayReuse: true }, { reused: [1] }],
   },

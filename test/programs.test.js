@@ -196,10 +196,11 @@ describe('what programs see', () => {
   );
   testEach(
     'cp mv rm chmod ln awk bc cut fold head rev sed tail tr wc grep cat seq sort uniq ' +
-      'bzip2 bunzip2 bzcat xz unxz xzcat zstd unzstd zstdcat',
+      'bzip2 bunzip2 bzcat xz unxz xzcat zstd unzstd zstdcat as c++ cc collect2 g++ gcc gfortran ld',
     'rules.ignoresTimes',
     (name) => assert.ok(start(name).ignoresTimes && !start('unheard-of').ignoresTimes),
   );
+  testSight('pr', { a: 'times' });
   const replaces = (name, args) => start(name, args).replacesOutputs;
   const differs = (name, args) => start(name, args).isUnrepeatable;
   testAnswers(
@@ -312,7 +313,7 @@ describe('other rules of programs', () => {
     assert.deepEqual(kindsOf(start('perl'), seed, seed, seed), ['look', 'look', 'open']);
     assert.deepEqual(kindsOf(start('od'), seed), ['open']);
   });
-  testEach('perl', 'rules.routineStats', (name) => assert.equal(start(name).routineStats, 0));
+  testEach('perl', 'rules.routineStats', (name) => assert.equal(start(name).routineStatsOn(1), 0));
   testEach('sleep', 'rules.sleeps', (name) => assert.equal(start(name, '1').sleeps, true));
 
   const LISTED = {
@@ -352,7 +353,7 @@ describe('other rules of programs', () => {
       assert.equal(unknown[fact], false, fact);
     }
     assert.deepEqual([unknown.objection, unknown.sightOfMask('0')], [undefined, undefined]);
-    assert.equal(unknown.routineStats, Infinity);
+    assert.equal(unknown.routineStatsOn(1), Infinity);
   });
 });
 
@@ -452,14 +453,14 @@ describe('Python', () => {
   test('its first question about a stream, and its position in a log, are routine', () => {
     const python = start('tool');
     const answers = () => [
-      python.routineStats,
+      python.routineStatsOn(1),
       ...['/a.log', '/catalog'].map((path) => python.ignoresPositionIn(path)),
     ];
     assert.deepEqual(answers(), [Infinity, false, false]);
     python.pass(START[0]);
     assert.deepEqual(answers(), [1, true, false]);
     python.pass(readingOf('/lib/libgfortran.so.5'));
-    assert.equal(python.routineStats, 2);
+    assert.equal(python.routineStatsOn(1), 2);
   });
 
   const mayBeModule = (_, name) =>

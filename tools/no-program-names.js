@@ -8,8 +8,14 @@ const SYSTEM_CALLS = 'chmod chown hostname mkdir mkfifo readlink realpath rmdir 
 const SHELL_AND_BUILTINS = 'bash sh test';
 const NODE_BUILTINS = 'basename dirname rm';
 const PLAIN_ENGLISH = 'as cut date find go groups head id make sleep sort tail top touch which';
-const OF_LD_PRELOAD = 'ld';
-const ALLOWED = [OF_LD_PRELOAD, SYSTEM_CALLS, SHELL_AND_BUILTINS, NODE_BUILTINS, PLAIN_ENGLISH]
+const IN_NAMES_OF_VARIABLES = 'gpg ld';
+const ALLOWED = [
+  IN_NAMES_OF_VARIABLES,
+  SYSTEM_CALLS,
+  SHELL_AND_BUILTINS,
+  NODE_BUILTINS,
+  PLAIN_ENGLISH,
+]
   .join(' ')
   .split(' ');
 

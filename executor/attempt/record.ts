@@ -79,7 +79,7 @@ export interface AttemptRecord {
   missedFiles: readonly string[];
   /** A program in it takes a file for unchanged if the second of its time is. */
   updatesCopy: boolean;
-  /** A program that it has run, or a file that it has read, which gives another result each time. */
+  /** The path of a program or file in it that gives another result each time. */
   unrepeatable?: string;
   /** For a record from the cache: how long the command once took. */
   reusedMs?: number;

@@ -203,7 +203,10 @@ export class Draft {
     const { result, record, request } = this;
     const { store } = this.setting;
     if (!result) return;
-    const [command, shape] = [commandKeyOf(request), shapeOf(record, this.loginVariables)];
+    const [command, shape] = [
+      commandKeyOf(request),
+      shapeOf(record, request.state, this.loginVariables),
+    ];
     const parts = partsOf(request.state, shape);
     const key = keyOf(command, shape, parts);
     const contents = new Map<string, number>();

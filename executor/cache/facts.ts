@@ -4,7 +4,6 @@
  */
 import { stale } from '../../common/discard';
 import { type FileInfo, MILLISECOND_NS, SECOND_NS, stampOf } from '../../common/file-info';
-import { KEY_INPUT } from '../../protocol/schema/reuse';
 import { digestOfFile } from '../../system/file-bytes';
 import { inspect, namesIn } from '../../system/real-files';
 import { isSystemFile, type Observation } from '../attempt/observation';
@@ -12,10 +11,10 @@ import type { AttemptRecord } from '../attempt/record';
 import { type AttemptRequest, inputsOf } from '../attempt/request';
 import { findRecordedTime } from '../observe/recorded-times';
 import type { Digests } from './digests';
-import { digestOfText } from './key';
+import { digestOfText, usedInputsOf } from './key';
 import { type Fact, isBlind } from './stored-result';
 
-/** A file may be read for its digest if that takes no longer than the command, or hardly any time. */
+/** A file is read for its digest if that takes no longer than the command, or hardly any time. */
 const HASHED_BYTES_PER_MS = 500_000;
 const ALWAYS_HASHED_BYTES = 64 << 20;
 const MOST_SCANNED_FILES = 64;
@@ -29,12 +28,6 @@ export const rightsOf = ({ mode, uid, gid }: FileInfo): string => `${mode}:${uid
 
 export function digestOfNames(names: readonly string[], { interest }: Observation): string {
   return digestOfText((interest?.order ? names : names.toSorted()).join('/'));
-}
-
-/** The files that the shell has open, and from which the command has read. */
-function usedInputsOf({ shell }: AttemptRecord, { state }: AttemptRequest): Set<string> {
-  const places = shell.uses.filter((key) => key.startsWith(KEY_INPUT)).map((key) => state.get(key));
-  return new Set(places.map((place = '') => place.slice(place.indexOf(':') + 1)));
 }
 
 export interface FactSetting {
@@ -59,7 +52,7 @@ export class FactFinder {
     request: AttemptRequest,
     private readonly setting: FactSetting,
   ) {
-    this.usedInputs = usedInputsOf(record, request);
+    this.usedInputs = new Set(usedInputsOf(record, request.state).values());
     this.openInputs = inputsOf(request.state);
     const changed = record.entries.filter(({ inode }) => inode.changed?.has('content'));
     this.carriedOver = new Set(changed.map(({ inode }) => inode.observation));
@@ -73,8 +66,7 @@ export class FactFinder {
   /** The command has only inherited a descriptor for it, as in a loop that reads a list. */
   isUnusedInput(path: string, observation: Observation): boolean {
     if (!this.openInputs.includes(path) || this.usedInputs.has(path)) return false;
-    const isInJournal = this.record.journal.some(({ inode }) => inode.observation === observation);
-    return !observation.wasRead && !observation.interest && !isInJournal;
+    return !this.record.journal.some(({ inode }) => inode.observation === observation);
   }
 
   /** Undefined for a name that is absent or is only written to. Throws a Discard. */

@@ -39,10 +39,8 @@ const ALWAYS_USED = [
   keys.KEY_NESTING,
 ];
 const NO_VALUE = new Set([keys.USES_COMPUTED_NAMES, keys.USES_ALL_FUNCTIONS]);
-/** Bash looks these up for every call, so only the code can tell whether it wants them. */
-const SHOWS_PLACE = /\b(BASH_LINENO|BASH_SOURCE|FUNCNAME|LINENO|caller)\b/;
 /** Bash reads these of its own accord, if they exist. */
-const BASH_READS = /^(BASH_\w+|CDPATH|HOME|PS4|TIMEFORMAT|TMOUT|TMPDIR|POSIXLY_CORRECT)$/;
+const BASH_READS = /^(BASH_\w+|CDPATH|HOME|P[S]\d|TIMEFORMAT|TMOUT|TMPDIR)$/;
 /** Arithmetic, `-v` and references take a name from a word, which may be put together. */
 const MAY_COMPUTE_NAME =
   /\s-[vR]\s+\S*\$|\b(declare|local|typeset)\s+-\w*[np]|\blet\s|\(\([^)]*(\w\$|\}[\w$])/;
@@ -67,23 +65,44 @@ function isInherited(key: string): boolean {
   return name !== undefined && !isLoginVariable(name);
 }
 
+/** The files that the shell has open and that the command has used, by their keys in the state. */
+export function usedInputsOf(
+  { shell, observations }: AttemptRecord,
+  state: ShellState,
+): Map<string, string> {
+  const used = new Map<string, string>();
+  for (const [key, place] of state) {
+    if (!key.startsWith(keys.KEY_INPUT)) continue;
+    const path = place.slice(place.indexOf(':') + 1);
+    // Through /dev/stdin, a program opens the file anew and leaves the shell's offset alone.
+    const { wasRead, interest } = observations.get(path) ?? {};
+    if (wasRead || interest || shell.uses.includes(key)) used.set(key, path);
+  }
+  return used;
+}
+
 /** `loginVariables` are those that its programs may have read. */
 export function shapeOf(
-  { shell: { uses, code }, output }: AttemptRecord,
+  record: AttemptRecord,
+  state: ShellState,
   loginVariables: readonly string[],
 ): Shape {
-  const shape = new Set(uses.filter((key) => !NO_VALUE.has(key)));
+  const { uses, code } = record.shell;
+  const shape = new Set([
+    ...uses.filter((key) => !NO_VALUE.has(key)),
+    ...usedInputsOf(record, state).keys(),
+  ]);
   const read = uses.flatMap((key) => variableOf(key) ?? []).filter(isLoginVariable);
   for (const name of [...read, ...loginVariables]) {
     shape.add(`e:${name}`).add(keys.KEY_JOB_VARIABLE + name);
   }
-  const seesPlace = shape.has(keys.KEY_PLACE) || shape.has('v:LINENO') || SHOWS_PLACE.test(code);
+  const seesPlace = shape.has(keys.KEY_PLACE) || shape.has('v:LINENO');
   const impliedKeys: [applies: boolean, ...keys: string[]][] = [
     [seesPlace, keys.KEY_PLACE, keys.KEY_SCRIPT_NAME, 'call stack', 'functions'],
     [uses.includes(keys.USES_ALL_FUNCTIONS), 'functions'],
     [/\bBASH_ARG[CV]/.test(code), keys.KEY_ARGUMENTS, keys.KEY_SCRIPT_NAME],
     [/\btrap\s*($|-p|[;|)>])/m.test(code), 'traps'],
-    [output.chunks.length > 0, keys.KEY_TERMINAL_SIZE],
+    [record.output.chunks.length > 0, keys.KEY_TERMINAL_SIZE],
   ];
   for (const [applies, ...implied] of impliedKeys) {
     if (applies) implied.forEach((key) => shape.add(key));

@@ -169,7 +169,7 @@ export class CacheRunner implements Runner {
       return miss;
     }
     const scripts = scriptsReadBy(record);
-    const objection = objectionTo(record) ?? objectionInScripts(scripts);
+    const objection = objectionInScripts(scripts) ?? objectionTo(record);
     if (objection !== undefined) return { kind: 'unstorable', detail: objection };
     try {
       await draft.complete(workMs, scripts.values());

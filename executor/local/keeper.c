@@ -74,7 +74,7 @@ _Noreturn static void fail(KeeperMessageKind kind, const char *detail) {
   _exit(1);
 }
 
-void keeper_await_tracer(Report *report, const Descriptors *descriptors) {
+void keeper_await_tracer(Report *report, const Descriptors *descriptors, bool watches_inputs) {
   int files[MOST_DESCRIPTORS];
   size_t file_count = 0;
   bool has_idle_input = false;
@@ -84,8 +84,9 @@ void keeper_await_tracer(Report *report, const Descriptors *descriptors) {
       files[file_count++] = descriptors->items[i].fd;
     }
   }
+  bool all_questions = has_append_targets || watches_inputs;
   int listener = filter_for_attempt(
-      &(Watched){files, file_count, has_append_targets, watches_clock, has_idle_input});
+      &(Watched){files, file_count, all_questions, watches_clock, has_idle_input});
   if (listener < 0 || !open_file_send(LISTENER_CHANNEL, listener)) _exit(1);
   close(listener);
   close(LISTENER_CHANNEL);

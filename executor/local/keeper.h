@@ -31,8 +31,9 @@ typedef struct {
 /* Returns NULL in the caller, and the report in the worker. */
 Report *keeper_spawn(const KeeperTask *task);
 
-/* In the worker, last of all before the node runs. */
-void keeper_await_tracer(Report *report, const Descriptors *descriptors);
+/* In the worker, last of all before the node runs. With `watches_inputs`, the trace shows who asks
+ * for the size of an inherited file. */
+void keeper_await_tracer(Report *report, const Descriptors *descriptors, bool watches_inputs);
 
 void report_barrier(Report *report, const char *reason);
 bool report_result(Report *report, Span result);

@@ -70,6 +70,9 @@ export class Footprint {
   /** Returns the path that the access reached. */
   record(access: Access): string {
     if (access.kind === 'seek' && access.empties) this.noteEmptied(access.path);
+    const measuresInput =
+      'mayWantSize' in access && access.mayWantSize && this.around.inputs.includes(access.path);
+    if (measuresInput) interestIn(this.tree.observations.get(access.path)).size = true;
     if (
       (access.kind === 'seek' || access.kind === 'measure') &&
       this.appending.recordQuestion(access)

@@ -7,6 +7,8 @@ export interface Surroundings {
   mirror: Mirror;
   /** The shell's current folder. */
   folder: string;
+  /** The files that the shell has open for reading. */
+  inputs: readonly string[];
   /** How many of the layout's writable roots this sandbox has. */
   rootCount: number;
   /** Files for which the sandbox holds a hollow stand-in, with its size. */

@@ -242,11 +242,12 @@ function open(
 }
 
 function measuring(call: Syscall, process: TracedProcess, path: string): Access {
-  const isRoutine = process.positions.isRoutineStat(
-    call,
-    process.program?.routineStats ?? Infinity,
-  );
-  return { kind: 'measure', isRoutine, path, follows: false, error: call.error };
+  const { program } = process;
+  const routineStats = program?.routineStatsOn(parseInt(call.args[0] ?? '')) ?? Infinity;
+  const isRoutine = process.positions.isRoutineStat(call, routineStats);
+  // The worker looks at all its descriptors, for hs's own sake.
+  const mayWantSize = program !== undefined && (!isRoutine || routineStats === Infinity);
+  return { kind: 'measure', isRoutine, mayWantSize, path, follows: false, error: call.error };
 }
 
 function twoNames(
@@ -381,6 +382,7 @@ export function accessOf(call: Syscall, process: TracedProcess): Access | undefi
     case 'lseek':
       return {
         kind: 'seek',
+        mayWantSize: call.args[2] === 'SEEK_END',
         isRoutine:
           call.name === 'lseek' && (error !== undefined || process.positions.isRoutine(call)),
         empties: call.name === 'ftruncate' && call.args[1] === '0',
