@@ -17,6 +17,8 @@ const PACKED = '.z';
 const QUICK_PACKING = { level: 1, chunkSize: 1 << 18 };
 const SAMPLE_BYTES = 1 << 15;
 const WORTHWHILE_SHARE = 0.8;
+/** Compressing this much takes a few hundredths of the commands' own time. */
+const PACKED_BYTES_PER_MS = 2000;
 const DAY_MS = 86_400_000;
 
 /** A copy that waits for its command's commit. */
@@ -50,6 +52,8 @@ const remove = (path: string): void => rmSync(nativePath(path), { recursive: tru
 export class Contents {
   private readonly staging: string;
   private stagedCount = 0;
+  /** How much more there is time to compress. */
+  private packingRoom = 0;
 
   constructor(private readonly store: string) {
     this.staging = `${store}/staging`;
@@ -69,14 +73,19 @@ export class Contents {
     return path === undefined ? undefined : Number(inspect(path)?.size ?? 0);
   }
 
-  /** Copies `source` from `start` on. `mayPack`: there is time to compress it. */
-  async stage(source: string, start: number, content: Content, mayPack: boolean): Promise<Staged> {
+  noteWork(ms: number): void {
+    this.packingRoom += ms * PACKED_BYTES_PER_MS;
+  }
+
+  /** Copies `source` from `start` on. */
+  async stage(source: string, start: number, content: Content): Promise<Staged> {
     if (this.stagedCount === 0) this.removeAbandoned();
     mkdirSync(nativePath(this.staging), { recursive: true, mode: 0o700 });
     const path = `${this.staging}/${process.pid}.${this.stagedCount++}.${hostname()}`;
     try {
       if (start === 0 && (await clone(source, path))) return { path, name: content.digest };
-      const packs = mayPack && shrinks(source);
+      const packs = content.size <= this.packingRoom && shrinks(source);
+      if (packs) this.packingRoom -= content.size;
       const pieces = piecesOf(source, start);
       const written = packs ? through(pieces, createDeflate(QUICK_PACKING)) : pieces;
       await writePieces(path, written, { makesHoles: content.isSparse });

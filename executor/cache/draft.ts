@@ -18,8 +18,6 @@ import { type Content, type Fact, isBlind, pack, type StoredResult } from './sto
 const LARGEST_SHARE = 1 / 2;
 /** The script's own files may need the same disk. */
 const SPARED_DISK_BYTES = 256 << 20;
-/** Compressing this much takes a few hundredths of the command's own time. */
-const PACKED_BYTES_PER_MS = 2000;
 
 export interface DraftSetting {
   store: Store;
@@ -69,9 +67,7 @@ export class Draft {
   lacksRoom = false;
   private readonly copies = new Map<string, Promise<Content>>();
   private readonly staged = new Map<string, Staged>();
-  private readonly tookMs: number;
   private room: number;
-  private packingRoom: number;
   private loginVariables: readonly string[] = [];
   private isDropped = false;
   private result: StoredResult | undefined;
@@ -83,9 +79,8 @@ export class Draft {
     private readonly record: AttemptRecord,
     private readonly setting: DraftSetting,
   ) {
-    this.tookMs = Number((record.endedNs - record.startedNs) / MILLISECOND_NS);
+    setting.store.contents.noteWork(Number((record.endedNs - record.startedNs) / MILLISECOND_NS));
     this.room = setting.store.limit * LARGEST_SHARE;
-    this.packingRoom = this.tookMs * PACKED_BYTES_PER_MS;
   }
 
   /** Begins to copy the outputs that are final already. */
@@ -126,10 +121,8 @@ export class Draft {
     const { store } = this.setting;
     const spare = (freeSpaceAt(store.folder).bytes - SPARED_DISK_BYTES) / 2;
     if (content.size > Math.min(this.room, spare)) return undefined;
-    const mayPack = content.size <= this.packingRoom;
     this.room -= content.size;
-    if (mayPack) this.packingRoom -= content.size;
-    return store.contents.stage(source, start, content, mayPack);
+    return store.contents.stage(source, start, content);
   }
 
   /** At its turn, before validation. */
