@@ -1,6 +1,5 @@
 /** Follows one leader through the script, and answers it at each node. */
 import { placeOf, type Reason } from '../common/events';
-import { differences, type ShellState } from '../common/shell-state';
 import type { AttemptId } from '../executor/attempt/request';
 import { AtTurn } from './at-turn';
 import { type Attention, BlindSpot } from './blind-spot';
@@ -12,14 +11,12 @@ import type { LeaderEvent, LeaderId } from './messages';
 import { Misfits } from './misfits';
 import { realDurationMs, sandboxCostMs } from './policy/costs';
 import { isYoung, reasonToStopWaiting } from './policy/patience';
-import { isOnlyCheapInSight } from './policy/scout-advice';
 import { fillsOtherSlots, isAlwaysEntered } from './policy/spans';
 import { type Position, POSITIONS, type Visit, type Waiting } from './position';
+import { Prediction } from './prediction';
 import { Scouting } from './scouting';
 import { StateMachine } from './state-machine';
 import { type AttemptState, type Finished, Step } from './step';
-
-const NO_PATHS = { reads: [], outputs: [], appends: [] };
 
 type EventOf<Type> = Extract<LeaderEvent, { type: Type }>;
 type AttemptNews = Extract<LeaderEvent, { attempt: AttemptId }>;
@@ -45,6 +42,7 @@ export class Timeline {
   private readonly blindSpot: BlindSpot;
   private readonly ledger: Ledger;
   private readonly atTurn: AtTurn;
+  private readonly prediction: Prediction;
 
   constructor(
     readonly leader: LeaderId,
@@ -54,6 +52,13 @@ export class Timeline {
     this.forecast = new Forecast(leader, context);
     this.scouting = new Scouting(leader, this.forecast, context, this.misfits);
     this.blindSpot = new BlindSpot(this.scouting, context);
+    this.prediction = new Prediction(
+      this.forecast,
+      this.scouting,
+      this.blindSpot,
+      this.misfits,
+      context,
+    );
     this.ledger = new Ledger(leader, context);
     this.atTurn = new AtTurn(leader, this.forecast, this.scouting, context);
   }
@@ -136,9 +141,10 @@ export class Timeline {
     this.hasAskedForScout = false;
     this.wasWatched = watched;
     // The node that the leader was running has turned out to call a function.
-    if (this.position.tag === 'running') this.lose({ kind: 'unpredicted' }, 0);
-    if (state && this.context.options.checkAllOnArrival) this.discardAllMispredicted(state);
-    const step = this.matchPrediction(node, state);
+    if (this.position.tag === 'running') this.prediction.lose({ kind: 'unpredicted' }, 0);
+    if (state && this.context.options.checkAllOnArrival)
+      this.prediction.discardAllMispredicted(state);
+    const step = this.prediction.stepFor(node, state);
     this.scouting.retireIfSpent();
     this.waitOrRun({ step, state: state ?? new Map(), arrivedAt: this.context.now, watched });
   }
@@ -149,55 +155,6 @@ export class Timeline {
     const isPlanned = forecast.all().some(({ node }) => node === span);
     const isForGood = isAlwaysEntered(span, context.profiles) && !isPlanned;
     context.emit({ type: 'enter', leader, engaged, isForGood });
-  }
-
-  /**
-   * Returns the step for the leader's node: the predicted one if that fits, and otherwise one in
-   * its place.
-   */
-  private matchPrediction(node: NodeInfo, state: ShellState | undefined): Step {
-    const [predicted] = this.forecast.steps;
-    if (!predicted) return this.startOver(node, state, this.blindSpot.reasonAt(node, state));
-    if (predicted.node !== node || !state) {
-      return this.startOver(node, state, { kind: 'unpredicted' });
-    }
-    const stateMatters = predicted.attempt !== undefined || !node.objection;
-    const key = stateMatters ? predicted.misfitWith(state) : undefined;
-    if (key === undefined) return predicted;
-    const reason = this.misfitOf(predicted, key, state);
-    if (predicted.attempt) {
-      this.context.profiles.update(node).noteFailure(reason);
-      this.forecast.discard(predicted, reason);
-    }
-    return this.startOver(node, state, reason);
-  }
-
-  private startOver(node: NodeInfo, state: ShellState | undefined, reason: Reason): Step {
-    this.lose(reason, 0);
-    let step = state && this.forecast.claimLeftover(node, state);
-    if (!step) {
-      step = new Step(this.context.nextId(), node, state ?? new Map(), NO_PATHS);
-      step.reason = reason;
-    }
-    this.forecast.steps.unshift(step);
-    return step;
-  }
-
-  /**
-   * Where the prediction for this node is wrong, later predictions that agree with it are wrong
-   * too.
-   */
-  private discardAllMispredicted(state: ShellState): void {
-    const [predicted, ...later] = this.forecast.steps;
-    if (!predicted) return;
-    for (const step of later) {
-      const assumed = step.attempt?.state;
-      if (!assumed) continue;
-      const isShared = (key: string): boolean =>
-        !key.startsWith('?') && assumed.get(key) === predicted.state.get(key);
-      const wrong = [...differences(predicted.state, state, step.uses)].find(isShared);
-      if (wrong !== undefined) this.forecast.discard(step, this.misfitOf(step, wrong, state));
-    }
   }
 
   private waitOrRun(visit: Visit): void {
@@ -229,10 +186,6 @@ export class Timeline {
     return { kind: this.context.lastFullAt >= foundAt ? 'no-slot' : 'next' };
   }
 
-  private misfitOf({ attempt, state, node }: Step, key: string, real: ShellState): Reason {
-    return this.misfits.ofDifference(key, attempt?.state ?? state, real, node);
-  }
-
   private waitOrGiveUp(waiting: Waiting, attempt: AttemptState): void {
     const { context } = this;
     const { node } = waiting.step;
@@ -261,9 +214,9 @@ export class Timeline {
         workMs: realDurationMs(attempt, result, endedAt),
       });
     }
-    const reason = this.misfitOf(step, key, state);
+    const reason = this.prediction.misfitOf(step, key, state);
     this.context.profiles.update(step.node).noteFailure(reason);
-    this.lose(reason, 1);
+    this.prediction.lose(reason, 1);
     if (!this.context.options.caches) return this.runNatively(visit, reason);
     this.forecast.discard(step, reason);
     this.forecast.releaseSeed(step);
@@ -290,7 +243,7 @@ export class Timeline {
     if (step.node.isSpan && !hasNoUseForCores) return this.giveUpSpan(step);
     step.reason = reason;
     this.beginNativeRun(step, arrivedAt);
-    this.dropUselessPrediction(step.node);
+    this.prediction.dropIfUseless(step.node);
     scouting.dropDistantLeftovers(step.node);
     if (!scouting.isWaitingAt(step)) forecast.releaseSeed(step);
     const engaged = forecast.all().length > 1 || scouting.scout.tag !== 'none';
@@ -315,14 +268,14 @@ export class Timeline {
   }
 
   stopLookingAhead(): void {
-    this.lose({ kind: 'unprofitable' }, this.ownStep ? 1 : 0);
+    this.prediction.lose({ kind: 'unprofitable' }, this.ownStep ? 1 : 0);
     this.forecast.dropLeftovers();
   }
 
   /** The nodes in it may yet overlap each other. */
   private giveUpSpan({ node, phase }: Step): void {
     if (phase.tag === 'left') this.context.profiles.update(node).isSplit = true;
-    this.lose({ kind: 'unscouted', why: 'split' }, 0);
+    this.prediction.lose({ kind: 'unscouted', why: 'split' }, 0);
     if (this.position.tag !== 'between') this.leaveNode();
     this.sendInto(node);
   }
@@ -330,24 +283,6 @@ export class Timeline {
   private beginNativeRun(step: Step, arrivedAt: number): void {
     step.moveTo({ tag: 'real' });
     this.machine.moveTo({ tag: 'running', step, arrivedAt, decidedAt: this.context.now });
-  }
-
-  /**
-   * Nothing may start across a fence. And with only cheap steps in sight, the leader is better off
-   * not reporting each.
-   */
-  private dropUselessPrediction({ isFence }: NodeInfo): void {
-    const isScoutAtRest = this.scouting.scout.tag !== 'running';
-    const isAllCheap = isScoutAtRest && isOnlyCheapInSight(this.forecast.steps, this.context);
-    if (!isFence && !isAllCheap) return;
-    this.lose({ kind: 'unscouted', why: 'all-quick' }, 1);
-    this.forecast.dropLeftovers();
-  }
-
-  /** Gives up the prediction after the first `kept` steps. */
-  private lose(reason: Reason, kept: number): void {
-    this.scouting.stop(kept);
-    this.blindSpot.note(reason);
   }
 
   private leaveNode(step?: Step): void {
@@ -368,7 +303,7 @@ export class Timeline {
     this.arrival = Math.max(this.arrival, arrival);
     this.notePassed(node, tookMs, isLate ? 'unheard' : this.attentionTo(current));
     if (!current) return;
-    this.checkScoutAfter(step, done);
+    this.prediction.checkAfter(step, done);
     this.leaveNode(step);
     if (forecast.all().some(({ attempt }) => attempt)) {
       this.context.emit({ type: 'recheck', leader: this.leader });
@@ -382,19 +317,6 @@ export class Timeline {
   private notePassed(node: NodeInfo, workMs: number, attention: Attention): void {
     this.misfits.notePassed(node);
     this.blindSpot.notePassed(node, workMs, attention);
-  }
-
-  /**
-   * Stops a scout that the real shell has overtaken, or that has guessed this node's outcome wrong.
-   */
-  private checkScoutAfter(step: Step | undefined, { node, status }: EventOf<'done'>): void {
-    const { scouting } = this;
-    if (!step || scouting.isBehind(step)) return scouting.stop(step ? 1 : 0);
-    const written = node.writes[0]?.name;
-    if (!scouting.isMisled(step, { status, changesVariables: written !== undefined })) return;
-    const lackedOnlyValue = written !== undefined && step.told?.status === status;
-    const variable = lackedOnlyValue ? written : undefined;
-    this.lose({ kind: 'unpredicted', variable, ...placeOf(node.source) }, 1);
   }
 
   private onAbandon(): void {

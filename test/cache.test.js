@@ -366,6 +366,12 @@ describeReruns(
       run: '$SH script.sh; [ out -ot in ] && echo older',
       runs: [{ before: 'touch -d 2020-01-01 out', reused: [1] }],
     },
+    'is touched if the command touches it, and not if it only opens it': {
+      script: lines("work -c 'touch stamp; : <> old; echo'"),
+      setup: 'touch -d 2020-01-01 old stamp',
+      run: '$SH script.sh; find old stamp -newermt 2021-01-01',
+      runs: [{ before: 'touch -d 2020-01-01 stamp', reused: [1] }],
+    },
     'is touched if the script compares times': {
       script: lines('touch -d 2021-01-01 mark', 'work seq 3 > out', '[ out -nt mark ] && echo new'),
       runs: [{ before: 'touch -d 2020-01-01 out', reused: [2] }],

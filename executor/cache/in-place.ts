@@ -3,7 +3,7 @@ import { getOrAdd } from '../../common/collections';
 import { type FileInfo, WRITE_PERMISSION } from '../../common/file-info';
 import { parentOf } from '../../common/paths';
 import { mayAccess } from '../../system/real-files';
-import type { Inode, Operation } from '../attempt/journal';
+import { type Inode, type Operation, setsTimes } from '../attempt/journal';
 import { isSystemFile, type Observation } from '../attempt/observation';
 import type { FinalEntry } from '../attempt/record';
 import { rightsOf } from './facts';
@@ -82,15 +82,25 @@ export class OutputsInPlace {
     if (isDated && info.modifiedNs !== final.info.modifiedNs) return undefined;
     const now = await this.view.digestOf(path, info).catch(() => undefined);
     if (now?.digest !== content.digest) return undefined;
-    const isOlderThanInput =
-      this.newestInputNs === undefined || info.modifiedNs < this.newestInputNs;
     const network = this.view.isOnNetwork(path) ? {} : undefined;
     return {
       entry,
       observation: { use: 'read', info, settled: false, content: now.proof, network },
       ...making,
-      needsNewTime: !isDated && (this.renewsTimes || isOlderThanInput),
+      needsNewTime: !isDated && this.needsNewTime(entry, making.operations, info),
     };
+  }
+
+  private needsNewTime(
+    { change }: FinalEntry,
+    operations: readonly Operation[],
+    now: FileInfo,
+  ): boolean {
+    // A file that it has only opened for writing has kept its time.
+    if (change.info.modifiedNs < this.result.record.startedNs) return false;
+    const isOlderThanInput =
+      this.newestInputNs === undefined || now.modifiedNs < this.newestInputNs;
+    return this.renewsTimes || isOlderThanInput || operations.some(setsTimes);
   }
 
   /** Undefined if what the command did under the file's names has any other result. */
