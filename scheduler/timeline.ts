@@ -142,8 +142,9 @@ export class Timeline {
     this.wasWatched = watched;
     // The node that the leader was running has turned out to call a function.
     if (this.position.tag === 'running') this.prediction.lose({ kind: 'unpredicted' }, 0);
-    if (state && this.context.options.checkAllOnArrival)
+    if (state && this.context.options.checkAllOnArrival) {
       this.prediction.discardAllMispredicted(state);
+    }
     const step = this.prediction.stepFor(node, state);
     this.scouting.retireIfSpent();
     this.waitOrRun({ step, state: state ?? new Map(), arrivedAt: this.context.now, watched });

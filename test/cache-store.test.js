@@ -126,6 +126,27 @@ describe('the store', { concurrency: 3 }, () => {
     }),
   );
 
+  const lacksBtrfs = unlessInstalled('btrfs') || !fs.existsSync('/dev/loop-control');
+  const skip = (process.geteuid() !== 0 || lacksBtrfs) && 'needs root, btrfs and loop devices';
+  test('shares blocks with the outputs where the file system can', { skip }, () =>
+    withSandbox(async (sandbox) => {
+      const setup = 'truncate -s 1200M ../img; /usr/sbin/mkfs.btrfs -q ../img > /dev/null; mkdir t';
+      sandbox.reset(lines('work seq 900000 > a'), setup);
+      const run = `HS_SCRATCH=$PWD/t/scratch ${sandbox.hs('--cache-dir t/cache')} -c "cd t/w; . ../../script.sh; :"`;
+      const steps = [
+        'mount -o loop ../img t; mkdir t/w t/scratch',
+        `${run}; rm t/w/a; ${run}; seq 900000 | cmp - t/w/a && sync -f t`,
+        'btrfs filesystem du --raw t/w/a t/cache/hs-store/contents/*',
+      ];
+      const { stdout } = await sandbox.observe(
+        `unshare --mount bash -c '${steps.join('; ')}'`,
+        ENVIRONMENT,
+      );
+      assert.equal(sandbox.stats().cached, 1);
+      assert.equal(stdout.match(/^ *\d{7} +0 +\d{7} /gm)?.length, 2, stdout);
+    }),
+  );
+
   test('lets a killed run resume, and loses what it had staged', () =>
     withSandbox(async (sandbox) => {
       const waits = "work -c 'until [ -e ../go ]; do sleep 0.05; done'";
