@@ -100,7 +100,7 @@ export interface CommandEvent extends Source {
   activity?: Activity;
   /** Into how many parts --width split it. */
   width?: number;
-  /** With --cache, of a commit: why the command had to run, and whether that was only at its turn. */
+  /** With --cache, of a commit: why the command had to run, and whether only at its turn. */
   miss?: Reason;
   isAtTurn?: boolean;
   /** Of a commit. */
