@@ -26,8 +26,8 @@ static pid_t start_find(const JobList *list, int list_fd, int answers_fd, int sk
   pid_t child = fork();
   if (child != 0) return child;
   prctl(PR_SET_PDEATHSIG, SIGTERM);
-  bytes_format(&numbers, "%d,%d,%d", fcntl(list_fd, F_DUPFD, STDERR_FILENO + 1),
-               fcntl(answers_fd, F_DUPFD, STDERR_FILENO + 1), skipped_count);
+  bytes_format(&numbers, "%d,%d,%d,%d", fcntl(list_fd, F_DUPFD, STDERR_FILENO + 1),
+               fcntl(answers_fd, F_DUPFD, STDERR_FILENO + 1), skipped_count, is_caching());
   char **environment = job_list_environment(list, "find-shim.so", FIND_VARIABLE, numbers.data);
   bool only_lists = answers_fd < 0;
   if (only_lists && (!environment || chdir(start_folder) < 0)) _exit(1);
@@ -134,12 +134,12 @@ void find_jobs_lead(JobList *list) {
   close(from_find[1]);
   requests = from_find[0];
   answers = to_find[1];
-  /* The first record comes only if a job is slow. */
-  if (!take_next_job(list)) job_leader_end(job_list_await(list));
+  /* Without --cache, the first record comes only if a job is slow, and find is running that one. */
+  if (!is_caching() && !take_next_job(list)) job_leader_end(job_list_await(list));
 
   const Node *node = job_node_of_command();
   runtime.settings.immediately = true;
-  job_attend(node, await_first_job, list);
+  if (!is_caching()) job_offer(node, await_first_job, list);
   while (take_next_job(list)) {
     bool is_in_folder = chdir(list->record.text.data) == 0;
     int status = is_in_folder ? job_offer(node, run_job, list) : NOT_STARTED;

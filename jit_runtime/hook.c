@@ -46,7 +46,7 @@ bool hook_is_uncached(void) {
   for (int i = 0; i < depth; i++) {
     if (frames[i].node->is_uncached) return true;
   }
-  return depth > 0 && frames[depth - 1].is_under_way;
+  return false;
 }
 
 void hook_after_fork(void) {
@@ -122,10 +122,10 @@ static void on_undoing(int level) {
   leave(level);
 }
 
-int hook_run(const Node *node, bool is_under_way, int (*body)(void *), void *context) {
+int hook_run(const Node *node, int (*body)(void *), void *context) {
   if (depth == DEEPEST_FRAME) return body(context);
   Frame *frame = &frames[depth++];
-  *frame = (Frame){.node = node, .is_under_way = is_under_way};
+  *frame = (Frame){.node = node};
   offer(frame);
   if (!frame->skipped) last_command_exit_value = body(context);
   leave(depth);

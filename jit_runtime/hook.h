@@ -14,7 +14,6 @@ typedef struct {
   bool is_entered;     /* it is a span whose nodes are offered one by one */
   bool is_quiet;       /* the daemon does not hear of it */
   bool keeps_quiet;    /* nor of the nodes inside it */
-  bool is_under_way;   /* it is a job that its program has started already */
   int64_t slow_before, forks_before;
   int64_t arrival, started_ns, snapshot_cost_ns, cpu_before_us;
   bool counts_own_cpu;
@@ -28,7 +27,7 @@ void hook_on_close(int fd);
 void hook_after_fork(void);
 
 /* Takes C code through a hook, as if it were a node. Returns its status. */
-int hook_run(const Node *node, bool is_under_way, int (*body)(void *), void *context);
+int hook_run(const Node *node, int (*body)(void *), void *context);
 
 /* Stands for the nodes in progress, which decide whether set -e applies. */
 uint64_t hook_path_digest(void);

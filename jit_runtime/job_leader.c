@@ -34,20 +34,12 @@ const Node *job_node_of_command(void) {
 }
 
 /* The arguments become the shell's own, and so part of the state that an attempt must match. */
-static int offer(const Node *node, bool is_under_way, int (*body)(void *), JobList *list) {
+int job_offer(const Node *node, int (*body)(void *), JobList *list) {
   WORD_LIST *words = strvec_to_word_list(list->record.arguments, 1, 0);
   remember_args(words, 1);
   dispose_words(words);
   reuse_state_note_job(list->record.arguments, list->environment);
-  return hook_run(node, is_under_way, body, list);
-}
-
-int job_offer(const Node *node, int (*body)(void *), JobList *list) {
-  return offer(node, false, body, list);
-}
-
-int job_attend(const Node *node, int (*await)(void *), JobList *list) {
-  return offer(node, true, await, list);
+  return hook_run(node, body, list);
 }
 
 int job_run(const JobList *list) {

@@ -21,8 +21,6 @@ const Node *job_node_of_command(void);
 const Node *job_node(const char *text);
 /* Takes the job at hand through a hook. `body` gets the list. */
 int job_offer(const Node *node, int (*body)(void *), JobList *list);
-/* The same for a job that the list's program has started itself. */
-int job_attend(const Node *node, int (*await)(void *), JobList *list);
 /* Runs the job at hand. Returns its wait status, or JOB_NOT_STARTED. */
 int job_run(const JobList *list);
 

@@ -35,7 +35,8 @@ static pid_t start_xargs(const JobList *list, char *const arguments[], int list_
   pid_t child = fork();
   if (child != 0) return child;
   prctl(PR_SET_PDEATHSIG, SIGTERM);
-  bytes_format(&numbers, "%d,%d", list_fd < 0 ? -1 : dup(list_fd), pretended_status);
+  int list_copy = list_fd < 0 ? -1 : dup(list_fd);
+  bytes_format(&numbers, "%d,%d,%d", list_copy, pretended_status, is_caching());
   char **environment = job_list_environment(list, "xargs-shim.so", XARGS_VARIABLE, numbers.data);
   if (!environment && pretended_status) _exit(XARGS_JOB_SAID_STOP);
   plain_execve(list->path, arguments, environment ? environment : list->environment);
@@ -73,17 +74,18 @@ static void run_xargs(JobList *list, bool keeps_stdin) {
   list->pid = start_xargs(list, list->arguments, ends[1], 0);
   close(ends[1]);
   if (list->pid < 0) return;
-  /* The first record names the lister, and comes only if a job is slow and more are to follow. */
+  /* The first record names the lister. Without --cache it comes only if a job is slow and more are
+   * to follow. */
   if (!job_record_read(ends[0], &list->record)) job_leader_end(job_list_await(list));
   pid_t lister = list->record.status;
   int lister_process = make_private(open_process(lister)), nothing = open("/dev/null", O_RDONLY);
   if (!keeps_stdin) dup2(nothing, STDIN_FILENO);
   close(nothing);
-  let_list_fill(ends[0], open_process(list->pid));
+  let_list_fill(ends[0], is_caching() ? -1 : open_process(list->pid));
 
   const Node *node = job_node_of_command();
   runtime.settings.immediately = true;
-  int status = job_attend(node, job_list_await, list);
+  int status = is_caching() ? 0 : job_offer(node, job_list_await, list);
   while (xargs_goes_on(status) && job_record_read(ends[0], &list->record)) {
     write_all(STDERR_FILENO, list->record.text.data, list->record.text.len);
     if (list->record.arguments[0]) {

@@ -25,7 +25,7 @@ static int list, answers, skipped_count, job_count;
 static int latest_job;
 
 __attribute__((constructor)) static void load(int argc, char **argv, char **environment) {
-  int numbers[4];
+  int numbers[5];
   (void)argc;
   (void)argv;
   if (!take_handover(environment, FIND_VARIABLE, numbers, COUNT(numbers))) return;
@@ -34,7 +34,9 @@ __attribute__((constructor)) static void load(int argc, char **argv, char **envi
   answers = make_private(numbers[2]);
   skipped_count = numbers[3];
   latest_job = make_private(memfd_create("job", MFD_CLOEXEC));
-  mode = numbers[2] < 0 ? LISTING : RUNNING;
+  /* The cache wants the first job too. */
+  bool relays_all = numbers[4] > 0;
+  mode = numbers[2] < 0 ? LISTING : relays_all ? RELAYING : RUNNING;
 }
 
 WRAPPER pid_t fork(void) {

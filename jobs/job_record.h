@@ -7,12 +7,12 @@
 /* The descriptors that hs-parallel gives to whatever runs its jobs. */
 enum { JOB_LIST_FD = 3, JOB_RESULTS_FD, JOB_PERMITS_FD };
 
-/* "LIBRARY_FD,LIST_FD,WAIT_STATUS", last in the environment of xargs. With a wait status, jobs only
- * pretend to end so. */
+/* "LIBRARY_FD,LIST_FD,WAIT_STATUS,ALL", last in the environment of xargs. With a wait status, jobs
+ * only pretend to end so. With 1 for ALL, it lists its jobs without waiting for a slow one. */
 #define XARGS_VARIABLE "__HS_XARGS"
-/* "LIBRARY_FD,LIST_FD,ANSWERS_FD,SKIPPED", last in the environment of find. With -1 for answers, it
- * runs no job, and lists all but the first SKIPPED. Otherwise it awaits a wait status for each job
- * that it lists, or JOB_NOT_STARTED. */
+/* "LIBRARY_FD,LIST_FD,ANSWERS_FD,SKIPPED,ALL", last in the environment of find. With -1 for
+ * answers, it runs no job, and lists all but the first SKIPPED. Otherwise it awaits a wait status
+ * for each job that it lists, or JOB_NOT_STARTED. ALL is as for xargs. */
 #define FIND_VARIABLE "__HS_FIND"
 #define JOB_NOT_STARTED (-1)
 /* The statuses of xargs. */

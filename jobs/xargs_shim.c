@@ -1,6 +1,6 @@
 /* Preloaded into the real xargs, which runs as usual until it has to wait for a slow job. Then a
  * fork of it goes on reading and splitting the input, but lists its jobs in place of running them.
- */
+ * For the cache, xargs itself does that from its first job on. */
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -15,16 +15,17 @@
 
 static int list = -1, pretended_status;
 static pid_t running_job;
-static bool is_lister, is_ending, any_failed;
+static bool lists_all, is_lister, is_ending, any_failed;
 
 __attribute__((constructor)) static void load(int argc, char **argv, char **environment) {
-  int numbers[3];
+  int numbers[4];
   (void)argc;
   (void)argv;
   if (!take_handover(environment, XARGS_VARIABLE, numbers, COUNT(numbers))) return;
   close(numbers[0]);
   list = numbers[1] < 0 ? -1 : make_private(numbers[1]);
   pretended_status = numbers[2];
+  lists_all = list >= 0 && numbers[3] > 0;
 }
 
 /* What the lister has said since the last record, such as the line that -t prints, goes with this
@@ -44,12 +45,24 @@ static void note_exit(int status, void *unused) {
   if (is_lister) write_record(status, NULL);
 }
 
+static void become_lister(int messages) {
+  is_lister = true;
+  dup2(messages, STDERR_FILENO);
+  close(STDOUT_FILENO);
+  job_record_write(list, (Span){"", 0}, getpid(), NULL);
+}
+
 WRAPPER pid_t fork(void) {
   /* Registered after xargs's own handler, so that it runs before that one waits for the last job.
    */
   static bool is_registered;
   if (!is_registered) on_exit(note_exit, NULL);
   is_registered = true;
+  if (lists_all && !is_lister) {
+    int messages = memfd_create("messages", MFD_CLOEXEC);
+    if (messages < 0) return -1;
+    become_lister(messages);
+  }
   return running_job = plain_fork();
 }
 
@@ -65,10 +78,7 @@ static pid_t hand_over(pid_t job, int *status) {
   int messages = memfd_create("messages", MFD_CLOEXEC);
   pid_t lister = messages < 0 ? -1 : fork();
   if (lister == 0) {
-    is_lister = true;
-    dup2(messages, STDERR_FILENO);
-    close(STDOUT_FILENO);
-    job_record_write(list, (Span){"", 0}, getpid(), NULL);
+    become_lister(messages);
     *status = 0;
     return job;
   }

@@ -84,10 +84,20 @@ describeReruns(
       options: '-j 4',
       runs: [{ reused: [1, 2, 3, 4] }],
     },
-    'comes for a job of xargs, after the first': {
+    'comes for each job of find, and a list may be empty or fail': {
+      script: lines(
+        'find d -type f -exec slow cat {} \\;',
+        'xargs -r slow echo < /dev/null; xargs --no-such-option; echo $?',
+        'echo 1 2 | xargs -t -n 1 work -c "exit 255"; echo $?',
+      ),
+      setup: 'mkdir d; echo 1 > d/a; echo 1 > d/b',
+      storesAll: false,
+      runs: [{ reused: [1, 1] }],
+    },
+    'comes for each job of xargs': {
       script: lines('printf "%s\\n" a b c | A=$1 xargs -n 1 slow -c \'echo $A $0\''),
       storesAll: false,
-      runs: [{ reused: [1, 1] }, { run: '$SH script.sh x', ran: { 1: /variable A has/ } }],
+      runs: [{ reused: [1, 1, 1] }, { run: '$SH script.sh x', ran: { 1: /variable A has/ } }],
     },
   },
   ALL,
