@@ -153,6 +153,7 @@ describe('a strace that misbehaves', { concurrency: 3, skip: unlessInstalled('st
         assert.deepEqual(sandbox.stats(), {
           version: 1,
           committed: 0,
+          cached: 0,
           discarded: 0,
           native: 3,
           commands: [],
