@@ -10,7 +10,9 @@ const { loadSqlite } = require('../history/sqlite');
 const { lines, unlessInstalled } = require('./support/cases');
 const { describeReruns } = require('./support/reruns');
 const { HS, until, withSandbox } = require('./support/sandbox');
+const { withoutSqlite } = require('./support/sqlite');
 
+const WITH_SQLITE = { skip: withoutSqlite() };
 const STORE = '"$HOME/.cache/hs/hs-store"';
 const ENVIRONMENT = { HS_CACHE_ALL: '1' };
 const TWO_OUTPUTS = lines('work seq 50000 > a', 'work tac a > b');
@@ -50,7 +52,7 @@ describeReruns(
   { storesAll: true },
 );
 
-describe('the store', { concurrency: 3 }, () => {
+describe('the store', { concurrency: 3, ...WITH_SQLITE }, () => {
   test('drops a record whose body is damaged', () =>
     withSandbox(async (sandbox) => {
       sandbox.reset(TWO_OUTPUTS);
@@ -235,7 +237,7 @@ describeReruns(
   { storesAll: true },
 );
 
-test('twenty runs at once share a store that is too small for them', () =>
+test('twenty runs at once share a store that is too small for them', WITH_SQLITE, () =>
   withSandbox(async (sandbox) => {
     sandbox.reset(
       lines('cd "$1"', `${noise('$ARGV[0] % 4')} "$1" > a`, 'work cksum < a'),
@@ -255,4 +257,5 @@ test('twenty runs at once share a store that is too small for them', () =>
       { integrity_check: 'ok' },
     );
     index.close();
-  }));
+  }),
+);

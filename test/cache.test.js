@@ -7,7 +7,9 @@ const { test } = require('node:test');
 const { lines, unlessInstalled } = require('./support/cases');
 const { describeReruns } = require('./support/reruns');
 const { HS, withSandbox } = require('./support/sandbox');
+const { withoutSqlite } = require('./support/sqlite');
 
+const WITH_SQLITE = { skip: withoutSqlite() };
 const ALL = { storesAll: true };
 const edit = (expression) => `sed -i '${expression}' script.sh`;
 const ADD_LINE_ABOVE = edit('1i # a remark');
@@ -82,6 +84,7 @@ describeReruns(
       script: lines('slow echo', 'work seq 9 > a', 'gzip -c a > a.gz', 'xz -kf a'),
       run: '$SH script.sh; gzip -dNc a.gz; [ a.xz -nt a ] || [ a.xz -ot a ] || echo same; rm a.?z',
       options: '-j 4',
+      skip: unlessInstalled('xz'),
       runs: [{ reused: [1, 2, 3, 4] }],
     },
     'comes for each job of find, and a list may be empty or fail': {
@@ -390,7 +393,7 @@ describeReruns(
   ALL,
 );
 
-test('a quick command is traced once, and then just runs', () =>
+test('a quick command is traced once, and then just runs', WITH_SQLITE, () =>
   withSandbox(async (sandbox) => {
     sandbox.reset(lines('cat script.sh', 'slow echo'));
     const statsOfRun = async () => {
@@ -402,7 +405,8 @@ test('a quick command is traced once, and then just runs', () =>
     assert.deepEqual([quick.committed, again.committed, slow.cached], [1, 0, 1]);
     // On a busy machine even this command can be slow, and is then rightly stored.
     if (quick.seconds < 0.04) assert.match(again.nativeBecause.join(), /too quick/);
-  }));
+  }),
+);
 
 describeReruns('a command that was quick', {
   'is stored once it has something to do': {
@@ -416,7 +420,7 @@ describeReruns('a command that was quick', {
   },
 });
 
-test('--explain, --report and --progress show hits and what has changed', () =>
+test('--explain, --report and --progress show hits and what has changed', WITH_SQLITE, () =>
   withSandbox(async (sandbox) => {
     sandbox.reset(lines('slow cat a', 'slow cat b', 'slow slow slow cat b'), 'touch a b');
     const onTerminal = (options) =>
@@ -431,9 +435,10 @@ test('--explain, --report and --progress show hits and what has changed', () =>
       readFileSync(join(sandbox.work, 'run.csv'), 'utf8'),
       /slow cat a.*(cached|reused)/,
     );
-  }));
+  }),
+);
 
-test('hs-parallel --cache reuses the jobs that have succeeded and not changed', () =>
+test('hs-parallel --cache reuses the jobs that have succeeded and not changed', WITH_SQLITE, () =>
   withSandbox(async (sandbox) => {
     sandbox.reset('', 'echo 1 > a; echo 2 > b; echo 3 > c');
     const list = `${HS}-parallel -j 2 --cache --stats ${sandbox.statsFile} slow cat ::: a b none c`;
@@ -441,4 +446,5 @@ test('hs-parallel --cache reuses the jobs that have succeeded and not changed', 
     const { status, stdout } = await sandbox.observe(`echo new > b; ${list}`);
     assert.deepEqual({ status, stdout }, { status: 1, stdout: '1\nnew\n3\n' });
     assert.equal(sandbox.stats().cached, 2);
-  }));
+  }),
+);

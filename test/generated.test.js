@@ -10,6 +10,7 @@ const { generate, generateObserved, scriptOf, setupOf } = require('./generator/g
 const { shrink } = require('./generator/shrink');
 const { renderBlock } = require('./generator/tree');
 const { unlessInstalled } = require('./support/cases');
+const { withoutSqlite } = require('./support/sqlite');
 
 /** The repeat as an ordinary user goes on where root has stopped. */
 const QUICK_RUN = { seed: process.geteuid() === 0 ? 1 : 41, count: 40, jobs: 3, shrinkSeconds: 20 };
@@ -25,13 +26,17 @@ describe('generated scripts', () => {
     assert.ok(totals.spanCommits > 0, JSON.stringify(totals));
   });
 
-  test('with --cache, hs gives the result of bash after edits, and reuses much', async () => {
-    const failures = [];
-    const settings = { ...QUICK_RUN, count: 8, cache: true };
-    const totals = await runCampaign(settings, (text) => failures.push(text));
-    assert.equal(totals.differences, 0, failures.join('\n'));
-    assert.ok(totals.hits >= settings.count, JSON.stringify(totals));
-  });
+  test(
+    'with --cache, hs gives the result of bash after edits, and reuses much',
+    { skip: withoutSqlite() },
+    async () => {
+      const failures = [];
+      const settings = { ...QUICK_RUN, count: 8, cache: true };
+      const totals = await runCampaign(settings, (text) => failures.push(text));
+      assert.equal(totals.differences, 0, failures.join('\n'));
+      assert.ok(totals.hits >= settings.count, JSON.stringify(totals));
+    },
+  );
 
   test('a kill in the middle of a commit leaves what the command could have left', async () => {
     const body = [

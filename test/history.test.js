@@ -11,6 +11,7 @@ const { modelOf } = require('../report/run-model.ts');
 const { loadSqlite } = require('../history/sqlite.ts');
 const { lines } = require('./support/cases');
 const { smallRun } = require('./support/runs');
+const { withoutSqlite } = require('./support/sqlite');
 const { HS, until, withSandbox } = require('./support/sandbox');
 
 const SCRIPT = lines(
@@ -27,15 +28,6 @@ async function run(sandbox, script, options = '', env = {}) {
   const result = await sandbox.start(`${sandbox.hs(options)} script.sh`, env).result;
   assert.deepEqual(await sandbox.leftovers(), []);
   return result;
-}
-
-/** A checkout must have one. Its copy on an older system need not. */
-function withoutSqlite() {
-  try {
-    return !loadSqlite();
-  } catch (error) {
-    return Boolean(process.env.HS_TEST_COPY) && error.message;
-  }
 }
 
 describe('the history', { concurrency: 3, skip: withoutSqlite() }, () => {

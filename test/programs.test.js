@@ -201,10 +201,13 @@ describe('what programs see', () => {
     (name) => assert.ok(start(name).ignoresTimes && !start('unheard-of').ignoresTimes),
   );
   testSight('pr', { a: 'times' });
+  const BY_TARGET =
+    'x86_64-linux-gnu-as x86_64-linux-gnu-ld aarch64-linux-gnu-as aarch64-linux-gnu-ld';
+  testEach(BY_TARGET, 'rules.ignoresTimes', (name) => assert.ok(start(name).ignoresTimes));
   const replaces = (name, args) => start(name, args).replacesOutputs;
   const differs = (name, args) => start(name, args).isUnrepeatable;
   testAnswers(
-    'as c++ cc clang clang++ collect2 g++ gcc gfortran ld sort',
+    `as c++ cc clang clang++ collect2 g++ gcc gfortran ld sort ${BY_TARGET}`,
     'rules.replacesOutputs',
     replaces,
     {

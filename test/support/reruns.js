@@ -3,6 +3,7 @@ const assert = require('node:assert/strict');
 const { describe, test } = require('node:test');
 
 const { withSandbox } = require('./sandbox');
+const { withoutSqlite } = require('./sqlite');
 
 const CASES_AT_ONCE = 3;
 const USUAL_RUN = '$SH script.sh';
@@ -52,7 +53,7 @@ async function checkReruns(spec) {
 }
 
 function describeReruns(title, cases, defaults = {}) {
-  describe(title, { concurrency: CASES_AT_ONCE }, () => {
+  describe(title, { concurrency: CASES_AT_ONCE, skip: withoutSqlite() }, () => {
     for (const [name, spec] of Object.entries(cases)) {
       test(name, { skip: spec.skip }, () => checkReruns({ ...defaults, ...spec }));
     }
