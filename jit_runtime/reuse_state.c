@@ -9,6 +9,8 @@
 #include "jit_runtime/shell_state.h"
 #include "protocol/generated/reuse.h"
 
+#define WRITER_PATIENCE_MS 50
+
 static uint64_t job_digest;
 static char *const *job_environment;
 
@@ -60,10 +62,19 @@ static uint64_t nesting_digest(void) {
   return digest_add(hook_testing_digest(), levels, sizeof levels);
 }
 
+/* In the last round of `list | while read`, the writer may be just about to exit. A result that
+ * was stored after it had would not fit, so each pipe that is found empty gets one short wait. */
 static bool has_ended(const Descriptor *item) {
+  static ino_t awaited_pipe;
   struct pollfd state = {item->fd, POLLIN, 0};
-  bool is_stream = item->kind == KIND_INPUT_STREAM || item->kind == KIND_SOCKET;
-  return is_stream && poll(&state, 1, 0) == 1 && state.revents == POLLHUP;
+  if (item->kind != KIND_INPUT_STREAM && item->kind != KIND_SOCKET) return false;
+  bool is_empty = poll(&state, 1, 0) == 0;
+  bool may_feed_loop = item->kind == KIND_INPUT_STREAM && subshell_environment;
+  if (is_empty && may_feed_loop && item->inode != awaited_pipe) {
+    awaited_pipe = item->inode;
+    poll(&state, 1, WRITER_PATIENCE_MS);
+  }
+  return state.revents == POLLHUP;
 }
 
 static void put_input(Bytes *items, const Descriptor *item) {

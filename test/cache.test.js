@@ -61,7 +61,7 @@ describeReruns(
     'comes in a function, a loop in a pipeline and another script': {
       script: lines(
         'f() { work cat "$1"; }',
-        'echo a | while read -r name; do f "$name"; done',
+        'printf "a\\n\\n" | while read -r name && [ "$name" ]; do f "$name"; done',
         'bash other.sh',
       ),
       setup: 'echo 1 > a; echo "work cat a" > other.sh',
