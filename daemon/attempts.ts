@@ -125,7 +125,7 @@ export class Attempts {
 
   /** `text` is the node's whole text. */
   start(order: Extract<Action, { type: 'start' }>, text: string, renewsTimes: boolean): void {
-    const { runner, layout, overlapSleep, earlyClock, log } = this.setting;
+    const { runner, layout, overlapSleep, earlyClock } = this.setting;
     const { attempt: id, leader, seed, node, state, paths, realSince } = order;
     const appends = getOrAdd(this.appendsByNode, node.source.node, () => new Appends());
     const namedReads = [...paths.reads, ...inputsOf(state)];
@@ -151,7 +151,6 @@ export class Attempts {
     const findings = { appended: new Set<string>(), misusedStandIn: undefined };
     this.tracked.set(id, { request, leader, appends, namedReads, findings });
     runner.start(request);
-    log.keep(`${layout.runDir}/${id}`, 'request', request);
   }
 
   setPaused(id: AttemptId, isPaused: boolean): void {

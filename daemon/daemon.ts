@@ -100,6 +100,7 @@ export class Daemon {
         tell: (event) => (this.cache ?? this.attempts).hear(event),
       },
       (seed, attempt) => this.scouts.send(seed, { kind: 'attempt', attempt }),
+      (folder, request) => log.keep(folder, 'request', request),
     );
     if (Cache && options.store !== undefined) {
       this.cache = new Cache({

@@ -14,6 +14,8 @@ export class LocalRunner implements Runner {
   constructor(
     private readonly setting: LocalSetting,
     private readonly sendToSeed: (seed: number, order: AttemptOrder) => void,
+    /** For the debug log. */
+    private readonly noteFolder: (folder: string, request: AttemptRequest) => void,
   ) {}
 
   start(request: AttemptRequest): void {
@@ -21,6 +23,7 @@ export class LocalRunner implements Runner {
     const attempt = new LocalAttempt(request, this.setting);
     this.attempts.set(request.id, attempt);
     this.sendToSeed(request.seed, attempt.sandbox.order(this.setting.outputLimit));
+    this.noteFolder(attempt.sandbox.path, request);
   }
 
   setPaused(id: AttemptId, isPaused: boolean): void {
