@@ -54,4 +54,10 @@ export function stampOf(info: FileInfo): string {
   return `${info.inode}:${info.size}:${info.modifiedNs}:${info.changedNs}`;
 }
 
+/** A later change is sure to get another stamp. Some file systems count in twos of seconds. */
+export function latestChangeNs({ changedNs }: FileInfo): bigint {
+  const isCoarse = changedNs % SECOND_NS === 0n;
+  return isCoarse ? changedNs + 2n * SECOND_NS : changedNs;
+}
+
 export const modifiedNsOf = (stamp: string): bigint => BigInt(stamp.split(':')[2] ?? '');

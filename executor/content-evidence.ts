@@ -8,8 +8,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 
 import { toBuffer } from '../common/bytes';
 import { barrier, stale } from '../common/discard';
-import { type FileInfo, SECOND_NS, stampOf } from '../common/file-info';
-import { isFuse, type Mount } from '../common/mount';
+import { type FileInfo, MILLISECOND_NS, SECOND_NS, stampOf } from '../common/file-info';
+import { hidesMappedWrites, isFuse, type Mount } from '../common/mount';
 import { LARGEST_COPIED } from '../common/thresholds';
 import { SANDBOX_PROGRAM } from '../system/installation';
 import { inspect } from '../system/real-files';
@@ -23,6 +23,17 @@ const MOST_REMEMBERED = 20_000;
  * seconds.
  */
 const TICK_MS = { coarse: 2100, fine: 50 };
+/**
+ * On a disk, only a mapping's first write to a page stamps the file, until the page has been
+ * written back.
+ */
+const LONGEST_DIRTY_NS = 120n * SECOND_NS;
+
+/** Whether a write through a mapping could change the file and leave its stamp as it is. */
+export function mayChangeUnstamped(info: FileInfo, mount: Mount, isBesideJobs: boolean): boolean {
+  if (hidesMappedWrites(mount)) return true;
+  return isBesideJobs && info.modifiedNs > BigInt(Date.now()) * MILLISECOND_NS - LONGEST_DIRTY_NS;
+}
 
 /** Whether its validation needs more than stamps. */
 export function needsEvidence(observations: Observations): boolean {

@@ -7,7 +7,7 @@ import { rmSync } from 'node:fs';
 import type { RunEvent } from '../common/events';
 import type { NodeHistory } from '../common/node-history';
 import { withoutPaths } from '../common/reasons';
-import { type Database, inTransaction, isDamage, loadSqlite } from './sqlite';
+import { type Database, inTransaction, isDamage, loadSqlite, versionOf } from './sqlite';
 
 export const HISTORY_VERSION = 2;
 const MOST_SCRIPTS = 200;
@@ -69,11 +69,6 @@ export interface Run extends RunCosts {
 }
 
 export class NewerHistoryError extends Error {}
-
-function versionOf(database: Database): number {
-  const row = database.prepare('PRAGMA user_version').get() as { user_version: number };
-  return row.user_version;
-}
 
 function migrate(database: Database): void {
   for (const step of MIGRATIONS.slice(versionOf(database))) database.exec(step);

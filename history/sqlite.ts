@@ -67,6 +67,12 @@ export function loadSqlite(): Sqlite {
   }
 }
 
+/** That of the file's format; 0 for a new file. */
+export function versionOf(database: Database): number {
+  const row = database.prepare('PRAGMA user_version').get() as { user_version: number };
+  return row.user_version;
+}
+
 /** Whether an error of either library means that the file is damaged. */
 export function isDamage(error: unknown): boolean {
   const { code = '', errcode = 0 } = error as { code?: string; errcode?: number };

@@ -1,5 +1,5 @@
 /** The cache's index: its records, the contents that they hold, and the digests of known files. */
-import { type Database, inTransaction, loadSqlite } from '../../history/sqlite';
+import { type Database, inTransaction, loadSqlite, versionOf } from '../../history/sqlite';
 
 export const STORE_VERSION = 1;
 const BUSY_PATIENCE_MS = 5000;
@@ -63,19 +63,19 @@ export interface ScriptShare {
 export class NewerStoreError extends Error {}
 
 function setUp(database: Database, path: string): void {
-  const version = (): number =>
-    (database.prepare('PRAGMA user_version').get() as { user_version: number }).user_version;
   database.exec(`PRAGMA busy_timeout = ${BUSY_PATIENCE_MS}`);
-  if (version() > STORE_VERSION) {
-    throw new NewerStoreError(`${path} is from a later hs (version ${version()})`);
+  const version = versionOf(database);
+  if (version > STORE_VERSION) {
+    throw new NewerStoreError(`${path} is from a later hs (version ${version})`);
   }
   // A sync would flush the script's files too. What a power cut damages is found by its checksum.
   database.exec('PRAGMA synchronous = OFF; PRAGMA foreign_keys = ON');
-  if (version() === 0) database.exec('PRAGMA auto_vacuum = FULL');
+  if (version === 0) database.exec('PRAGMA auto_vacuum = FULL');
   database.exec('PRAGMA journal_mode = TRUNCATE');
-  if (version() !== 0) return;
+  if (version !== 0) return;
   inTransaction(database, () => {
-    if (version() === 0) database.exec(`${TABLES} PRAGMA user_version = ${STORE_VERSION}`);
+    const isStillNew = versionOf(database) === 0;
+    if (isStillNew) database.exec(`${TABLES} PRAGMA user_version = ${STORE_VERSION}`);
   });
 }
 

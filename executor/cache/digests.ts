@@ -6,8 +6,8 @@ import { stale } from '../../common/discard';
 import {
   CLOCK_TICK_NS,
   type FileInfo,
+  latestChangeNs,
   MILLISECOND_NS,
-  SECOND_NS,
   stampOf,
 } from '../../common/file-info';
 import { isWithin } from '../../common/paths';
@@ -16,15 +16,14 @@ import { inspect } from '../../system/real-files';
 import type { Store } from './store';
 
 const MOST_REMEMBERED = 50_000;
-/** Some file systems count in twos of seconds. */
-const COARSE_TICK_NS = 2n * SECOND_NS;
 
 const nowNs = (): bigint => BigInt(Date.now()) * MILLISECOND_NS;
-const isCoarse = ({ changedNs }: FileInfo): boolean => changedNs % SECOND_NS === 0n;
 
 /** It has changed so lately that a write in the next seconds could leave its stamp as it is. */
-export const hasWeakStamp = (info: FileInfo): boolean =>
-  isCoarse(info) && info.changedNs + COARSE_TICK_NS > nowNs();
+export function hasWeakStamp(info: FileInfo): boolean {
+  const latestNs = latestChangeNs(info);
+  return latestNs > info.changedNs && latestNs > nowNs();
+}
 
 /** Waits until any further change would get another stamp. Throws a Discard if one has come. */
 export async function awaitStillness(path: string, info: FileInfo): Promise<void> {

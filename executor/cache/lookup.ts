@@ -3,11 +3,10 @@ import { rmSync } from 'node:fs';
 
 import { Discard } from '../../common/discard';
 import type { Reason } from '../../common/events';
-import { MILLISECOND_NS } from '../../common/file-info';
-import { conditionNamed } from '../../programs';
 import { THIS_HOST } from '../../system/host';
 import type { AttemptRecord } from '../attempt/record';
 import type { AttemptRequest } from '../attempt/request';
+import { objectionByConditions } from '../validate/validate';
 import { OutputsInPlace } from './in-place';
 import {
   changeOfNames,
@@ -44,14 +43,6 @@ function parsed<Value>(json: string): Value[] {
     return [JSON.parse(json) as Value];
   } catch {
     return [];
-  }
-}
-
-function checkConditions({ record }: FullResult): void {
-  const times = { startedMs: Number(record.startedNs / MILLISECOND_NS), nowMs: Date.now() };
-  const isBroken = (name: string): boolean => conditionNamed(name)(times, THIS_HOST) !== undefined;
-  if (record.assumptions.conditions.some(isBroken)) {
-    throw new Miss({ kind: 'changed-state', what: 'the date' });
   }
 }
 
@@ -129,7 +120,9 @@ export class Lookup {
 
   private async revive(result: FullResult): Promise<AttemptRecord> {
     const { request, view, setting } = this;
-    checkConditions(result);
+    if (objectionByConditions(result.record, Date.now(), THIS_HOST) !== undefined) {
+      throw new Miss({ kind: 'changed-state', what: 'the date' });
+    }
     const matcher = new Matcher(result, view);
     await matcher.match();
     const kept = await new OutputsInPlace(result, view, request.renewsTimes).findAll();

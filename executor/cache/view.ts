@@ -1,7 +1,6 @@
 /** The files as a request's command would find them: its layers, on top of the real ones. */
 import { getOrAdd } from '../../common/collections';
-import { type FileInfo, MILLISECOND_NS, SECOND_NS } from '../../common/file-info';
-import { hidesMappedWrites } from '../../common/mount';
+import type { FileInfo } from '../../common/file-info';
 import { childOf, parentOf } from '../../common/paths';
 import type { Layout } from '../../overlay-sandbox/layout';
 import { selectionsNamed } from '../../programs';
@@ -10,12 +9,9 @@ import { inspect, namesIn } from '../../system/real-files';
 import type { Change } from '../attempt/layer';
 import { type ContentProof, joinedNames } from '../attempt/observation';
 import type { AttemptRequest } from '../attempt/request';
-import type { ContentEvidence } from '../content-evidence';
+import { type ContentEvidence, mayChangeUnstamped } from '../content-evidence';
 import { type Found, LayerStack, REAL, whereIs } from '../observe/layer-stack';
 import { type Digests, hasWeakStamp } from './digests';
-
-/** For this long, a background job could go on writing through a mapping without a new stamp. */
-const LONGEST_DIRTY_NS = 120n * SECOND_NS;
 
 export interface ViewSetting {
   layout: Layout;
@@ -69,8 +65,7 @@ export class View {
     const source = whereIs(path, { change });
     if (change) return { digest: await digests.of(source, inspect(source) ?? info) };
     const mount = layout.mountOf(path);
-    const isRecent = info.modifiedNs > BigInt(Date.now()) * MILLISECOND_NS - LONGEST_DIRTY_NS;
-    const mayBeMapped = hidesMappedWrites(mount) || (this.request.hasBackgroundJobs && isRecent);
+    const mayBeMapped = mayChangeUnstamped(info, mount, this.request.hasBackgroundJobs);
     if (mayBeMapped || mount.kind === 'network') {
       const proof = await evidence.contentOf(path, info, mount, mayBeMapped);
       const hasDigest = typeof proof === 'object' && 'digest' in proof;

@@ -1,19 +1,13 @@
 /** Gathers proof of the content that one attempt reads, for files whose stamps do not give it. */
 import { getOrAdd } from '../../common/collections';
 import { barrier } from '../../common/discard';
-import { type FileInfo, MILLISECOND_NS, SECOND_NS } from '../../common/file-info';
-import { hidesMappedWrites } from '../../common/mount';
+import type { FileInfo } from '../../common/file-info';
 import { LARGEST_COPIED } from '../../common/thresholds';
 import type { Layout } from '../../overlay-sandbox/layout';
 import type { ContentProof, Observation } from '../attempt/observation';
-import type { ContentEvidence } from '../content-evidence';
+import { type ContentEvidence, mayChangeUnstamped } from '../content-evidence';
 import { whereIs } from './layer-stack';
 
-/**
- * On a disk, only a mapping's first write to a page stamps the file, until the page has been
- * written back.
- */
-const LONGEST_DIRTY_NS = 120n * SECOND_NS;
 const COMPARED_BYTES_PER_MS = 500_000;
 
 export class ContentProofs {
@@ -52,10 +46,7 @@ export class ContentProofs {
     if (this.pending.has(observation)) return;
     const { info, change } = observation;
     const mount = this.layout.mountOf(path);
-    const isRecent = (): boolean =>
-      info.modifiedNs > BigInt(Date.now()) * MILLISECOND_NS - LONGEST_DIRTY_NS;
-    const mayBeJobs = this.hasBackgroundJobs && !change && isRecent();
-    if (!hidesMappedWrites(mount) && !mayBeJobs) return;
+    if (!mayChangeUnstamped(info, mount, this.hasBackgroundJobs && !change)) return;
     this.pending.set(
       observation,
       this.evidence.contentOf(whereIs(path, observation), info, mount, true),

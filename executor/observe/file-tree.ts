@@ -3,7 +3,13 @@
  * attempt now relies on.
  */
 import { barrier, needsSetup, stale, uncommitted } from '../../common/discard';
-import { type FileInfo, type FileKind, SECOND_NS, stampOf } from '../../common/file-info';
+import {
+  type FileInfo,
+  type FileKind,
+  latestChangeNs,
+  SECOND_NS,
+  stampOf,
+} from '../../common/file-info';
 import { childOf, MOST_SYMLINKS, parentOf } from '../../common/paths';
 import type { Layout } from '../../overlay-sandbox/layout';
 import { selectionsNamed } from '../../programs';
@@ -90,12 +96,11 @@ export class FileTree {
   }
 
   private isSettled(info: FileInfo, isShared = false): boolean {
-    const isCoarse = info.changedNs % SECOND_NS === 0n;
     const sinceNs =
       isShared && this.layout.sharedSinceNs < this.sinceNs
         ? this.layout.sharedSinceNs
         : this.sinceNs;
-    return info.changedNs + (isCoarse ? 2n * SECOND_NS : 0n) < sinceNs;
+    return latestChangeNs(info) < sinceNs;
   }
 
   /** Whether a real folder has changed since any overlay of the sandbox was mounted. */

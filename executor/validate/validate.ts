@@ -20,16 +20,20 @@ function checkSleep({ assumptions }: AttemptRecord, { hasBackgroundJobs }: Turn)
   }
 }
 
-function checkConditions(
-  { assumptions, startedNs }: AttemptRecord,
-  { nowMs }: Turn,
-  { host }: World,
-): void {
+/** What speaks against the conditions under which its programs were allowed to run early. */
+export function objectionByConditions(
+  { assumptions, startedNs }: Pick<AttemptRecord, 'assumptions' | 'startedNs'>,
+  nowMs: number,
+  host: World['host'],
+): string | undefined {
   const times = { startedMs: Number(startedNs / MILLISECOND_NS), nowMs };
-  for (const condition of assumptions.conditions) {
-    const objection = conditionNamed(condition)(times, host);
-    if (objection !== undefined) throw barrier(objection);
-  }
+  const objections = assumptions.conditions.map((name) => conditionNamed(name)(times, host));
+  return objections.find((objection) => objection !== undefined);
+}
+
+function checkConditions(record: AttemptRecord, { nowMs }: Turn, { host }: World): void {
+  const objection = objectionByConditions(record, nowMs, host);
+  if (objection !== undefined) throw barrier(objection);
 }
 
 function checkMounts({ observations }: AttemptRecord, { disks }: World): void {
