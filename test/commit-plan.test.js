@@ -246,3 +246,16 @@ describe('preparations', () => {
     ]);
   });
 });
+
+test('a mode is left out if an ACL has given the final rights before it', () => {
+  const inode = oldFile('mode');
+  const change = (seconds, how) => did(seconds, 'change', 'f', inode, { change: how });
+  const journal = [
+    change(1, { what: 'attribute', name: 'system.posix_acl_access', removes: false }),
+    change(2, { what: 'mode', mode: 0o755 }),
+    change(3, { what: 'mode', mode: 0o711 }),
+  ];
+  const steps = plan(journal, [left(0, 'f', inode, { mode: 0o711 })]);
+  const modes = steps.filter(({ kind }) => kind === 'chmod').map(({ mode }) => mode);
+  assert.deepEqual(modes, [0o711, 0o711]);
+});

@@ -32,6 +32,15 @@ function needsRights(operation: Operation): boolean {
   return change.what === 'attribute' && !change.name.startsWith('system.');
 }
 
+/** An earlier ACL has brought the final rights, and the file must not go back from them. */
+function isOvertaken({ operation, history, final }: Setting): boolean {
+  const givesAcl = (earlier: Operation): boolean =>
+    setsAcl(earlier) && !(earlier as { change: ChangeOf<'attribute'> }).change.removes;
+  const isInterim = operation !== history.findLast(setsRights);
+  const before = history.slice(0, history.indexOf(operation));
+  return final !== undefined && isInterim && before.some(givesAcl);
+}
+
 function modeStep(
   { mode }: ChangeOf<'mode'>,
   { operation: { path, inode }, later, final }: Setting,
@@ -63,7 +72,7 @@ export class MetadataPlanner {
     const setting = { operation, history, later, final: this.finals.get(inode)?.change };
     switch (change.what) {
       case 'mode':
-        return [modeStep(change, setting)];
+        return isOvertaken(setting) ? [] : [modeStep(change, setting)];
       case 'owner':
         checkChosenGroup(operation, this.around);
         return [{ kind: 'chown', path, uid: change.uid, gid: change.gid }];
