@@ -4,6 +4,7 @@ export const MILLISECOND_NS = 1_000_000n;
 export const SECOND_NS = 1_000_000_000n;
 /** Files are stamped by a clock that lags by up to this. */
 export const CLOCK_TICK_NS = 10_000_000n;
+export const CLOCK_TICK_US = Number(CLOCK_TICK_NS / 1000n);
 
 export const SET_ID_BITS = 0o6000;
 export const SET_GROUP_BIT = 0o2000;

@@ -50,7 +50,7 @@ function left(seconds, name, inode, info, change) {
 
 function plan(journal, entries, world = worldOf(REAL)) {
   const steps = planCommit(recordOf({ journal, entries }), turnOf(), world);
-  return steps.filter(({ kind }) => kind !== 'stamp');
+  return steps.filter(({ kind }) => kind !== 'stamp' && kind !== 'advance-clock');
 }
 
 const outline = (steps) => steps.map(({ kind, path }) => `${kind} ${path}`);
@@ -97,6 +97,28 @@ describe('a new file', () => {
       [left(4, 'done', marker), left(3, 'data', data)],
     );
     assert.deepEqual(outline(steps), ['create /w/data', 'create /w/done']);
+  });
+
+  test('keeps its place if it is opened again without a write', () => {
+    const [first, second] = [newFile(), newFile()];
+    const orderWithOpenAt = (seconds) => {
+      const reopened = opened(seconds, 'a', first, { appends: true });
+      const journal = [opened(1, 'a', first), opened(2.001, 'b', second), reopened];
+      return outline(plan(journal, [left(2, 'a', first), left(2.002, 'b', second)]));
+    };
+    assert.deepEqual(orderWithOpenAt(5), ['create /w/a', 'create /w/b']);
+    assert.deepEqual(orderWithOpenAt(2.004), ['create /w/a', 'create /w/b']);
+  });
+
+  test('is older than a folder that was made after a pause', () => {
+    const file = newFile();
+    const made = (seconds, name) => did(seconds, 'make', name, { kind: 'folder' }, { mode: 0o777 });
+    const journal = [opened(1, 'a', file), made(3, 'd'), made(3.001, 'e')];
+    const record = recordOf({ journal, entries: [left(2, 'a', file)] });
+    assert.deepEqual(
+      planCommit(record, turnOf(), worldOf(REAL)).map(({ kind }) => kind),
+      ['advance-clock', 'create', 'advance-clock', 'mkdir', 'mkdir', 'stamp'],
+    );
   });
 
   test("leaves only its folder's time if it is removed again", () => {

@@ -3,7 +3,7 @@
  * turns the two into one step for each file, and says when that step is due.
  */
 import { barrier } from '../../common/discard';
-import { CLOCK_TICK_NS, type FileInfo, OWNER_WRITES } from '../../common/file-info';
+import { CLOCK_TICK_US, type FileInfo, OWNER_WRITES } from '../../common/file-info';
 import type { CommitStep } from '../../protocol/schema/commit';
 import { type Operation, type OperationOf, setsTimes } from '../attempt/journal';
 import type { FinalEntry } from '../attempt/record';
@@ -16,7 +16,6 @@ import type { Circumstances } from './circumstances';
 const SMALLEST_MOVED = 1n << 20n;
 /** One write can do this much. More is a series of writes whose order nobody has seen. */
 const LARGEST_PATCH = 1 << 16;
-const CLOCK_TICK_US = Number(CLOCK_TICK_NS / 1000n);
 
 export interface FileHistory {
   /** Everything that was done to the file. */
@@ -65,7 +64,9 @@ export class Content {
   readonly writtenUs: number;
   private readonly writes: OperationOf<'write'>[];
   /** The file's time is that of its last write, and not one that the command chose. */
-  private readonly hasOwnTime: boolean;
+  readonly hasOwnTime: boolean;
+  /** The last open that a write may have followed. */
+  private readonly lastUsed: OperationOf<'write'>;
   private readonly umask: number;
 
   /** The history must have an open for writing. */
@@ -92,6 +93,8 @@ export class Content {
     this.writtenUs = this.hasOwnTime
       ? Number(file.final.change.info.modifiedNs / 1000n)
       : this.last.atUs;
+    const mayBeUsed = ({ atUs }: Operation): boolean => atUs <= this.writtenUs + CLOCK_TICK_US;
+    this.lastUsed = (this.hasOwnTime && this.writes.findLast(mayBeUsed)) || this.last;
     this.umask = this.first.umask ?? around.umask;
   }
 
@@ -101,8 +104,13 @@ export class Content {
 
   /** Stamps lag, so a write just after the last open can seem to have come before it. */
   get completeUs(): number {
-    const mayFollowOpen = this.writtenUs + CLOCK_TICK_US >= this.last.atUs;
-    return mayFollowOpen ? Math.max(this.writtenUs, this.last.atUs) : this.writtenUs;
+    const mayFollowOpen = this.writtenUs + CLOCK_TICK_US >= this.lastUsed.atUs;
+    return mayFollowOpen ? Math.max(this.writtenUs, this.lastUsed.atUs) : this.writtenUs;
+  }
+
+  /** Whether the opens from this operation on have left the file as it was. */
+  isOnlyOpenedFrom({ atUs }: Operation): boolean {
+    return this.hasOwnTime && this.lastUsed.atUs < atUs;
   }
 
   /** Makes a new file without its content. Throws a Discard if that could not be added safely. */

@@ -13,34 +13,6 @@
 #include "protocol/system.h"
 
 #define OVERLAY_ATTRIBUTE "user.overlay."
-/* On a kernel with coarse time stamps, a commit waits this often for the clock to move on. */
-#define MOST_CLOCK_WAITS 20
-
-static bool is_after(struct timespec a, struct timespec b) {
-  return a.tv_sec > b.tv_sec || (a.tv_sec == b.tv_sec && a.tv_nsec > b.tv_nsec);
-}
-
-/* By descriptor, or by name if that is -1. Asking for a file's times first makes newer kernels
- * exact. */
-static bool keep_order(int file, const char *path, bool is_stamped, Stamping *stamping) {
-  struct stat info;
-  for (;; is_stamped = true) {
-    if ((file < 0 ? lstat(path, &info) : fstat(file, &info)) < 0) return false;
-    bool is_in_order =
-        is_after(info.st_mtim, stamping->last) || stamping->waits >= MOST_CLOCK_WAITS;
-    if (is_stamped && is_in_order) break;
-    if (is_stamped && stamping->waits++ % 2) sleep_us(1000);
-    int result =
-        file < 0 ? utimensat(AT_FDCWD, path, NULL, AT_SYMLINK_NOFOLLOW) : futimens(file, NULL);
-    if (result < 0) return false;
-  }
-  stamping->last = info.st_mtim;
-  return true;
-}
-
-bool stamp_later(const char *path, Stamping *stamping) {
-  return keep_order(-1, path, false, stamping);
-}
 
 static bool write_and_close(int to, const FileStep *step, Stamping *stamping) {
   int from = open(step->source, O_RDONLY | O_CLOEXEC);
@@ -50,7 +22,7 @@ static bool write_and_close(int to, const FileStep *step, Stamping *stamping) {
                                           : copy_keeping_holes(from, to);
   }
   /* Not every file system lets a time be set, and the write has given it one anyway. */
-  if (is_written && step->is_later) keep_order(to, NULL, true, stamping);
+  if (is_written && step->is_later) stamp_written(to, stamping);
   return close_both(from, to, is_written && (!step->syncs || fdatasync(to) == 0));
 }
 

@@ -2,18 +2,8 @@
 #ifndef HS_FILE_CONTENT_H
 #define HS_FILE_CONTENT_H
 
-#include <time.h>
-
+#include "executor/commit/stamping.h"
 #include "protocol/generated/commit.h"
-
-/* Keeps the times of a commit's files in order. */
-typedef struct {
-  struct timespec last;
-  int waits;
-} Stamping;
-
-/* Stamps a file with the present, later than the one before. */
-bool stamp_later(const char *path, Stamping *stamping);
 
 /* The step is create, overwrite, append or patch. `has_begun` is set once the real file has been
  * made or opened. */

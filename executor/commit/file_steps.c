@@ -173,6 +173,7 @@ static bool apply(const FileStep *step, Progress *progress) {
     case STEP_CHMOD: return chmod(path, (mode_t)step->mode) == 0;
     case STEP_CHOWN: return change_owner(path, (uid_t)step->uid, (gid_t)step->gid);
     case STEP_TOUCH: return stamp_later(path, &progress->stamping);
+    case STEP_ADVANCE_CLOCK: advance_clock(path, &progress->stamping); return true;
     case STEP_TIMES: return set_times(path, step->accessed, step->modified);
     case STEP_BACKDATE: return backdate(path, step->other, step->is_earlier);
     case STEP_ATTRIBUTE: return set_attribute(path, step->name, step->source);
@@ -235,9 +236,9 @@ static CommitOutcome apply_all(Span steps, Progress *progress, Bytes *why) {
 }
 
 CommitOutcome file_steps_apply(Span steps, Bytes *stamps, Bytes *why) {
-  Progress progress = {.stamps = stamps};
-  if (steps.len) clock_gettime(CLOCK_REALTIME, &progress.stamping.last);
+  Progress progress = {.stamps = stamps, .stamping = stamping_begin()};
   CommitOutcome outcome = apply_all(steps, &progress, why);
+  stamping_end(&progress.stamping);
   while (progress.lock_count > 0) close(progress.locks[--progress.lock_count]);
   return outcome;
 }

@@ -21,6 +21,7 @@ import {
 import type { Circumstances } from './circumstances';
 import { Content } from './content';
 import { MetadataPlanner } from './metadata';
+import { type TimedStep, withPauses } from './pauses';
 import { WritingOrder } from './writing';
 
 const STICKY_BIT = 0o1000;
@@ -31,7 +32,9 @@ function fileThatLosesName(operation: Operation): Inode | undefined {
 }
 
 class Planner {
-  readonly steps: PlannedStep[] = [];
+  readonly timed: TimedStep[] = [];
+  /** The time of the operation that is being planned. */
+  private nowUs = 0;
   private readonly finals = new Map<Inode, FinalEntry>();
   private readonly histories = new Map<Inode, Operation[]>();
   private readonly originals = new Map<Inode, FileInfo | undefined>();
@@ -58,7 +61,7 @@ class Planner {
     this.writing = new WritingOrder({
       journal,
       disks: around.disks,
-      add: (step, operation) => this.add(step, operation),
+      add: (step, operation, atUs) => this.add(step, operation, atUs),
       isShortLived: (inode) => this.isShortLived(inode),
     });
     for (const operation of journal) {
@@ -84,13 +87,14 @@ class Planner {
       }
     }
     for (const [index, operation] of this.journal.entries()) {
+      this.nowUs = operation.atUs;
       this.writing.prepareFor(index);
       this.check(operation);
       if (this.isShortLived(operation.inode)) this.passOver(operation);
       else this.repeat(operation);
     }
     this.writing.finish();
-    for (const step of this.metadata.backdatingSteps()) this.steps.push({ ...step, canUndo: true });
+    for (const step of this.metadata.backdatingSteps()) this.push({ ...step, canUndo: true });
   }
 
   /** The real file that an inode is; undefined if the commit has to create it. */
@@ -105,16 +109,20 @@ class Planner {
     return inode.kind !== 'folder' && !this.finals.has(inode) && !this.originalOf(inode);
   }
 
-  private add(step: CommitStep, { inode }: Operation): void {
-    const last = this.steps.at(-1);
+  private push(step: PlannedStep, atUs = this.nowUs): void {
+    this.timed.push({ step, atUs });
+  }
+
+  private add(step: CommitStep, { inode }: Operation, atUs?: number): void {
+    const last = this.timed.at(-1)?.step;
     if (step.kind === 'overwrite' && last?.kind === 'truncate' && last.path === step.path) {
-      this.steps.pop();
+      this.timed.pop();
     }
     const touchesFolder = step.kind === 'touch' && inode.kind === 'folder';
     const isHarmless = step.kind === 'lock' || step.kind === 'sync' || touchesFolder;
     const removes = step.kind === 'unlink' || step.kind === 'rmdir';
     const isOnNewFile = !this.originalOf(inode);
-    this.steps.push({ ...step, canUndo: isHarmless || (isOnNewFile && !removes) });
+    this.push({ ...step, canUndo: isHarmless || (isOnNewFile && !removes) }, atUs);
   }
 
   private check(operation: Operation): void {
@@ -190,7 +198,7 @@ class Planner {
   }
 
   private sync(operation: Operation): void {
-    const last = this.steps.at(-1);
+    const last = this.timed.at(-1)?.step;
     if (last?.kind !== 'sync' || last.path !== operation.path) {
       this.add({ kind: 'sync', path: operation.path }, operation);
     }
@@ -201,7 +209,7 @@ class Planner {
     const wasReplaced =
       this.replacedNames.get(above.at(-1) as Inode)?.delete(nameOf(path)) === true;
     const destroys = wasReplaced || (replaced !== undefined && !this.isShortLived(replaced));
-    this.steps.push({ kind, path, from, canUndo: !destroys });
+    this.push({ kind, path, from, canUndo: !destroys });
   }
 
   private lock(operation: OperationOf<'lock'>, path = operation.path): void {
@@ -248,14 +256,14 @@ class Planner {
       files.mayAccess(path, WRITE_PERMISSION);
     const wasDated = this.datedFolders.delete(folder);
     if (wasDated || (isFirst && mayTouch())) {
-      this.steps.push({ kind: 'touch', path, canUndo: true });
+      this.push({ kind: 'touch', path, canUndo: true });
     }
     if (isFirst) this.touchedFolders.add(folder);
   }
 
   private vacate(path: string, folder: Inode): void {
     if (this.replacedNames.get(folder)?.delete(nameOf(path))) {
-      this.steps.push({ kind: 'unlink', path, canUndo: false });
+      this.push({ kind: 'unlink', path, canUndo: false });
     }
   }
 }
@@ -281,7 +289,8 @@ export function planCommit(record: AttemptRecord, { umask }: Turn, world: World)
   if (dated) throw barrier(`takes the time of ${dated.path}, which its commit would change`);
   checkServerRights(journal, world);
   planner.plan();
-  checkSpace(planner.steps, world);
+  const steps = withPauses(planner.timed, record);
+  checkSpace(steps, world);
   const files = entries.filter(({ inode }) => inode.kind === 'file');
   const inherited = assumptions.inheritedAcls.map((acl): PlannedStep => ({
     kind: 'expect-attribute',
@@ -289,5 +298,5 @@ export function planCommit(record: AttemptRecord, { umask }: Turn, world: World)
     canUndo: true,
   }));
   const stamps = files.map(({ path }): PlannedStep => ({ kind: 'stamp', path, canUndo: true }));
-  return [...aclGuards(journal, around), ...inherited, ...planner.steps, ...stamps];
+  return [...aclGuards(journal, around), ...inherited, ...steps, ...stamps];
 }

@@ -13,7 +13,8 @@ const OWNER_SEARCHES = 0o100;
 export interface Plan {
   journal: readonly Operation[];
   disks: Disks;
-  add: (step: CommitStep, operation: Operation) => void;
+  /** By default, the step stands for the moment of the operation that is being planned. */
+  add: (step: CommitStep, operation: Operation, atUs?: number) => void;
   isShortLived: (inode: Inode) => boolean;
 }
 
@@ -27,6 +28,11 @@ function concerns(operation: Operation, { first }: Content): boolean {
       (inode) => inode === first.inode || (inode !== undefined && first.above.includes(inode)),
     )
   );
+}
+
+/** Then it was complete before the other, however often it is opened again. */
+function isOlder(content: Content, other: Content): boolean {
+  return content.hasOwnTime && other.hasOwnTime && content.writtenUs < other.writtenUs;
 }
 
 function mayTakeWritePermission(operation: Operation): boolean {
@@ -69,14 +75,17 @@ export class WritingOrder {
     this.checkLaterWrites(operation);
     const due: Content[] = [];
     const waiting: Content[] = [];
+    const reopened: Content[] = [];
     for (const content of this.unwritten) {
-      const isConcerned = concerns(operation, content);
-      if (isConcerned && this.isWrittenAfterOthers(content, index)) waiting.push(content);
-      else if (isConcerned || (!this.incomplete.has(content) && content.precedes(operation))) {
-        due.push(content);
+      if (concerns(operation, content)) {
+        (this.isWrittenAfterOthers(content, index) ? waiting : due).push(content);
+      } else if (content.precedes(operation)) {
+        const isComplete = !this.incomplete.has(content) || content.isOnlyOpenedFrom(operation);
+        (isComplete ? due : reopened).push(content);
       }
     }
-    this.write(due);
+    const overtaken = reopened.filter((content) => due.some((other) => isOlder(content, other)));
+    this.write([...overtaken, ...due]);
     for (const content of waiting) this.putOff(content, operation);
     const makesName = operation.kind === 'make' || 'from' in operation;
     if (makesName && !this.plan.isShortLived(operation.inode)) this.beginEarlierFiles(operation);
@@ -164,7 +173,9 @@ export class WritingOrder {
       if (content.isNew && !isBegun) this.beginEarlierFiles(content.first);
       const isLater =
         content.writtenUs !== this.lastWrittenUs && !disks.isOnNetwork(content.first.path);
-      for (const step of content.steps({ isLater, isBegun })) this.plan.add(step, content.first);
+      for (const step of content.steps({ isLater, isBegun })) {
+        this.plan.add(step, content.first, content.writtenUs);
+      }
       this.lastWrittenUs = content.writtenUs;
       this.unwritten.delete(content);
     }

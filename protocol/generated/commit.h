@@ -85,6 +85,7 @@ typedef enum {
   STEP_CHMOD,
   STEP_CHOWN,
   STEP_TOUCH,
+  STEP_ADVANCE_CLOCK,
   STEP_TIMES,
   STEP_BACKDATE,
   STEP_ATTRIBUTE,
@@ -111,6 +112,7 @@ static const char FILE_STEP_NAMES[] =
   "chmod\0"
   "chown\0"
   "touch\0"
+  "advance-clock\0"
   "times\0"
   "backdate\0"
   "attribute\0"
@@ -241,6 +243,10 @@ static inline Bytes encode_file_step(const FileStep *value) {
     put_number(&fields, value->gid);
     break;
   case STEP_TOUCH:
+    put_text(&fields, value->path);
+    put_number(&fields, value->can_undo);
+    break;
+  case STEP_ADVANCE_CLOCK:
     put_text(&fields, value->path);
     put_number(&fields, value->can_undo);
     break;
@@ -386,6 +392,10 @@ static inline FileStep decode_file_step(Span fields) {
     value.gid = take_number(&fields);
     break;
   case STEP_TOUCH:
+    value.path = take_text(&fields);
+    value.can_undo = take_number(&fields);
+    break;
+  case STEP_ADVANCE_CLOCK:
     value.path = take_text(&fields);
     value.can_undo = take_number(&fields);
     break;

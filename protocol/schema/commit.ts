@@ -50,6 +50,8 @@ export const fileStep = union('FileStep', 'STEP', {
   chmod: { ...step, mode: NUMBER },
   chown: { ...step, uid: NUMBER, gid: NUMBER },
   touch: step,
+  /** What follows gets later times than all before it. The path is a file of hs's own. */
+  'advance-clock': step,
   times: { ...step, accessed: fileTime, modified: fileTime },
   /** Gives the file the time of `other`, or the last one before that. */
   backdate: { ...step, other: TEXT, isEarlier: FLAG },
