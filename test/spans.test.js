@@ -87,6 +87,35 @@ each() { local t u; t=$(work echo $1); slow echo $t > a$t; work cp a$t b$t; set 
   },
 });
 
+const PAUSE = `perl -e 'select $a, $a, $a, 0.02'`;
+
+/** The test `newer` has to hold after each round. */
+const keepsOrder = (body, newer) =>
+  rounds(body, {
+    after: `for r in {1..8}; do ${newer} && echo -n $r; done; echo`,
+    prints: /12345678/,
+    ahead: [`3-${body.length + 2}`],
+  });
+
+describeCases('times keep their order in a span', {
+  'where a file is opened again without a write': keepsOrder(
+    ['slow echo > a$r', `${PAUSE} > b$r`, `${PAUSE}; work touch c$r`, 'work true >> a$r'],
+    '[ c$r -nt a$r ]',
+  ),
+  'among many files': keepsOrder(
+    ['slow mkdir d$r', `for n in {10..34}; do ${PAUSE} > d$r/$n; done`],
+    '[ "$(ls -tr d$r)" = "$(ls d$r)" ]',
+  ),
+  'between files and folders': keepsOrder(
+    ['slow echo > a$r', `${PAUSE}; work mkdir d$r`, `${PAUSE}; work mkdir e$r`],
+    '[ d$r -nt a$r -a e$r -nt d$r ]',
+  ),
+  'for a change of mode': keepsOrder(
+    ['slow touch a$r', 'work touch b$r', PAUSE, 'work chmod 600 a$r'],
+    '[ "$(find a$r -cnewer b$r)" ]',
+  ),
+});
+
 describeCases('variables in a span', {
   'one that each round overwrites': rounds(['n=$(work echo x$r)', 'slow echo $n > $n'], {
     before: 'n=old',
@@ -125,6 +154,12 @@ describeCases('the commands of a span run ahead one by one', {
   }),
   'if they both print and write': rounds(['slow echo $r', 'work touch a$r'], {
     discarded: { '3-4': /both prints and changes files/ },
+    ahead: [3],
+    check: commitsNoSpan,
+  }),
+  'if they print to a pipe one after the other': rounds(['slow echo a$r', 'slow echo b$r'], {
+    run: '$SH script.sh | cat',
+    discarded: { '3-4': /reader could leave/ },
     ahead: [3],
     check: commitsNoSpan,
   }),

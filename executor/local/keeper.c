@@ -232,6 +232,7 @@ static void report_end(StandIns *stand_ins, pid_t worker, pid_t tracer) {
       .kind = KEEPER_ENDED,
       .result = {shared_report->result, shared_report->result_len},
       .chunks = span_of(&stand_ins->chunks),
+      .piped_for_us = (stand_ins->last_piped_ns - stand_ins->first_piped_ns) / 1000,
       .inputs = span_of(&inputs),
       .cpu_us = cpu_us(&usage),
       .own_cpu_us = cpu_us(&tracer_usage) + cpu_us(&own_usage),

@@ -179,7 +179,7 @@ export class Recorder {
       updatesCopy: reader.updatesCopy,
       unrepeatable: footprint.sourceOfChance ?? reader.unrepeatable,
     };
-    if (sandbox.request.isSpan) checkSpan(record, footprint.sights.datedOwnFile);
+    if (sandbox.request.isSpan) checkSpan(record, footprint.sights.datedOwnFile, ending.pipedForUs);
     return record;
   }
 

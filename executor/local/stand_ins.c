@@ -81,6 +81,7 @@ static bool create(StandIn *stand_in, const Descriptors *table, size_t index, co
   const Descriptor *item = &table->items[index];
   bool made = true;
   stand_in->replay_fd = first_writable(table, index);
+  stand_in->may_break = item->kind == KIND_OUTPUT_PIPE || item->kind == KIND_SOCKET;
   switch (item->kind) {
     case KIND_NULL:
     case KIND_INPUT_FILE: return true;
@@ -174,6 +175,11 @@ static void add_chunk(StandIns *stand_ins, int fd, int64_t len) {
   stand_ins->open_chunk_len += len;
 }
 
+static void note_piped(StandIns *stand_ins) {
+  stand_ins->last_piped_ns = clock_ns(CLOCK_MONOTONIC);
+  if (!stand_ins->first_piped_ns) stand_ins->first_piped_ns = stand_ins->last_piped_ns;
+}
+
 static const char *drain(StandIns *stand_ins, const StandIn *stand_in) {
   static char buffer[65536];
   for (int turn = 0; turn < MOST_READS_PER_TURN; turn++) {
@@ -185,6 +191,7 @@ static const char *drain(StandIns *stand_ins, const StandIn *stand_in) {
     }
     add_chunk(stand_ins, stand_in->replay_fd, len);
     stand_ins->total += len;
+    if (stand_in->may_break) note_piped(stand_ins);
   }
   return NULL;
 }

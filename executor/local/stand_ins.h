@@ -15,6 +15,7 @@ typedef struct {
   int store;       /* the file that keeps it, or -1 if nothing may be written */
   int marker_size; /* bytes that wait to be read, or 0 */
   int replay_fd;
+  bool may_break;                 /* the reader of the real one could leave */
   bool was_polled, had_modes_set; /* see idle_input.h */
 } StandIn;
 
@@ -25,6 +26,8 @@ typedef struct {
   Bytes chunks; /* a list of OutputChunk, in the order of writing */
   int open_chunk_fd;
   int64_t open_chunk_len, total;
+  /* When it first and last wrote to a stream whose reader could leave. */
+  int64_t first_piped_ns, last_piped_ns;
   bool has_output, has_polled;
 } StandIns;
 

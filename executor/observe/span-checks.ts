@@ -3,7 +3,7 @@
  * not, since each alone could be committed exactly. Each check throws a Discard.
  */
 import { barrier } from '../../common/discard';
-import { SECOND_NS } from '../../common/file-info';
+import { CLOCK_TICK_US, SECOND_NS } from '../../common/file-info';
 import type { Operation } from '../attempt/journal';
 import type { AttemptRecord } from '../attempt/record';
 
@@ -30,10 +30,18 @@ function checkCopiedTimes({ journal, entries, startedNs, endedNs }: AttemptRecor
 }
 
 /** `datedFile` is one that the span has written, and whose time a program in it may have taken. */
-export function checkSpan(record: AttemptRecord, datedFile: string | undefined): void {
+export function checkSpan(
+  record: AttemptRecord,
+  datedFile: string | undefined,
+  pipedForUs: number,
+): void {
   if (datedFile !== undefined) {
     throw barrier(`takes the time of ${datedFile}, which its commit would change`);
   }
   checkOrderOfOutput(record);
+  // A commit prints all at once, so no command would get the SIGPIPE for an earlier one's output.
+  if (pipedForUs > CLOCK_TICK_US) {
+    throw barrier('prints to a pipe whose reader could leave halfway');
+  }
   checkCopiedTimes(record);
 }

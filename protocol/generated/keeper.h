@@ -125,6 +125,7 @@ typedef struct {
   const char *detail;
   Span result;
   Span chunks;
+  int64_t piped_for_us;
   Span inputs;
   int64_t cpu_us;
   int64_t own_cpu_us;
@@ -149,6 +150,7 @@ static inline Bytes encode_keeper_message(const KeeperMessage *value) {
   case KEEPER_ENDED:
     put_span(&fields, value->result);
     put_span(&fields, value->chunks);
+    put_number(&fields, value->piped_for_us);
     put_span(&fields, value->inputs);
     put_number(&fields, value->cpu_us);
     put_number(&fields, value->own_cpu_us);
@@ -177,6 +179,7 @@ static inline KeeperMessage decode_keeper_message(Span fields) {
   case KEEPER_ENDED:
     value.result = take_span(&fields);
     value.chunks = take_span(&fields);
+    value.piped_for_us = take_number(&fields);
     value.inputs = take_span(&fields);
     value.cpu_us = take_number(&fields);
     value.own_cpu_us = take_number(&fields);

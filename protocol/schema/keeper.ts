@@ -50,6 +50,8 @@ export const keeperMessage = union('KeeperMessage', 'KEEPER', {
   ended: {
     result: encoded(workerResult),
     chunks: listOf(outputChunk),
+    /** From its first write to a pipe or socket until its last. */
+    pipedForUs: NUMBER,
     inputs: listOf(inputPremise),
     cpuUs: NUMBER,
     /** What the keeper and the tracer have used. */
