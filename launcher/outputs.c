@@ -28,6 +28,18 @@ static bool is_same_file(const char *path, const struct stat *other) {
   return info.st_ino == other->st_ino && info.st_dev == other->st_dev;
 }
 
+static bool looks_like_script(const char *path, const struct stat *info) {
+  if (!S_ISREG(info->st_mode) || info->st_size == 0) return false;
+  const char *ending = strrchr(path, '.');
+  if (ending && (strcmp(ending, ".sh") == 0 || strcmp(ending, ".bash") == 0)) return true;
+  char start[2];
+  int file = open(path, O_RDONLY | O_CLOEXEC);
+  if (file < 0) return false;
+  bool names_interpreter = read(file, start, 2) == 2 && memcmp(start, "#!", 2) == 0;
+  close(file);
+  return names_interpreter;
+}
+
 static void refuse_to_overwrite_script(const Options *options, const char *option,
                                        const char *path) {
   struct stat output;
@@ -35,7 +47,10 @@ static void refuse_to_overwrite_script(const Options *options, const char *optio
   if (options->script_path && is_same_file(options->script_path, &output)) {
     usage_error("%s: %s is the script itself", option, path);
   }
-  /* `hs --stats script.sh` at a prompt has simply lost its file name. */
+  /* `hs --stats script.sh` has simply lost its file name. */
+  if (looks_like_script(path, &output)) {
+    usage_error("%s: %s looks like a script; name a file to write before it", option, path);
+  }
   bool has_script = options->script_path || options->command_text;
   if (!has_script && isatty(STDIN_FILENO)) usage_error("%s: no script follows %s", option, path);
 }

@@ -95,6 +95,8 @@ describe('a bad option gets one line and status 2', { concurrency: 4 }, () => {
     '--stats= script.sh': /--stats needs a value/,
     '--stats missing/file script.sh': /--stats: cannot write missing\/file/,
     '--stats script.sh script.sh': /is the script itself/,
+    '--stats script.sh': /script.sh looks like a script/,
+    '--log-file script.sh argument': /script.sh looks like a script/,
     '--log-file . script.sh': /--log-file: cannot write/,
     '--emit out missing.sh': /--emit: .*cannot be read/,
     '--emit script.sh/out script.sh': /--emit: .*script.sh\/out/,
