@@ -68,8 +68,13 @@ export interface Actor {
   umask: number | undefined;
   /** The paths of its stdout and stderr, where the command has redirected them to files. */
   streams: readonly string[];
-  /** Whether its output is there already makes no difference to it: see programs/family.ts. */
-  replacesOutputs?: boolean;
+  /** Its program, if it makes no difference to that whether its output is there already. */
+  replacer?: Replacer;
+}
+
+/** See `replacesOutputs` in programs/family.ts. */
+export interface Replacer {
+  readonly hasEnded: boolean;
 }
 
 interface Subject {

@@ -4,12 +4,20 @@ import type { FileInfo } from '../common/file-info';
 import type { Layout } from '../overlay-sandbox/layout';
 import { differingRange } from '../system/content-change';
 import { THIS_HOST } from '../system/host';
-import { freeSpaceAt, inspect, lockedInodes, mayAccess, namesIn } from '../system/real-files';
+import {
+  freeSpaceAt,
+  inspect,
+  kindsIn,
+  lockedInodes,
+  mayAccess,
+  namesIn,
+} from '../system/real-files';
 import type { Commits, Files, World } from './attempt/world';
 
 export const REAL_FILES: Files = {
   inspect,
   namesIn,
+  kindsIn,
   mayAccess,
   freeSpaceAt,
   lockedInodes,

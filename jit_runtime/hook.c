@@ -69,6 +69,11 @@ static bool is_context_known(const Frame *frame) {
   return !(exit_immediately_on_error || signal_is_trapped(ERROR_TRAP)) || is_placed(frame);
 }
 
+/* Like a call, it has its commands run ahead one by one. */
+static bool sources_file(const Node *node) {
+  return strcmp(node->command, "source") == 0 || strcmp(node->command, ".") == 0;
+}
+
 /* Each of these may return in a fork that has the next role. */
 static void offer(Frame *frame) {
   if (runtime.role == ROLE_LEADER) leader_enter(frame);
@@ -87,7 +92,7 @@ static int enter(const Node *node) {
   SHELL_VAR *function = *node->command ? find_function(node->command) : NULL;
   if (function) {
     tree_hook_function(function);
-  } else if (is_context_known(frame)) {
+  } else if (!sources_file(node) && is_context_known(frame)) {
     offer(frame);
   }
 

@@ -246,13 +246,17 @@ class Analysis {
     const facts = factsOf(this.script, pipeline);
     const called = this.functionsCalledBy(facts.commands);
     const { startsStopwatch, sharesTime } = this.clockUsesOf(pipeline);
-    const isHooked = startsStopwatch || sharesTime || this.needsHook(pipeline, facts, called);
+    const { start, end, stages } = pipeline;
+    const isUncached = enclosure.isUncached === true || this.isUncached(start, end);
+    // The comment reaches the commands of a sourced file through a hook around them.
+    const marksFile =
+      isUncached && facts.commands.some((name) => name === 'source' || name === '.');
+    const isHooked =
+      startsStopwatch || sharesTime || marksFile || this.needsHook(pipeline, facts, called);
     this.noteVariables(facts, isHooked);
     if (!isHooked) return;
 
-    const { start, end, stages } = pipeline;
     const text = this.script.slice(start, end);
-    const isUncached = enclosure.isUncached === true || this.isUncached(start, end);
     const node: OrderNode = {
       id: this.firstId + this.order.nodes.length,
       line: this.lines.lineAt(start),

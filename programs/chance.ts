@@ -9,10 +9,10 @@ const isUnseeded = (args: readonly string[]): boolean =>
 
 export const chance: Family = {
   programs: [
-    { names: ['shuf'], rules: { drawsLots: ({ args }) => isUnseeded(args) } },
+    { names: ['shuf'], rules: { differsEachTime: ({ args }) => isUnseeded(args) } },
     {
       names: ['gpg', 'mcookie', 'openssl', 'pwgen', 'ssh-keygen', 'uuidgen'],
-      rules: { drawsLots: () => true },
+      rules: { differsEachTime: () => true },
     },
   ],
 };

@@ -54,8 +54,8 @@ export interface Rules {
   sightOfMask?: (mask: string) => Sight;
   /** It does the same where its output is there already, as it has left it, as where it is not. */
   replacesOutputs?: (invocation: Invocation) => boolean;
-  /** Its result is meant to be another each time. */
-  drawsLots?: (invocation: Invocation) => boolean;
+  /** Its result is meant to be another each time, by chance or by the clock. */
+  differsEachTime?: (invocation: Invocation) => boolean;
   /** When a rename fails with EXDEV, it reaches the same result by copying. */
   copiesAcrossDevices?: (invocation: Invocation) => boolean;
   /**

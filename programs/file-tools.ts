@@ -1,5 +1,6 @@
 /** The programs that copy, move, make and remove files. */
 import type { Sight } from '../common/access';
+import { hasMovingDate } from './dates';
 import type { Family, Invocation } from './family';
 import { hasFlag } from './flags';
 
@@ -65,6 +66,11 @@ export const fileTools: Family = {
     { names: ['chown'], hints: { walksTree: recursively('chown') } },
     { names: ['mkdir'], hints: { pace: 'chore', ignoresContent: true } },
     { names: ['ln'], hints: { pace: 'chore' }, rules: { ignoresTimes: true } },
-    { names: ['mkfifo', 'mktemp', 'rmdir', 'touch'], hints: { pace: 'chore' } },
+    { names: ['mkfifo', 'mktemp', 'rmdir'], hints: { pace: 'chore' } },
+    {
+      names: ['touch'],
+      hints: { pace: 'chore' },
+      rules: { differsEachTime: ({ args }) => hasMovingDate(args, /^(-[acfhm]*d|--date=?)/) },
+    },
   ],
 };

@@ -40,6 +40,7 @@ import { textTools } from './text-tools';
 import { xargs } from './xargs';
 
 export { mayListEnvironment } from './environment';
+export { usesChanceOrClock } from './shells';
 export { mayCompareTimes } from './time-tests';
 
 export const FAMILIES: readonly Family[] = [

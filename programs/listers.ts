@@ -1,9 +1,11 @@
 /** Programs that print what they find out about files. A sandbox would give some of it away. */
 import type { Sight } from '../common/access';
+import { hasMovingDate } from './dates';
 import type { Family, Invocation } from './family';
 import { hasFlag, hasMatch } from './flags';
 
 const FIND_TIMES = /^-m(min|time)$|^-newer/;
+const FIND_AGES = /^-[acm](min|time)$/;
 const FIND_OWNERS = /^-(no)?(user|group)$|^-[ug]id$/;
 const FIND_IDENTITY = /^-(f?ls|inum|links|samefile|fstype|xdev|mount)$/;
 /** A sandbox has its own times of access, change and birth. */
@@ -43,7 +45,11 @@ export const listers: Family = {
     {
       names: ['find'],
       hints: { pace: 'reader', listsNames: true, runsInRounds: FIND_ROUNDS },
-      rules: { sight: sightOfFind },
+      rules: {
+        sight: sightOfFind,
+        differsEachTime: ({ args }) =>
+          hasMatch(args, FIND_AGES) || hasMovingDate(args, /^-newer.t$/),
+      },
     },
     { names: ['stat'], hints: { pace: 'reader' }, rules: { sightOfMask } },
     { names: ['du'], rules: { sight: () => ({ identity: true }) } },

@@ -16,6 +16,7 @@ export class RunningProgram {
   readonly replacesOutputs: boolean;
   /** It would not give the same result again. */
   readonly isUnrepeatable: boolean;
+  hasEnded = false;
   private readonly rules: Rules;
   private readonly watchers: readonly Watcher[];
 
@@ -31,7 +32,7 @@ export class RunningProgram {
     this.copiesAcrossDevices = this.rules.copiesAcrossDevices?.(invocation) ?? false;
     this.replacesOutputs = this.rules.replacesOutputs?.(invocation) ?? false;
     this.isUnrepeatable =
-      this.objection !== undefined || this.rules.drawsLots?.(invocation) === true;
+      this.objection !== undefined || this.rules.differsEachTime?.(invocation) === true;
   }
 
   /** Undefined if the mask says nothing about what the program wants. */
@@ -89,6 +90,7 @@ export class RunningProgram {
   }
 
   end(): Access[] {
+    this.hasEnded = true;
     return this.watchers.flatMap((watcher) => watcher.end?.() ?? []);
   }
 }

@@ -8,6 +8,16 @@ import { HeldStat } from './held-stat';
 const TESTS_TIMES = /(^|\s)-[no]t(\s|$)/;
 const TESTS_OWNER = /(^|([[!(&|]|\btest|-[ao])\s+)-[OG](\s|$)/;
 
+const READS_CLOCK = /\$\{?EPOCH(SECONDS|REALTIME)\b|%[-\d.]*\([^)]*\)T/;
+const DRAWS_NUMBER = /(\$\{?|\(\(.*\b)S?RANDOM\b/;
+const SETS_SEED = /\bRANDOM=\d+\b/;
+
+/** A shell that a command starts has no hooks, so only its code shows what it asks bash for. */
+export function usesChanceOrClock(script: string): boolean {
+  const code = script.replace(/^[ \t]*#.*/gm, '');
+  return READS_CLOCK.test(code) || (DRAWS_NUMBER.test(code) && !SETS_SEED.test(code));
+}
+
 /** `code` is the text of a node, or the arguments of a shell or of test. */
 export function sightOfShellCode(code: readonly string[]): Sight {
   return { sorts: true, times: hasMatch(code, TESTS_TIMES), owners: hasMatch(code, TESTS_OWNER) };
@@ -56,7 +66,13 @@ class StartWatcher implements Watcher {
 
 export const shells: Family = {
   programs: [
-    { names: ['bash', 'sh'], rules: { sight: sightOfPossibleBash } },
+    {
+      names: ['bash', 'sh'],
+      rules: {
+        sight: sightOfPossibleBash,
+        differsEachTime: ({ args }) => args.some(usesChanceOrClock),
+      },
+    },
     { names: ['dash', 'test', '['], rules: { sight: ({ args }) => sightOfShellCode(args) } },
   ],
   rules: { watch: ({ folder }) => new StartWatcher(folder) },

@@ -34,7 +34,7 @@ export const textTools: Family = {
       rules: {
         ignoresTimes: true,
         replacesOutputs: () => true,
-        drawsLots: ({ args }) =>
+        differsEachTime: ({ args }) =>
           hasFlag(args, 'R', '--random-sort') || args.includes('--sort=random'),
       },
     },

@@ -100,6 +100,19 @@ export function entriesIn(folder: string): Dirent[] {
   }
 }
 
+function kindOfEntry(entry: Dirent): FileKind {
+  if (entry.isDirectory()) return 'folder';
+  if (entry.isSymbolicLink()) return 'symlink';
+  if (entry.isFIFO()) return 'fifo';
+  if (entry.isSocket()) return 'socket';
+  return entry.isFile() ? 'file' : 'device';
+}
+
+/** What a listing tells about each name. */
+export function kindsIn(folder: string): Map<string, FileKind> {
+  return new Map(entriesIn(folder).map((entry) => [entry.name, kindOfEntry(entry)]));
+}
+
 /** A file's first bytes; none if it cannot be read. */
 export function startOf(path: string, length: number): Buffer {
   const bytes = Buffer.alloc(length);

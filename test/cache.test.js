@@ -137,6 +137,21 @@ describeReruns(
         setup: 'mkdir d',
       },
     ),
+    'that turns into a folder, which a listing alone shows': dependsOn(
+      lines('work find d -type f'),
+      { before: 'rm d/x; mkdir d/x' },
+      /names in .*\/d/,
+      { setup: 'mkdir d; touch d/x' },
+    ),
+    'that a program has missed as its input, and that the command then makes': {
+      script: lines("work -c 'cp out old 2> /dev/null; cp in out'"),
+      setup: 'seq 3 > in',
+      runs: [{ ran: { 1: /out has appeared/ } }],
+    },
+    'that was empty when the command appended to it': {
+      script: lines('work seq 3 | tee -a log'),
+      runs: [{ mayReuse: true }, { reused: [1] }, { before: 'rm log', reused: [1] }],
+    },
     'whose size is asked for': dependsOn(
       lines('work stat -c %s f'),
       { before: 'echo more >> f' },
@@ -310,6 +325,19 @@ describeReruns(
     'a pipe': never(lines('work cat'), /cannot be read twice/, { run: 'echo a | $SH script.sh' }),
     'a pause': never(lines('slow slow true'), /only waits/),
     "the shell's pid": never(lines('work true $$'), /uses \$\$/),
+    "a file's age": never(lines('work find script.sh -mmin +99'), /find, which differs/),
+    'a random number in another shell': never(
+      lines("bash -c 'work true $RANDOM'"),
+      /bash, which differs/,
+    ),
+    'a script that draws one': never(lines('work bash tool'), /tool, which uses \$RANDOM/, {
+      setup: "echo ': $RANDOM' > tool",
+    }),
+    'what a marked file has in it': {
+      script: lines('# hs: no-cache', '. ./part', 'work echo 3', 'source part # hs: no-cache'),
+      setup: "echo 'work echo 1' > part",
+      runs: [{ reused: [3] }],
+    },
     'what a comment marks': {
       script: lines(
         '# hs: no-cache',

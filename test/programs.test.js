@@ -225,10 +225,34 @@ describe('what programs see', () => {
     replaces,
     { '-9kf a': true, '--force a': true, '-k a': false },
   );
-  testAnswers('shuf', 'rules.drawsLots', differs, { a: true, '--random-source=seed a': false });
-  testAnswers('sort', 'rules.drawsLots', differs, { '-uR a': true, '-r a': false });
-  testAnswers('gpg mcookie openssl pwgen ssh-keygen uuidgen', 'rules.drawsLots', differs, {
+  testAnswers('shuf', 'rules.differsEachTime', differs, {
+    a: true,
+    '--random-source=seed a': false,
+  });
+  testAnswers('sort', 'rules.differsEachTime', differs, { '-uR a': true, '-r a': false });
+  testAnswers('gpg mcookie openssl pwgen ssh-keygen uuidgen', 'rules.differsEachTime', differs, {
     '': true,
+  });
+  testAnswers('find', 'rules.differsEachTime', differs, {
+    '. -mtime +7': true,
+    '. -newermt yesterday': true,
+    '. -newermt 2020-01-01': false,
+    '. -newer mark': false,
+  });
+  testAnswers('touch', 'rules.differsEachTime', differs, {
+    '-md 12:00 a': true,
+    '--date=yesterday a': true,
+    '--date=@5 a': false,
+    '-d 2020-01-01T10:00Z a': false,
+    a: false,
+  });
+  testAnswers('bash sh', 'rules.differsEachTime', differs, {
+    '-c a=$RANDOM': true,
+    '-c a=$((1+SRANDOM%5))': true,
+    '-c a=${EPOCHREALTIME}': true,
+    '-c printf%(%T)T': true,
+    '-c RANDOM=1;a=$RANDOM': false,
+    '-c a=$MY_RANDOM': false,
   });
   testEach('bash sh', 'rules.sight', (name) => {
     const sorts = (programContains) => start(name, '', { host: { programContains } }).sight.sorts;

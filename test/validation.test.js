@@ -77,7 +77,8 @@ describe('listings', () => {
   };
 
   test('names must be the same, in any order', () => {
-    assert.equal(listed({ listing: { names: 'a/b' } }, 'b', 'a'), 'valid');
+    assert.equal(listed({ listing: { names: 'a/b', kinds: '' } }, 'b', 'a'), 'valid');
+    assert.equal(listed({ listing: { names: 'a/b', kinds: 'b:folder' } }, 'b', 'a'), 'stale: /w');
     assert.equal(listed({ listing: { names: 'a/b' } }, 'a', 'b', 'c'), 'stale: /w');
   });
 

@@ -1,5 +1,5 @@
 /** One fact about the files that an attempt relies on, with the evidence to check it. */
-import type { FileInfo } from '../../common/file-info';
+import type { FileInfo, FileKind } from '../../common/file-info';
 import type { Change } from './layer';
 
 /** `copy` is the local file that the attempt read in place of the real one. */
@@ -30,8 +30,8 @@ export interface Observation {
    * It is absent, but its folder changed between the attempt's open and the reading of the trace.
    */
   mayHaveExisted?: boolean;
-  /** For a folder that was listed: its stamp, or its names if layers touched them. */
-  listing?: { stamp: string } | { names: string };
+  /** For a folder that was listed: its stamp, or its entries if layers touched them. */
+  listing?: { stamp: string } | { names: string; kinds?: string };
   /** For a folder of which only some names matter: the selections in programs/, and those names. */
   selection?: { only: readonly string[]; names: string };
   wasRead?: boolean;
@@ -58,6 +58,12 @@ export type Observations = ReadonlyMap<string, Observation>;
 
 /** The form in which an observation holds the names of a folder. */
 export const joinedNames = (names: readonly string[]): string => names.toSorted().join('/');
+
+/** The same for their kinds, which a program learns from the listing alone. */
+export function joinedKinds(kinds: ReadonlyMap<string, FileKind>): string {
+  const others = [...kinds].filter(([, kind]) => kind !== 'file');
+  return joinedNames(others.map(([name, kind]) => `${name}:${kind}`));
+}
 
 export const isSystemFile = (path: string): boolean =>
   /^\/(usr|etc|lib\w*|s?bin|dev)(\/|$)/.test(path);

@@ -1,5 +1,5 @@
 /** All that validation and commit planning may ask about. None of it changes anything. */
-import type { ByteRange, FileInfo, FreeSpace } from '../../common/file-info';
+import type { ByteRange, FileInfo, FileKind, FreeSpace } from '../../common/file-info';
 import type { Mount } from '../../common/mount';
 import type { Host } from '../../programs/family';
 
@@ -7,6 +7,7 @@ export interface Files {
   /** Does not follow a link. Undefined for a name that is absent or cannot be reached. */
   inspect(path: string): FileInfo | undefined;
   namesIn(folder: string): string[];
+  kindsIn(folder: string): ReadonlyMap<string, FileKind>;
   mayAccess(path: string, permissions: number): boolean;
   freeSpaceAt(path: string): FreeSpace;
   lockedInodes(): ReadonlySet<bigint>;

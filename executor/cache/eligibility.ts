@@ -1,6 +1,7 @@
 /** Which records must not be stored. */
 import { NO_CACHE_COMMENT } from '../../common/cache-comment';
 import { MILLISECOND_NS } from '../../common/file-info';
+import { usesChanceOrClock } from '../../programs';
 import * as keys from '../../protocol/schema/reuse';
 import type { Operation } from '../attempt/journal';
 import { isSystemFile } from '../attempt/observation';
@@ -53,8 +54,11 @@ export function objectionTo(record: AttemptRecord): string | undefined {
   return use ?? (isPause(record) ? 'only waits' : undefined);
 }
 
-/** A script that a command starts has no hooks, so the comment counts for all of it. */
+/** A script that a command starts has no hooks, so what it has anywhere counts for all of it. */
 export function objectionInScripts(scripts: ReadonlyMap<string, string>): string | undefined {
-  const [path] = [...scripts].find(([, text]) => NO_CACHE_COMMENT.test(text)) ?? [];
-  return path === undefined ? undefined : `reads ${path}, which ${BY_COMMENT}`;
+  for (const [path, text] of scripts) {
+    if (NO_CACHE_COMMENT.test(text)) return `reads ${path}, which ${BY_COMMENT}`;
+    if (usesChanceOrClock(text)) return `reads ${path}, which uses $RANDOM or the clock`;
+  }
+  return undefined;
 }

@@ -5,7 +5,7 @@
 import { stale } from '../../common/discard';
 import { type FileInfo, MILLISECOND_NS, SECOND_NS, stampOf } from '../../common/file-info';
 import { digestOfFile } from '../../system/file-bytes';
-import { inspect, namesIn } from '../../system/real-files';
+import { inspect } from '../../system/real-files';
 import { isSystemFile, type Observation } from '../attempt/observation';
 import type { AttemptRecord } from '../attempt/record';
 import { type AttemptRequest, inputsOf } from '../attempt/request';
@@ -13,6 +13,7 @@ import { findRecordedTime } from '../observe/recorded-times';
 import type { Digests } from './digests';
 import { digestOfText, usedInputsOf } from './key';
 import { type Fact, isBlind } from './stored-result';
+import { type Listing, realListingOf } from './view';
 
 /** A file is read for its digest if that takes no longer than the command, or hardly any time. */
 const HASHED_BYTES_PER_MS = 500_000;
@@ -26,8 +27,8 @@ export const isWorthHashing = ({ size }: FileInfo, workMs: number): boolean =>
 
 export const rightsOf = ({ mode, uid, gid }: FileInfo): string => `${mode}:${uid}:${gid}`;
 
-export function digestOfNames(names: readonly string[], { interest }: Observation): string {
-  return digestOfText((interest?.order ? names : names.toSorted()).join('/'));
+export function digestOfListing({ names, kinds }: Listing, { interest }: Observation): string {
+  return digestOfText([...(interest?.order ? names : names.toSorted()), '', kinds].join('/'));
 }
 
 export interface FactSetting {
@@ -76,7 +77,7 @@ export class FactFinder {
     if (!info) throw stale(path);
     const fact: Fact = { kind: info.kind, rights: rightsOf(info), target: info.target };
     if (observation.interest?.attributes) fact.changedNs = info.changedNs;
-    if (observation.listing) fact.names = digestOfNames(namesIn(path), observation);
+    if (observation.listing) fact.names = digestOfListing(realListingOf(path), observation);
     if (info.kind === 'file') Object.assign(fact, await this.contentOf(path, observation, info));
     return { ...fact, ...this.timeOf(path, observation, info) };
   }

@@ -9,8 +9,9 @@ import { mayAccess } from '../../system/real-files';
 import { isProvisional } from '../attempt/layer';
 import { joinedNames, type Observation } from '../attempt/observation';
 import { checkOrderOfTimes, type TimeChange } from '../validate/observations';
+import { emptinessesSeenBy } from '../validate/validate';
 import { awaitStillness } from './digests';
-import { digestOfNames, rightsOf } from './facts';
+import { digestOfListing, rightsOf } from './facts';
 import { type Fact, type FullResult, isBlind, type QuickResult } from './stored-result';
 import type { View } from './view';
 
@@ -60,6 +61,9 @@ export class Matcher {
     const { record, facts } = this.result;
     for (const [path, observation] of record.observations) this.compareForm(path, observation);
     this.compareOrderOfTimes();
+    for (const { path, wasEmpty } of emptinessesSeenBy(record)) {
+      if (this.view.willBeEmpty(path) !== wasEmpty) throw missAt(path, 'changed');
+    }
     for (const [path, observation] of record.observations) {
       const fact = facts.get(path);
       if (fact?.names !== undefined) await this.compareNames(path, observation, fact.names);
@@ -134,9 +138,11 @@ export class Matcher {
     const change = touchedBy ?? observation.change;
     if (needsStamp && change) throw uncommitted(path, change);
     if (needsStamp) await awaitStillness(path, info);
-    const { names } = this.view.list(path);
-    if (digestOfNames(names, observation) !== digest) throw missAt(path, 'names');
-    observation.listing = needsStamp ? { stamp: stampOf(info) } : { names: joinedNames(names) };
+    const { names, kinds } = this.view.list(path);
+    if (digestOfListing({ names, kinds }, observation) !== digest) throw missAt(path, 'names');
+    observation.listing = needsStamp
+      ? { stamp: stampOf(info) }
+      : { names: joinedNames(names), kinds };
   }
 
   private async compareContent(

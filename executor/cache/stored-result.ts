@@ -24,7 +24,7 @@ export interface Fact {
   mayBeLater?: boolean;
   /** Only this shows that its extended attributes are the same. */
   changedNs?: bigint;
-  /** A digest of a folder's names. */
+  /** A digest of a folder's names and their kinds. */
   names?: string;
 }
 

@@ -5,9 +5,9 @@ import { childOf, parentOf } from '../../common/paths';
 import type { Layout } from '../../overlay-sandbox/layout';
 import { selectionsNamed } from '../../programs';
 import { digestOfFile } from '../../system/file-bytes';
-import { inspect, namesIn } from '../../system/real-files';
+import { inspect, kindsIn, namesIn } from '../../system/real-files';
 import type { Change } from '../attempt/layer';
-import { type ContentProof, joinedNames } from '../attempt/observation';
+import { type ContentProof, joinedKinds, joinedNames } from '../attempt/observation';
 import type { AttemptRequest } from '../attempt/request';
 import { type ContentEvidence, mayChangeUnstamped } from '../content-evidence';
 import { type Found, LayerStack, REAL, whereIs } from '../observe/layer-stack';
@@ -17,6 +17,15 @@ export interface ViewSetting {
   layout: Layout;
   evidence: ContentEvidence;
   digests: Digests;
+}
+
+export interface Listing {
+  names: readonly string[];
+  kinds: string;
+}
+
+export function realListingOf(folder: string): Listing {
+  return { names: namesIn(folder), kinds: joinedKinds(kindsIn(folder)) };
 }
 
 export class View {
@@ -40,16 +49,24 @@ export class View {
     });
   }
 
+  /** For a file that the command appends to, and that earlier ones may be about to fill. */
+  willBeEmpty(path: string): boolean {
+    const { isAtTurn, appendTargets } = this.request;
+    const expectedSize = isAtTurn ? undefined : appendTargets.get(path);
+    return Number(expectedSize ?? this.find(path).info?.size ?? 0) === 0;
+  }
+
   isOnNetwork(path: string): boolean {
     return this.setting.layout.mountOf(path).kind === 'network';
   }
 
   /** Unless a layer has touched it, the names are in the folder's own order. */
-  list(path: string): { names: string[]; touchedBy: Change | undefined } {
+  list(path: string): Listing & { touchedBy: Change | undefined } {
     const layered = this.stack.list(path, this.find(path).floor);
-    if (!layered) return { names: namesIn(path), touchedBy: undefined };
+    if (!layered) return { ...realListingOf(path), touchedBy: undefined };
     const [touched = path] = layered.touched;
-    return { names: layered.names, touchedBy: layered.addition ?? this.find(touched).change };
+    const { names, kinds = '' } = layered;
+    return { names, kinds, touchedBy: layered.addition ?? this.find(touched).change };
   }
 
   select(path: string, only: readonly string[]): string {

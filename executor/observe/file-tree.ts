@@ -178,7 +178,7 @@ export class FileTree {
       this.newReads.push({ path: childOf(origin, ''), provider: undefined });
     }
     observation.listing ??= layered
-      ? { names: layered.names.join('/') }
+      ? { names: layered.names.join('/'), kinds: layered.kinds }
       : { stamp: stampOf(real as FileInfo) };
     return layered?.addition;
   }

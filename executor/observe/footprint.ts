@@ -116,7 +116,7 @@ export class Footprint {
     const isMisused =
       isStandIn && (!onlyAppends || this.tree.observations.get(path)?.use !== 'append');
     if (isMisused) this.appending.rejectStandIn(path);
-    noteAbsence(this.tree, resolved, access.actor?.replacesOutputs !== true);
+    noteAbsence(this.tree, resolved, access.actor?.replacer);
     if (access.kind === 'link' || access.kind === 'rename') {
       return this.twoNames.record(access, resolved);
     }

@@ -1,9 +1,9 @@
 /** What an attempt's sandbox shows of the layers under it. */
-import type { FileInfo } from '../../common/file-info';
+import type { FileInfo, FileKind } from '../../common/file-info';
 import { nameOf, parentOf } from '../../common/paths';
-import { inspect, namesIn } from '../../system/real-files';
+import { inspect, kindsIn, namesIn } from '../../system/real-files';
 import type { Change, Layer } from '../attempt/layer';
-import type { Observation } from '../attempt/observation';
+import { joinedKinds, type Observation } from '../attempt/observation';
 
 export interface Found {
   info: FileInfo | undefined;
@@ -17,6 +17,8 @@ export const REAL = -1;
 
 export interface LayeredListing {
   names: string[];
+  /** Undefined if the real names were given. */
+  kinds: string | undefined;
   /** The paths in the folder that layers have changed. */
   touched: string[];
   /** The last change that added a name. */
@@ -81,13 +83,21 @@ export class LayerStack {
       return undefined;
     }
     const names = new Set(floor === REAL ? (realNames ?? namesIn(folder)) : []);
+    const kinds = floor === REAL && !realNames ? kindsIn(folder) : new Map<string, FileKind>();
     let addition: Change | undefined;
     for (const [path, change] of changes) {
       const name = nameOf(path);
       if (change.info && !names.has(name)) addition = change;
       if (change.info) names.add(name);
       else names.delete(name);
+      if (change.info) kinds.set(name, change.info.kind);
+      else kinds.delete(name);
     }
-    return { names: [...names].sort(), touched: changes.map(([path]) => path), addition };
+    return {
+      names: [...names].sort(),
+      kinds: realNames ? undefined : joinedKinds(kinds),
+      touched: changes.map(([path]) => path),
+      addition,
+    };
   }
 }

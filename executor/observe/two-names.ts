@@ -27,9 +27,8 @@ export class TwoNames {
     if (to.outcome === 'kernel') throw barrier(`changes ${to.path}`);
     if (to.outcome === 'failed') return checkUnreachable(access, to);
     if (this.around.appendTargets.has(to.path)) this.appending.rejectStandIn(to.path);
-    const replaces =
-      access.kind === 'rename' && (!access.keepsOthers || access.actor?.replacesOutputs);
-    noteAbsence(this.tree, to, replaces !== true);
+    if (access.kind === 'link') noteAbsence(this.tree, to, undefined);
+    else noteAbsence(this.tree, to, access.actor?.replacer, !access.keepsOthers);
     if (to.inode?.kind === 'folder' && access.kind === 'rename' && access.error !== 'EEXIST') {
       this.tree.observeListing(to.inode);
     }

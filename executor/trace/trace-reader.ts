@@ -248,7 +248,7 @@ export class TraceReader {
       atUs: call.atUs ?? 0,
       umask: process.context.umask,
       streams: process.streams.flatMap((path) => path ?? []),
-      replacesOutputs: process.program?.replacesOutputs,
+      replacer: process.program?.replacesOutputs ? process.program : undefined,
     };
     if (access.kind === 'seek' || access.kind === 'measure') {
       this.hasAskedPosition ||= access.kind === 'seek' && access.isRoutine && !access.error;

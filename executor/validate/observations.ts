@@ -5,6 +5,7 @@ import { childOf, isWithin } from '../../common/paths';
 import { selectionsNamed } from '../../programs';
 import {
   isSystemFile,
+  joinedKinds,
   joinedNames,
   type Observation,
   type Observations,
@@ -22,7 +23,9 @@ function isSameListing(
 ): boolean {
   if (!listing) return true;
   if ('stamp' in listing) return listing.stamp === stampOf(now);
-  return listing.names === joinedNames(files.namesIn(path));
+  const hasKinds =
+    listing.kinds === undefined || listing.kinds === joinedKinds(files.kindsIn(path));
+  return hasKinds && listing.names === joinedNames(files.namesIn(path));
 }
 
 function isSameSelection(path: string, { selection }: Observation, files: Files): boolean {

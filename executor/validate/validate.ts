@@ -74,13 +74,21 @@ function checkOwnOutput(
  * A stand-in for an appended file was empty, or not, by a guess. Whoever asked and then wrote may
  * have gone by that.
  */
-function checkEmptiness({ assumptions, entries }: AttemptRecord, { files }: World): void {
-  for (const { path, change } of entries) {
-    const { appendedFrom, info } = change;
+export function emptinessesSeenBy({
+  assumptions,
+  entries,
+}: Pick<AttemptRecord, 'assumptions' | 'entries'>): { path: string; wasEmpty: boolean }[] {
+  return entries.flatMap(({ path, change: { appendedFrom, info } }) => {
     const hasGrown = appendedFrom !== undefined && info.size !== BigInt(appendedFrom);
-    if (!hasGrown || !assumptions.measuredStandIns.has(path)) continue;
+    const wasAsked = hasGrown && assumptions.measuredStandIns.has(path);
+    return wasAsked ? { path, wasEmpty: appendedFrom === 0 } : [];
+  });
+}
+
+function checkEmptiness(record: AttemptRecord, { files }: World): void {
+  for (const { path, wasEmpty } of emptinessesSeenBy(record)) {
     const isEmpty = (files.inspect(path)?.size ?? 0n) === 0n;
-    if (isEmpty !== (appendedFrom === 0)) {
+    if (isEmpty !== wasEmpty) {
       throw barrier(`asks whether ${path} is empty, which was not foreseen`);
     }
   }

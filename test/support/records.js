@@ -69,6 +69,10 @@ function worldOf(real = {}, { files, disks, committed, uid = 0 } = {}) {
     files: {
       inspect: (path) => all[path],
       namesIn: (folder) => Object.keys(all).filter(isIn(folder)).map(nameOf),
+      kindsIn: (folder) => {
+        const paths = Object.keys(all).filter(isIn(folder));
+        return new Map(paths.map((path) => [nameOf(path), all[path].kind]));
+      },
       mayAccess: () => true,
       freeSpaceAt: () => ({ bytes: Infinity, inodes: Infinity }),
       lockedInodes: () => new Set(),
