@@ -107,11 +107,20 @@ static bool was_old_value_read(const Watched *entry) {
   return reads[entry - watched] & ~READ_AFTER_OVERWRITING;
 }
 
+/* `export` looks a list up, and bash would then put the mark into the environment. */
+static void unmark_list(Watched *entry) {
+  if (!entry->variable->exportstr) return;
+  free(entry->variable->exportstr);
+  entry->variable->exportstr = NULL;
+  entry->marked = false;
+}
+
 static SHELL_VAR *on_lookup(SHELL_VAR *variable) {
   if (runtime.role == ROLE_WORKER && is_in_unforked_substitution()) note_unforked_command();
   Watched *entry = find(variable);
   if (!entry) return variable;
   reads[entry - watched] |= kind_of_read(entry);
+  if (entry->marked && (array_p(variable) || assoc_p(variable))) unmark_list(entry);
   if (!entry->compute) return variable;
   reuse_watch_note_lookup(entry->name);
   check_computed(entry->name);
@@ -161,6 +170,12 @@ static void watch(SHELL_VAR *variable, Span blind_writes, bool is_span) {
     Bytes text = {0};
     bytes_format(&text, "%s=%s", variable->name, variable->value);
     if (!variable->exportstr) variable->exportstr = text.data;
+    entry->marked = true;
+  }
+  /* `read x` sets the first element without a lookup. */
+  bool is_list = array_p(variable) || assoc_p(variable);
+  if (is_list && !entry->compute && !variable->assign_func && !exported_p(variable)) {
+    variable->exportstr = strdup("");
     entry->marked = true;
   }
   variable->dynamic_value = on_lookup;

@@ -45,6 +45,15 @@ describeReruns(
         },
       ],
     },
+    'sets the first element of a list, also if it once had that value already': {
+      script: lines('x=("$1" b)', 'read -r x <<< "$(work echo a)"', 'echo "${x[@]}"'),
+      run: '$SH script.sh a',
+      runs: [{ run: '$SH script.sh c', ran: { 2: /variable x has changed/ } }, { reused: [2] }],
+    },
+    'exports no list': {
+      script: lines('x=(a b)', '(export x; work printenv x; echo $?)'),
+      runs: [{ reused: [2] }],
+    },
     'appends again': {
       script: lines('work echo row >> log'),
       setup: 'echo head > log',
