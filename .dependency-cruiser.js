@@ -7,7 +7,7 @@ const LAYERS = [
   ['system'],
   ['overlay-sandbox', 'history', 'preprocessor', 'splitting', 'executor', 'scheduler'],
   ['report'],
-  ['daemon', 'jobs', 'doctor'],
+  ['daemon', 'remote', 'jobs', 'doctor'],
 ];
 const PURE = [
   'common',

@@ -13,7 +13,8 @@ LAUNCHER = $(call objects,$(wildcard launcher/*.c))
 PROTOCOL = $(call objects,$(wildcard protocol/*.c))
 SANDBOX = $(call objects,$(addprefix overlay-sandbox/,sandbox.c mirror.c refresh.c) \
   overlay-sandbox/syscall_filter.c $(filter-out tracer/trial.c,$(wildcard tracer/*.c)))
-SUPERVISOR = $(call objects,$(addprefix overlay-sandbox/,main.c probe.c scratch.c) tracer/trial.c)
+SUPERVISOR = $(call objects,$(addprefix overlay-sandbox/,main.c probe.c scratch.c carry.c hosts.c) \
+  tracer/trial.c)
 RUNTIME = $(call objects,jobs/findutils.c launcher/bundle.c launcher/installation.c \
   launcher/supervisor.c jobs/job_record.c \
   $(wildcard jit_runtime/*.c executor/local/*.c executor/commit/*.c splitting/*.c))

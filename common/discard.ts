@@ -15,8 +15,13 @@ export type DiscardCause =
   | { kind: 'clock' }
   /** It has turned out to be a sleep of the script's. */
   | { kind: 'sleep' }
-  /** The sandbox lacked something that the next one can have. */
-  | { kind: 'setup'; detail: string }
+  /** The sandbox lacked something that the next one can have, such as the content of this file. */
+  | { kind: 'setup'; detail: string; hollowFile?: string }
+  /**
+   * It was on another host, which is "lost" or "unfit" for this node. With "home", all others are
+   * too, and the detail follows "it".
+   */
+  | { kind: 'host'; how: 'lost' | 'unfit' | 'home'; detail: string }
   /** The cache has no result for it. `isQuick`: it was not worth one when it last ran. */
   | { kind: 'unstored'; isQuick: boolean }
   | { kind: 'limit'; detail: string }

@@ -60,7 +60,7 @@ export type Reason =
     }
   | { kind: 'changed-state'; what: string }
   | { kind: 'unstorable'; detail: string }
-  | { kind: 'barrier' | 'setup' | 'limit' | 'fault' | 'refused'; detail: string };
+  | { kind: 'barrier' | 'setup' | 'limit' | 'fault' | 'refused' | 'host'; detail: string };
 
 export interface Source extends Place {
   node: number;
@@ -105,6 +105,8 @@ export interface CommandEvent extends Source {
   isAtTurn?: boolean;
   /** Of a commit. */
   changesFiles?: boolean;
+  /** Of a commit whose attempt ran on another host. */
+  host?: string;
   /** Earlier steps whose files or variables it needed. */
   after: number[];
 }
@@ -117,6 +119,8 @@ export interface AttemptEvent extends Source {
   fate: 'committed' | 'discarded' | 'killed';
   /** For an answer from the cache: how long the command once took. */
   reusedMs?: number;
+  /** Unless it ran on the script's own. */
+  host?: string;
   startedAt: number;
   endedAt: number;
   cpuMs?: number;

@@ -156,6 +156,7 @@ function wordsFor(reason: Reason): string {
       return `it ${reason.detail}`;
     case 'fault':
     case 'refused':
+    case 'host':
       return reason.detail;
   }
 }

@@ -28,6 +28,7 @@ import { checkSoFar } from '../executor/validate/observations';
 import { checkClock } from '../executor/validate/validate';
 import type { Layout } from '../overlay-sandbox/layout';
 import type { CommitPlan } from '../protocol/schema/commit';
+import type { RemoteRunner } from '../remote/runner';
 import type { Action, AttemptResult, LayerOrder, LeaderId } from '../scheduler/messages';
 import { Appends } from './appends';
 import type { CommitDelay } from './commit-delay';
@@ -57,6 +58,8 @@ export interface AttemptsSetting {
   runner: Runner;
   /** The same runner, if it is the cache. That also has to hear of turns and commits. */
   cache: CacheRunner | undefined;
+  /** It hears of turns too. */
+  remote: RemoteRunner | undefined;
   layout: Layout;
   evidence: ContentEvidence;
   commitDelay: CommitDelay;
@@ -136,6 +139,7 @@ export class Attempts {
       assigns: node.writes,
       state,
       seed,
+      host: order.host,
       isAtTurn: order.isAtTurn,
       renewsTimes,
       layers: this.layers(order.layers, String(id)),
@@ -303,16 +307,17 @@ export class Attempts {
     const tracked = this.tracked.get(id);
     const record = tracked?.record;
     if (!tracked || !record) return this.fail(id, fault('it has not finished').cause);
-    const { commitDelay, cache, evidence } = this.setting;
+    const { commitDelay, cache, remote, evidence } = this.setting;
     const delayMs = commitDelay.delayMs(record);
     const prepare = (miss?: Reason): void =>
       this.guard(tracked, () => this.prepare(tracked, record, state, miss));
-    if (delayMs === 0 && !cache && !needsEvidence(record.observations)) return prepare();
+    if (delayMs === 0 && !cache && !remote && !needsEvidence(record.observations)) return prepare();
     const waitAndCompare = async (): Promise<Reason | undefined> => {
       if (cache) patchHeaders(record, this.worldOf(tracked));
       const miss = await cache?.prepare(id, state, workMs);
       if (delayMs > 0) await sleep(delayMs);
       if (this.isWanted(tracked)) await evidence.check(record.observations);
+      await remote?.confirm(id);
       return miss;
     };
     waitAndCompare().then(prepare, (error) => this.fail(id, causeOf(error)));

@@ -11,6 +11,7 @@ import { LocalRunner } from '../executor/local/runner';
 import { Layout } from '../overlay-sandbox/layout';
 import { mayUpdateCopy } from '../programs';
 import type { Greeting } from '../protocol/schema/greeting';
+import type { RemoteRunner } from '../remote/runner';
 import type { Action, SchedulerEvent } from '../scheduler/messages';
 import { Scheduler } from '../scheduler/scheduler';
 import { statusOf } from '../system/machine';
@@ -41,6 +42,8 @@ export interface DaemonSetting {
   log: Log;
   /** Only with --cache. */
   Cache: typeof CacheRunner | undefined;
+  /** Only if other hosts may be used. */
+  Remote: typeof RemoteRunner | undefined;
   stop: () => void;
 }
 
@@ -49,6 +52,7 @@ export class Daemon {
   private readonly scheduler: Scheduler;
   /** Beyond being a runner, it has keepers to greet and takes this machine's resources. */
   private readonly local: LocalRunner;
+  private readonly remote: RemoteRunner | undefined;
   private readonly cache: CacheRunner | undefined;
   private readonly log: Log;
   private readonly nodes: Nodes;
@@ -69,7 +73,7 @@ export class Daemon {
     runDir: string,
     order: PartialOrder,
     options: DaemonOptions,
-    { log, Cache, stop }: DaemonSetting,
+    { log, Cache, Remote, stop }: DaemonSetting,
   ) {
     this.log = log;
     const { script, startedAt, overlapSleep, limits, usesStrace, firstSlots: slots } = options;
@@ -97,11 +101,24 @@ export class Daemon {
         canWatchClock: !usesStrace,
         isIdle: (pid) => this.load.isIdle(pid),
         activityOf: (pid) => this.load.activityOf(pid),
-        tell: (event) => (this.cache ?? this.attempts).hear(event),
+        tell: (event) => (this.remote ?? this.cache ?? this.attempts).hear(event),
       },
       (seed, attempt) => this.scouts.send(seed, { kind: 'attempt', attempt }),
       (folder, request) => log.keep(folder, 'request', request),
     );
+    if (Remote && options.remote) {
+      this.remote = new Remote({
+        settings: options.remote,
+        layout,
+        ownSlots: slots,
+        outputLimit: limits.output,
+        local: this.local,
+        askForParcel: (seed, forAttempt) => this.scouts.send(seed, { kind: 'pack', forAttempt }),
+        log: (text) => log.error(text),
+        offer: (hosts) => post({ type: 'hosts', hosts }),
+        tell: (event) => (this.cache ?? this.attempts).hear(event),
+      });
+    }
     if (Cache && options.store !== undefined) {
       this.cache = new Cache({
         folder: options.store,
@@ -111,13 +128,14 @@ export class Daemon {
         runStartedMs: startedAt,
         layout,
         evidence,
-        inner: this.local,
+        inner: this.remote ?? this.local,
         tell: (event) => this.attempts.hear(event),
       });
     }
     this.attempts = new Attempts({
-      runner: this.cache ?? this.local,
+      runner: this.cache ?? this.remote ?? this.local,
       cache: this.cache,
+      remote: this.remote,
       layout,
       evidence,
       commitDelay,
@@ -132,6 +150,9 @@ export class Daemon {
       gates: this.gates,
       nodes,
       commitDelay,
+      nearFolders: [...(options.remote?.near.keys() ?? [])],
+      hasPacked: ({ attempt, parcel, obstacle }) =>
+        this.remote?.takeParcel(attempt, parcel, obstacle),
       layersOf: (orders, sandbox) => this.attempts.layers(orders, sandbox),
       post,
     });
@@ -165,6 +186,8 @@ export class Daemon {
         return this.scouts.greetFork(peer, caller);
       case 'keeper':
         return this.local.greetKeeper(peer, caller);
+      case 'guest':
+        return peer.close();
       case 'gate':
         return this.gates.greet(peer, caller);
     }
@@ -176,7 +199,7 @@ export class Daemon {
     this.hasConcluded = true;
     this.post({ type: 'end', now: ending.endedAt });
     this.ticker.stop();
-    return this.outputs.conclude(ending, this.cache?.close());
+    return this.outputs.conclude(ending, this.cache?.close(), this.remote?.close());
   }
 
   /** Events that arise while one is being handled wait their turn. */
@@ -233,6 +256,8 @@ export class Daemon {
         return scouts.stop(action.scout);
       case 'start':
         return this.start(action);
+      case 'demand':
+        return this.remote?.want(action);
       case 'pause':
       case 'resume':
         return attempts.setPaused(action.attempt, action.type === 'pause');
@@ -259,6 +284,7 @@ export class Daemon {
     this.followAttempts();
     this.local.sweep();
     this.cache?.sweep();
+    this.remote?.tick();
     this.watchdog.check();
     if (this.watchdog.isShort) this.scouts.stopRunning();
     const slotsHaveChanged = this.slots.measure(this.scheduler.busyLeaders(), this.local.running());

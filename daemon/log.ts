@@ -19,6 +19,7 @@ const NAMED_FIELDS = [
   'scout',
   'heir',
   'seed',
+  'host',
   'attempt',
   'arrival',
   'status',
@@ -53,7 +54,8 @@ function recordSummary(event: RunEvent): string {
   const reason = event.reason ?? (event.type === 'command' ? event.miss : undefined);
   const why = reason && describe(withoutPaths(reason));
   const place = event.lastLine === undefined ? 'line' : 'span from line';
-  return `${place} ${event.line}: ${what}${why ? `: ${why}` : ''}`;
+  const where = event.host === undefined ? '' : ` on ${event.host}`;
+  return `${place} ${event.line}: ${what}${where}${why ? `: ${why}` : ''}`;
 }
 
 export class Log {

@@ -46,8 +46,9 @@ export async function main(cores: number, knownOrder: PartialOrder | undefined):
   const { settings, partialOrder } = daemonStart.decode(readFileSync(DAEMON_START_FILE, 'latin1'));
   const options = optionsOf(settings, cores);
   const log = await Log.open(options.debugLevel, options.logFile);
-  // It needs modules that take long to load.
+  // These need modules that take long to load.
   const cache = options.caches ? await import('../executor/cache/runner') : undefined;
+  const remote = options.remote ? await import('../remote/runner') : undefined;
   // A run with nothing slow in it never calls.
   let daemon: Daemon | undefined;
   process.on('uncaughtException', (error) => {
@@ -65,6 +66,7 @@ export async function main(cores: number, knownOrder: PartialOrder | undefined):
       daemon = new Daemon(runDir, order, options, {
         log,
         Cache: cache?.CacheRunner,
+        Remote: remote?.RemoteRunner,
         stop: () => stop(runDir),
       });
       // These would take more CPU time from the commands than they save. As options of node itself,

@@ -2,6 +2,7 @@
 import { writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 
+import { toText } from '../common/bytes';
 import type { RunEvent } from '../common/events';
 import { describe, printable } from '../common/reasons';
 import type * as Formats from '../report/formats';
@@ -82,14 +83,16 @@ export class Outputs {
   conclude(
     { endedAt, nativeCount, preparingMs = 0 }: Ending,
     cacheFault?: string,
+    hostFaults: readonly string[] = [],
   ): {
     explanation: string;
     complaints: string;
   } {
     const costs = { preparingMs, daemonCpuMs: daemonCpuMs() };
     const { stats, report, script, startedAt } = this.options;
-    const showsFault = cacheFault !== undefined && this.options.showsCacheFaults;
-    let complaints = showsFault ? `hs: --cache: ${printable(cacheFault)}\n` : '';
+    const faults = [...(cacheFault ? [`--cache: ${cacheFault}`] : []), ...hostFaults.map(toText)];
+    const shown = this.options.showsFaults ? faults : [];
+    let complaints = shown.map((fault) => `hs: ${printable(fault)}\n`).join('');
     const write = (option: string, work: () => void): void => {
       try {
         work();

@@ -21,6 +21,7 @@ import type { Peer } from '../system/transport';
 import type { CommitDelay } from './commit-delay';
 import { FileCounter } from './file-counter';
 import type { Gates } from './gates';
+import { nearFolderOf } from './nearness';
 import type { Nodes } from './nodes';
 import type { Post } from './post';
 import { ScoutSandboxes } from './scout-sandboxes';
@@ -55,7 +56,9 @@ export interface ScoutsSetting {
   gates: Gates;
   nodes: Nodes;
   commitDelay: CommitDelay;
+  nearFolders: readonly string[];
   layersOf: (orders: readonly LayerOrder[], sandbox: string) => Layer[];
+  hasPacked: (answer: Extract<ScoutMessage, { kind: 'packed' }>) => void;
   post: Post;
 }
 
@@ -179,6 +182,7 @@ export class Scouts {
   private hear(id: ScoutId, message: ScoutMessage): void {
     const scout = this.scouts.get(id);
     if (!scout) return;
+    if (message.kind === 'packed') return this.setting.hasPacked(message);
     if (message.kind === 'expanded') return this.passOn(id, message.expansions);
     const node = this.setting.nodes.resolve(message.node);
     scout.announced = { node, text: message.node.text, state: message.state };
@@ -208,6 +212,7 @@ export class Scouts {
     if (called[0] !== undefined) considerCall(node, called[0]);
     commitDelay.note([...paths.reads, ...paths.outputs]);
     if (mayUpdateCopy(node.source.text)) commitDelay.noteUpdate(paths.reads);
+    paths.near = nearFolderOf(paths.reads, this.setting.nearFolders);
     const files = this.fileCounter.countOnce(node, paths.reads);
     post({ type: 'announce', leader: scout.leader, scout: id, node, state, paths, files });
   }

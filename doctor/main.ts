@@ -5,6 +5,7 @@ import { toText } from '../common/bytes';
 import { doctorStart } from '../protocol/schema/start';
 import { checkHistory, checkRuntime, checkSandboxAndTracer, checkWholeRun } from './checks';
 import { failed, type Finding, formatFinding, noted } from './findings';
+import { checkHosts } from './hosts';
 
 const NETWORK_NOTE =
   'this folder is on a network or FUSE file system: ' +
@@ -30,11 +31,13 @@ function main(): void {
   if (start.folderIsOnNetwork && strace) tell(noted(NETWORK_NOTE));
 
   if (isFine()) {
-    console.log('This machine can speculate.');
+    for (const finding of checkHosts(start.remote)) tell(finding);
+    const limit = isFine() ? '' : ', but cannot use all of those hosts';
+    console.log(`This machine can speculate${limit}.`);
   } else {
     console.log('This machine cannot speculate. Scripts still run, through plain bash.');
-    process.exitCode = 1;
   }
+  process.exitCode = isFine() ? 0 : 1;
 }
 
 main();

@@ -3,6 +3,7 @@
 #define HS_BASH_H
 
 #include <limits.h>
+#include <setjmp.h>
 #include <signal.h>
 #include <stdbool.h>
 #include <stdio.h>

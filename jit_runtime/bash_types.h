@@ -68,7 +68,7 @@ enum command_type {
   cm_coproc = 14,
 };
 
-enum { CMD_INVERT_RETURN = 0x4, CMD_TIME_PIPELINE = 0x80 };
+enum { CMD_INVERT_RETURN = 0x4, CMD_IGNORE_RETURN = 0x8, CMD_TIME_PIPELINE = 0x80 };
 
 typedef struct command {
   enum command_type type;

@@ -19,6 +19,7 @@
 #include "jit_runtime/daemon_link.h"
 #include "jit_runtime/descriptors.h"
 #include "jit_runtime/effects.h"
+#include "jit_runtime/guest.h"
 #include "jit_runtime/hook.h"
 #include "jit_runtime/job_input.h"
 #include "jit_runtime/job_list.h"
@@ -65,6 +66,7 @@ static enum {
   STAGE_OFF,
   STAGE_TO_CHECK,
   STAGE_CHECKING,
+  STAGE_GUEST,
   STAGE_LOADED,
   STAGE_SHELL_READY,
   STAGE_RUNNING
@@ -105,11 +107,18 @@ __attribute__((constructor)) static void load(int argc, char **argv, char **envi
   /* A script's first line may name env, which passes all this on to bash. */
   bool is_child = !is_main && &global_variables &&
                   take_handover(environment, CHILD_VARIABLE, descriptors, COUNT(descriptors));
-  if (!is_main && !is_child) return;
+  bool is_guest = !is_main && !is_child &&
+                  take_handover(environment, GUEST_VARIABLE, descriptors, COUNT(descriptors));
+  if (!is_main && !is_child && !is_guest) return;
   close(descriptors[0]);
   /* Now, or every child would look up execve again. */
   WRAPPED(LOOK_UP)
 
+  if (is_guest) {
+    if (!guest_load(descriptors[1])) _exit(1);
+    stage = STAGE_GUEST;
+    return;
+  }
   if (!(is_main ? load_main_script(descriptors[1]) : child_script_join(descriptors[1]))) return;
   if (runtime.settings.bundle.bash_stamp != fit_program_stamp()) return tell_of_replaced_bash();
   snapshot_remember_arguments(argc, argv);
@@ -125,7 +134,7 @@ WRAPPER pid_t getpgrp(void) {
     stage = script->is_argument ? STAGE_RUNNING : STAGE_SHELL_READY;
     runtime.role = ROLE_LEADER;
     bool uses_stderr = settings->explain || settings->logging || settings->records_all ||
-                       settings->daemon.shows_cache_faults;
+                       settings->daemon.shows_faults;
     if (uses_stderr && script->depth == 0) {
       runtime.report_fd = fcntl(2, F_DUPFD_CLOEXEC, PRIVATE_DESCRIPTOR_FLOOR);
     }
@@ -148,6 +157,7 @@ WRAPPER ssize_t read(int fd, void *into, size_t len) {
     stage = STAGE_OFF;
     parse_check_run();
   }
+  if (reads_script && stage == STAGE_GUEST) return guest_read_script(into);
   if (reads_script && stage == STAGE_SHELL_READY) {
     stage = STAGE_RUNNING;
     skeleton_input_start();
@@ -182,6 +192,12 @@ static bool is_hook(int fd) {
 }
 
 WRAPPER int close(int fd) {
+  if (fd == FIRST_HOOK_DESCRIPTOR && stage == STAGE_GUEST) {
+    stage = STAGE_RUNNING;
+    concealment_install();
+    stopwatch_install();
+    guest_run();
+  }
   if (!is_hook(fd)) return ORIGINAL(close)(fd);
   hook_on_close(fd);
   errno = EBADF;

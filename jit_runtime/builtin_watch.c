@@ -5,6 +5,7 @@
 #include "jit_runtime/mentions.h"
 #include "jit_runtime/runtime.h"
 #include "jit_runtime/worker.h"
+#include "protocol/generated/parcel.h"
 
 /* A commit carries all that these do, or the worker finds the change when it compares its state. */
 static const char CARRIED[] =
@@ -57,6 +58,7 @@ static int watched_wait(WORD_LIST *arguments) {
 
 /* A worker's core limit is not the shell's. */
 static int watched_ulimit(WORD_LIST *arguments) {
+  if (runtime.is_guest) worker_give_up(NEEDS_OWN_HOST "runs the builtin ulimit");
   for (const WORD_LIST *argument = arguments; argument; argument = argument->next) {
     const char *word = argument->word->word;
     if (word[0] == '-' && strpbrk(word, "ac")) return refuse(arguments);

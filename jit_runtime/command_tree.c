@@ -44,6 +44,21 @@ void tree_visit_children(COMMAND *command, Visitor visit, void *context) {
   }
 }
 
+int *tree_line_of(COMMAND *command) {
+  switch (command->type) {
+    case cm_simple: return &command->value.Simple->line;
+    case cm_subshell: return &command->value.Subshell->line;
+    case cm_for: return &command->value.For->line;
+    case cm_arith_for: return &command->value.ArithFor->line;
+    case cm_select: return &command->value.Select->line;
+    case cm_case: return &command->value.Case->line;
+    case cm_arith: return &command->value.Arith->line;
+    case cm_cond: return &command->value.Cond->line;
+    case cm_function_def: return &command->value.Function_def->line;
+    default: return NULL;
+  }
+}
+
 int tree_hook_number(const COMMAND *command) {
   const REDIRECT *redirect = command->redirects;
   if (command->type != cm_group || !redirect || redirect->instruction != r_close_this) return -1;

@@ -9,6 +9,9 @@ void tree_visit_children(COMMAND *command, Visitor visit, void *context);
 /* Those words of a simple command in which a substitution may have hooks. */
 void tree_visit_words(COMMAND *command, void (*visit)(WORD_DESC *, void *), void *context);
 
+/* Where a command of this kind keeps its line number; NULL if it has none of its own. */
+int *tree_line_of(COMMAND *command);
+
 /* The number in a hook; -1 for any other command. */
 int tree_hook_number(const COMMAND *command);
 COMMAND *tree_with_hook(COMMAND *command, int number);

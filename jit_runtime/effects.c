@@ -222,6 +222,29 @@ static void insert_elements(SHELL_VAR *variable, Span pairs, arrayind_t base) {
   }
 }
 
+static void fill(SHELL_VAR *variable, const char *form, Span content) {
+  if (strcmp(form, "text") == 0 || strcmp(form, "suffix") == 0) {
+    Bytes text = {0};
+    bytes_format(&text, "%s%s", variable->value ? variable->value : "", take_text(&content));
+    free(variable->value);
+    variable->value = text.data;
+  }
+  if (strcmp(form, "array") == 0) set_cell(variable, array_create());
+  if (strcmp(form, "table") == 0) set_cell(variable, hash_create((int)take_number(&content)));
+  insert_elements(variable, content,
+                  strcmp(form, "appended") == 0 ? array_end(array_cell(variable)) : 0);
+}
+
+SHELL_VAR *effects_make_variable(Span change) {
+  SHELL_VAR *variable = calloc(1, sizeof *variable);
+  variable->name = strdup(take_text(&change));
+  variable->attributes = (int)take_number(&change);
+  variable->context = (int)take_number(&change);
+  const char *form = take_text(&change);
+  fill(variable, form, change);
+  return variable;
+}
+
 static void apply_variable(Span change) {
   const char *name = take_text(&change);
   int attributes = (int)take_number(&change), context = (int)take_number(&change);
@@ -237,17 +260,7 @@ static void apply_variable(Span change) {
   variable->attributes = attributes;
   free(variable->exportstr);
   variable->exportstr = NULL;
-
-  if (strcmp(form, "text") == 0 || strcmp(form, "suffix") == 0) {
-    Bytes text = {0};
-    bytes_format(&text, "%s%s", variable->value ? variable->value : "", take_text(&change));
-    free(variable->value);
-    variable->value = text.data;
-  }
-  if (strcmp(form, "array") == 0) set_cell(variable, array_create());
-  if (strcmp(form, "table") == 0) set_cell(variable, hash_create((int)take_number(&change)));
-  insert_elements(variable, change,
-                  strcmp(form, "appended") == 0 ? array_end(array_cell(variable)) : 0);
+  fill(variable, form, change);
   stupidly_hack_special_variables((char *)name);
 }
 

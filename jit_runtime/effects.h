@@ -7,6 +7,8 @@
 #include "jit_runtime/runtime.h"
 
 void effects_put_variable(Bytes *changes, const SHELL_VAR *variable);
+/* The opposite, for a variable that is in no table yet. */
+SHELL_VAR *effects_make_variable(Span change);
 void effects_put_suffix(Bytes *changes, const SHELL_VAR *variable, size_t old_length);
 /* False unless the array only gained elements; with `appended`, all of them after its old end. */
 bool effects_put_new_elements(Bytes *changes, const SHELL_VAR *variable, void *old_elements,

@@ -100,7 +100,7 @@ static int await_first_job(void *unused) {
 /* A node's status has to show a job's exit status as it is. */
 enum { ENDED_BY_SIGNAL = 256, NOT_STARTED = 512 };
 
-static int run_job(void *list) {
+int find_jobs_run(void *list) {
   int status = job_run(list);
   if (status == JOB_NOT_STARTED) return NOT_STARTED;
   return WIFSIGNALED(status) ? ENDED_BY_SIGNAL + WTERMSIG(status) : WEXITSTATUS(status);
@@ -142,7 +142,7 @@ void find_jobs_lead(JobList *list) {
   if (!is_caching()) job_offer(node, await_first_job, list);
   while (take_next_job(list)) {
     bool is_in_folder = chdir(list->record.text.data) == 0;
-    int status = is_in_folder ? job_offer(node, run_job, list) : NOT_STARTED;
+    int status = is_in_folder ? job_offer(node, find_jobs_run, list) : NOT_STARTED;
     if (runtime.role == ROLE_LEADER) answer(status);
   }
   job_leader_end(runtime.role == ROLE_LEADER ? job_list_await(list) : 0);

@@ -6,5 +6,7 @@
 
 /* Returns only if find has to run untouched. */
 void find_jobs_lead(JobList *list);
+/* The body of a job's node. */
+int find_jobs_run(void *list);
 
 #endif

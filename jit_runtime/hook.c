@@ -28,18 +28,43 @@ uint64_t hook_path_digest(void) {
   return digest;
 }
 
-uint64_t hook_testing_digest(void) {
-  bool is_tested = false;
-  int calls = 0;
+void hook_put_path(Bytes *ids) {
+  for (int i = 0; i < depth; i++) put_number(ids, frames[i].node->id);
+}
+
+Frame *hook_resume(Span ids, Node *node) {
+  while (ids.len) {
+    node->id = take_number(&ids);
+    Node *outer = ids.len ? memcpy(malloc(sizeof *outer), node, sizeof *outer) : node;
+    frames[depth++] = (Frame){.node = outer};
+  }
+  return &frames[depth - 1];
+}
+
+static bool is_in_foreign_code(void) {
   for (int i = 0; i < depth; i++) {
-    const Node *node = frames[i].node;
-    bool is_job = *node->origin == ':';
-    if (nodes_is_foreign(node) && !is_job) return hook_path_digest();
-    is_tested |= node->is_tested;
-    calls += !node->is_span;
+    bool is_job = nodes_is_foreign(frames[i].node) && *frames[i].node->origin == ':';
+    if (nodes_is_foreign(frames[i].node) && !is_job) return true;
+  }
+  return false;
+}
+
+bool hook_knows_testing(bool *is_tested) {
+  int calls = 0;
+  *is_tested = false;
+  for (int i = 0; i < depth; i++) {
+    *is_tested |= frames[i].node->is_tested;
+    calls += !frames[i].node->is_span;
   }
   /* The innermost is the node itself. A call without a hook could be anywhere. */
-  return calls - 1 < funcnest ? hook_path_digest() + nodes_scripts_digest() : is_tested;
+  calls -= depth > 0 && !frames[depth - 1].node->is_span;
+  return calls >= funcnest && !is_in_foreign_code();
+}
+
+uint64_t hook_testing_digest(void) {
+  bool is_tested;
+  if (is_in_foreign_code()) return hook_path_digest();
+  return hook_knows_testing(&is_tested) ? is_tested : hook_path_digest() + nodes_scripts_digest();
 }
 
 bool hook_is_uncached(void) {

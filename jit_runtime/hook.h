@@ -31,7 +31,13 @@ int hook_run(const Node *node, int (*body)(void *), void *context);
 
 /* Stands for the nodes in progress, which decide whether set -e applies. */
 uint64_t hook_path_digest(void);
-/* The same, but where it can be told, it stands for no more than whether any of them is tested. */
+/* The same as a list of numbers, and how a guest takes that on. `node` gets the last frame. */
+void hook_put_path(Bytes *ids);
+Frame *hook_resume(Span ids, Node *node);
+/* False if it cannot be told whether the status of any of those nodes is tested. */
+bool hook_knows_testing(bool *is_tested);
+/* The path's digest, but where it can be told, it stands for no more than whether any of them is
+ * tested. */
 uint64_t hook_testing_digest(void);
 /* Whether the innermost node is kept out of the cache. */
 bool hook_is_uncached(void);

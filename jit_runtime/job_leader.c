@@ -8,6 +8,10 @@
 #include "jit_runtime/run_end.h"
 #include "protocol/launch.h"
 
+/* The last job that has been offered. */
+static const JobList *offered_list;
+static int offered_body = -1;
+
 void job_leader_begin(void) {
   runtime.role = ROLE_LEADER;
   subshell_environment = 0;
@@ -39,7 +43,44 @@ int job_offer(const Node *node, int (*body)(void *), JobList *list) {
   remember_args(words, 1);
   dispose_words(words);
   reuse_state_note_job(list->record.arguments, list->environment);
+  offered_list = list;
+  offered_body = JOB_BODY_COUNT - 1;
+  while (offered_body >= 0 && JOB_BODIES[offered_body] != body) offered_body--;
   return hook_run(node, body, list);
+}
+
+static Span pack_texts(char *const *texts) {
+  Bytes list = {0};
+  for (; *texts; texts++) put_text(&list, *texts);
+  return span_of(&list);
+}
+
+static char **unpack_texts(Span list) {
+  Bytes texts = {0};
+  while (list.len) bytes_add(&texts, &(const char *){take_text(&list)}, sizeof(char *));
+  bytes_add(&texts, &(char *){NULL}, sizeof(char *));
+  return (char **)texts.data;
+}
+
+ParcelJob job_at_hand(void) {
+  if (offered_body < 0) return (ParcelJob){.body = -1};
+  return (ParcelJob){
+      .body = offered_body,
+      .path = offered_list->path,
+      .name = offered_list->arguments[0],
+      .arguments = pack_texts(offered_list->record.arguments),
+      .environment = pack_texts(offered_list->environment),
+  };
+}
+
+int job_resume(const ParcelJob *job) {
+  JobList list = {
+      .path = job->path,
+      .arguments = (char *[]){(char *)job->name, NULL},
+      .environment = unpack_texts(job->environment),
+      .record.arguments = unpack_texts(job->arguments),
+  };
+  return JOB_BODIES[job->body](&list);
 }
 
 int job_run(const JobList *list) {

@@ -5,6 +5,7 @@
 
 #include "jit_runtime/runtime.h"
 #include "jobs/job_record.h"
+#include "protocol/generated/parcel.h"
 
 typedef struct {
   const char *path;
@@ -21,6 +22,12 @@ const Node *job_node_of_command(void);
 const Node *job_node(const char *text);
 /* Takes the job at hand through a hook. `body` gets the list. */
 int job_offer(const Node *node, int (*body)(void *), JobList *list);
+/* The bodies that need nothing but the job, so that a guest can run them. */
+#define JOB_BODY_COUNT 3
+extern int (*const JOB_BODIES[JOB_BODY_COUNT])(void *list);
+/* Takes the job at hand to a guest, and runs it there. */
+ParcelJob job_at_hand(void);
+int job_resume(const ParcelJob *job);
 /* Runs the job at hand. Returns its wait status, or JOB_NOT_STARTED. */
 int job_run(const JobList *list);
 

@@ -116,6 +116,8 @@ static int run_listed_job(void *context) {
   return runtime.role == ROLE_LEADER ? exit_status_like(status) : status != 0;
 }
 
+int (*const JOB_BODIES[])(void *) = {run_xargs_job, find_jobs_run, run_listed_job};
+
 /* The file with the jobs' environment has another name in each run, which the cache would take for
  * a change. So hs-job inherits what is in it. */
 static void inline_environment(JobList *list) {

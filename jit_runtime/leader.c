@@ -179,7 +179,7 @@ static void arrive(Frame *frame, bool watched) {
   frame->arrival = ++arrivals;
   has_arrived = true;
   snapshot_dismiss();
-  if (watched && is_caching()) {
+  if (watched && attempts_at_turn()) {
     daemon_start_aside();
     engaged = link_await();
   }

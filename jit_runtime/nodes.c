@@ -50,6 +50,7 @@ int nodes_load(const Bundle *bundle, const char *file, bool is_sourced) {
         .id = table->first_id + (int64_t)i,
         .command = entry.command,
         .text = entry.text,
+        .lines = entry.lines,
         .origin = origin_of(file, entry.line),
         .looks_cheap = entry.looks_cheap,
         .captures_loop = entry.captures_loop,
@@ -108,8 +109,11 @@ int nodes_add(const char *command, const char *text, const char *origin) {
   ForeignNode **known = tfind(&(Node){.id = id}, &foreign, by_id);
   if (known) return (*known)->hook;
   ForeignNode *added = malloc(sizeof *added);
-  added->node =
-      (Node){.id = id, .command = strdup(command), .text = strdup(text), .origin = strdup(origin)};
+  added->node = (Node){.id = id,
+                       .command = strdup(command),
+                       .text = strdup(text),
+                       .lines = "",
+                       .origin = strdup(origin)};
   tsearch(added, &foreign, by_id);
   return added->hook = add_hook(&added->node);
 }

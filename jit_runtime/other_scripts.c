@@ -81,7 +81,8 @@ bool other_script_bundle(Span text, bool is_sourced, Bundle *bundle, Bytes *stor
   *bundle = (Bundle){0};
   /* For the cache a single command counts too, and so do the comments. */
   bool counts_functions = !is_sourced || may_need_spans();
-  if (is_caching() ? !may_run_program(text.data) : !may_have_overlap(text.data, counts_functions)) {
+  if (attempts_at_turn() ? !may_run_program(text.data)
+                         : !may_have_overlap(text.data, counts_functions)) {
     return true;
   }
   if (!obtain(text, is_sourced ? "sourced" : "child", storage)) return false;

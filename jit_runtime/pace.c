@@ -39,7 +39,7 @@ bool pace_is_surely_quick(const Node *node) {
 }
 
 bool pace_may_be_slow(const Node *node) {
-  if (is_caching()) return !node->is_chore && *cheap_runs(node) != SURELY_QUICK;
+  if (attempts_at_turn()) return !node->is_chore && *cheap_runs(node) != SURELY_QUICK;
   if (*cheap_runs(node) != 0 || node->is_span) return pace_is_known_slow(node);
   if (runtime.settings.immediately) return true;
   int64_t age_ns = clock_ns(CLOCK_MONOTONIC) - runtime.shared->started_ns;
@@ -51,7 +51,7 @@ void pace_note_split(const Node *span) {
 }
 
 bool pace_is_split(const Node *span) {
-  return span->is_span && (is_caching() || *cheap_runs(span) == SPLIT);
+  return span->is_span && (attempts_at_turn() || *cheap_runs(span) == SPLIT);
 }
 
 void pace_note_start(Frame *frame) {

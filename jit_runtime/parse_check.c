@@ -6,12 +6,13 @@
 #include "jit_runtime/bash_fit.h"
 #include "jit_runtime/command_tree.h"
 #include "jit_runtime/hook_text.h"
+#include "jit_runtime/printed_code.h"
 #include "protocol/generated/parse_check.h"
 
 typedef struct {
   Bytes *all, *misplaced;
   const COMMAND *parent;
-  bool in_background, is_tested;
+  bool in_background, is_tested, in_substitution;
 } Survey;
 
 static COMMAND *last_in_list(COMMAND *command) {
@@ -62,17 +63,20 @@ static bool is_tested_by(const COMMAND *parent, const COMMAND *command) {
   }
 }
 
-static void describe_hook(Bytes *all, COMMAND *hook, bool is_tested) {
+static void describe_hook(const Survey *survey, COMMAND *hook) {
   COMMAND *node = copy_command(hook->value.Group->command);
   const char *command = tree_command_word(node);
   tree_remove_hooks(&node);
-  put_parsed_hook(all, &(ParsedHook){
-                           .id = tree_hook_number(hook),
-                           .command = command,
-                           .text = make_command_string(node),
-                           .is_compound = is_compound(hook->value.Group->command),
-                           .is_tested = is_tested,
-                       });
+  char *lines = survey->in_substitution ? NULL : code_lines_of(node);
+  put_parsed_hook(survey->all, &(ParsedHook){
+                                   .id = tree_hook_number(hook),
+                                   .command = command,
+                                   .text = make_command_string(node),
+                                   .lines = lines,
+                                   .is_compound = is_compound(hook->value.Group->command),
+                                   .is_tested = survey->is_tested,
+                               });
+  free(lines);
   dispose_command(node);
 }
 
@@ -85,7 +89,9 @@ static void survey_substitution(WORD_DESC *word, void *survey) {
   Bytes group = {0};
   bytes_format(&group, "{ %.*s\n}", (int)(closing - opening - 1), opening + 1);
   COMMAND *list = parse_printed_command(group.data);
-  if (list) survey_hooks(&list, survey);
+  Survey inner = *(Survey *)survey;
+  inner.in_substitution = true;
+  if (list) survey_hooks(&list, &inner);
   if (list) dispose_command(list);
   bytes_free(&group);
 }
@@ -98,7 +104,7 @@ static void survey_hooks(COMMAND **slot, void *context) {
       parent && tree_is_background(parent) && parent->value.Connection->first == command;
   outer.is_tested |= parent && is_tested_by(parent, command);
   int64_t id = tree_hook_number(command);
-  if (id >= 0) describe_hook(outer.all, command, outer.is_tested);
+  if (id >= 0) describe_hook(&outer, command);
   if (id >= 0 && !is_well_placed(command, &outer)) put_number(outer.misplaced, id);
   if (command->type == cm_subshell) {
     COMMAND *last = last_in_list(command->value.Subshell->command);
@@ -106,28 +112,19 @@ static void survey_hooks(COMMAND **slot, void *context) {
       put_number(outer.misplaced, tree_hook_number(last));
     }
   }
-  Survey inner = {outer.all, outer.misplaced, command,
+  Survey inner = {outer.all,
+                  outer.misplaced,
+                  command,
                   outer.in_background || command->type == cm_coproc,
-                  outer.is_tested && command->type != cm_function_def};
+                  outer.is_tested && command->type != cm_function_def,
+                  outer.in_substitution};
   tree_visit_words(command, survey_substitution, &inner);
   tree_visit_children(command, survey_hooks, &inner);
 }
 
-static int line_of(const COMMAND *command) {
-  switch (command->type) {
-    case cm_simple: return command->value.Simple->line;
-    case cm_subshell: return command->value.Subshell->line;
-    case cm_for: return command->value.For->line;
-    case cm_case: return command->value.Case->line;
-    case cm_arith: return command->value.Arith->line;
-    case cm_cond: return command->value.Cond->line;
-    case cm_function_def: return command->value.Function_def->line;
-    default: return 0;
-  }
-}
-
 static void describe_shape(COMMAND **command, void *shape) {
-  bytes_format(shape, "(%d %d %d", (*command)->type, (*command)->flags, line_of(*command));
+  const int *line = tree_line_of(*command);
+  bytes_format(shape, "(%d %d %d", (*command)->type, (*command)->flags, line ? *line : 0);
   tree_visit_children(*command, describe_shape, shape);
   bytes_add(shape, ")", 1);
 }

@@ -11,6 +11,8 @@
 #include "protocol/generated/reuse.h"
 
 #define LONGEST_NOTES (256 << 10)
+/* A bit that bash does not use. In a guest it stands for the hooks that a function has lost. */
+#define CMD_HOLDS_UNCACHED 0x10000000
 
 /* Shared with subshells. */
 static struct {
@@ -86,6 +88,16 @@ static void find_uncached_node(COMMAND **command, void *is_found) {
   tree_visit_children(*command, find_uncached_node, is_found);
 }
 
+bool reuse_watch_holds_uncached(COMMAND *body) {
+  bool is_found = body->flags & CMD_HOLDS_UNCACHED;
+  find_uncached_node(&body, &is_found);
+  return is_found;
+}
+
+void reuse_watch_mark_uncached(COMMAND *body) {
+  body->flags |= CMD_HOLDS_UNCACHED;
+}
+
 /* Adds the functions that the code may call as uses. Returns what they mention. */
 static int put_functions(Bytes *uses, Bytes *code) {
   Bytes reached = {0};
@@ -100,7 +112,7 @@ static int put_functions(Bytes *uses, Bytes *code) {
     put_list(uses, &key);
     /* A function has arguments of its own, and sees its place only if it is called. */
     mentions |= mentions_in_printed(function_text(function)) & ~(ARGUMENTS | PLACE);
-    if (body) find_uncached_node(&body, &has_uncached_node);
+    has_uncached_node |= body && reuse_watch_holds_uncached(body);
   }
   if (has_uncached_node) put_text(uses, USES_UNCACHED_CODE);
   return mentions;

@@ -19,4 +19,8 @@ void reuse_watch_note_lookup(const char *name);
 void reuse_watch_end(const Node *node, const Descriptors *descriptors, int seen, Bytes *uses,
                      Bytes *code);
 
+/* Whether a comment keeps a command in a function's body out of the cache. */
+bool reuse_watch_holds_uncached(COMMAND *body);
+void reuse_watch_mark_uncached(COMMAND *body);
+
 #endif

@@ -23,10 +23,10 @@ typedef enum {
 typedef struct {
   int64_t id;
   const char *command; /* the first word, if the node is a simple command and the word is literal */
-  const char *text;
-  const char *origin; /* "file:line" for a node outside the main script, else "" */
-  bool looks_cheap;   /* or nothing follows it: either way, no snapshot is worth its fork */
-  bool captures_loop; /* its substitutions may be leaders */
+  const char *text, *lines; /* see NodeEntry */
+  const char *origin;       /* "file:line" for a node outside the main script, else "" */
+  bool looks_cheap;         /* or nothing follows it: either way, no snapshot is worth its fork */
+  bool captures_loop;       /* its substitutions may be leaders */
   bool tops_sourced_file;
   bool is_span; /* it holds other nodes, and may run ahead in their place */
   bool is_chore, is_tested, is_uncached; /* see NodeEntry */
@@ -78,6 +78,7 @@ typedef struct {
 
 typedef struct {
   Role role;
+  bool is_guest; /* it has its state from a parcel */
   RuntimeSettings settings;
   Script script;
   Shared *shared;
@@ -91,6 +92,11 @@ extern Runtime runtime;
 
 static inline bool is_caching(void) {
   return *runtime.settings.daemon.store_path;
+}
+
+/* Any command that may be slow is offered to the daemon, also one that nothing could overlap. */
+static inline bool attempts_at_turn(void) {
+  return is_caching() || runtime.settings.daemon.remote.near.len > 0;
 }
 
 /* The C library's own, past the runtime's wrappers. */

@@ -2,12 +2,14 @@
 
 #include <fcntl.h>
 #include <sched.h>
+#include <sys/wait.h>
 
 #include "executor/local/keeper.h"
 #include "jit_runtime/effects.h"
 #include "jit_runtime/nodes.h"
 #include "jit_runtime/optimism.h"
 #include "jit_runtime/pace.h"
+#include "jit_runtime/pack.h"
 #include "jit_runtime/reached_code.h"
 #include "jit_runtime/shell_state.h"
 #include "jit_runtime/worker.h"
@@ -173,6 +175,19 @@ static bool start_attempt(Frame *frame, const AttemptOrder *order, const char *f
   return report != NULL;
 }
 
+/* In a fork, so that what packing allocates and caches does not stay in the seed. */
+static void send_parcel(const Node *node, int64_t attempt, const char *folder,
+                        const Descriptors *descriptors) {
+  pid_t packer = clone_process(0);
+  if (packer > 0) waitpid(packer, NULL, __WCLONE);
+  if (packer != 0) return;
+  const char *obstacle = pack_obstacle(node, descriptors);
+  Bytes parcel = obstacle ? (Bytes){0} : pack_parcel(node, &origin, folder, descriptors);
+  tell(&(ScoutMessage){
+      .kind = SCOUT_PACKED, .attempt = attempt, .parcel = span_of(&parcel), .obstacle = obstacle});
+  _exit(0);
+}
+
 /* Follows the daemon's orders. Returns in a scout that goes on, or in a worker. */
 static void serve_as_seed(Frame *frame, const char *folder, Descriptors *descriptors) {
   Bytes message = {0};
@@ -180,6 +195,7 @@ static void serve_as_seed(Frame *frame, const char *folder, Descriptors *descrip
     ScoutOrder order = await_order(&message);
     switch (order.kind) {
       case SCOUT_EXPAND: expand_words_for_daemon(order.words); break;
+      case SCOUT_PACK: send_parcel(frame->node, order.for_attempt, folder, descriptors); break;
       case SCOUT_ATTEMPT:
         if (start_attempt(frame, &order.attempt, folder, descriptors)) return;
         break;

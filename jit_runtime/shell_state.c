@@ -166,7 +166,8 @@ static uint64_t limits_digest(void) {
   uint64_t digest = DIGEST_START;
   struct rlimit limit;
   cpu_set_t cores;
-  if (sched_getaffinity(0, sizeof cores, &cores) == 0) {
+  /* A guest gets another answer once it is a worker. */
+  if (!runtime.is_guest && sched_getaffinity(0, sizeof cores, &cores) == 0) {
     digest = digest_add(digest, &cores, sizeof cores);
   }
   digest = digest_number(digest, getpriority(PRIO_PROCESS, 0));

@@ -77,7 +77,7 @@ static int await_daemon(int born_in) {
 
 /* The first process of the pid namespace only collects its children. When it ends, all the others
  * do. */
-static void found_family(void) {
+void snapshot_found_family(void) {
   Bytes why = {0};
   /* If memory runs out, the kernel takes it from speculation first. */
   write_text_file("/proc/self/oom_score_adj", "1000");
@@ -131,6 +131,6 @@ void snapshot_take(const Frame *frame, bool is_due, sigset_t mask) {
   close(runtime.report_fd);
   runtime.report_fd = -1;
   int connection = await_daemon(born_in);
-  found_family();
+  snapshot_found_family();
   scout_begin(&origin, &descriptors, connection);
 }

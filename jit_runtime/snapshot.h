@@ -9,6 +9,8 @@
  * if the node proves slow. `mask` has the signals that the shell blocks between commands. */
 void snapshot_take(const Frame *frame, bool is_due, sigset_t mask);
 void snapshot_dismiss(void);
+/* Returns in a descendant that has the namespaces of a new family. */
+void snapshot_found_family(void);
 /* In a subshell: the parent's snapshots are not its own. */
 void snapshot_forget(void);
 void snapshot_remember_arguments(int argc, char **argv);

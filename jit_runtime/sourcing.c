@@ -129,3 +129,7 @@ void sourcing_follow_parser(void) {
 int sourcing_mentions(void) {
   return mentions;
 }
+
+void sourcing_note_mentions(int found) {
+  mentions |= found;
+}

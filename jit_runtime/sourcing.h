@@ -16,5 +16,7 @@ void sourcing_follow_parser(void);
 
 /* What the files that have been sourced mention: see mentions.h. */
 int sourcing_mentions(void);
+/* In a guest, which has seen none of them. */
+void sourcing_note_mentions(int found);
 
 #endif

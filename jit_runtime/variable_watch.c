@@ -10,6 +10,7 @@
 #include "jit_runtime/shell_state.h"
 #include "jit_runtime/worker.h"
 #include "protocol/generated/keeper.h"
+#include "protocol/generated/parcel.h"
 
 /* An assignment looks its own variable up. A subshell or a trap that does so wants the value. */
 enum { READ_BY_SHELL = 1, READ_FOR_VALUE = 2, READ_AFTER_OVERWRITING = 4 };
@@ -34,6 +35,9 @@ static const char *const REPRODUCIBLE[] = {
     "BASH_COMMAND", "BASH_ARGV0", "BASH_ARGC",   "BASH_ALIASES", "BASH_ARGV"};
 static const char *const CLOCKS[] = {"SECONDS", "EPOCHSECONDS", "EPOCHREALTIME",
                                      "BASH_MONOSECONDS"};
+
+/* Computed from what a parcel does not carry. */
+static const char *const UNPACKED[] = {"SECONDS", "BASH_MONOSECONDS"};
 
 static Watched *watched;
 static size_t count;
@@ -61,10 +65,14 @@ static bool is_among(const char *name, const char *const *names, size_t name_cou
 }
 
 static void check_computed(const char *name) {
+  Bytes reason = {0};
+  if (runtime.is_guest && is_among(name, UNPACKED, COUNT(UNPACKED))) {
+    bytes_format(&reason, NEEDS_OWN_HOST "uses $%s", name);
+    worker_give_up(reason.data);
+  }
   if (is_among(name, REPRODUCIBLE, COUNT(REPRODUCIBLE))) return;
   bool is_clock = is_among(name, CLOCKS, COUNT(CLOCKS));
   if (is_clock && runtime.settings.daemon.early_clock) return worker_read_clock();
-  Bytes reason = {0};
   bytes_format(&reason, "uses $%s%s", name, is_clock ? "; " EARLY_CLOCK_ADVICE : "");
   worker_give_up(reason.data);
 }

@@ -4,6 +4,8 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "launcher/bundle.h"
+#include "launcher/remote.h"
 #include "protocol/generated/start.h"
 #include "protocol/system.h"
 
@@ -12,12 +14,14 @@ static bool give_on_stdin(const DoctorStart *start) {
   return dup2(memory_file(span_of(&message)), STDIN_FILENO) == STDIN_FILENO;
 }
 
-int become_doctor(const Installation *installation, bool uses_strace) {
+int become_doctor(Installation *installation, const Options *options) {
+  if (remote_is_wanted(options)) bundle_choose_cache(installation);
   DoctorStart start = {
       .bash = installation->bash,
-      .uses_strace = uses_strace,
+      .uses_strace = options->daemon.uses_strace,
       .strace = installation->strace ? installation->strace : "",
       .folder_is_on_network = is_on_network("."),
+      .remote = remote_settings(options, installation),
   };
   Bytes search_path = {0};
   bytes_format(&search_path, "PATH=%s", getenv("PATH") ? getenv("PATH") : "/usr/bin:/bin");

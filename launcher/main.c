@@ -11,6 +11,7 @@
 #include "launcher/doctor.h"
 #include "launcher/options.h"
 #include "launcher/outputs.h"
+#include "launcher/remote.h"
 #include "launcher/script.h"
 #include "launcher/split_settings.h"
 #include "launcher/store.h"
@@ -83,7 +84,9 @@ static RuntimeSettings settings_for(Span script, Span annotations) {
   daemon.store_path = store_claim(&options, &installation);
   daemon.script_name = script_name(&options, script);
   bool caches = *daemon.store_path;
-  daemon.shows_cache_faults = caches && (options.explain || isatty(STDERR_FILENO));
+  bool is_remote = remote_is_wanted(&options);
+  daemon.remote = remote_settings(&options, &installation);
+  daemon.shows_faults = (caches || is_remote) && (options.explain || isatty(STDERR_FILENO));
   bool asks_for_log = daemon.debug_level > 0 || options.log_path;
   bool is_in_order = options.in_order_because && !records_all() && !caches;
   return (RuntimeSettings){
@@ -99,7 +102,8 @@ static RuntimeSettings settings_for(Span script, Span annotations) {
       .explain = options.explain,
       .logging = asks_for_log || daemon.is_job_list,
       .records_all = records_all(),
-      .awaits_daemon = caches || (installation.cache && is_on_network(installation.cache)),
+      .awaits_daemon =
+          caches || is_remote || (installation.cache && is_on_network(installation.cache)),
       .width = daemon.width,
       .annotations = annotations,
       .in_order_because = is_in_order ? options.in_order_because : "",
@@ -224,7 +228,8 @@ int main(int argc, char **argv) {
     fputs("hs: bash: command not found\n", stderr);
     return 127;
   }
-  if (options.doctor) return become_doctor(&installation, options.daemon.uses_strace);
+  remote_check(&options);
+  if (options.doctor) return become_doctor(&installation, &options);
   if (options.emit_dir) return emit();
   if (options.daemon.is_job_list) choose_job_list_script();
 

@@ -6,6 +6,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "launcher/remote.h"
 #include "protocol/generated/options.h"
 #include "protocol/system.h"
 
@@ -132,14 +133,8 @@ static void apply(Options *options, const OwnOption *option, const char *value) 
   DaemonSettings *daemon = &options->daemon;
   const char *name = option->name;
   switch (option->id) {
-    case OPTION_JOBS:
-      daemon->jobs = checked_number(name, value, 1, LARGEST_NUMBER);
-      if (daemon->jobs == 1) options->in_order_because = "--jobs is 1";
-      break;
-    case OPTION_WINDOW:
-      daemon->window = checked_number(name, value, 0, LARGEST_NUMBER);
-      if (daemon->window == 0) options->in_order_because = "--window is 0";
-      break;
+    case OPTION_JOBS: daemon->jobs = checked_number(name, value, 1, LARGEST_NUMBER); break;
+    case OPTION_WINDOW: daemon->window = checked_number(name, value, 0, LARGEST_NUMBER); break;
     case OPTION_WIDTH:
       if (strcmp(value, "auto") == 0)
         options->width = AUTOMATIC_WIDTH;
@@ -152,6 +147,17 @@ static void apply(Options *options, const OwnOption *option, const char *value) 
       options->cache = true;
       options->cache_dir = value;
       break;
+    case OPTION_SLURM: daemon->remote.uses_slurm = true; break;
+    case OPTION_SLURM_OPTIONS:
+      daemon->remote.uses_slurm = true;
+      daemon->remote.slurm_options = value;
+      break;
+    case OPTION_SSH: remote_add_logins(&options->ssh_logins, value); break;
+    case OPTION_NEAR: remote_add_near(&options->near, value); break;
+    case OPTION_REMOTE_JOBS:
+      daemon->remote.jobs = checked_number(name, value, 1, LARGEST_NUMBER);
+      break;
+    case OPTION_STAGE: daemon->remote.stage_place = value; break;
     case OPTION_OVERLAP_SLEEP: daemon->overlap_sleep = true; break;
     case OPTION_EARLY_CLOCK: daemon->early_clock = true; break;
     case OPTION_SPECULATE_IMMEDIATELY: options->immediately = true; break;
@@ -198,6 +204,7 @@ static DaemonSettings default_daemon_settings(void) {
       .memory_limit = NOT_GIVEN,
       .process_limit = NOT_GIVEN,
       .cache_limit = NOT_GIVEN,
+      .remote.jobs = NOT_GIVEN,
       .caches_all = getenv("HS_CACHE_ALL") != NULL,
       .uses_strace = names_tracer && names_strace("HS_TRACER", tracer),
   };
@@ -244,4 +251,7 @@ void options_parse(Options *options, int argc, char **argv) {
     options->script_path = *cursor;
   if (has_command && !*cursor) options->plain_because = "-c has no commands";
   while (*cursor) *out++ = *cursor++;
+  bool has_one_slot = options->daemon.jobs == 1 && !remote_is_wanted(options);
+  if (has_one_slot) options->in_order_because = "--jobs is 1";
+  if (options->daemon.window == 0) options->in_order_because = "--window is 0";
 }

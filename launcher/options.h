@@ -14,7 +14,7 @@ typedef struct {
   const char *emit_dir, *stats_path, *log_path, *report_path, *cache_dir;
   const char *plain_because;    /* why bash has to run this alone, or NULL */
   const char *in_order_because; /* the option that turns speculation off, or NULL */
-  Bytes annotation_folders;
+  Bytes annotation_folders, ssh_logins, near;
   long width; /* as asked for; 0 if not given */
   bool help, version, doctor, explain, progress, immediately, cache;
   /* Parsing leaves out the paths, the names, the width and the time. */

@@ -39,6 +39,12 @@ export const HS_OPTIONS: readonly HsOption[] = [
   { name: 'annotations', value: 'DIR', help: 'describe more commands for --width' },
   { name: 'cache', help: 'reuse the results of commands whose inputs have not changed' },
   { name: 'cache-dir', value: 'DIR', help: 'keep those results in DIR; implies --cache' },
+  { name: 'slurm', help: "run commands ahead on Slurm's nodes too" },
+  { name: 'slurm-options', value: 'WORDS', help: 'pass these to srun; implies --slurm' },
+  { name: 'ssh', value: '[N/]HOST,...', help: 'run commands ahead on these hosts too' },
+  { name: 'near', value: 'DIR=HOST', help: 'send the commands that mostly read in DIR to HOST' },
+  { name: 'remote-jobs', value: 'N', help: 'run at most N commands at once on other hosts' },
+  { name: 'stage', value: 'DIR', help: 'keep their changes in DIR until their turn' },
   { name: 'overlap-sleep', help: "treat the script's own sleep as work" },
   {
     name: 'early-clock',

@@ -77,6 +77,11 @@ export class Layout {
     return root !== undefined && this.sharedRoots.delete(root);
   }
 
+  /** For sandboxes that have no family in common. */
+  shareNothing(): void {
+    this.sharedRoots.clear();
+  }
+
   /** The mount operations for a new family's template. */
   template(): MountOperation[] {
     return [...this.sharedRoots]

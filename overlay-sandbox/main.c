@@ -6,6 +6,12 @@
  *       saves stdin as the start file of a new run folder, prints the folder, and has NODE run the
  *       daemon until process PID has ended; with BASH, it preprocesses the script and then stands
  *       by: see protocol/schema/supervisor.ts
+ *   hs-sandbox serve STRACE NODE START [OWN_JOB]
+ *       on another host: has NODE run an outpost on its standard streams, in a new run folder
+ *   hs-sandbox tether COUNT CANCEL... COMMAND...
+ *       runs srun or ssh for the daemon, and ends it after the daemon: see hosts.h
+ *   hs-sandbox carry
+ *       copies and makes files by the steps on stdin, and prints what has failed
  *   hs-sandbox remove RUN_DIR
  *   hs-sandbox refresh
  *       asks their servers about the paths on stdin, each ended by a NUL, and prints the first
@@ -26,6 +32,8 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "overlay-sandbox/carry.h"
+#include "overlay-sandbox/hosts.h"
 #include "overlay-sandbox/refresh.h"
 #include "overlay-sandbox/scratch.h"
 #include "protocol/cores.h"
@@ -140,6 +148,13 @@ static int refresh(void) {
   return 0;
 }
 
+static int carry(void) {
+  Bytes steps = {0}, why = {0};
+  if (bytes_read_all(&steps, STDIN_FILENO) && carry_all(span_of(&steps), &why)) return 0;
+  fputs(span_of(&why).data, stdout);
+  return 1;
+}
+
 static int print_cores(long cores) {
   return printf("%ld\n", cores) < 0;
 }
@@ -147,6 +162,10 @@ static int print_cores(long cores) {
 int main(int argc, char **argv) {
   if (argc == 3 && strcmp(argv[1], "probe") == 0) return probe(argv[2]);
   if (argc == 2 && strcmp(argv[1], "refresh") == 0) return refresh();
+  if (argc == 2 && strcmp(argv[1], "carry") == 0) return carry();
+  if (argc > 3 && strcmp(argv[1], "tether") == 0)
+    return hosts_tether(strtoul(argv[2], NULL, 10), argv + 3);
+  if (argc >= 5 && strcmp(argv[1], "serve") == 0) return hosts_serve(argv[2], argv + 3);
   if (argc == 3 && strcmp(argv[1], "remove") == 0) {
     scratch_remove(argv[2]);
     return 0;

@@ -4,6 +4,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <libgen.h>
+#include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -13,6 +14,7 @@
 #include <unistd.h>
 
 #include "overlay-sandbox/probe.h"
+#include "protocol/generated/carry.h"
 #include "protocol/system.h"
 #include "tracer/trial.h"
 
@@ -45,16 +47,28 @@ void scratch_empty(int parent, const char *name) {
   closedir(folder);
 }
 
+/* Attempts and outposts that are still dying may add entries. */
+static void remove_for_good(const char *path) {
+  for (int round = 0; round < 100; round++) {
+    remove_tree(AT_FDCWD, path);
+    if (access(path, F_OK) < 0) break;
+    sleep_us(20000);
+  }
+}
+
+static void remove_stage(int run_dir) {
+  char stage[PATH_MAX] = "";
+  if (readlinkat(run_dir, STAGE_LINK, stage, sizeof stage - 1) < 0) return;
+  const char *name = strrchr(stage, '/');
+  if (name && strncmp(name + 1, STAGE_PREFIX, strlen(STAGE_PREFIX)) == 0) remove_for_good(stage);
+}
+
 void scratch_remove(const char *run_dir) {
   int folder = open(run_dir, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
   if (folder < 0) return;
   flock(folder, LOCK_EX);
-  /* Attempts that are still dying may add entries. */
-  for (int round = 0; round < 100; round++) {
-    remove_tree(AT_FDCWD, run_dir);
-    if (access(run_dir, F_OK) < 0) break;
-    sleep_us(20000);
-  }
+  remove_stage(folder);
+  remove_for_good(run_dir);
   close(folder);
 }
 

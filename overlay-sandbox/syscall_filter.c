@@ -287,12 +287,19 @@ static void add_poll_rules(unsigned hold) {
 #endif
 }
 
+static void add_identity_rules(unsigned hold) {
+  answer_if(SYS_uname, hold);
+  answer_if(SYS_sched_getaffinity, hold);
+  answer_if(SYS_sched_setaffinity, hold);
+}
+
 static int install(unsigned trace, unsigned signalling, unsigned barrier, unsigned flags,
                    const Watched *watched) {
   length = 0;
   load(offsetof(struct seccomp_data, arch));
   answer_unless(NATIVE_ARCH, barrier);
   load(offsetof(struct seccomp_data, nr));
+  if (watched->identity) add_identity_rules(barrier);
   add_argument_rules(trace, barrier, watched);
   if (watched->clock) add_clock_rules(barrier);
   if (watched->polls) add_poll_rules(barrier);

@@ -10,6 +10,7 @@ typedef struct {
   bool all_questions; /* the same of all others, but for seeks whose result tells nothing */
   bool clock;         /* reading the time of day is a barrier */
   bool polls;         /* a poll of one descriptor is held like a barrier, if it may not wait */
+  bool identity;      /* so are the calls that depend on the host's name or cores */
 } Watched;
 
 /* Stops at the calls that the tracer must see, and at the watched seeks. Holds every barrier

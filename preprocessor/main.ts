@@ -17,6 +17,7 @@ import { preprocess, type Preprocessed, SCRIPT_MODES } from './preprocess';
 const NO_NODE: NodeEntry = {
   command: '',
   text: '',
+  lines: '',
   looksCheap: false,
   line: 0,
   isInFunction: false,
@@ -40,10 +41,11 @@ function nodeTable({ order, hooks, firstId }: Preprocessed): NodeEntry[] {
   const length = ((spans.at(-1) ?? order.nodes.at(-1))?.id ?? firstId - 1) + 1 - firstId;
   const table = Array.from({ length }, () => NO_NODE);
   for (const node of order.nodes) {
-    const { command, text, isTested } = parsed.get(node.id) ?? NO_NODE;
+    const { command, text, lines, isTested } = parsed.get(node.id) ?? NO_NODE;
     table[node.id - firstId] = {
       command,
       text,
+      lines,
       looksCheap: isChore(node) || !followed.has(node.id),
       line: node.line,
       isInFunction: node.function !== undefined,
@@ -55,9 +57,9 @@ function nodeTable({ order, hooks, firstId }: Preprocessed): NodeEntry[] {
     };
   }
   for (const { id, line, function: holder } of spans) {
-    const { text } = parsed.get(id) ?? NO_NODE;
+    const { text, lines, isTested } = parsed.get(id) ?? NO_NODE;
     const isInFunction = holder !== undefined;
-    table[id - firstId] = { ...NO_NODE, text, line, isInFunction, isSpan: true };
+    table[id - firstId] = { ...NO_NODE, text, lines, line, isInFunction, isTested, isSpan: true };
   }
   return table;
 }

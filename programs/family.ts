@@ -67,6 +67,8 @@ export interface Rules {
   updatesCopy?: RegExp;
   /** It describes a file system only to learn whether locks work there. */
   asksOnlyIfRemote?: boolean;
+  /** It describes the machine, or the user as that knows them, so no other host can run it. */
+  describesHost?: boolean;
   /** It only lets time pass. */
   sleeps?: boolean;
   /** Run in the real shell, it would see the processes of attempts. */

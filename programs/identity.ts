@@ -4,6 +4,7 @@ import type { Family, Rules, Watcher } from './family';
 
 /** A user namespace shows every group but the user's own as nogroup. */
 const listsGroups: Rules = {
+  describesHost: true,
   objection: (_, host) => (host.hasHiddenGroups ? "lists the user's groups" : undefined),
 };
 
@@ -29,7 +30,13 @@ export const identity: Family = {
   programs: [
     { names: ['id'], hints: { pace: 'instant' }, rules: listsGroups },
     { names: ['groups'], rules: listsGroups },
-    { names: ['hostname', 'nproc', 'uname', 'whoami'], hints: { pace: 'instant' } },
+    { names: ['whoami'], hints: { pace: 'instant' } },
+    {
+      names: ['hostname', 'nproc', 'uname'],
+      hints: { pace: 'instant' },
+      rules: { describesHost: true },
+    },
+    { names: ['getconf', 'hostid', 'lscpu', 'lsmem'], rules: { describesHost: true } },
   ],
   rules: { watch: watchLookups },
 };

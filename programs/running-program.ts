@@ -6,6 +6,11 @@ import { mayUpdateCopy, rulesFor, watchersFor } from './index';
 /** An option that makes a program update a copy comes early. */
 const MOST_SEARCHED_ARGUMENTS = 20;
 
+const ABOUT_HOST = /(^|[^\w/.])\/(sys|proc(?!\/self\/fd))\/|=native$/;
+
+/** For an argument, or a path that a shell opens. */
+export const asksAboutHost = (text: string): boolean => ABOUT_HOST.test(text);
+
 export class RunningProgram {
   readonly objection: string | undefined;
   readonly onlyReadsClock: boolean;
@@ -14,6 +19,8 @@ export class RunningProgram {
   readonly updatesCopy: boolean;
   readonly copiesAcrossDevices: boolean;
   readonly replacesOutputs: boolean;
+  /** Its result is about the machine that it runs on. */
+  readonly describesHost: boolean;
   /** It would not give the same result again. */
   readonly isUnrepeatable: boolean;
   hasEnded = false;
@@ -31,6 +38,7 @@ export class RunningProgram {
     this.updatesCopy = mayUpdateCopy([name, ...args.slice(0, MOST_SEARCHED_ARGUMENTS)].join(' '));
     this.copiesAcrossDevices = this.rules.copiesAcrossDevices?.(invocation) ?? false;
     this.replacesOutputs = this.rules.replacesOutputs?.(invocation) ?? false;
+    this.describesHost = this.rules.describesHost === true || args.some(asksAboutHost);
     this.isUnrepeatable =
       this.objection !== undefined || this.rules.differsEachTime?.(invocation) === true;
   }

@@ -8,6 +8,8 @@
 #define SETTINGS_VARIABLE "__HS_SETTINGS"
 /* For the runtime in a script that a script starts: "LIBRARY_FD,START_FD". */
 #define CHILD_VARIABLE "__HS_CHILD"
+/* For the runtime in a guest, likewise. */
+#define GUEST_VARIABLE "__HS_GUEST"
 
 /* The environment with two more entries: LD_PRELOAD, and `variable` with the library's descriptor
  * and `numbers`. NULL if the library cannot be opened. */

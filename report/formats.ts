@@ -76,6 +76,7 @@ const CSV_COLUMNS = [
 ];
 
 function csvReport({ rows }: RunModel): string {
+  const hasHosts = rows.some(({ bars }) => bars.some(({ host }) => host));
   const lines = rows.flatMap(({ place, text, bars, status }, index) =>
     bars.map((bar) => [
       index + 1,
@@ -89,9 +90,10 @@ function csvReport({ rows }: RunModel): string {
       status,
       bar.isCritical ? 'yes' : 'no',
       bar.reason,
+      ...(hasHosts ? [bar.host] : []),
     ]),
   );
-  return csvOf([CSV_COLUMNS, ...lines]);
+  return csvOf([hasHosts ? [...CSV_COLUMNS, 'host'] : CSV_COLUMNS, ...lines]);
 }
 
 const microseconds = (ms: number): number => Math.round(ms * 1000);
@@ -124,6 +126,7 @@ function traceSlices({ rows }: RunModel): object[] {
         line: row.place,
         kind: BAR_NAMES[bar.kind],
         reason: bar.reason,
+        host: bar.host,
         cpuMs: bar.cpuMs,
         peakBytes: bar.peakBytes,
         critical: bar.isCritical,

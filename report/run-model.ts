@@ -40,6 +40,8 @@ export interface Bar {
   activity?: Activity;
   /** How long the command took when the cache got its result. */
   reusedMs?: number;
+  /** Of an attempt on another host. */
+  host?: string;
   isCritical?: boolean;
 }
 
@@ -107,6 +109,7 @@ function attemptBar(event: AttemptEvent, origin: number): Bar {
   return {
     kind: fate === 'committed' && reusedMs !== undefined ? 'cached' : fate,
     reusedMs,
+    host: event.host && printable(toText(event.host)),
     start: startedAt - origin,
     end: endedAt - origin,
     reason: reason && describe(reason),

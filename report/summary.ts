@@ -9,6 +9,7 @@ import { describe, printable, remedyOf, withoutPaths } from '../common/reasons';
 const COSTLY_MS = 100;
 const MOST_REASONS = 8;
 const SHOWN_REASONS = 4;
+const SHOWN_HOSTS = 4;
 const SHOWN_TEXT = 48;
 
 /** Reasons that differ only in a path count as one. */
@@ -24,6 +25,8 @@ interface Totals extends Source {
   workMs: number;
   longestMs: number;
   width?: number;
+  /** How many of the committed ran on each other host. */
+  hosts: Map<string, number>;
   causes: Causes;
   misses: Causes;
   missReasons: Set<string>;
@@ -63,6 +66,15 @@ function verdictsWithCauses(totals: Totals, verdict: string, causes: Causes, tot
     : verdicts;
 }
 
+function verdictsOnHosts(totals: Totals): string[] {
+  const hosts = [...totals.hosts].sort(([, a], [, b]) => b - a);
+  const shown = hosts
+    .slice(0, SHOWN_HOSTS)
+    .map(([name, count]) => printable(toText(name)) + timesIn(totals, count));
+  const others = hosts.length > SHOWN_HOSTS ? ` and ${hosts.length - SHOWN_HOSTS} more` : '';
+  return hosts.length > 0 ? [`on ${shown.join(', ')}${others}`] : [];
+}
+
 function explanationOf(totals: Totals): string {
   const { file, line, lastLine = line, committed, atTurn, cached, native, workMs, width } = totals;
   const text = printable(toText(totals.text));
@@ -72,6 +84,7 @@ function explanationOf(totals: Totals): string {
   if (cached > 0) verdicts.push(`reused${timesIn(totals, cached)}`);
   if (committed > atTurn) verdicts.push(`ran ahead${timesIn(totals, committed - atTurn)}`);
   if (atTurn > 0) verdicts.push(`ran at its turn${timesIn(totals, atTurn)}`);
+  verdicts.push(...verdictsOnHosts(totals));
   verdicts.push(...verdictsWithCauses(totals, 'not reused', totals.misses));
   verdicts.push(...verdictsWithCauses(totals, 'ran in order', totals.causes, native));
   const lines = lastLine > line ? `lines ${line}-${lastLine}` : `line ${line}`;
@@ -93,6 +106,7 @@ function blankTotals({ node, line, lastLine, file, text }: Source): Totals {
     discarded: 0,
     workMs: 0,
     longestMs: 0,
+    hosts: new Map(),
     causes: new Map(),
     misses: new Map(),
     missReasons: new Set(),
@@ -113,6 +127,7 @@ function statsOf(totals: Totals): object {
     native: totals.native,
     seconds: Math.round(totals.workMs) / 1000,
     width: totals.width,
+    hosts: totals.hosts.size > 0 ? Object.fromEntries(totals.hosts) : undefined,
     nativeBecause: [...totals.nativeReasons],
     discardedBecause: [...totals.discardReasons],
     uncachedBecause: totals.missReasons.size > 0 ? [...totals.missReasons] : undefined,
@@ -131,6 +146,7 @@ export class Summary {
       totals.longestMs = Math.max(totals.longestMs, event.workMs);
       if (event.width !== undefined) totals.width = Math.max(totals.width ?? 0, event.width);
       if (event.how === 'committed' && event.isAtTurn) totals.atTurn++;
+      if (event.host) totals.hosts.set(event.host, (totals.hosts.get(event.host) ?? 0) + 1);
       if (event.miss) noteReason(totals.missReasons, event.miss);
       if (event.miss) countCause(totals.misses, event.miss);
       if (!event.reason) return;

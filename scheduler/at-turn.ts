@@ -1,12 +1,14 @@
 /**
  * With --cache, the real shell does not simply run a step that has no attempt at its turn. The step
- * is looked up first, and then traced, so that its result can be stored.
+ * is looked up first, and then traced, so that its result can be stored. With --near, it is sent to
+ * the host that has its data.
  */
 import { KEY_UNCACHED } from '../protocol/schema/reuse';
 import type { Context } from './context';
 import type { Forecast } from './forecast';
 import type { LeaderId } from './messages';
 import { mayPassByItsTurn, objectionToTracing } from './policy/caching';
+import { hostNear } from './policy/near';
 import type { Visit } from './position';
 import type { Scouting } from './scouting';
 import type { Step } from './step';
@@ -27,8 +29,9 @@ export class AtTurn {
 
   /** For a step without an attempt. False if the real shell should run it now. */
   advance({ step, state, watched }: Visit): boolean {
-    const isCached = this.context.options.caches && watched && !state.has(KEY_UNCACHED);
-    if (!isCached || state.size === 0 || step.node.objection) return false;
+    const { caches, hasNearHosts } = this.context.options;
+    if (!watched || state.size === 0 || step.node.objection) return false;
+    if (!caches || state.has(KEY_UNCACHED)) return hasNearHosts && this.sendNear(step);
     if (step.phase.tag === 'left') {
       if (!mayPassByItsTurn(step)) return false;
       step.moveTo({ tag: 'pending' });
@@ -43,15 +46,25 @@ export class AtTurn {
     return !objection && this.trace(step);
   }
 
+  /** Only a scout can tell which files it names. */
+  private sendNear(step: Step): boolean {
+    const isKnownToStay = step.seed !== undefined && !hostNear(step, this.context);
+    const hasFailed = step.phase.tag === 'left' || this.context.profiles.of(step.node).staysHome;
+    const mayGo = !isKnownToStay && !hasFailed && !objectionToTracing(step, this.context);
+    return mayGo && this.trace(step);
+  }
+
   private trace(step: Step): boolean {
     const { turn } = step;
     const { now } = this.context;
     if (step.seed !== undefined) {
+      const host = hostNear(step, this.context);
+      if (host === 'coming') return true;
       this.lostSnapshots = 0;
       turn.askedAt = undefined;
       turn.firstTracedAt ??= now;
       turn.traceCount++;
-      this.forecast.start(step, undefined, true);
+      this.forecast.start(step, undefined, true, host);
       return true;
     }
     if (turn.askedAt === undefined && this.lostSnapshots < MOST_LOST_SNAPSHOTS) {

@@ -1,7 +1,7 @@
 /** What the parts of the scheduler share while they handle one event. */
 import type { AttemptId } from '../executor/attempt/request';
 import { Account } from './account';
-import type { Action } from './messages';
+import type { Action, HostOffer } from './messages';
 import { Profiles } from './profiles';
 
 export interface SchedulerOptions {
@@ -13,6 +13,10 @@ export interface SchedulerOptions {
   checkAllOnArrival: boolean;
   /** With --cache, a command is looked up and traced at its turn too. */
   caches: boolean;
+  /** How many attempts may run at once on other hosts. */
+  remoteJobs: number;
+  /** With --near, a command may be sent to its data at its turn too. */
+  hasNearHosts: boolean;
 }
 
 export class Context {
@@ -20,6 +24,9 @@ export class Context {
   readonly account = new Account();
   /** Attempts that were told to end and have not yet. */
   readonly dying = new Set<AttemptId>();
+  hosts: readonly HostOffer[] = [];
+  /** When another host was first asked for. */
+  firstDemandAt: number | undefined;
   actions: Action[] = [];
   now = 0;
   /** A scout has announced a node. */
@@ -34,6 +41,12 @@ export class Context {
     readonly options: SchedulerOptions,
     public slots: number,
   ) {}
+
+  /** Those here and on the other hosts that are ready. */
+  get allSlots(): number {
+    const elsewhere = this.hosts.reduce((sum, { slots }) => sum + slots, 0);
+    return this.slots + Math.min(elsewhere, this.options.remoteJobs);
+  }
 
   emit(action: Action): void {
     this.actions.push(action);

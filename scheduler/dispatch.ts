@@ -3,27 +3,37 @@
  * go on.
  */
 import type { Context } from './context';
+import type { HostOffer } from './messages';
+import { Placement } from './placement';
+import { hostNear } from './policy/near';
 import { isWorthAttempt } from './policy/scout-advice';
-import { enoughReadySteps, mayExceedSlots, nextToStart } from './policy/slots';
+import { type Choice, enoughReadySteps, mayExceedSlots, nextToStart } from './policy/slots';
 import type { AttemptState, Step } from './step';
 import type { Timeline } from './timeline';
 
 export class Dispatcher {
   private freeSlots = 0;
+  /** Only if other hosts may be used. */
+  private readonly placement: Placement | undefined;
 
-  constructor(private readonly context: Context) {}
+  constructor(private readonly context: Context) {
+    this.placement = context.options.remoteJobs > 0 ? new Placement(context) : undefined;
+  }
 
   /** `timelines` are in program order. `leaderCount` of them need a slot of their own. */
   dispatch(timelines: readonly Timeline[], leaderCount: number): void {
     this.freeSlots = this.context.slots - leaderCount;
+    this.placement?.begin(timelines.flatMap(({ forecast }) => forecast.all()));
     this.shareAmongRunning(timelines);
     const mayStart = !timelines.some((timeline) => this.needsNoSandboxes(timeline));
     for (const timeline of timelines) {
       const stillReady = mayStart ? this.startReadySteps(timeline) : [];
+      this.placement?.noteWaiting(stillReady);
       timeline.scouting.splitSpans(timeline.ownStep, this.freeSlots > 0 && stillReady.length === 0);
       timeline.scouting.advance(stillReady.length >= enoughReadySteps(this.context));
       timeline.forecast.dropLeftovers(this.context.options.window);
     }
+    this.placement?.end();
     if (this.freeSlots <= 0) this.context.lastFullAt = this.context.now;
   }
 
@@ -40,8 +50,9 @@ export class Dispatcher {
         if (step.phase.tag !== 'running') continue;
         // The attempt that a leader waits for has that leader's slot.
         const isAwaited = position.tag === 'waiting' && position.step === step;
-        const hasSlot = isAwaited || this.freeSlots > 0 || mayExceedSlots(step, this.context);
-        if (!isAwaited) this.freeSlots--;
+        const needsNone = isAwaited || step.phase.attempt.host !== undefined;
+        const hasSlot = needsNone || this.freeSlots > 0 || mayExceedSlots(step, this.context);
+        if (!needsNone) this.freeSlots--;
         // No slots at all means that the script has been stopped, as by Ctrl-Z.
         this.setPaused(step.phase.attempt, !hasSlot || this.context.slots === 0);
       }
@@ -71,7 +82,7 @@ export class Dispatcher {
    */
   private sortOutPending({ forecast, scouting }: Timeline): Step[] {
     const { steps, leftovers } = forecast;
-    const canMakeRoom = this.freeSlots > 0 || leftovers.length > 0;
+    const canMakeRoom = this.freeSlots > 0 || leftovers.length > 0 || this.placement !== undefined;
     if (!canMakeRoom && scouting.scout.tag !== 'waiting') return [];
     const enough = enoughReadySteps(this.context);
     const ready: Step[] = [];
@@ -89,7 +100,9 @@ export class Dispatcher {
   private evictPassedOver({ forecast, scouting }: Timeline, ready: readonly Step[]): void {
     if (this.freeSlots > 0 || ready.length === 0) return;
     const hasMovedOn = scouting.scout.tag === 'ended' || ready.length >= this.context.slots;
-    const passedOver = forecast.leftovers.findLast(({ phase }) => phase.tag === 'running');
+    const passedOver = forecast.leftovers.findLast(
+      ({ phase }) => phase.tag === 'running' && !phase.attempt.host,
+    );
     if (!hasMovedOn || !passedOver) return;
     forecast.remove(passedOver);
     this.freeSlots++;
@@ -109,15 +122,28 @@ export class Dispatcher {
     };
     let ready = found;
     for (;;) {
-      const step = nextToStart(
-        { ...situation, ready, steps: forecast.steps, freeSlots: this.freeSlots },
-        this.context,
-      );
+      const choice = { ...situation, ready, steps: forecast.steps, freeSlots: this.freeSlots };
+      const [step, host] = this.nextPlaced(choice) ?? [];
       if (!step) return ready;
       if (!forecast.checkReady(step)) return undefined;
-      forecast.start(step, real?.arrivedAt);
-      this.freeSlots--;
+      forecast.start(step, real?.arrivedAt, false, host);
+      if (host) this.placement?.occupy(host, step);
+      else this.freeSlots--;
       ready = ready.filter((other) => other !== step);
     }
+  }
+
+  /** A slot here comes before one on another host, unless that host has the step's data. */
+  private nextPlaced(choice: Choice): [Step, HostOffer?] | undefined {
+    const { placement, context } = this;
+    const mayStay = choice.ready.filter((step) => !hostNear(step, context));
+    const here =
+      mayStay.length > 0 ? nextToStart({ ...choice, ready: mayStay }, context) : undefined;
+    if (here) return [here];
+    if (!placement || context.hosts.length === 0) return undefined;
+    const ready = choice.ready.filter((step) => placement.hostFor(step));
+    const step =
+      ready.length > 0 ? nextToStart({ ...choice, ready, freeSlots: 1 }, context) : undefined;
+    return step && [step, placement.hostFor(step)];
   }
 }

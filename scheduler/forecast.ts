@@ -7,7 +7,7 @@ import type { AttemptId } from '../executor/attempt/request';
 import type { Progress } from '../executor/attempt/runner';
 import type { NodeInfo } from './catalog';
 import type { Context } from './context';
-import type { Action, AttemptResult, LayerOrder, LeaderId } from './messages';
+import type { Action, AttemptResult, HostOffer, LayerOrder, LeaderId } from './messages';
 import { isTracingTooDear, realDurationMs, sandboxCostMs, savedByAttemptMs } from './policy/costs';
 import { blockerOf, conflictBetween, holdOn, pathTakenFrom } from './policy/dependencies';
 import { presumedRemovers } from './policy/removals';
@@ -20,7 +20,7 @@ const MOST_LAYERS = 150;
 type Beginning = Pick<
   Extract<Action, { type: 'start' }>,
   'seed' | 'state' | 'realSince' | 'isAtTurn'
->;
+> & { host?: HostOffer };
 
 /** What the files will be like after `steps`. A presumed layer has its step's number. */
 export function layersOf(steps: readonly Step[]): LayerOrder[] {
@@ -138,11 +138,11 @@ export class Forecast {
   }
 
   /** `realSince` is when the real shell began the command that it is running. */
-  start(step: Step, realSince: number | undefined, isAtTurn = false): void {
+  start(step: Step, realSince: number | undefined, isAtTurn = false, host?: HostOffer): void {
     const { seed, state } = step;
     if (seed === undefined) return;
     this.context.profiles.update(step.node).attemptCount++;
-    this.begin(step, { seed, state, realSince, isAtTurn });
+    this.begin(step, { seed, state, realSince, isAtTurn, host });
   }
 
   /** Asks only the cache. `state` is the real shell's. */
@@ -150,7 +150,7 @@ export class Forecast {
     this.begin(step, { seed: undefined, state, realSince: undefined, isAtTurn: true });
   }
 
-  private begin(step: Step, { seed, state, realSince, isAtTurn }: Beginning): void {
+  private begin(step: Step, { seed, state, realSince, isAtTurn, host }: Beginning): void {
     const { node, paths } = step;
     const { profiles, now } = this.context;
     const earlier = this.before(step);
@@ -169,12 +169,13 @@ export class Forecast {
         this.leaderHadJobs || [...earlier, step].some((other) => hasBackgroundJobs(other.state)),
     };
     const begun = newAttempt(attempt, state, layers, presumedRemovers(earlier), now);
-    step.moveTo({ tag: 'running', attempt: { ...begun, isLookup: seed === undefined } });
+    step.moveTo({ tag: 'running', attempt: { ...begun, isLookup: seed === undefined, host } });
     this.context.emit({
       type: 'start',
       leader: this.leader,
       attempt,
       seed,
+      ...(host && { host: host.id }),
       isAtTurn,
       node,
       state,
@@ -222,7 +223,7 @@ export class Forecast {
     profile.noteRun(realDurationMs(attempt, result, now), result.status, step.round);
     if (result.reusedMs === undefined) {
       profile.tracingMs = sandboxCostMs(attempt);
-      profile.noteUsage(now - attempt.startedAt, result.cpuMs);
+      profile.noteUsage(now - attempt.startedAt, result.cpuMs, result.peakBytes);
       profile.changesFiles = result.changes.size > 0;
     }
     this.resolveConflicts(step);
@@ -232,9 +233,16 @@ export class Forecast {
     if (step.isWithLeader) return;
     const { profiles } = this.context;
     if (cause.kind === 'unstored') return this.endLookup(step, cause.isQuick);
+    if (cause.kind === 'host') this.noteHostFailure(step, cause.how);
     if (cause.kind === 'sleep') profiles.update(step.node).hasSlept = true;
     const owner = cause.kind === 'uncommitted' ? this.ownerOf(cause.attempt) : undefined;
     this.apply(remedyFor(step, cause, { earlier: this.before(step), owner, profiles }), step);
+  }
+
+  private noteHostFailure({ node, attempt }: Step, how: 'lost' | 'unfit' | 'home'): void {
+    const profile = this.context.profiles.update(node);
+    if (how === 'home') profile.staysHome = true;
+    if (how === 'unfit' && attempt?.host) profile.noteUnfitHost(attempt.host.name);
   }
 
   /** Nothing has run, so nothing counts as discarded. */
@@ -348,6 +356,7 @@ export class Forecast {
       attempt: attempt.id,
       fate,
       reusedMs: result?.reusedMs,
+      host: result?.reusedMs === undefined ? attempt.host?.name : undefined,
       reason,
       startedAt: attempt.startedAt,
       endedAt: phase.tag === 'finished' ? phase.endedAt : this.context.now,

@@ -50,6 +50,7 @@ function committedEvent(
     isAtTurn: step.turn.traceCount > 0 || undefined,
     status: result.status,
     changesFiles: result.changes.size > 0,
+    host: result.reusedMs === undefined ? attempt.host?.name : undefined,
     after: [...step.after],
   };
 }
@@ -66,7 +67,9 @@ export class Ledger {
     const { node, status, tookMs, usage } = done;
     const known = step ?? { id: context.nextId(), after: new Set<number>() };
     const event = nativeEvent(done, known, step ? arrivedAt : Infinity, reason);
-    if (!node.isWrapper) context.profiles.update(node).noteUsage(tookMs, usage?.cpuMs);
+    if (!node.isWrapper) {
+      context.profiles.update(node).noteUsage(tookMs, usage?.cpuMs, usage?.peakBytes);
+    }
     const workMs = aloneMs(tookMs, usage?.cpuMs, context.profiles.of(node).cores);
     if (step) context.account.notePassed(this.leader, event, workMs);
     context.emit({ type: 'record', event });

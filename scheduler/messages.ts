@@ -13,12 +13,24 @@ export type LeaderId = number;
 /** A scout process. One that stays behind at a node is that node's seed. */
 export type ScoutId = number;
 
+/** Another host that is ready for attempts. Several may have the same name. */
+export interface HostOffer {
+  id: number;
+  name: string;
+  slots: number;
+  memory: number;
+  /** The folders that it stores. */
+  near: readonly string[];
+}
+
 /** Absolute paths from a node's expanded words. */
 export interface NamedPaths {
   /** Arguments and input redirections. */
   reads: readonly string[];
   outputs: readonly string[];
   appends: readonly string[];
+  /** The folder of --near in which most of the data is that it names. */
+  near?: string;
 }
 
 export interface AttemptResult {
@@ -83,6 +95,8 @@ export type SchedulerEvent = { now: number } & (
   | { type: 'dead'; attempt: AttemptId }
   /** How many commands may run at once from now on. */
   | { type: 'tick'; slots: number }
+  /** All that are ready from now on. */
+  | { type: 'hosts'; hosts: readonly HostOffer[] }
   | { type: 'end' }
 );
 
@@ -137,11 +151,15 @@ export type Action =
       attempt: AttemptId;
       /** Without one, only the cache can answer. */
       seed: ScoutId | undefined;
+      /** The number of another host. */
+      host?: number;
       isAtTurn: boolean;
       node: NodeInfo;
       state: ShellState;
       paths: NamedPaths;
     } & Past)
+  /** How many slots on other hosts would be of use, and how many cores one step may need. */
+  | { type: 'demand'; slots: number; cores: number }
   | { type: 'pause' | 'resume'; attempt: AttemptId }
   /** Ends it if it runs, and frees it. */
   | { type: 'release'; attempt: AttemptId }

@@ -12,6 +12,8 @@ const SCARCITIES_BEFORE_SPLIT = 3;
 const LEAST_HEAVY_MS = 1000;
 const LONGEST_REST = 64;
 const MOST_ROUNDS = 500;
+/** Then it is more likely this host that is unlike the others. */
+const MOST_UNFIT_HOSTS = 3;
 
 /** Short, and gives nothing of the text away. */
 export const digest = (text: string): string => shortDigest(text).toString(36);
@@ -27,6 +29,10 @@ export class Profile {
   tracingMs = 0;
   /** The most cores that a round has used. Other work beside it can only lower the count. */
   cores = 0;
+  peakBytes = 0;
+  /** It cannot run on any other host, or not on those with these names. */
+  staysHome = false;
+  readonly unfitHosts = new Set<string>();
   lastStatus = 0;
   /** How many of its last rounds in this run were quick. */
   quickRounds = 0;
@@ -83,7 +89,12 @@ export class Profile {
     this.wasOnceSlow ||= ms >= SLOW_MS;
   }
 
-  noteUsage(tookMs: number, cpuMs = 0): void {
+  noteUnfitHost(name: string): void {
+    this.staysHome ||= this.unfitHosts.add(name).size >= MOST_UNFIT_HOSTS;
+  }
+
+  noteUsage(tookMs: number, cpuMs = 0, peakBytes = 0): void {
+    this.peakBytes = Math.max(this.peakBytes, peakBytes);
     if (tookMs >= SLOW_MS) this.cores = Math.max(this.cores, cpuMs / tookMs);
   }
 

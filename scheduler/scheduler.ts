@@ -32,7 +32,9 @@ export class Scheduler {
 
   /** It has done all that it can do ahead, until a real shell moves on. */
   get isSettled(): boolean {
-    return this.context.hasScouted && this.inOrder().every(({ isSettled }) => isSettled);
+    const { hasScouted, firstDemandAt, hosts } = this.context;
+    const awaitsHosts = firstDemandAt !== undefined && hosts.length === 0;
+    return hasScouted && !awaitsHosts && this.inOrder().every(({ isSettled }) => isSettled);
   }
 
   leaders(): LeaderId[] {
@@ -91,6 +93,9 @@ export class Scheduler {
     switch (event.type) {
       case 'tick':
         this.context.slots = event.slots;
+        break;
+      case 'hosts':
+        this.context.hosts = event.hosts;
         break;
       case 'dead':
         this.context.dying.delete(event.attempt);

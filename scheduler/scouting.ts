@@ -102,7 +102,7 @@ export class Scouting {
   /** With one slot, the cache needs a scout only at the leader's own step. */
   private get onlyGivesSeeds(): boolean {
     const { options, slots } = this.context;
-    return options.caches && options.slotsAreStrict && slots === 1;
+    return options.caches && options.slotsAreStrict && slots === 1 && options.remoteJobs === 0;
   }
 
   private get isWindowFull(): boolean {
@@ -168,7 +168,7 @@ export class Scouting {
     if (this.scout.tag !== 'ended' || !last) return;
     const endedInNewRound = last.node.repeats && last.round !== this.lastEnd?.round;
     const mayGoOn =
-      endedInNewRound && readsFromPipe(last.state) && steps.length <= this.context.slots;
+      endedInNewRound && readsFromPipe(last.state) && steps.length <= this.context.allSlots;
     if (!mayGoOn && steps.length > 1) return;
     this.lastEnd = last;
     this.machine.moveTo({ tag: 'none' });

@@ -3,7 +3,7 @@ import type { Reason } from '../common/events';
 import { firstDifference, type ShellState } from '../common/shell-state';
 import type { AttemptId } from '../executor/attempt/request';
 import type { NodeInfo } from './catalog';
-import type { AttemptResult, LayerOrder, NamedPaths, ScoutId } from './messages';
+import type { AttemptResult, HostOffer, LayerOrder, NamedPaths, ScoutId } from './messages';
 import { expectedRemovals } from './policy/removals';
 import { digest } from './profiles';
 import { StateMachine, type Transitions } from './state-machine';
@@ -31,6 +31,8 @@ export interface AttemptState {
   paused: boolean;
   /** It has no seed, so only the cache can answer it. */
   isLookup?: boolean;
+  /** Unless it runs here. */
+  host?: HostOffer;
 }
 
 export type Phase =

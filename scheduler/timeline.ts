@@ -253,7 +253,7 @@ export class Timeline {
     const mayBeSlow = watched && !(caches && reason.kind === 'cheap');
     const snapshot = mayBeSlow && restMs === 0 && scouting.takeChance(step.node);
     const hidesNodes = step.node.isSpan === true || (othersAreBusy && !step.node.objection);
-    const keepsQuiet = hidesNodes && !caches;
+    const keepsQuiet = hidesNodes && !caches && !this.context.options.hasNearHosts;
     const order = { engaged, snapshot, keepsQuiet, restMs, reason };
     this.context.emit({ type: 'run', leader: this.leader, ...order });
   }
@@ -261,7 +261,8 @@ export class Timeline {
   /** Returns for how long no leader is to look ahead. */
   private restIfLosing(): number {
     const { account, now, options } = this.context;
-    if (options.caches || !account.isLosing(0) || !account.isLosing(this.everyone.aheadMs())) {
+    const hasOtherGain = options.caches || options.hasNearHosts;
+    if (hasOtherGain || !account.isLosing(0) || !account.isLosing(this.everyone.aheadMs())) {
       return 0;
     }
     this.everyone.stopLookingAhead();

@@ -8,7 +8,7 @@ import { Script } from 'node:vm';
 
 import { installed } from './installation';
 
-const QUICK_BUNDLES = ['preprocess', 'daemon'] as const;
+const QUICK_BUNDLES = ['preprocess', 'daemon', 'outpost'] as const;
 type BundleName = (typeof QUICK_BUNDLES)[number];
 
 const sourcePathOf = (name: BundleName): string => installed(`dist/${name}.js`);

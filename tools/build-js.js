@@ -13,6 +13,7 @@ const PROGRAMS = {
   preprocess: 'preprocessor/main.ts',
   facts: 'preprocessor/for-daemon.ts',
   daemon: 'daemon/main.ts',
+  outpost: 'remote/outpost/main.ts',
   formats: 'report/formats.ts',
   report: 'report/main.ts',
   cache: 'report/cache-main.ts',

@@ -17,6 +17,7 @@ const NOT_REPEATED = [
   'feeding',
   'find',
   'history',
+  'hosts',
   'install',
   'invocation',
   'late-snapshots',

@@ -14,6 +14,8 @@ export interface Change {
   appendedFrom?: number;
   /** Its header is to get the time that this uncommitted input has after its commit. */
   awaitsTimeOf?: HeaderInput;
+  /** It is shown by a copy of another host's layer, where a file may lack its content. */
+  replica?: 'whole' | 'hollow';
   /** The attempt made it. */
   isNew?: boolean;
   /** A folder that replaces another, and hides what was in it. */

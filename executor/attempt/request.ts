@@ -19,6 +19,10 @@ export interface AttemptRequest {
   state: ShellState;
   /** The local shell that is in that state, and can be forked. Without one, nothing can run it. */
   seed: number | undefined;
+  /** The number of the host that is to run it, unless that is the script's own. */
+  host?: number;
+  /** The user has fewer groups there. */
+  lacksGroups?: boolean;
   /** With --cache: the real shell has arrived at it, and waits. */
   isAtTurn: boolean;
   /** The script may ask how old a file is, so an output that is in place must get a new time. */

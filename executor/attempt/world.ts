@@ -21,6 +21,7 @@ export interface Disks {
   isOnNetwork(path: string): boolean;
   /** The writable overlay that holds a path. */
   rootOf(path: string): string | undefined;
+  sharesMount(a: string, b: string): boolean;
   sharesDiskWithRunDir(path: string): boolean;
   /** The points where something has been mounted or unmounted during the run. */
   changedMounts(): ReadonlySet<string>;

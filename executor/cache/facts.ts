@@ -27,7 +27,10 @@ export const isWorthHashing = ({ size }: FileInfo, workMs: number): boolean =>
 
 export const rightsOf = ({ mode, uid, gid }: FileInfo): string => `${mode}:${uid}:${gid}`;
 
-export function digestOfListing({ names, kinds }: Listing, { interest }: Observation): string {
+export function digestOfListing(
+  { names, kinds }: Listing,
+  { interest }: Pick<Observation, 'interest'>,
+): string {
   return digestOfText([...(interest?.order ? names : names.toSorted()), '', kinds].join('/'));
 }
 

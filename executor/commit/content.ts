@@ -205,7 +205,7 @@ export class Content {
     const { inode, change } = this.file.final;
     const isAllNew = change.appendedFrom === undefined && !inode.observation?.info;
     const isLarge = change.info.size >= SMALLEST_MOVED;
-    if (isAllNew && isLarge && this.around.disks.sharesDiskWithRunDir(this.first.path)) {
+    if (isAllNew && isLarge && this.around.disks.sharesMount(change.source, this.first.path)) {
       return 'move';
     }
     // Whoever locks a file, as a database does, expects never to find it half written.

@@ -20,12 +20,14 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "executor/local/identity.h"
 #include "executor/local/idle_input.h"
 #include "executor/local/open_files.h"
 #include "executor/local/stand_ins.h"
 #include "overlay-sandbox/sandbox.h"
 #include "overlay-sandbox/syscall_filter.h"
 #include "protocol/generated/greeting.h"
+#include "protocol/generated/parcel.h"
 #include "protocol/system.h"
 #include "tracer/tracer.h"
 
@@ -43,6 +45,7 @@
 static int daemon_socket = -1;
 static Report *shared_report;
 static bool has_append_targets, watches_clock;
+static const Identity *identity;
 
 void report_barrier(Report *report, const char *reason) {
   if (!atomic_exchange(&report->has_barrier, true)) {
@@ -85,8 +88,8 @@ void keeper_await_tracer(Report *report, const Descriptors *descriptors, bool wa
     }
   }
   bool all_questions = has_append_targets || watches_inputs;
-  int listener = filter_for_attempt(
-      &(Watched){files, file_count, all_questions, watches_clock, has_idle_input});
+  int listener = filter_for_attempt(&(Watched){files, file_count, all_questions, watches_clock,
+                                               has_idle_input, identity != NULL});
   if (listener < 0 || !open_file_send(LISTENER_CHANNEL, listener)) _exit(1);
   close(listener);
   close(LISTENER_CHANNEL);
@@ -126,9 +129,13 @@ static void judge_held_call(StandIns *stand_ins, int listener) {
       .id = call.id,
       .error = is_name_service_cache(&call) ? -ENOENT : 0,
   };
-  if (response.error || idle_input_answer(stand_ins, &call, &response)) {
+  bool is_answered = response.error || (identity && identity_answer(identity, &call, &response));
+  if (is_answered || idle_input_answer(stand_ins, &call, &response)) {
     ioctl(listener, SECCOMP_IOCTL_NOTIF_SEND, &response);
     return;
+  }
+  if (identity && call.data.nr == SYS_sched_setaffinity) {
+    fail(KEEPER_BARRIER, NEEDS_OWN_HOST "chooses its cores");
   }
   char unknown[64];
   const char *description = filter_describe_barrier(call.data.nr);
@@ -292,6 +299,7 @@ Report *keeper_spawn(const KeeperTask *task) {
       .watches_clock = order->watches_clock,
   };
   watches_clock = order->watches_clock;
+  identity = task->identity;
   Bytes why = {0}, trace_path = {0};
   StandIns stand_ins;
 

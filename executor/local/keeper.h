@@ -25,6 +25,7 @@ typedef struct {
   pid_t shell_pid;
   const char *folder, *strace_program;
   const Descriptors *descriptors;
+  const struct Identity *identity; /* NULL on the script's own host */
   pid_t (*fork)(void);
 } KeeperTask;
 

@@ -25,6 +25,7 @@ import { InheritedAcls } from './inherited-acls';
 import { drawsChance, interestIn, noteAbsence } from './interests';
 import { checkKernelAccess, isHarmlessDevice } from './kernel-files';
 import { whereIs } from './layer-stack';
+import { checkContent, checkReplica } from './replicas';
 import { isIndexed, Sights } from './sights';
 import type { Surroundings } from './surroundings';
 import { TwoNames } from './two-names';
@@ -116,6 +117,7 @@ export class Footprint {
     const isMisused =
       isStandIn && (!onlyAppends || this.tree.observations.get(path)?.use !== 'append');
     if (isMisused) this.appending.rejectStandIn(path);
+    if (inode) checkReplica(access, inode, path);
     noteAbsence(this.tree, resolved, access.actor?.replacer);
     if (access.kind === 'link' || access.kind === 'rename') {
       return this.twoNames.record(access, resolved);
@@ -340,6 +342,7 @@ export class Footprint {
   }
 
   private recordExec(inode: TreeInode, path: string, depth: number): void {
+    checkContent(inode);
     this.noteRead(inode);
     const { origin = path, observation } = inode;
     const info = observation?.info;

@@ -3,7 +3,8 @@ import type { Access, AccessOf } from '../../common/access';
 import { barrier, Discard, fault, overLimit } from '../../common/discard';
 import { nameOf } from '../../common/paths';
 import type { Condition, Host, Invocation } from '../../programs/family';
-import { RunningProgram } from '../../programs/running-program';
+import { asksAboutHost, RunningProgram } from '../../programs/running-program';
+import { NEEDS_OWN_HOST } from '../../protocol/schema/parcel';
 import { accessOf } from './call-accesses';
 import { isOnKernelFileSystem } from './disk-questions';
 import { Positions } from './positions';
@@ -21,6 +22,7 @@ import {
 
 const FORKS = new Set(['clone', 'fork', 'vfork']);
 const KEEPER_PID = 1;
+const NAME_OF_HOST = /^\/proc\/(version|sys\/kernel\/hostname)$/;
 const MOUNT_TABLE = /^\/proc\/(self\/)?mount(s|info)$|^\/etc\/mtab$/;
 const KERNEL_MOUNT_SEARCH = /^\/proc\/(filesystems|cgroups|self\/cgroup)$/;
 
@@ -34,6 +36,8 @@ interface TracedNode {
   text: string;
   overlapSleep: boolean;
   earlyClock: boolean;
+  host?: number;
+  lacksGroups?: boolean;
 }
 
 export class TraceReader {
@@ -258,6 +262,9 @@ export class TraceReader {
     if (access.path.startsWith('/proc/')) {
       access.path = access.path.replace(new RegExp(`^/proc/${call.pid}(?=/|$)`), '/proc/self');
     }
+    if (this.node.lacksGroups && /^(EACCES|EPERM)$/.test(access.error ?? '')) {
+      throw barrier(`${NEEDS_OWN_HOST}is denied access to ${access.path} there`);
+    }
     if (access.kind === 'open') this.noteOpen(access, process);
     const isCrossing = access.kind === 'rename' && access.error === 'EXDEV';
     if (isCrossing) access.heldPaths = this.processes.heldPaths(process);
@@ -275,6 +282,8 @@ export class TraceReader {
     }
     process.seeksKernelMount ||= KERNEL_MOUNT_SEARCH.test(path);
     const isShell = process.program === undefined;
+    const namesHost = isShell ? asksAboutHost(path) : NAME_OF_HOST.test(path);
+    if (namesHost && this.node.host !== undefined) throw barrier(`${NEEDS_OWN_HOST}reads ${path}`);
     const isOwnSetting = /^\/proc\/(thread-)?self\/(?!fd\/)/.test(path);
     if (isShell && opening.writes && isOwnSetting) throw barrier(`changes ${path}`);
     if (isShell && !opening.writes && !error) process.input = path;
@@ -312,6 +321,9 @@ export class TraceReader {
     if (isScriptsSleep && !this.node.overlapSleep) throw new Discard({ kind: 'sleep' });
     const isExcused = this.node.earlyClock && program.onlyReadsClock;
     if (program.objection && !isExcused) throw barrier(program.objection);
+    if (program.describesHost && this.node.host !== undefined) {
+      throw barrier(`${NEEDS_OWN_HOST}asks about its host (${nameOf(path)})`);
+    }
     this.hasSlept ||= program.sleeps;
     this.updatesCopy ||= program.updatesCopy;
     if (program.isUnrepeatable) this.unrepeatable = path;

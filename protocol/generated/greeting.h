@@ -9,6 +9,7 @@ typedef enum {
   GREETING_LEADER,
   GREETING_SNAPSHOT,
   GREETING_SCOUT,
+  GREETING_GUEST,
   GREETING_KEEPER,
   GREETING_GATE,
 } GreetingKind;
@@ -16,6 +17,7 @@ static const char GREETING_NAMES[] =
   "leader\0"
   "snapshot\0"
   "scout\0"
+  "guest\0"
   "keeper\0"
   "gate\0"
 ;
@@ -28,6 +30,9 @@ typedef struct {
   const char *folder;
   int64_t scout;
   int64_t attempt;
+  Span state;
+  const char *unfit;
+  const char *obstacle;
   int64_t pid;
   int64_t started_ns;
   const char *sandbox;
@@ -49,6 +54,12 @@ static inline Bytes encode_greeting(const Greeting *value) {
     break;
   case GREETING_SCOUT:
     put_number(&fields, value->scout);
+    break;
+  case GREETING_GUEST:
+    put_number(&fields, value->attempt);
+    put_span(&fields, value->state);
+    put_text(&fields, value->unfit);
+    put_text(&fields, value->obstacle);
     break;
   case GREETING_KEEPER:
     put_number(&fields, value->attempt);
@@ -79,6 +90,12 @@ static inline Greeting decode_greeting(Span fields) {
     break;
   case GREETING_SCOUT:
     value.scout = take_number(&fields);
+    break;
+  case GREETING_GUEST:
+    value.attempt = take_number(&fields);
+    value.state = take_span(&fields);
+    value.unfit = take_text(&fields);
+    value.obstacle = take_text(&fields);
     break;
   case GREETING_KEEPER:
     value.attempt = take_number(&fields);

@@ -11,6 +11,12 @@ typedef enum {
   OPTION_ANNOTATIONS,
   OPTION_CACHE,
   OPTION_CACHE_DIR,
+  OPTION_SLURM,
+  OPTION_SLURM_OPTIONS,
+  OPTION_SSH,
+  OPTION_NEAR,
+  OPTION_REMOTE_JOBS,
+  OPTION_STAGE,
   OPTION_OVERLAP_SLEEP,
   OPTION_EARLY_CLOCK,
   OPTION_SPECULATE_IMMEDIATELY,
@@ -45,6 +51,12 @@ static const OwnOption OWN_OPTIONS[] = {
   {OPTION_ANNOTATIONS, "--annotations", 0, true},
   {OPTION_CACHE, "--cache", 0, false},
   {OPTION_CACHE_DIR, "--cache-dir", 0, true},
+  {OPTION_SLURM, "--slurm", 0, false},
+  {OPTION_SLURM_OPTIONS, "--slurm-options", 0, true},
+  {OPTION_SSH, "--ssh", 0, true},
+  {OPTION_NEAR, "--near", 0, true},
+  {OPTION_REMOTE_JOBS, "--remote-jobs", 0, true},
+  {OPTION_STAGE, "--stage", 0, true},
   {OPTION_OVERLAP_SLEEP, "--overlap-sleep", 0, false},
   {OPTION_EARLY_CLOCK, "--early-clock", 0, false},
   {OPTION_SPECULATE_IMMEDIATELY, "--speculate-immediately", 0, false},
@@ -78,6 +90,13 @@ static const char HELP_TEXT[] =
   "      --annotations DIR    describe more commands for --width\n"
   "      --cache              reuse the results of commands whose inputs have not changed\n"
   "      --cache-dir DIR      keep those results in DIR; implies --cache\n"
+  "      --slurm              run commands ahead on Slurm's nodes too\n"
+  "      --slurm-options WORDS\n"
+  "                           pass these to srun; implies --slurm\n"
+  "      --ssh [N/]HOST,...   run commands ahead on these hosts too\n"
+  "      --near DIR=HOST      send the commands that mostly read in DIR to HOST\n"
+  "      --remote-jobs N      run at most N commands at once on other hosts\n"
+  "      --stage DIR          keep their changes in DIR until their turn\n"
   "      --overlap-sleep      treat the script's own sleep as work\n"
   "      --early-clock        let commands that run ahead read the time then, not at their turn\n"
   "      --speculate-immediately\n"

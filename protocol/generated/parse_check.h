@@ -76,6 +76,7 @@ typedef struct {
   int64_t id;
   const char *command;
   const char *text;
+  const char *lines;
   bool is_compound;
   bool is_tested;
 } ParsedHook;
@@ -84,6 +85,7 @@ static inline Bytes encode_parsed_hook(const ParsedHook *value) {
   put_number(&fields, value->id);
   put_text(&fields, value->command);
   put_text(&fields, value->text);
+  put_text(&fields, value->lines);
   put_number(&fields, value->is_compound);
   put_number(&fields, value->is_tested);
   return fields;
@@ -93,6 +95,7 @@ static inline ParsedHook decode_parsed_hook(Span fields) {
   value.id = take_number(&fields);
   value.command = take_text(&fields);
   value.text = take_text(&fields);
+  value.lines = take_text(&fields);
   value.is_compound = take_number(&fields);
   value.is_tested = take_number(&fields);
   return value;

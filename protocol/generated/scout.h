@@ -70,16 +70,21 @@ typedef enum {
   UNKNOWN_SCOUT_MESSAGE,
   SCOUT_ANNOUNCE,
   SCOUT_EXPANDED,
+  SCOUT_PACKED,
 } ScoutMessageKind;
 static const char SCOUT_MESSAGE_NAMES[] =
   "announce\0"
   "expanded\0"
+  "packed\0"
 ;
 typedef struct {
   ScoutMessageKind kind;
   NodeReference node;
   Span state;
   Span expansions;
+  int64_t attempt;
+  Span parcel;
+  const char *obstacle;
 } ScoutMessage;
 static inline Bytes encode_scout_message(const ScoutMessage *value) {
   Bytes fields = {0};
@@ -91,6 +96,11 @@ static inline Bytes encode_scout_message(const ScoutMessage *value) {
     break;
   case SCOUT_EXPANDED:
     put_span(&fields, value->expansions);
+    break;
+  case SCOUT_PACKED:
+    put_number(&fields, value->attempt);
+    put_span(&fields, value->parcel);
+    put_text(&fields, value->obstacle);
     break;
   default: break;
   }
@@ -107,6 +117,11 @@ static inline ScoutMessage decode_scout_message(Span fields) {
   case SCOUT_EXPANDED:
     value.expansions = take_span(&fields);
     break;
+  case SCOUT_PACKED:
+    value.attempt = take_number(&fields);
+    value.parcel = take_span(&fields);
+    value.obstacle = take_text(&fields);
+    break;
   default: break;
   }
   return value;
@@ -118,12 +133,14 @@ typedef enum {
   SCOUT_ADMIT,
   SCOUT_EXPAND,
   SCOUT_ATTEMPT,
+  SCOUT_PACK,
   SCOUT_PROCEED,
 } ScoutOrderKind;
 static const char SCOUT_ORDER_NAMES[] =
   "admit\0"
   "expand\0"
   "attempt\0"
+  "pack\0"
   "proceed\0"
 ;
 typedef struct {
@@ -134,6 +151,7 @@ typedef struct {
   const char *sandbox;
   Span words;
   AttemptOrder attempt;
+  int64_t for_attempt;
   int64_t heir;
   ScoutAdvice advice;
 } ScoutOrder;
@@ -152,6 +170,9 @@ static inline Bytes encode_scout_order(const ScoutOrder *value) {
     break;
   case SCOUT_ATTEMPT:
     put_attempt_order(&fields, &value->attempt);
+    break;
+  case SCOUT_PACK:
+    put_number(&fields, value->for_attempt);
     break;
   case SCOUT_PROCEED:
     put_number(&fields, value->heir);
@@ -179,6 +200,9 @@ static inline ScoutOrder decode_scout_order(Span fields) {
     break;
   case SCOUT_ATTEMPT:
     value.attempt = take_attempt_order(&fields);
+    break;
+  case SCOUT_PACK:
+    value.for_attempt = take_number(&fields);
     break;
   case SCOUT_PROCEED:
     value.heir = take_number(&fields);

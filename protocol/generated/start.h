@@ -55,117 +55,6 @@ static inline Bundle decode_bundle(Span fields) {
 DEFINE_LIST_FUNCTIONS(Bundle, bundle)
 
 typedef struct {
-  int64_t jobs;
-  int64_t window;
-  int64_t width;
-  int64_t debug_level;
-  int64_t output_limit;
-  int64_t disk_limit;
-  int64_t memory_limit;
-  int64_t process_limit;
-  int64_t cache_limit;
-  const char *log_path;
-  const char *stats_path;
-  const char *report_path;
-  const char *history_path;
-  const char *store_path;
-  const char *terminal;
-  const char *script_name;
-  int64_t started_us;
-  bool sandbox_killing;
-  bool check_all_on_arrival;
-  bool overlap_sleep;
-  bool early_clock;
-  bool uses_strace;
-  bool shows_cache_faults;
-  bool caches_all;
-  bool is_job_list;
-} DaemonSettings;
-static inline Bytes encode_daemon_settings(const DaemonSettings *value) {
-  Bytes fields = {0};
-  put_number(&fields, value->jobs);
-  put_number(&fields, value->window);
-  put_number(&fields, value->width);
-  put_number(&fields, value->debug_level);
-  put_number(&fields, value->output_limit);
-  put_number(&fields, value->disk_limit);
-  put_number(&fields, value->memory_limit);
-  put_number(&fields, value->process_limit);
-  put_number(&fields, value->cache_limit);
-  put_text(&fields, value->log_path);
-  put_text(&fields, value->stats_path);
-  put_text(&fields, value->report_path);
-  put_text(&fields, value->history_path);
-  put_text(&fields, value->store_path);
-  put_text(&fields, value->terminal);
-  put_text(&fields, value->script_name);
-  put_number(&fields, value->started_us);
-  put_number(&fields, value->sandbox_killing);
-  put_number(&fields, value->check_all_on_arrival);
-  put_number(&fields, value->overlap_sleep);
-  put_number(&fields, value->early_clock);
-  put_number(&fields, value->uses_strace);
-  put_number(&fields, value->shows_cache_faults);
-  put_number(&fields, value->caches_all);
-  put_number(&fields, value->is_job_list);
-  return fields;
-}
-static inline DaemonSettings decode_daemon_settings(Span fields) {
-  DaemonSettings value = {0};
-  value.jobs = take_number(&fields);
-  value.window = take_number(&fields);
-  value.width = take_number(&fields);
-  value.debug_level = take_number(&fields);
-  value.output_limit = take_number(&fields);
-  value.disk_limit = take_number(&fields);
-  value.memory_limit = take_number(&fields);
-  value.process_limit = take_number(&fields);
-  value.cache_limit = take_number(&fields);
-  value.log_path = take_text(&fields);
-  value.stats_path = take_text(&fields);
-  value.report_path = take_text(&fields);
-  value.history_path = take_text(&fields);
-  value.store_path = take_text(&fields);
-  value.terminal = take_text(&fields);
-  value.script_name = take_text(&fields);
-  value.started_us = take_number(&fields);
-  value.sandbox_killing = take_number(&fields);
-  value.check_all_on_arrival = take_number(&fields);
-  value.overlap_sleep = take_number(&fields);
-  value.early_clock = take_number(&fields);
-  value.uses_strace = take_number(&fields);
-  value.shows_cache_faults = take_number(&fields);
-  value.caches_all = take_number(&fields);
-  value.is_job_list = take_number(&fields);
-  return value;
-}
-DEFINE_LIST_FUNCTIONS(DaemonSettings, daemon_settings)
-
-typedef struct {
-  const char *bash;
-  bool uses_strace;
-  const char *strace;
-  bool folder_is_on_network;
-} DoctorStart;
-static inline Bytes encode_doctor_start(const DoctorStart *value) {
-  Bytes fields = {0};
-  put_text(&fields, value->bash);
-  put_number(&fields, value->uses_strace);
-  put_text(&fields, value->strace);
-  put_number(&fields, value->folder_is_on_network);
-  return fields;
-}
-static inline DoctorStart decode_doctor_start(Span fields) {
-  DoctorStart value = {0};
-  value.bash = take_text(&fields);
-  value.uses_strace = take_number(&fields);
-  value.strace = take_text(&fields);
-  value.folder_is_on_network = take_number(&fields);
-  return value;
-}
-DEFINE_LIST_FUNCTIONS(DoctorStart, doctor_start)
-
-typedef struct {
   int64_t offset;
   int64_t length;
   bool opens;
@@ -189,6 +78,7 @@ DEFINE_LIST_FUNCTIONS(HookHalf, hook_half)
 typedef struct {
   const char *command;
   const char *text;
+  const char *lines;
   bool looks_cheap;
   int64_t line;
   bool is_in_function;
@@ -202,6 +92,7 @@ static inline Bytes encode_node_entry(const NodeEntry *value) {
   Bytes fields = {0};
   put_text(&fields, value->command);
   put_text(&fields, value->text);
+  put_text(&fields, value->lines);
   put_number(&fields, value->looks_cheap);
   put_number(&fields, value->line);
   put_number(&fields, value->is_in_function);
@@ -216,6 +107,7 @@ static inline NodeEntry decode_node_entry(Span fields) {
   NodeEntry value = {0};
   value.command = take_text(&fields);
   value.text = take_text(&fields);
+  value.lines = take_text(&fields);
   value.looks_cheap = take_number(&fields);
   value.line = take_number(&fields);
   value.is_in_function = take_number(&fields);
@@ -227,6 +119,51 @@ static inline NodeEntry decode_node_entry(Span fields) {
   return value;
 }
 DEFINE_LIST_FUNCTIONS(NodeEntry, node_entry)
+
+typedef struct {
+  bool uses_slurm;
+  const char *slurm_options;
+  Span ssh_logins;
+  Span near;
+  int64_t jobs;
+  const char *stage_place;
+  const char *folder;
+  const char *cache_folder;
+  const char *bash;
+  const char *strace;
+  Span environment;
+} RemoteSettings;
+static inline Bytes encode_remote_settings(const RemoteSettings *value) {
+  Bytes fields = {0};
+  put_number(&fields, value->uses_slurm);
+  put_text(&fields, value->slurm_options);
+  put_span(&fields, value->ssh_logins);
+  put_span(&fields, value->near);
+  put_number(&fields, value->jobs);
+  put_text(&fields, value->stage_place);
+  put_text(&fields, value->folder);
+  put_text(&fields, value->cache_folder);
+  put_text(&fields, value->bash);
+  put_text(&fields, value->strace);
+  put_span(&fields, value->environment);
+  return fields;
+}
+static inline RemoteSettings decode_remote_settings(Span fields) {
+  RemoteSettings value = {0};
+  value.uses_slurm = take_number(&fields);
+  value.slurm_options = take_text(&fields);
+  value.ssh_logins = take_span(&fields);
+  value.near = take_span(&fields);
+  value.jobs = take_number(&fields);
+  value.stage_place = take_text(&fields);
+  value.folder = take_text(&fields);
+  value.cache_folder = take_text(&fields);
+  value.bash = take_text(&fields);
+  value.strace = take_text(&fields);
+  value.environment = take_span(&fields);
+  return value;
+}
+DEFINE_LIST_FUNCTIONS(RemoteSettings, remote_settings)
 
 typedef struct {
   int64_t segment;
@@ -262,22 +199,121 @@ static inline ChildStart decode_child_start(Span fields) {
 DEFINE_LIST_FUNCTIONS(ChildStart, child_start)
 
 typedef struct {
-  DaemonSettings settings;
-  Span partial_order;
-} DaemonStart;
-static inline Bytes encode_daemon_start(const DaemonStart *value) {
+  int64_t jobs;
+  int64_t window;
+  int64_t width;
+  int64_t debug_level;
+  int64_t output_limit;
+  int64_t disk_limit;
+  int64_t memory_limit;
+  int64_t process_limit;
+  int64_t cache_limit;
+  const char *log_path;
+  const char *stats_path;
+  const char *report_path;
+  const char *history_path;
+  const char *store_path;
+  const char *terminal;
+  const char *script_name;
+  int64_t started_us;
+  bool sandbox_killing;
+  bool check_all_on_arrival;
+  bool overlap_sleep;
+  bool early_clock;
+  bool uses_strace;
+  bool shows_faults;
+  bool caches_all;
+  bool is_job_list;
+  RemoteSettings remote;
+} DaemonSettings;
+static inline Bytes encode_daemon_settings(const DaemonSettings *value) {
   Bytes fields = {0};
-  put_daemon_settings(&fields, &value->settings);
-  put_span(&fields, value->partial_order);
+  put_number(&fields, value->jobs);
+  put_number(&fields, value->window);
+  put_number(&fields, value->width);
+  put_number(&fields, value->debug_level);
+  put_number(&fields, value->output_limit);
+  put_number(&fields, value->disk_limit);
+  put_number(&fields, value->memory_limit);
+  put_number(&fields, value->process_limit);
+  put_number(&fields, value->cache_limit);
+  put_text(&fields, value->log_path);
+  put_text(&fields, value->stats_path);
+  put_text(&fields, value->report_path);
+  put_text(&fields, value->history_path);
+  put_text(&fields, value->store_path);
+  put_text(&fields, value->terminal);
+  put_text(&fields, value->script_name);
+  put_number(&fields, value->started_us);
+  put_number(&fields, value->sandbox_killing);
+  put_number(&fields, value->check_all_on_arrival);
+  put_number(&fields, value->overlap_sleep);
+  put_number(&fields, value->early_clock);
+  put_number(&fields, value->uses_strace);
+  put_number(&fields, value->shows_faults);
+  put_number(&fields, value->caches_all);
+  put_number(&fields, value->is_job_list);
+  put_remote_settings(&fields, &value->remote);
   return fields;
 }
-static inline DaemonStart decode_daemon_start(Span fields) {
-  DaemonStart value = {0};
-  value.settings = take_daemon_settings(&fields);
-  value.partial_order = take_span(&fields);
+static inline DaemonSettings decode_daemon_settings(Span fields) {
+  DaemonSettings value = {0};
+  value.jobs = take_number(&fields);
+  value.window = take_number(&fields);
+  value.width = take_number(&fields);
+  value.debug_level = take_number(&fields);
+  value.output_limit = take_number(&fields);
+  value.disk_limit = take_number(&fields);
+  value.memory_limit = take_number(&fields);
+  value.process_limit = take_number(&fields);
+  value.cache_limit = take_number(&fields);
+  value.log_path = take_text(&fields);
+  value.stats_path = take_text(&fields);
+  value.report_path = take_text(&fields);
+  value.history_path = take_text(&fields);
+  value.store_path = take_text(&fields);
+  value.terminal = take_text(&fields);
+  value.script_name = take_text(&fields);
+  value.started_us = take_number(&fields);
+  value.sandbox_killing = take_number(&fields);
+  value.check_all_on_arrival = take_number(&fields);
+  value.overlap_sleep = take_number(&fields);
+  value.early_clock = take_number(&fields);
+  value.uses_strace = take_number(&fields);
+  value.shows_faults = take_number(&fields);
+  value.caches_all = take_number(&fields);
+  value.is_job_list = take_number(&fields);
+  value.remote = take_remote_settings(&fields);
   return value;
 }
-DEFINE_LIST_FUNCTIONS(DaemonStart, daemon_start)
+DEFINE_LIST_FUNCTIONS(DaemonSettings, daemon_settings)
+
+typedef struct {
+  const char *bash;
+  bool uses_strace;
+  const char *strace;
+  bool folder_is_on_network;
+  RemoteSettings remote;
+} DoctorStart;
+static inline Bytes encode_doctor_start(const DoctorStart *value) {
+  Bytes fields = {0};
+  put_text(&fields, value->bash);
+  put_number(&fields, value->uses_strace);
+  put_text(&fields, value->strace);
+  put_number(&fields, value->folder_is_on_network);
+  put_remote_settings(&fields, &value->remote);
+  return fields;
+}
+static inline DoctorStart decode_doctor_start(Span fields) {
+  DoctorStart value = {0};
+  value.bash = take_text(&fields);
+  value.uses_strace = take_number(&fields);
+  value.strace = take_text(&fields);
+  value.folder_is_on_network = take_number(&fields);
+  value.remote = take_remote_settings(&fields);
+  return value;
+}
+DEFINE_LIST_FUNCTIONS(DoctorStart, doctor_start)
 
 typedef struct {
   const char *plain_because;
@@ -299,6 +335,24 @@ static inline PreprocessorAnswer decode_preprocessor_answer(Span fields) {
   return value;
 }
 DEFINE_LIST_FUNCTIONS(PreprocessorAnswer, preprocessor_answer)
+
+typedef struct {
+  DaemonSettings settings;
+  Span partial_order;
+} DaemonStart;
+static inline Bytes encode_daemon_start(const DaemonStart *value) {
+  Bytes fields = {0};
+  put_daemon_settings(&fields, &value->settings);
+  put_span(&fields, value->partial_order);
+  return fields;
+}
+static inline DaemonStart decode_daemon_start(Span fields) {
+  DaemonStart value = {0};
+  value.settings = take_daemon_settings(&fields);
+  value.partial_order = take_span(&fields);
+  return value;
+}
+DEFINE_LIST_FUNCTIONS(DaemonStart, daemon_start)
 
 typedef struct {
   const char *install_dir;

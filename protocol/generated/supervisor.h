@@ -4,7 +4,11 @@
 
 #include "protocol/wire.h"
 
+#define ABANDONED_STATUS 3
+
 #define ANSWER_DESCRIPTOR 4
+
+#define OWN_JOB "own-job"
 
 #define SCRIPT_DESCRIPTOR 3
 

@@ -24,6 +24,8 @@ export const parsedHook = struct('ParsedHook', {
   id: NUMBER,
   command: TEXT,
   text: TEXT,
+  /** See jit_runtime/printed_code.h. Empty inside a substitution, where they are not known yet. */
+  lines: TEXT,
   /** It holds a list, or a compound command other than a subshell. */
   isCompound: FLAG,
   /** It is part of a condition, in its own function or outside any. */

@@ -9,6 +9,8 @@ export const scoutMessage = union('ScoutMessage', 'SCOUT', {
   announce: { node: nodeReference, state: TEXT_MAP },
   /** For each word that it was asked about, what that expands to. */
   expanded: { expansions: listOf(listOf(TEXT)) },
+  /** A parcel, or why there can be none. */
+  packed: { attempt: NUMBER, parcel: BYTES, obstacle: TEXT },
 });
 
 /** How a scout gets past a node. */
@@ -32,6 +34,8 @@ export const scoutOrder = union('ScoutOrder', 'SCOUT', {
   admit: { templateMounts: listOf(mountOperation), ...surroundings },
   expand: { words: listOf(TEXT) },
   attempt: { attempt: attemptOrder },
+  /** For an attempt on another host. */
+  pack: { forAttempt: NUMBER },
   /** Unless `heir` is 0, the scout leaves a seed behind and goes on under that number. */
   proceed: { heir: NUMBER, advice: scoutAdvice, ...surroundings },
 });

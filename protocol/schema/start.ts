@@ -1,5 +1,15 @@
 /** What hs's programs are given when they start. */
-import { BIG_NUMBER, BYTES, FLAG, listOf, NUMBER, struct, TEXT, type ValueOf } from '../codec';
+import {
+  BIG_NUMBER,
+  BYTES,
+  FLAG,
+  listOf,
+  NUMBER,
+  struct,
+  TEXT,
+  TEXT_MAP,
+  type ValueOf,
+} from '../codec';
 
 /** A hook closes a descriptor that no process has: this one, plus the hook's number. */
 export const FIRST_HOOK_DESCRIPTOR = 2_000_000_000;
@@ -11,6 +21,8 @@ export const nodeEntry = struct('NodeEntry', {
   /** The first word, if the node is a simple command and the word is literal. */
   command: TEXT,
   text: TEXT,
+  /** As in ParsedHook. */
+  lines: TEXT,
   /** Or nothing follows it. Either way, no snapshot is worth its fork. */
   looksCheap: FLAG,
   line: NUMBER,
@@ -48,6 +60,27 @@ export const preprocessorAnswer = struct('PreprocessorAnswer', {
 /** The name of the cache's own folder, inside the one that the user has chosen. */
 export const STORE_FOLDER = 'hs-store';
 
+/** Where else attempts may run. */
+export const remoteSettings = struct('RemoteSettings', {
+  usesSlurm: FLAG,
+  slurmOptions: TEXT,
+  /** Each as it was given. */
+  sshLogins: listOf(TEXT),
+  /** The logins of --near, by absolute folder. */
+  near: TEXT_MAP,
+  /** -1 if not given. */
+  jobs: NUMBER,
+  /** In which the stage is to be made; empty if not given. */
+  stagePlace: TEXT,
+  /** Where the script starts, hs's own cache folder, and the bash that a host has to have. */
+  folder: TEXT,
+  cacheFolder: TEXT,
+  bash: TEXT,
+  strace: TEXT,
+  /** The script's, for srun and ssh. Empty if no other host is to be used. */
+  environment: listOf(TEXT),
+});
+
 /** A number that the user has not given is -1, and such a path is empty. */
 export const daemonSettings = struct('DaemonSettings', {
   jobs: NUMBER,
@@ -75,12 +108,13 @@ export const daemonSettings = struct('DaemonSettings', {
   overlapSleep: FLAG,
   earlyClock: FLAG,
   usesStrace: FLAG,
-  /** Faults of the store are told only to someone who is looking. */
-  showsCacheFaults: FLAG,
+  /** Faults of the store and of other hosts are told only to someone who is looking. */
+  showsFaults: FLAG,
   /** For tests: the cache keeps quick commands too. */
   cachesAll: FLAG,
   /** The run is hs-parallel's. */
   isJobList: FLAG,
+  remote: remoteSettings,
 });
 
 /** The daemon finds this in the file of this name, in its run folder. */
@@ -139,6 +173,7 @@ export const doctorStart = struct('DoctorStart', {
   usesStrace: FLAG,
   strace: TEXT,
   folderIsOnNetwork: FLAG,
+  remote: remoteSettings,
 });
 
 /** The words by which the launcher and the doctor tell the faults of the sandbox's probe apart. */
@@ -155,4 +190,5 @@ export const TRACER_FAULT = 'the tracer fails: ';
 export type NodeEntry = ValueOf<typeof nodeEntry>;
 export type PreprocessorAnswer = ValueOf<typeof preprocessorAnswer>;
 export type DaemonSettings = ValueOf<typeof daemonSettings>;
+export type RemoteSettings = ValueOf<typeof remoteSettings>;
 export type DoctorStart = ValueOf<typeof doctorStart>;

@@ -9,3 +9,10 @@ export const ANSWER_DESCRIPTOR = 4;
  * too long removes it too, and ends.
  */
 export const STANDBY_FILE = 'standby';
+
+/**
+ * The last argument of an outpost's supervisor, if it has a Slurm job to itself. It cancels that
+ * job if the outpost exits with this status, which says that the daemon has fallen silent.
+ */
+export const OWN_JOB = 'own-job';
+export const ABANDONED_STATUS = 3;

@@ -43,6 +43,7 @@ function details(row: Row, bar: Bar): string {
   const facts = [
     `${BAR_NAMES[bar.kind]}${bar.isCritical ? ', on the critical path' : ''}`,
     `${formatMs(lengthOf(bar))}, from ${formatMs(bar.start)}`,
+    bar.host && `on ${bar.host}`,
     bar.reason && `because ${bar.reason}`,
     bar.cpuMs !== undefined && `CPU time ${formatMs(bar.cpuMs)}`,
     bar.peakBytes !== undefined && `peak memory ${(bar.peakBytes / 2 ** 20).toFixed(1)} MiB`,

@@ -13,8 +13,12 @@ const TRACING_ALLOWANCE_MS = 100;
 const POLLING_PATIENCE_MS = 1000;
 const SILENT_PATIENCE_MS = 5000;
 
-export function isYoung({ phase, node }: Step, { profiles, now, options }: Context): boolean {
-  if (options.caches) return false;
+const isNearItsData = ({ attempt, paths }: Step): boolean =>
+  paths.near !== undefined && attempt?.host !== undefined;
+
+export function isYoung(step: Step, { profiles, now, options }: Context): boolean {
+  if (options.caches || isNearItsData(step)) return false;
+  const { phase, node } = step;
   const youngMs = Math.max(YOUNG_MS, profiles.of(node).tracingMs / 2);
   return phase.tag === 'running' && now - phase.attempt.startedAt < youngMs;
 }
@@ -47,7 +51,8 @@ function seemsStuck(
     ? POLLING_PATIENCE_MS
     : Math.max(patienceMs, 2 * headStartMs);
   // The commands that the cache is for are those that work for hours, and say so as they go.
-  const busyPatienceMs = options.caches ? Infinity : Math.max(4 * patienceMs, 16 * headStartMs);
+  const mayBeEndless = !options.caches && !isNearItsData(step);
+  const busyPatienceMs = mayBeEndless ? Math.max(4 * patienceMs, 16 * headStartMs) : Infinity;
   const hasIdledTooLong = attempt.idleMs - idleAtArrival > idlePatienceMs;
   return hasIdledTooLong || (attempt.hasOutput && now - arrivedAt > busyPatienceMs);
 }

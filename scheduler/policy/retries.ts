@@ -84,7 +84,12 @@ export function remedyFor(
     case 'clock':
       return remedyForClock(step, background);
     case 'setup':
-      return retryOrGiveUp(step, cause);
+      return retryOrGiveUp(step, { kind: 'setup', detail: cause.detail });
+    case 'host': {
+      const { how, detail } = cause;
+      const words = how === 'home' ? `it cannot run on another host, since it ${detail}` : detail;
+      return retryOrGiveUp(step, { kind: 'host', detail: words });
+    }
     case 'sleep':
       return { kind: 'give-up', reason: { kind: 'barrier', detail: SLEEP_OBJECTION } };
     case 'barrier':

@@ -10,8 +10,8 @@ const READY_PER_SLOT = 2;
  * With durations to compare, it pays to see the whole window. Without, the first steps are the best
  * to start.
  */
-export function enoughReadySteps({ profiles, slots }: Context): number {
-  return profiles.hasHistory ? Infinity : slots * READY_PER_SLOT;
+export function enoughReadySteps({ profiles, slots, options }: Context): number {
+  return profiles.hasHistory ? Infinity : slots * READY_PER_SLOT + options.remoteJobs;
 }
 
 /** A cheap attempt is over before a slot would be, so only -j holds it back. */

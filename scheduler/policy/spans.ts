@@ -27,7 +27,7 @@ export function isEnteredForNow(span: NodeInfo, profiles: Profiles): boolean {
 
 /** Whether so many rounds of a span are in sight that they can keep the slots busy. */
 export function hasEnoughRounds(span: NodeInfo, steps: readonly Step[], context: Context): boolean {
-  const { slots, options } = context;
+  const { allSlots: slots, options } = context;
   const enough = Math.min(slots + Math.min(slots, MOST_SPARE_ROUNDS), options.window);
   return steps.filter(({ node }) => node === span).length >= enough;
 }
@@ -52,7 +52,7 @@ export function takesTooLong(
 }
 
 /** The steps after the leader's own are enough for the other slots. */
-export function fillsOtherSlots(steps: readonly Step[], { slots }: Context): boolean {
+export function fillsOtherSlots(steps: readonly Step[], { allSlots: slots }: Context): boolean {
   const hasWork = ({ phase, seemsReady }: Step): boolean =>
     phase.tag === 'running' || (phase.tag === 'pending' && seemsReady);
   return steps.slice(1).filter(hasWork).length >= Math.max(slots - 1, 1);

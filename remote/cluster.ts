@@ -1,0 +1,54 @@
+/** The stage and the pool of a run. Neither is made before a step could use another host. */
+import type { Layout } from '../overlay-sandbox/layout';
+import type { RemoteSettings } from '../protocol/schema/start';
+import { factsOfThisHost, ownGroups } from './host-facts';
+import { Pool, type PoolSetting } from './hosts/pool';
+import { slurmSource } from './hosts/slurm';
+import { fixedSource, type Source } from './hosts/source';
+import { sshLaunches } from './hosts/ssh';
+import { placeForStage, Stage } from './stage';
+
+export interface ClusterSetting {
+  settings: RemoteSettings;
+  layout: Layout;
+  /** How many commands the script runs at once on its own host. */
+  ownSlots: number;
+  outputLimit: number;
+}
+
+export interface Cluster {
+  stage: Stage;
+  pool: Pool;
+}
+
+export type ClusterListener = Pick<PoolSetting, 'hear' | 'isBusy' | 'hasChanged' | 'hasLost'>;
+
+async function sourcesOf({ settings, ownSlots }: ClusterSetting): Promise<Source[]> {
+  const ssh = fixedSource(sshLaunches(settings));
+  return settings.usesSlurm ? [ssh, await slurmSource(settings, ownSlots)] : [ssh];
+}
+
+/** Rejects with an error whose message is for the user. */
+export async function openCluster(
+  setting: ClusterSetting,
+  listener: ClusterListener,
+): Promise<Cluster> {
+  const { settings, layout, outputLimit } = setting;
+  const place = placeForStage(settings, layout);
+  if (place === undefined) {
+    throw new Error('there is no place for the stage; name one with --stage');
+  }
+  const stage = new Stage(place, layout.runDir);
+  const { bash, strace, environment } = settings;
+  const welcome = {
+    stage: stage.path,
+    bash,
+    groups: ownGroups(),
+    usesStrace: strace !== '',
+    outputLimit,
+  };
+  const sources = await sourcesOf(setting);
+  // After the first outposts have been started, which take longer.
+  const ownFacts = new Promise(setImmediate).then(() => factsOfThisHost(welcome, 1));
+  return { stage, pool: new Pool(sources, { ...listener, welcome, ownFacts, environment }) };
+}
