@@ -73,7 +73,7 @@ describe('a new file', () => {
   });
 
   test('is moved if it is large and on the same disk', () => {
-    const elsewhere = worldOf({}, { disks: { sharesDiskWithRunDir: () => false } });
+    const elsewhere = worldOf({}, { disks: { sharesMount: () => false } });
     assert.deepEqual([wayFor(1n << 20n).how, wayFor(1n << 20n, elsewhere).how], ['move', 'copy']);
   });
 

@@ -254,6 +254,14 @@ describe('what programs see', () => {
     '-c RANDOM=1;a=$RANDOM': false,
     '-c a=$MY_RANDOM': false,
   });
+  testEach(
+    'getconf groups hostid hostname id lscpu lsmem nproc uname',
+    'rules.describesHost',
+    (name) =>
+      assert.ok(
+        start(name).describesHost && !start('cat', 'a/proc/b /proc/self/fd/0').describesHost,
+      ),
+  );
   testEach('bash sh', 'rules.sight', (name) => {
     const sorts = (programContains) => start(name, '', { host: { programContains } }).sight.sorts;
     assert.equal(

@@ -83,6 +83,7 @@ function worldOf(real = {}, { files, disks, committed, uid = 0 } = {}) {
       mountOf: () => ({ point: '/', type: 'ext4', kind: 'local', writable: true, noexec: false }),
       isOnNetwork: () => false,
       rootOf: () => '/top',
+      sharesMount: () => true,
       sharesDiskWithRunDir: () => true,
       changedMounts: () => new Set(),
       ...disks,

@@ -7,6 +7,10 @@ const { tmpdir } = require('node:os');
 const { dirname, join } = require('node:path');
 
 const HS = process.env.HS_UNDER_TEST ?? join(__dirname, '../../hs');
+/** These take a whole test file or the generator through other hosts: see docs/contributing.md. */
+const MORE_OPTIONS = process.env.HS_TEST_OPTIONS ?? '';
+/** Under bin/with-hosts. */
+const PROGRAMS_OF_HOSTS = process.env.HOSTS_FOLDER ? `${process.env.HOSTS_FOLDER}/bin:` : '';
 const TIMEOUT_MS = 90_000;
 
 /** Everything about the files below `root` that does not depend on the clock. */
@@ -48,7 +52,7 @@ class Sandbox {
     [this.logFile, this.statsFile] = ['log', 'stats.json'].map((name) => join(this.scratch, name));
     fs.mkdirSync(this.home);
     this.env = {
-      PATH: `${join(__dirname, 'bin')}:/usr/bin:/bin:${dirname(process.execPath)}`,
+      PATH: `${join(__dirname, 'bin')}:${PROGRAMS_OF_HOSTS}/usr/bin:/bin:${dirname(process.execPath)}`,
       HOME: this.home,
       TMPDIR: this.tmp,
       LANG: 'C.UTF-8',
@@ -56,6 +60,7 @@ class Sandbox {
       HS_SCRATCH: this.scratch,
       HS_TEST_LOG: this.logFile,
       HS_TRACER: process.env.HS_TRACER ?? '',
+      ...(process.env.HOSTS_FOLDER && { SLURM_CONF: process.env.SLURM_CONF }),
     };
   }
 
@@ -77,7 +82,7 @@ class Sandbox {
 
   /** How to start hs so that `hold`, `stats` and `log` work. */
   hs(options = '') {
-    return `${HS} -d 3 --log-file ${this.logFile} --stats ${this.statsFile} ${options}`;
+    return `${HS} -d 3 --log-file ${this.logFile} --stats ${this.statsFile} ${options} ${MORE_OPTIONS}`;
   }
 
   /**
