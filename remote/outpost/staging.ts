@@ -25,8 +25,9 @@ function stepsForEntries({ entries }: AttemptRecord, folder: string): CarryStep[
     if (isNew && info.kind === 'file') steps.push({ kind: 'expect-no-origin', path: source });
     if (info.kind === 'folder') {
       steps.push({ kind: 'folder', path: place }, describing(place, info));
-    } else
+    } else {
       steps.push(making(place, info, info.kind === 'file' ? source : '', info.kind === 'file'));
+    }
   }
   return steps;
 }
