@@ -47,7 +47,7 @@ $(OUT)/runtime.so: $(PROTOCOL) $(RUNTIME) $(SANDBOX) | jit_runtime/runtime.ld
 $(OUT)/syntax.node: $(PARSER) $(call objects,preprocessor/syntax_addon.c)
 	$(call link,-shared)
 
-$(OUT)/hs-job: $(call objects,jobs/job_runner.c jobs/job_record.c) $(PROTOCOL)
+$(OUT)/hs-job: $(call objects,$(wildcard jobs/runner/*.c) jobs/job_record.c) $(PROTOCOL)
 	$(call link)
 
 $(OUT)/xargs-shim.so $(OUT)/find-shim.so: $(OUT)/%-shim.so: \

@@ -4,7 +4,7 @@
 # for the script. In the C locale it starts sooner, and leaves the warning of a missing locale to
 # the script's own bash.
 
-__hs_self=$0
+__hs_self=${BASH_SOURCE[0]}
 [[ $__hs_self == */* ]] || __hs_self=./$__hs_self
 __hs_folder=${__hs_self%/*}
 if [[ -L $__hs_self ]]; then
@@ -46,11 +46,11 @@ __hs_takes_value+='|--near|--remote-jobs|--stage'
 __hs_takes_value+='|--limit|--tracer|--report'
 __hs_takes_value+='|--stats|-d|--debug-level'
 __hs_takes_value+='|--log-file|--log_file|--emit'
+__hs_takes_value+='|--job-list'
 __hs_switches='--cache|--slurm|--overlap-sleep'
 __hs_switches+='|--early-clock|--speculate-immediately|--sandbox-killing'
 __hs_switches+='|--env-check-all-nodes-on-wait|--explain|--progress'
 __hs_switches+='|--doctor|--help|--version'
-__hs_switches+='|--job-list'
 # End of generated lines.
 
 __hs_is_one_of() {

@@ -119,7 +119,7 @@ static int run_listed_job(void *context) {
 int (*const JOB_BODIES[])(void *) = {run_xargs_job, find_jobs_run, run_listed_job};
 
 /* The file with the jobs' environment has another name in each run, which the cache would take for
- * a change. So hs-job inherits what is in it. */
+ * a change, and other hosts lack it. So hs-job inherits what is in it. */
 static void inline_environment(JobList *list) {
   static Bytes text, entries;
   char **file = &list->record.arguments[JOB_LEADING_WORDS + JOB_ARGUMENT_ENVIRONMENT_FILE];
@@ -138,14 +138,15 @@ static void inline_environment(JobList *list) {
  * permit. */
 _Noreturn static void run_parallel(JobList *list) {
   char permit;
+  int channels = atoi(list->arguments[2]);
   const Node *node = job_node("a job of hs-parallel");
   job_leader_begin();
-  let_list_fill(JOB_LIST_FD, -1);
-  while (job_record_read(JOB_LIST_FD, &list->record)) {
-    if (is_caching()) inline_environment(list);
+  let_list_fill(channels + JOB_LIST_CHANNEL, -1);
+  while (job_record_read(channels + JOB_LIST_CHANNEL, &list->record)) {
+    inline_environment(list);
     if (job_offer(node, run_listed_job, list) != 0) job_leader_end(1);
     if (list->record.status && runtime.role == ROLE_LEADER &&
-        read(JOB_PERMITS_FD, &permit, 1) != 1) {
+        read(channels + JOB_PERMITS_CHANNEL, &permit, 1) != 1) {
       break;
     }
   }

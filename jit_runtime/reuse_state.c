@@ -20,9 +20,17 @@ void reuse_state_note_job(char *const *arguments, char *const *environment) {
   job_environment = environment;
 }
 
+/* These differ in each run. For a job that names one, hs-parallel repeats it among the arguments.
+ */
+static bool names_this_run(const char *entry) {
+  if (!runtime.settings.daemon.is_job_list) return false;
+  return strncmp(entry, "PARALLEL_PID=", 13) == 0 || strncmp(entry, "PARALLEL_TMP=", 13) == 0;
+}
+
 static void put_job(Bytes *items) {
   put_digest(items, KEY_JOB, job_digest);
   for (char *const *entry = job_environment; entry && *entry; entry++) {
+    if (names_this_run(*entry)) continue;
     Bytes key = {0};
     bytes_format(&key, KEY_JOB_VARIABLE "%.*s", (int)strcspn(*entry, "="), *entry);
     put_digest(items, key.data, digest_text(DIGEST_START, *entry));

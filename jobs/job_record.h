@@ -4,8 +4,9 @@
 
 #include "protocol/wire.h"
 
-/* The descriptors that hs-parallel gives to whatever runs its jobs. */
-enum { JOB_LIST_FD = 3, JOB_RESULTS_FD, JOB_PERMITS_FD };
+/* hs-parallel gives whatever runs its jobs these descriptors in a row, where the caller had none.
+ */
+enum { JOB_LIST_CHANNEL, JOB_REPORTS_CHANNEL, JOB_PERMITS_CHANNEL, JOB_CHANNEL_COUNT };
 
 /* "LIBRARY_FD,LIST_FD,WAIT_STATUS,ALL", last in the environment of xargs. With a wait status, jobs
  * only pretend to end so. With 1 for ALL, it lists its jobs without waiting for a slow one. */

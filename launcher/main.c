@@ -11,6 +11,7 @@
 #include "launcher/doctor.h"
 #include "launcher/options.h"
 #include "launcher/outputs.h"
+#include "launcher/parallel.h"
 #include "launcher/remote.h"
 #include "launcher/script.h"
 #include "launcher/split_settings.h"
@@ -87,6 +88,8 @@ static RuntimeSettings settings_for(Span script, Span annotations) {
   bool is_remote = remote_is_wanted(&options);
   daemon.remote = remote_settings(&options, &installation);
   daemon.shows_faults = (caches || is_remote) && (options.explain || isatty(STDERR_FILENO));
+  /* GNU parallel's users expect to hear of a host that fails. */
+  daemon.shows_faults |= is_remote && daemon.is_job_list;
   bool asks_for_log = daemon.debug_level > 0 || options.log_path;
   bool is_in_order = options.in_order_because && !records_all() && !caches;
   return (RuntimeSettings){
@@ -151,8 +154,10 @@ static const char *process_obstacle(void) {
 /* The runtime takes over when bash is about to become the job runner. In plain bash, that runs the
  * jobs in order. */
 static void choose_job_list_script(void) {
-  static char *arguments[] = {"bash", "--norc", "-c", "exec \"$0\" --list", NULL, NULL};
+  static char *arguments[] = {"bash", "--norc", "-c", "exec \"$0\" --list \"$1\"",
+                              NULL,   NULL,     NULL};
   arguments[4] = installed_path(&installation, "build/hs-job");
+  arguments[5] = (char *)options.job_channels;
   options.bash_arguments = arguments;
   options.command_text = arguments[3];
 }
@@ -214,6 +219,7 @@ _Noreturn static void run_script(void) {
 int main(int argc, char **argv) {
   int64_t started_ns = clock_ns(CLOCK_REALTIME);
   environ = original_environment();
+  if (argc > 1 && strcmp(argv[1], AS_PARALLEL) == 0) return become_parallel(argv + 2);
   options_parse(&options, argc, argv + 1);
   installation_find(&installation, options.daemon.uses_strace);
   if (options.help) {

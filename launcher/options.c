@@ -177,7 +177,10 @@ static void apply(Options *options, const OwnOption *option, const char *value) 
     case OPTION_DOCTOR: options->doctor = true; break;
     case OPTION_HELP: options->help = true; break;
     case OPTION_VERSION: options->version = true; break;
-    case OPTION_JOB_LIST: daemon->is_job_list = true; break;
+    case OPTION_JOB_LIST:
+      daemon->is_job_list = true;
+      options->job_channels = value;
+      break;
   }
 }
 

@@ -12,6 +12,7 @@ typedef struct {
   char **bash_arguments; /* with hs's options taken out */
   const char *script_path, *command_text;
   const char *emit_dir, *stats_path, *log_path, *report_path, *cache_dir;
+  const char *job_channels;
   const char *plain_because;    /* why bash has to run this alone, or NULL */
   const char *in_order_because; /* the option that turns speculation off, or NULL */
   Bytes annotation_folders, ssh_logins, near;

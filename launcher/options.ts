@@ -82,5 +82,5 @@ export const HS_OPTIONS: readonly HsOption[] = [
   { name: 'help', help: 'show this text', runsNothing: true },
   { name: 'version', help: "show hs's version", runsNothing: true },
   // For hs-parallel alone.
-  { name: 'job-list' },
+  { name: 'job-list', value: 'FD' },
 ];

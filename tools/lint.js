@@ -25,7 +25,7 @@ function shellFiles() {
   const isShell = (path) =>
     fs.statSync(path).isFile() &&
     (/\.(ba)?sh$/.test(path) || SHELL_SHEBANG.test(fs.readFileSync(path, 'latin1')));
-  return ['hs', ...paths.filter((path) => isShell(join(ROOT, path)))];
+  return ['hs', 'hs-parallel', ...paths.filter((path) => isShell(join(ROOT, path)))];
 }
 
 const LINT_STEPS = {

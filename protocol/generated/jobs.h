@@ -5,17 +5,29 @@
 #include "protocol/wire.h"
 
 enum {
+  JOB_ARGUMENT_CHANNELS,
   JOB_ARGUMENT_ENVIRONMENT_FILE,
   JOB_ARGUMENT_SHELL,
-  JOB_ARGUMENT_TIMEOUT_MS,
-  JOB_ARGUMENT_TRIES,
+  JOB_ARGUMENT_OPEN_FILES,
   JOB_ARGUMENT_NICENESS,
-  JOB_ARGUMENT_VERBOSE,
+  JOB_ARGUMENT_NOT_BEFORE_MS,
+  JOB_ARGUMENT_TIMEOUT_MS,
+  JOB_ARGUMENT_TIMEOUT_FILE,
+  JOB_ARGUMENT_TERM_SEQUENCE,
+  JOB_ARGUMENT_TRIES,
   JOB_ARGUMENT_SEQUENCE,
-  JOB_ARGUMENT_SLOT,
-  JOB_ARGUMENT_TAG,
   JOB_ARGUMENT_INPUT_FILE,
+  JOB_ARGUMENT_INPUT_RANGES,
+  JOB_ARGUMENT_USES_TERMINAL,
+  JOB_ARGUMENT_DELIVERY,
+  JOB_ARGUMENT_RESULTS_NAME,
+  JOB_ARGUMENT_PRINTS_NAME,
+  JOB_ARGUMENT_REPORTS_OUTPUT,
+  JOB_ARGUMENT_TAG,
+  JOB_ARGUMENT_ANNOUNCES,
+  JOB_ARGUMENT_VERBOSE,
   JOB_ARGUMENT_COMMAND,
+  JOB_ARGUMENT_SCRIPT,
   JOB_ARGUMENT_COUNT,
 };
 
@@ -55,17 +67,21 @@ static const char JOB_REPORT_NAMES[] =
 ;
 typedef struct {
   JobReportKind kind;
+  bool has_succeeded;
   int64_t started_ms;
   int64_t took_ms;
   int64_t printed_bytes;
   int64_t status;
   int64_t signal;
+  Span output;
+  Span errors;
 } JobReport;
 static inline Bytes encode_job_report(const JobReport *value) {
   Bytes fields = {0};
   put_text(&fields, kind_name(JOB_REPORT_NAMES, value->kind));
   switch (value->kind) {
   case JOB_FINISHED:
+    put_number(&fields, value->has_succeeded);
     break;
   case JOB_PRINTED:
     put_number(&fields, value->started_ms);
@@ -73,6 +89,8 @@ static inline Bytes encode_job_report(const JobReport *value) {
     put_number(&fields, value->printed_bytes);
     put_number(&fields, value->status);
     put_number(&fields, value->signal);
+    put_span(&fields, value->output);
+    put_span(&fields, value->errors);
     break;
   default: break;
   }
@@ -83,6 +101,7 @@ static inline JobReport decode_job_report(Span fields) {
   value.kind = take_kind(&fields, JOB_REPORT_NAMES);
   switch (value.kind) {
   case JOB_FINISHED:
+    value.has_succeeded = take_number(&fields);
     break;
   case JOB_PRINTED:
     value.started_ms = take_number(&fields);
@@ -90,6 +109,8 @@ static inline JobReport decode_job_report(Span fields) {
     value.printed_bytes = take_number(&fields);
     value.status = take_number(&fields);
     value.signal = take_number(&fields);
+    value.output = take_span(&fields);
+    value.errors = take_span(&fields);
     break;
   default: break;
   }

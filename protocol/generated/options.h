@@ -75,7 +75,7 @@ static const OwnOption OWN_OPTIONS[] = {
   {OPTION_DOCTOR, "--doctor", 0, false},
   {OPTION_HELP, "--help", 0, false},
   {OPTION_VERSION, "--version", 0, false},
-  {OPTION_JOB_LIST, "--job-list", 0, false},
+  {OPTION_JOB_LIST, "--job-list", 0, true},
 };
 
 static const char HELP_TEXT[] =

@@ -1,5 +1,5 @@
 /** Job lists: what xargs, find and hs-parallel put on them, and what hs-job answers. */
-import { BYTES, listOf, NUMBER, struct, TEXT, union, type ValueOf } from '../codec';
+import { BYTES, FLAG, listOf, NUMBER, struct, TEXT, union, type ValueOf } from '../codec';
 
 /** The last entry of xargs's list has no arguments. */
 export const jobEntry = struct('JobEntry', {
@@ -16,19 +16,43 @@ export const jobEntry = struct('JobEntry', {
 /** "hs-job" and "--run". */
 export const JOB_LEADING_WORDS = 2;
 
-/** The arguments that follow those. An empty one is not set. */
+/** The arguments that follow those. An empty one is not set. After them come NAME=VALUE pairs. */
 export const JOB_ARGUMENTS = [
+  /** The first of the descriptors for the list, the reports and the permits. */
+  'channels',
   'environmentFile',
   'shell',
-  'timeoutMs',
-  'tries',
+  /** The soft limit that hs-parallel was started with. */
+  'openFiles',
   'niceness',
-  'verbose',
+  'notBeforeMs',
+  'timeoutMs',
+  /** Holds a timeout that changes while the job runs. */
+  'timeoutFile',
+  /** A signal and the milliseconds to wait after it, and so on. */
+  'termSequence',
+  'tries',
   'sequence',
-  'slot',
-  'tag',
   'inputFile',
+  /** An offset and a length in that file, and so on. */
+  'inputRanges',
+  'usesTerminal',
+  /** One of "grouped", "lines", "direct", "file" and "results". */
+  'delivery',
+  /** For "results": a folder with its slash, or else the name of the file for stdout. */
+  'resultsName',
+  /** Print the name of the file that has the output. */
+  'printsName',
+  /** What would be printed goes into the report. */
+  'reportsOutput',
+  'tag',
+  /** The command goes to stderr before it runs. */
+  'announces',
+  /** The command is the first line of its output. */
+  'verbose',
   'command',
+  /** What the shell runs, if that is more than the command. */
+  'script',
 ] as const;
 
 /** `hs-job --run` ends with this if all went well but the job itself. */
@@ -36,7 +60,7 @@ export const JOB_HAS_FAILED = 3;
 
 export const jobReport = union('JobReport', 'JOB', {
   /** Its output waits for a permit. */
-  finished: {},
+  finished: { hasSucceeded: FLAG },
   printed: {
     startedMs: NUMBER,
     tookMs: NUMBER,
@@ -44,6 +68,9 @@ export const jobReport = union('JobReport', 'JOB', {
     /** -1 after a timeout. */
     status: NUMBER,
     signal: NUMBER,
+    /** Empty without `reportsOutput`. */
+    output: BYTES,
+    errors: BYTES,
   },
 });
 

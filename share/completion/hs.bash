@@ -9,6 +9,7 @@ _hs_takes_value+='|--near|--remote-jobs|--stage'
 _hs_takes_value+='|--limit|--tracer|--report'
 _hs_takes_value+='|--stats|-d|--debug-level'
 _hs_takes_value+='|--log-file|--log_file|--emit'
+_hs_takes_value+='|--job-list'
 # End of generated lines.
 
 _hs_complete() {
