@@ -5,27 +5,22 @@
 import { z } from 'zod';
 
 import { lineOfSyntaxError, lineOfValue } from '../common/json-lines';
+import { faultOfPattern } from './posix-pattern';
 
 export const ANNOTATION_VERSION = 1;
 /** So many fit the smallest pipe. */
 const MOST_TRIAL_CHARACTERS = 1000;
-const PERL_SYNTAX = /\(\?|\\[dDwWsS]|[*+?]\?/;
 const OPTION_FORMS = /^(-[^-\s]|--[\w-]+|-NUMBER)( (-[^-\s]|--[\w-]+))*=?$/;
+const PARAMETER_COUNTS = 'must be a whole number from 0 or "all"; an expression goes in "when"';
 
 const optionName = z
   .string()
   .regex(/^(-[^-]|--[\w-]+|-NUMBER)$/, 'must be such as "-x" or "--long"');
-const expression = z.string().refine(isPosixPattern, 'must be a POSIX extended regular expression');
+const expression = z.string().superRefine((text, context) => {
+  const fault = faultOfPattern(text);
+  if (fault) context.addIssue(`must be a POSIX extended regular expression, but ${fault}`);
+});
 const words = z.array(z.string()).min(1);
-
-function isPosixPattern(text: string): boolean {
-  if (PERL_SYNTAX.test(text)) return false;
-  try {
-    return new RegExp(text.replace(/\[\^?\]?(\[:\w+:\]|[^\]])*\]/g, 'x')) instanceof RegExp;
-  } catch {
-    return false;
-  }
-}
 
 const conditionSchema = z.strictObject({
   all: z.array(optionName).default([]),
@@ -88,7 +83,9 @@ const annotationSchema = z.strictObject({
   /** The forms of one option, as "-k --key=". A last "=" means that it takes a value. */
   options: z.array(z.string().regex(OPTION_FORMS, 'must be such as "-k --key="')).default([]),
   /** How many operands come before the input files: "all" for a command that reads only stdin. */
-  parameters: z.union([z.int().min(0), z.literal('all')]).default(0),
+  parameters: z
+    .union([z.int().min(0, PARAMETER_COUNTS), z.literal('all')], PARAMETER_COUNTS)
+    .default(0),
   /** Options that give the parameters in place of operands, as -e does for grep. */
   parameterOptions: z.array(optionName).default([]),
   /** Operands after this many input files are outputs. */

@@ -1,10 +1,11 @@
 /** Gathers annotations from folders and from a script's comments, for the runtime. */
-import { readdirSync, readFileSync } from 'node:fs';
+import { readdirSync, statSync } from 'node:fs';
 import { basename, join } from 'node:path';
 
 import { fromText, toText } from '../common/bytes';
 import { decodeText, NOT_UTF8 } from '../common/text-file';
 import type { AnnotationEntry, CompiledAnnotation } from '../protocol/schema/annotations';
+import { readNamedFile } from '../system/named-file';
 import { AnnotationError, parseAnnotation } from './annotation';
 import { compile } from './compile';
 
@@ -24,10 +25,13 @@ function compiled(text: string, place: (line: number) => string): CompiledAnnota
 
 export function fromFolder(folder: string): AnnotationEntry[] {
   const isAnnotation = (name: string): boolean => name.endsWith('.json') && !name.startsWith('.');
+  if (!statSync(folder, { throwIfNoEntry: false })?.isDirectory()) {
+    throw new Error(`--annotations: ${folder} is not a folder`);
+  }
   const names = readdirSync(folder).filter(isAnnotation);
   return names.map((name) => {
     const path = join(folder, name);
-    const json = decodeText(readFileSync(path));
+    const json = decodeText(readNamedFile(path));
     if (json === undefined) throw new Error(`${path} ${NOT_UTF8}`);
     return {
       name: fromText(basename(name, '.json')),

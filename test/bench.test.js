@@ -90,6 +90,15 @@ describe('hs-bench', { concurrency: 3 }, () => {
       assert.match(appending.stdout, /DIFFERENT: file work\/copy differs under again, edited/);
     }));
 
+  test('bad orch_args and a folder as the config are named as the cause', () =>
+    withSandbox(async (sandbox) => {
+      const { status, stdout, stderr } = await bench(sandbox, ':\n', { orch_args: '--jbos 2' }, '');
+      assert.deepEqual([status, stdout], [2, '']);
+      assert.match(stderr, /entry 1 .*"orch_args" are not options .*unknown option --jbos/);
+      const folder = await sandbox.start(`${HS}-bench 'my config'`).result;
+      assert.match(folder.stderr, /my config is a folder, not a file\n$/);
+    }));
+
   test('every run starts from the same files, and the outputs are written', () =>
     withSandbox(async (sandbox) => {
       const script = 'echo "$1" >> "$COUNT"; cat count "$INPUT"; rm "$INPUT"; work sleep 0.1\n';

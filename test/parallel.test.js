@@ -4,13 +4,9 @@ const { readFileSync } = require('node:fs');
 const { join } = require('node:path');
 const { describe, test } = require('node:test');
 
-const { HS, until, withSandbox } = require('./support/sandbox');
+const { compare, LOG, PARALLEL, run } = require('./support/parallel');
+const { until, withSandbox } = require('./support/sandbox');
 
-const PARALLEL = `${HS}-parallel`;
-const SETUP = `printf '%s\\n' a b c > abc; printf 'x,y\\n1, 2\\n3,d/e.f\\n' > table; printf 'a b\\0it'"'"'s\\0-n\\0two\\nlines\\0\\377$x\\0' > odd`;
-const LOG = '; cut -f 1,2,5- log; rm log';
-
-/** In each line, $P is the command under test. */
 const SAME_AS_GNU = [
   '$P echo < abc',
   '$P echo ::: a "b c" "" \'$x;\' "it\'s" \'"\' é',
@@ -50,41 +46,46 @@ const SAME_AS_GNU = [
   '$P --load 1000 --memfree 1k echo :::: abc',
   'printf "a\\n\\nb\\n" | $P -r echo x',
   '$P echo :::',
+  "$P 'echo {} >&3; echo {} >&5; ls /proc/self/fd' ::: a 3> f 5>> g 63< abc",
+  "ulimit -Sn 500; trap '' INT; $P 'ulimit -n; trap; echo ${PARALLEL_TMP:+set} $PARALLEL_SSHLOGIN #' ::: a",
+  '$P --lb --tag -v \'printf "1\\r2\\n3"; echo 4 >&2 #\' ::: a b',
+  "$P -t --results out 'echo {}; echo e >&2' ::: a/b ::: c; $P --results r/{#}-{} echo ::: a",
+  "$P --tag --results -.csv echo ::: 'a \"b' | cut -d , -f 1,2,5-; $P --results r.json echo ::: a; cut -d , -f 1,2,5- r.json; rm r.json",
+  '$P --files echo ::: a b | while read -r f; do cat "$f"; rm "$f"; done',
+  `$P --joblog log exit ::: 0 3; $P --resume-failed --joblog log 'exit 1 #' ::: a b; $P --retry-failed --joblog log${LOG}`,
+  '$P --results r echo ::: a; $P --resume --results r echo again ::: a b',
+  "$P --workdir d/{} 'echo ${PWD##*/work/}; touch' ::: a b; $P --wd ... 'touch x; ls #' ::: a",
+  "seq 4 | $P --pipe -N2 wc; seq 30 > n; $P --pipepart -a n --block 20 --header : 'cat; echo -'",
+  'seq 4 | $P --cat -N2 "wc < {}"; seq 4 | $P --fifo -N2 "wc < {}"',
+  "$P --template abc=t{#} 'cat t{#} #' ::: a; echo '{}-{#}' > t; $P --cleanup --template t=u{#} 'cat u{#} #' ::: a b",
+  `$P --joblog log echo '{= skip() if $_ eq "b" =}' :::: abc${LOG}`,
+  '$P -u --termseq INT,500,KILL,25 --timeout 2 \'trap "echo caught; exit" INT; sleep 30 #\' ::: a 2> /dev/null',
 ];
 
 /** With --independent these depend on timing. */
 const SAME_AS_GNU_IN_ORDER = [
-  ...['now,fail=1', 'soon,fail=2', 'now,success=2', 'now,done=2', 'now,fail=50%', '1', 'never'].map(
-    (halt) => `$P --halt ${halt} 'touch {#}; exit {}' ::: 0 3 4 0 5 6`,
-  ),
+  ...[
+    'now,fail=1',
+    'soon,fail=2',
+    'now,success=2',
+    'now,done=2',
+    'now,fail=50%',
+    '20%',
+    'soon,fail=90%',
+    '1',
+    'never',
+  ].map((halt) => `$P --halt ${halt} 'touch {#}; exit {}' ::: 0 3 4 0 5 6`),
   '$P echo {%} :::: abc',
+  '$P -u -v echo :::: abc',
+  "$P 'echo {}; [ {} != b ] || { kill -HUP $PARALLEL_PID; sleep 0.3; }' :::: abc 2> /dev/null",
   '$P "cat n 2> /dev/null; echo {} > n" :::: abc',
 ];
 
-async function compare(command, options, inspect = () => undefined) {
-  await withSandbox(async (sandbox) => {
-    const results = [];
-    for (const program of ['parallel --will-cite -j1', `${PARALLEL} ${options(sandbox)}`]) {
-      sandbox.reset('', SETUP);
-      const result = await sandbox.observe(
-        command.replaceAll('$P ', `${program} `).replace(/\$P$/, program),
-        { SHELL: '/bin/bash', PARALLEL_SHELL: '/bin/bash' },
-      );
-      results.push({ ...result, stderr: result.stderr.replaceAll('hs-parallel:', 'parallel:') });
-    }
-    inspect(sandbox, results[1]);
-    assert.deepEqual(results[1], results[0]);
-    assert.deepEqual(await sandbox.leftovers(), []);
-  });
-}
-
 describe('the same as GNU parallel', { concurrency: 3 }, () => {
-  for (const command of [...SAME_AS_GNU, ...SAME_AS_GNU_IN_ORDER]) {
-    test(command, () => compare(command, () => '-j 3'));
-  }
   for (const command of SAME_AS_GNU) {
-    test(`--independent: ${command}`, () => compare(command, () => '--independent -k -j 3'));
+    test(command, () => compare(command, ['-j 3', '--independent -k -j 3']));
   }
+  for (const command of SAME_AS_GNU_IN_ORDER) test(command, () => compare(command, ['-j 3']));
 });
 
 describe('jobs that overlap', { concurrency: 2 }, () => {
@@ -92,7 +93,7 @@ describe('jobs that overlap', { concurrency: 2 }, () => {
   // wait.
   const first = '[ {#} != 1 ] || [ ! -e "$HS_SCRATCH/stats.json" ] || sleep 3';
   const overlapping = (action, more = '') => `$P ${more} '${first}; ${action}' ::: a b c d`;
-  const withStats = (sandbox) => `-j 4 --stats ${sandbox.statsFile}`;
+  const withStats = [(sandbox) => `-j 4 --stats ${sandbox.statsFile}`];
   const committed = (least) => (sandbox) =>
     assert.ok(sandbox.stats().committed >= least, JSON.stringify(sandbox.stats()));
 
@@ -108,6 +109,15 @@ describe('jobs that overlap', { concurrency: 2 }, () => {
     compare(overlapping('cat abc; echo {} > abc'), withStats, (sandbox) =>
       assert.ok(sandbox.stats().discarded > 0),
     ));
+
+  test('print line by line, and keep results', async () => {
+    await compare(overlapping('echo {}; echo {} >&2', '--lb --tag'), withStats, committed(3));
+    await compare(overlapping('echo {}', '--results r'), withStats, committed(2));
+  });
+  test('read their parts of a file', () =>
+    compare(`$P --pipepart -a abc --block 1 '${first}; cat'`, withStats, committed(2)));
+  test('write to an inherited descriptor', () =>
+    compare(`${overlapping('echo {} >&3')} 3> f`, withStats, committed(3)));
 
   test('leave no trace after --halt', () =>
     compare(
@@ -138,33 +148,6 @@ describe('jobs that overlap', { concurrency: 2 }, () => {
 });
 
 describe('hs-parallel', { concurrency: 3 }, () => {
-  const run = (command) =>
-    withSandbox((sandbox) => {
-      sandbox.reset('', SETUP);
-      return sandbox.start(command.replaceAll('$P', PARALLEL)).result;
-    });
-
-  for (const [args, named] of [
-    ['--sshlogin h echo', '--sshlogin'],
-    ['-ku echo', '-u'],
-    ['-j x echo', '-j'],
-    ['--timeout 200% echo', '--timeout'],
-    ['--resume echo', '--joblog'],
-    ["echo '{= $_++ =}'", 'Perl'],
-    ['echo :::: nofile', 'nofile'],
-    ['echo :::: odd', '-0'],
-  ]) {
-    test(`refuses ${args} by name`, async () => {
-      const { status, stdout, stderr } = await run(`$P ${args}`);
-      assert.deepEqual(
-        [status, stdout, stderr.includes(named), stderr.split('\n').length],
-        [255, '', true, 2],
-      );
-    });
-  }
-
-  test('a newline in an argument stays text', async () =>
-    assert.equal((await run("$P 'printf \"<%s>\"' ::: $'a\\nb'")).stdout, '<a\nb>'));
   test('more than 100 failures count as 101', async () =>
     assert.equal((await run('seq 120 | $P --independent false')).status, 101));
 
@@ -190,7 +173,77 @@ describe('hs-parallel', { concurrency: 3 }, () => {
     assert.ok(Number(await shares('200%')) > cores && Number(await shares('+3')) > cores);
   });
 
-  test('--bar and --eta count the jobs', async () => {
+  for (const way of ['', '--independent', '--independent -k']) {
+    test(`--line-buffer prints a line while its job runs: ${way}`, () =>
+      withSandbox(async (sandbox) => {
+        sandbox.reset('');
+        const { output, result } = sandbox.start(
+          `${PARALLEL} ${way} --lb 'printf "1\\n2"; until [ -e seen ]; do sleep 0.02; done; echo' ::: a`,
+        );
+        await until(() => output.stdout === '1\n');
+        await sandbox.start('touch seen').result;
+        assert.equal((await result).stdout, '1\n2a\n');
+      }));
+  }
+
+  test('--independent --line-buffer keeps long lines whole', async () => {
+    const { stdout } = await run(
+      '$P --independent -j3 --lb \'for n in {1..20}; do printf %100000s | tr " " {}; echo; done\' :::: abc | tr -s abc | sort | uniq -c',
+    );
+    assert.match(stdout, /^ +20 a\n +20 b\n +20 c\n$/);
+  });
+
+  for (const way of ['', '--independent']) {
+    test(`--delay keeps the starts apart: ${way}`, async () => {
+      const { stdout } = await run(
+        `$P ${way} -j3 --delay 0.3 --joblog - 'date > /dev/null #' :::: abc`,
+      );
+      const starts = stdout.match(/\d{10}\.\d+/g).map(Number);
+      assert.equal(starts.length, 3);
+      assert.ok(starts[1] - starts[0] > 0.1 && starts[2] - starts[1] > 0.1, stdout);
+    });
+
+    test(`--timeout N% ends a job that takes much longer than the others: ${way}`, async () => {
+      const { status, stdout } = await run(
+        `$P ${way} -j2 --timeout 300% 'sleep {}; echo {}' ::: 0.5 80`,
+      );
+      assert.deepEqual([status, stdout], [1, '0.5\n']);
+    });
+  }
+
+  test('--round-robin deals the blocks out, with one header for each job', async () =>
+    assert.equal(
+      (await run("seq 0 5 | $P -j2 --pipe --header : -N1 --round-robin 'paste -s'")).stdout,
+      '0\t1\t3\t5\n0\t2\t4\n',
+    ));
+
+  test('--shuf runs each job once, in another order', async () => {
+    const numbers = (await run('seq 100 | $P --shuf --dry-run')).stdout.match(/\d+/g).map(Number);
+    const sorted = Array.from({ length: 100 }, (_, index) => index + 1);
+    assert.notDeepEqual(numbers, sorted);
+    assert.deepEqual(
+      numbers.toSorted((a, b) => a - b),
+      sorted,
+    );
+  });
+
+  test('--interactive runs what the user agrees to', async () => {
+    const { stdout } = await run(
+      `printf 'y\\nn\\ny\\n' | script -qec '$P -p touch ::: 1 2 3' /dev/null > /dev/null; echo [0-9]`,
+    );
+    assert.equal(stdout, '1 3\n');
+  });
+
+  test('under nohup, a hang-up ends neither the jobs nor hs-parallel', async () => {
+    const { status, stdout } = await run("setsid -w nohup $P -j2 'kill -HUP 0; echo' ::: a b");
+    assert.deepEqual([status, stdout], [0, 'a\nb\n']);
+  });
+
+  test('it works through a link named parallel', async () =>
+    assert.equal((await run('ln -s $P parallel; ./parallel echo ::: a')).stdout, 'a\n'));
+
+  test('--progress, --bar and --eta count the jobs', async () => {
+    assert.match((await run('$P --progress exit ::: 0 1')).stderr, /Done: 2 Failed: 1 .*\n$/);
     assert.match((await run('$P --bar true < abc')).stderr, /100% 3:0=0s \[#+\] *\n$/);
     assert.match((await run('$P --eta true :::: abc')).stderr, /Left: 2[^]*ETA: 0s Left: 0/);
   });

@@ -35,9 +35,10 @@ test("a real attempt's request and record are all that its validation and its pl
     const user = { uid: process.geteuid(), gid: process.getegid() };
     const world = { ...worldOf({}, { disks: { rootOf: () => '/' } }), files: REAL_FILES, user };
     const verdict = () => verdictOf(() => validate(record, turnOf(), world));
-    const steps = planCommit(record, turnOf(), world).map(
-      ({ kind, path }) => `${kind} ${path.replace(sandbox.work, '.')}`,
-    );
+    // That step depends on how soon after the attempt the plan is made.
+    const steps = planCommit(record, turnOf(), world)
+      .filter(({ kind }) => kind !== 'advance-clock')
+      .map(({ kind, path }) => `${kind} ${path.replace(sandbox.work, '.')}`);
     assert.deepEqual(
       [verdict(), steps],
       ['valid', ['create ./part', 'rename ./out', 'stamp ./out']],

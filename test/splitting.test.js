@@ -269,9 +269,18 @@ describe("a user's annotations", { concurrency: 2 }, () => {
     withSandbox(async (sandbox) => {
       sandbox.reset(
         'touch ran\n# hs: {"class":\n#   "quick"}\nfactor\n',
-        `mkdir notes; printf '{\\n"class": "pure",,\\n}' > notes/x.json`,
+        `mkdir notes; printf '{\\n"class": "pure",,\\n}' > notes/x.json; mkdir -p folders/x.json`,
       );
+      const annotated = (fields) => `-c '# hs: {"class": "stateless", ${fields}}\ntouch ran'`;
+      const withPattern = (pattern) => annotated(`"when": {"never": "${pattern}"}`);
       const complaints = {
+        '--annotations folders -c "touch ran"': /^hs: folders\/x.json is a folder, not a file\n$/,
+        [annotated('"parameters": "^a"')]: /"parameters": must be a whole number from 0 or "all"/,
+        [withPattern('a(?:b)')]: /"when.never": must be .*, but \(\? is Perl's syntax/,
+        [withPattern('[[:letter:]]')]: /there is no class \[:letter:\]/,
+        [withPattern('[z-a]')]: /the range z-a runs backwards/,
+        [withPattern('[[:alpha:]')]: /a \[ is not closed/,
+        [withPattern('(a')]: /unterminated group/,
         'script.sh': /^hs: script.sh:\d: "class"/,
         '--annotations notes -c "touch ran"': /^hs: notes\/x.json:2: not valid JSON/,
         '--annotations none -c "touch ran"': /^hs: .*none/,

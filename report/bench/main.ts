@@ -2,10 +2,11 @@
  * hs-bench: runs each entry of a config under bash and hs, compares the results and reports the
  * times.
  */
-import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 
 import { installed } from '../../system/installation';
+import { readNamedFile } from '../../system/named-file';
 import { parseCommandLine, runCommand, UsageError } from '../command-line';
 import { barChart } from './bar-chart';
 import { ConfigError, type Entry, parseConfig } from './config';
@@ -85,7 +86,7 @@ runCommand('hs-bench', () => {
     throw new UsageError(`--runs takes a whole number from 1, not '${values.runs}'`);
   }
   const config = resolve(positionals[0] ?? installed('bench/suite.json'));
-  const all = at(config, () => parseConfig(readFileSync(config)));
+  const all = at(config, () => parseConfig(readNamedFile(config)));
   const entries = all.filter(({ name }) => new RegExp(values.only).test(name));
   if (entries.length === 0) throw new UsageError(`no entry's name matches '${values.only}'`);
   const output = resolve(values.output);

@@ -10,6 +10,7 @@ import { ConfigError, type Entry } from './config';
 import { bytesBelow, digestOfFile, quoted, Workspace } from './workspace';
 
 const HS = installed('hs');
+const TRIAL_STATUS = '42';
 
 export interface Settings {
   configDir: string;
@@ -74,6 +75,12 @@ class Contender {
     return { seconds, status: String(status ?? signal) };
   }
 
+  /** With the last line that the latest run wrote to stderr. */
+  faultOf(failure: string): ConfigError {
+    const complaint = readFileSync(this.output('stderr'), 'utf8').trim().split('\n').at(-1);
+    return new ConfigError(complaint ? `${failure}: ${complaint}` : failure);
+  }
+
   result(status: string): Map<string, string> {
     const files = [...this.workspace.files()].map(
       ([name, facts]) => [`file ${name}`, facts] as const,
@@ -112,11 +119,18 @@ function prepare(entry: Entry, workspace: Workspace, runner: Contender): void {
   for (const [index, command] of entry.pre_execution_script.entries()) {
     const { status } = runner.run(workspace.expandCode(command));
     if (status === '0') continue;
-    const complaint = readFileSync(runner.output('stderr'), 'utf8').trim().split('\n').at(-1);
-    const failure = `item ${index + 1} of "pre_execution_script" ended with ${status}`;
-    throw new ConfigError(complaint ? `${failure}: ${complaint}` : failure);
+    throw runner.faultOf(`item ${index + 1} of "pre_execution_script" ended with ${status}`);
   }
   workspace.keepAsStart();
+}
+
+/** Otherwise hs's complaint would show as a result that differs from bash's. */
+function checkOwnOptions(entry: Entry, workspace: Workspace, runner: Contender): void {
+  if (entry.orch_args.trim() === '') return;
+  const options = workspace.expandCode(entry.orch_args);
+  const { status } = runner.run(`${quoted(HS)} -c ${options} 'exit ${TRIAL_STATUS}'`);
+  if (status !== TRIAL_STATUS) throw runner.faultOf('"orch_args" are not options that hs takes');
+  workspace.restore(false);
 }
 
 function differencesOf(
@@ -210,6 +224,7 @@ export function measure(entry: Entry, settings: Settings): Measurement {
   try {
     const runner = new Contender(entry, workspace);
     prepare(entry, workspace, runner);
+    checkOwnOptions(entry, workspace, runner);
     const measurement = runRounds(entry, workspace, runner, settings);
     if (settings.recordingOptions.length > 0) {
       workspace.restore(entry.warm);
