@@ -28,7 +28,7 @@ function complete(...words) {
 
 for (const [command, page] of Object.entries({
   hs: 'usage',
-  'hs-parallel': 'jobs',
+  'hs-parallel': 'parallel',
   'hs-report': 'reports',
   'hs-bench': 'benchmarks',
   'hs-cache': 'cache',

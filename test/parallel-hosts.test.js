@@ -28,7 +28,7 @@ const LEFT_THERE = 'ssh n1 "find $THERE -type f | sort"';
 const SAME_AS_GNU = [
   `$P -S 1/root@n2 --joblog log 'hostname; pwd; echo $PARALLEL_SSHLOGIN $PARALLEL_SEQ; exit' ::: 0 3; cut -f 1,2,5- log; rm log`,
   `f() { echo "$V" "$1"; }; export -f f; V=$'a\\n"b' W=1 $P -S 1/n1 --env f,V 'echo -$W; f' ::: "it's"`,
-  `mkdir d; cp abc 'd/a b'; $P -S 1/n1 --wd $THERE --transferfile {} --return {}.out 'tac {} > {}.out' ::: 'd/a b'; ${LEFT_THERE}`,
+  `mkdir d; cp abc d/e; $P -S 1/n1 --wd $THERE --transferfile {} --return {}.out 'tac {} > {}.out' ::: d/e; ${LEFT_THERE}`,
   `$P -S 1/n1 --wd $THERE --basefile table --trc {}.out 'cat table {} > {}.out; touch kept' ::: abc; ${LEFT_THERE}`,
   `mkdir in; cp abc in; $P -S 1/n1 --wd $THERE --trc out/./{/}.x 'cp {/} {/}.x' ::: in/./abc`,
   `printf '# hosts\\n1/n2\\n\\n1/n1\\n' > list; $P --slf list --nonall --tag hostname`,
@@ -61,6 +61,13 @@ describe('hs-parallel on other hosts', { skip: withoutHosts(), concurrency: 3 },
       '$P -S 1/n1 --wd "$PWD" --trc {}.out "tac {} > {}.out" ::: abc; cat abc abc.out; ls -A',
     );
     assert.equal(stdout, 'a\nb\nc\nc\nb\na\nabc\nabc.out\nodd\nscript.sh\ntable\nstatus 0\n');
+  });
+
+  test('files with odd names come back', async () => {
+    const { stdout } = await independently(
+      `cp abc ./'-a b:[1]'; $P -S 1/n1 --wd $THERE --trc {}.out 'tac ./{} > {}.out' ::: '-a b:[1]'; cat ./*.out; ssh n1 "ls $THERE"`,
+    );
+    assert.equal(stdout, 'c\nb\na\nstatus 2\n');
   });
 
   test('a result that cannot be brought back stays there, and the job fails', async () => {
@@ -97,7 +104,7 @@ describe('hs-parallel on other hosts', { skip: withoutHosts(), concurrency: 3 },
   for (const [options, command, expected] of [
     ['-S 2/n1,2/n2', `$P '${JOB}; echo {} > f; cp f {}' ::: 1 2 3 4; cat 1 2 3 4`, '1\n2\n3\n4\n'],
     ['-S 3/n1', `seq 4 | $P --pipe -N1 '${JOB}; cat'`, '1\n2\n3\n4\n'],
-    ['--slurm -j1', `$P --tag '${JOB}; echo' ::: 1 2 3`, '1\t1\n2\t2\n3\t3\n'],
+    ['--slurm -j1', `$P --tag '${JOB}; echo {}' ::: 1 2 3`, '1\t1\n2\t2\n3\t3\n'],
   ]) {
     test(`${options} commits jobs from there in order: ${command}`, () =>
       inSandbox(async (sandbox) => {

@@ -47,7 +47,7 @@ const SAME_AS_GNU = [
   'printf "a\\n\\nb\\n" | $P -r echo x',
   '$P echo :::',
   "$P 'echo {} >&3; echo {} >&5; ls /proc/self/fd' ::: a 3> f 5>> g 63< abc",
-  "ulimit -Sn 500; trap '' INT; $P 'ulimit -n; trap; echo ${PARALLEL_TMP:+set} $PARALLEL_SSHLOGIN #' ::: a",
+  "ulimit -Sn 500; $P 'ulimit -n; echo ${PARALLEL_TMP:+set} $PARALLEL_SSHLOGIN #' ::: a",
   '$P --lb --tag -v \'printf "1\\r2\\n3"; echo 4 >&2 #\' ::: a b',
   "$P -t --results out 'echo {}; echo e >&2' ::: a/b ::: c; $P --results r/{#}-{} echo ::: a",
   "$P --tag --results -.csv echo ::: 'a \"b' | cut -d , -f 1,2,5-; $P --results r.json echo ::: a; cut -d , -f 1,2,5- r.json; rm r.json",

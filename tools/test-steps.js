@@ -23,6 +23,8 @@ const NOT_REPEATED = [
   'late-snapshots',
   'limits',
   'parallel',
+  'parallel-commands',
+  'parallel-hosts',
   'preprocessor',
   'python-imports',
   'report',
