@@ -158,7 +158,7 @@ describeCases(
         'hold',
         `work -c 'hostname > /dev/null; ${LARGE}' > a`,
         'for n in 1 2 3 4; do slow tac a > b$n; done',
-        "work -c 'hostname > /dev/null; cksum b?' > sum",
+        "slow sh -c 'hostname > /dev/null; cksum b?' > sum",
       ),
       options: `-j 2 ${HOST}`,
       everyRound: [2, 3, 4],
