@@ -11,6 +11,7 @@ import { parsePartialOrder, type PartialOrder } from '../common/partial-order';
 import { greeting } from '../protocol/schema/greeting';
 import { DAEMON_START_FILE, daemonStart } from '../protocol/schema/start';
 import { SANDBOX_PROGRAM } from '../system/installation';
+import { keepStderrBlocking } from '../system/plain-stderr';
 import { serve } from '../system/transport';
 import { Daemon } from './daemon';
 import { Log } from './log';
@@ -40,6 +41,7 @@ function stop(runDir: string): void {
 
 /** `knownOrder` is there if this process has preprocessed the script. */
 export async function main(cores: number, knownOrder: PartialOrder | undefined): Promise<void> {
+  keepStderrBlocking();
   const runDir = awaitRunFolder();
   if (!runDir) return exit();
   process.chdir(runDir);

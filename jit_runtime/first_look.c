@@ -92,7 +92,8 @@ static Tally tally_of(const char *script, bool counts_functions) {
       is_in_function = last != '}';
       function_indent = indent;
     } else if (!is_continued) {
-      count_line(line, &tally);
+      const char *body = begins_function(line) ? memchr(line, '{', (size_t)(end - line)) : NULL;
+      count_line(body ? body + 1 : line, &tally);
     }
     is_continued = last == '\\';
     if (tally.has_program_in_loop) break;

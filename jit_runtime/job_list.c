@@ -105,6 +105,7 @@ static int run_listed_job(void *context) {
   const JobList *list = context;
   pid_t child = fork();
   if (child == 0) {
+    if (runtime.role == ROLE_LEADER) prctl(PR_SET_PDEATHSIG, SIGTERM);
     plain_execve(list->path, list->record.arguments, list->environment);
     _exit(1);
   }

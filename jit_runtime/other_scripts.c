@@ -79,10 +79,12 @@ static bool may_need_spans(void) {
 
 bool other_script_bundle(Span text, bool is_sourced, Bundle *bundle, Bytes *storage) {
   *bundle = (Bundle){0};
-  /* For the cache a single command counts too, and so do the comments. */
+  /* For the cache a single command counts too, and so do the comments. Only a command with a
+   * skeleton can be sent to another host. */
+  const RemoteSettings *remote = &runtime.settings.daemon.remote;
+  bool counts_all = attempts_at_turn() || remote->uses_slurm || remote->ssh_logins.len > 0;
   bool counts_functions = !is_sourced || may_need_spans();
-  if (attempts_at_turn() ? !may_run_program(text.data)
-                         : !may_have_overlap(text.data, counts_functions)) {
+  if (counts_all ? !may_run_program(text.data) : !may_have_overlap(text.data, counts_functions)) {
     return true;
   }
   if (!obtain(text, is_sourced ? "sourced" : "child", storage)) return false;

@@ -170,7 +170,8 @@ const char *pack_obstacle(const Node *node, const Descriptors *table) {
   bool is_tested;
   if (entry_count(aliases) > 0) return "may use an alias";
   if (find_variable("BASH_XTRACEFD")) return "uses $BASH_XTRACEFD";
-  if (!hook_knows_testing(&is_tested)) return "is called from code without hooks";
+  if (!hook_knows_testing(&is_tested))
+    return "is in a function whose definition or call hs has not seen";
   if (job_at_hand().body < 0 && !*node->lines) return "is inside a substitution";
   for (const Descriptor *item = table->items; item < table->items + table->count; item++) {
     if (item->fd == SCRIPT_FD && !item->close_on_exec) return "has descriptor 255 open";

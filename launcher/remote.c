@@ -22,9 +22,18 @@ static const char *checked_login(const char *option, const char *login) {
   return host;
 }
 
+/* As in GNU parallel, a comma within a login is doubled. NULL at the end of the list. */
+static const char *take_login(const char **list) {
+  if (!*list) return NULL;
+  Bytes login = {0};
+  const char *at = *list;
+  for (; *at && (*at != ',' || at[1] == ','); at += *at == ',' ? 2 : 1) bytes_add(&login, at, 1);
+  *list = *at ? at + 1 : NULL;
+  return span_of(&login).data;
+}
+
 void remote_add_logins(Bytes *logins, const char *list) {
-  char *rest = strdup(list);
-  for (const char *login; (login = strsep(&rest, ","));) {
+  for (const char *login; (login = take_login(&list));) {
     /* GNU parallel's name for this host, which has its own slots anyway. */
     if (strcmp(checked_login("--ssh", login), ":") != 0) put_text(logins, login);
   }
@@ -63,6 +72,11 @@ void remote_check(Options *options) {
   bool has_detail = remote->jobs > 0 || remote->stage_place;
   if (has_detail && !remote_is_wanted(options)) {
     usage_error("--remote-jobs and --stage need --slurm, --ssh or --near");
+  }
+  const char *words = remote->slurm_options ? remote->slurm_options : "";
+  words += strspn(words, " \t\n");
+  if (*words && *words != '-') {
+    usage_error("--slurm-options takes options of srun, as in '-p short', not '%s'", words);
   }
   if (remote->uses_slurm) require_program("--slurm", "srun");
   if (uses_ssh(options)) require_program("--ssh", "ssh");

@@ -49,7 +49,7 @@ export interface Rules {
   /** What it takes from the metadata that it looks at. */
   sight?: (invocation: Invocation, host: Host) => Sight;
   /** It does nothing with a file's time, unless `sight` says so. */
-  ignoresTimes?: boolean;
+  ignoresTimes?: boolean | ((invocation: Invocation) => boolean);
   /** The same as `sight` for a program that asks statx for just the fields that it prints. */
   sightOfMask?: (mask: string) => Sight;
   /** It does the same where its output is there already, as it has left it, as where it is not. */

@@ -18,6 +18,8 @@ function sightOfChange({ args }: Invocation): Sight {
 
 const isVerbose = ({ args }: Invocation): boolean => hasFlag(args, 'v', '--verbose');
 
+const copiesAnyAge = ({ args }: Invocation): boolean => !hasFlag(args, 'u', '--u');
+
 function sightOfCopy(invocation: Invocation): Sight {
   return { sorts: !isVerbose(invocation), owners: hasFlag(invocation.args, 'ap', '--preserve') };
 }
@@ -40,14 +42,18 @@ export const fileTools: Family = {
         endsWithTarget: true,
         walksTree: new RegExp(`${ARCHIVING_COPY.source}|${recursively('cp').source}`),
       },
-      rules: { ignoresTimes: true, sight: sightOfCopy, replacesOutputs: hasOnlyPlainOptions },
+      rules: {
+        ignoresTimes: copiesAnyAge,
+        sight: sightOfCopy,
+        replacesOutputs: hasOnlyPlainOptions,
+      },
     },
     {
       names: ['mv'],
       hints: { pace: 'chore', removes: removedByMove },
       // With --verbose it says that it has copied.
       rules: {
-        ignoresTimes: true,
+        ignoresTimes: copiesAnyAge,
         sight: sightOfCopy,
         replacesOutputs: hasOnlyPlainOptions,
         copiesAcrossDevices: (invocation) => !isVerbose(invocation),

@@ -52,6 +52,6 @@ export const listers: Family = {
       },
     },
     { names: ['stat'], hints: { pace: 'reader' }, rules: { sightOfMask } },
-    { names: ['du'], rules: { sight: () => ({ identity: true }) } },
+    { names: ['du', 'mountpoint'], rules: { sight: () => ({ identity: true }) } },
   ],
 };

@@ -15,6 +15,7 @@ export class RunningProgram {
   readonly objection: string | undefined;
   readonly onlyReadsClock: boolean;
   readonly sight: Sight;
+  readonly ignoresTimes: boolean;
   readonly sleeps: boolean;
   readonly updatesCopy: boolean;
   readonly copiesAcrossDevices: boolean;
@@ -36,6 +37,9 @@ export class RunningProgram {
     this.sight = this.rules.sight?.(invocation, host) ?? {};
     this.sleeps = this.rules.sleeps ?? false;
     this.updatesCopy = mayUpdateCopy([name, ...args.slice(0, MOST_SEARCHED_ARGUMENTS)].join(' '));
+    const { ignoresTimes = false } = this.rules;
+    this.ignoresTimes =
+      typeof ignoresTimes === 'function' ? ignoresTimes(invocation) : ignoresTimes;
     this.copiesAcrossDevices = this.rules.copiesAcrossDevices?.(invocation) ?? false;
     this.replacesOutputs = this.rules.replacesOutputs?.(invocation) ?? false;
     this.describesHost = this.rules.describesHost === true || args.some(asksAboutHost);
@@ -46,10 +50,6 @@ export class RunningProgram {
   /** Undefined if the mask says nothing about what the program wants. */
   sightOfMask(mask: string): Sight | undefined {
     return this.rules.sightOfMask?.(mask);
-  }
-
-  get ignoresTimes(): boolean {
-    return this.rules.ignoresTimes ?? false;
   }
 
   get asksOnlyIfRemote(): boolean {

@@ -10,10 +10,11 @@ import type { Layout } from '../overlay-sandbox/layout';
 import { NEEDS_OWN_HOST } from '../protocol/schema/parcel';
 import { type Appetites, pathsToCarry } from './cargo';
 import { CarryError } from './carrier';
-import { Grounding } from './grounding';
+import { checkMounts, Grounding } from './grounding';
 import type { Host } from './hosts/host';
 import type { AttemptNews } from './messages';
 import { Replica } from './replicas';
+import { Seal } from './seal';
 import type { Stage } from './stage';
 
 /** A seed answers within milliseconds, unless it has gone. */
@@ -32,6 +33,7 @@ export class RemoteAttempt {
   replica: Replica | undefined;
   state: 'packing' | 'sending' | 'running' | 'returning' | 'ended' = 'packing';
   private grounding: Grounding | undefined;
+  private seal: Seal | undefined;
   private isPaused = false;
   private appends: AppendFindings = { appended: new Set(), misusedStandIn: undefined };
 
@@ -109,11 +111,15 @@ export class RemoteAttempt {
     return this.grounding.ground();
   }
 
-  confirm(): Promise<void> | undefined {
-    return this.grounding?.confirm();
+  /** At its turn. Rejects with a Discard. */
+  async confirm(): Promise<void> {
+    this.seal?.check();
+    await this.grounding?.confirm();
   }
 
   private async takeRecord(record: AttemptRecord): Promise<void> {
+    this.seal = new Seal(record);
+    checkMounts(record, this.setting.layout);
     await this.ground(record.observations, record.journal);
     if (this.state === 'ended') return;
     const { layer } = record;

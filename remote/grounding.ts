@@ -8,6 +8,7 @@ import { type FileInfo, MILLISECOND_NS, SECOND_NS, stampOf } from '../common/fil
 import { isWithin, parentOf } from '../common/paths';
 import type { Operation } from '../executor/attempt/journal';
 import { isSystemFile, type Observation, type Observations } from '../executor/attempt/observation';
+import type { AttemptRecord } from '../executor/attempt/record';
 import { rightsOf } from '../executor/cache/facts';
 import type { Layout } from '../overlay-sandbox/layout';
 import { inspect } from '../system/real-files';
@@ -31,6 +32,17 @@ function isAsObserved({ info, listing }: Observation, now: FileInfo | undefined)
   const needsStamp = info.kind === 'file' || (listing !== undefined && 'stamp' in listing);
   if (needsStamp) return stampOf(info) === stampOf(now);
   return info.inode === now.inode && info.bornNs === now.bornNs;
+}
+
+/** A link or a rename works only within one mount, so it must have met the mounts that are here. */
+export function checkMounts({ assumptions, journal }: AttemptRecord, layout: Layout): void {
+  const wouldWork = assumptions.foldersApart?.some(([a, b]) => layout.sharesMount(a, b));
+  const wouldFail = journal.some(
+    (step) => 'from' in step && !layout.sharesMount(parentOf(step.from), parentOf(step.path)),
+  );
+  if (!wouldWork && !wouldFail) return;
+  const detail = 'moves or links a file between folders that are mounted otherwise there';
+  throw new Discard({ kind: 'host', how: 'home', detail });
 }
 
 export class Grounding {

@@ -18,15 +18,16 @@ import { carry, making } from './carrier';
 import type { Cargo } from './messages';
 
 /**
- * On the mount of the script's folder if possible, so that a commit moves large files. Never right
- * in that folder, where the script would see it. Undefined if there is no such place.
+ * On the mount of the script's folder if possible, so that a commit moves large files. Below that
+ * folder, where the script could see it, only as a last resort. Undefined if there is no place.
  */
 export function placeForStage(
   { stagePlace, folder, cacheFolder }: RemoteSettings,
   layout: Pick<Layout, 'sharesMount'>,
 ): string | undefined {
   if (stagePlace) return stagePlace;
-  if (cacheFolder && layout.sharesMount(cacheFolder, folder)) return cacheFolder;
+  const isAside = cacheFolder && !isWithin(cacheFolder, folder);
+  if (isAside && layout.sharesMount(cacheFolder, folder)) return cacheFolder;
   let highest: string | undefined;
   for (let above = parentOf(folder); above !== '/'; above = parentOf(above)) {
     if (layout.sharesMount(above, folder) && mayAccess(above, WRITE_PERMISSION)) highest = above;

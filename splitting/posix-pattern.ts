@@ -1,4 +1,4 @@
-/** Checks an annotation's expression here, since the runtime could not say why regcomp refuses it. */
+/** Checks an annotation's expression. The runtime could not say why regcomp refuses one. */
 
 const PERL_SYNTAX = /\(\?|\\[dDwWsS]|[*+?]\?/;
 const ESCAPE_OR_BRACKETS = /\\.|\[\^?(\]?(?:\[:\w+:\]|(?!\[:)[^\]])*)\]/gs;

@@ -54,6 +54,16 @@ describeReruns(
       script: lines('x=(a b)', '(export x; work printenv x; echo $?)'),
       runs: [{ reused: [2] }],
     },
+    'of cp -u needs the times that it has compared': {
+      script: lines('work cp -u new kept'),
+      setup: 'echo new > new; echo kept > kept; touch -d 2005-01-01 kept',
+      runs: [
+        {
+          before: 'echo kept > kept; touch -d 2005-01-01 kept; touch -d 2001-01-01 new',
+          ran: { 1: /new/ },
+        },
+      ],
+    },
     'appends again': {
       script: lines('work echo row >> log'),
       setup: 'echo head > log',

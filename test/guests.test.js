@@ -164,6 +164,22 @@ describeCases(
       everyRound: [2, 3, 4],
       check: (sandbox) => assert.match(sandbox.log(), /line 3: committed, status 0 on /),
     },
+    'if sed -i or cp -p has made them': {
+      script: lines('echo a > f; hold', 'work sed -i s/a/b/ f', 'work cp -p f g', 'work cat g'),
+      everyRound: [2, 3, 4],
+    },
+    'from a function of a sourced file': {
+      script: lines('. ./library; hold', 'for n in 1 2; do produce $n; done', 'cat 1 2'),
+      setup: String.raw`printf '\n\n\nproduce() { slow echo $1 > $1; }\n' > library`,
+      everyRound: [4],
+    },
+    'but not if the script has changed them in the stage': {
+      script: lines(
+        `sh -c 'hold; grep -rl "fo[o]" "$HOME" | xargs -r sed -i s/o/a/'`,
+        `work -c 'echo fo""o' > out`,
+      ),
+      discarded: { 2: /files in the stage have changed/ },
+    },
     'with their holes, and a log grows in order': {
       script: lines(
         'hold',
@@ -213,6 +229,7 @@ describe('settings', () => {
     assert.equal(placeForStage(settings, mounts), '/tmp');
     assert.equal(placeForStage({ ...settings, folder: '/tmp' }, mounts), '/home/cache');
     assert.equal(placeForStage({ ...settings, folder: '/home/a' }, mounts), '/home/cache');
+    assert.equal(placeForStage({ ...settings, cacheFolder: '/tmp/a/b/.cache' }, mounts), '/tmp');
     assert.equal(placeForStage({ ...settings, stagePlace: '/s' }, mounts), '/s');
   });
 });

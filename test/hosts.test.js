@@ -75,6 +75,33 @@ describe('other hosts', { skip: withoutHosts() }, () => {
       run: `${hosts.enter} $SH script.sh ${process.pid}`,
       ahead: [2, 3],
     });
+    testCase('cp -u goes by the times that are here', '--ssh 4/n1', {
+      script: lines(
+        `t=/tmp/hs-times-$1; ssh n1 "echo old > $t"; echo old > $t; touch -d 2001-01-01 $t`,
+        'echo edited > kept; touch -d 2005-01-01 kept; hold',
+        'slow cp -u $t kept',
+        'rm $t',
+      ),
+      run: `${hosts.enter} $SH script.sh ${process.pid}`,
+      inOrder: { 3: /n1 differs from this host in \/tmp/ },
+    });
+    testCase('a link that only the mounts there forbid', '--ssh 4/n1', {
+      script: lines(
+        'echo a > f; hold',
+        `slow sh -c 'ln f /tmp/hs-link-$0; :' $1`,
+        'rm /tmp/hs-link-$1',
+      ),
+      run: `${hosts.enter} $SH script.sh ${process.pid}`,
+      inOrder: { 2: /mounted otherwise there/ },
+      ...(fs.statSync('/tmp').dev !== fs.statSync(SHARED_FOLDER).dev && {
+        inOrder: {},
+        ahead: [2],
+      }),
+    });
+    testCase('logname stays here', '--ssh 4/n1', {
+      script: lines('hold', 'slow logname', ':'),
+      inOrder: { 2: /loginuid/ },
+    });
     testCase("a program is told this host's name, and hostname stays here", '--ssh 4/n1', {
       script: lines(
         'hold',

@@ -123,6 +123,10 @@ describeCases('times', {
     ),
     inOrder: { 2: /details of|owner/ },
   },
+  'whether a folder is a mount point': {
+    script: lines('hold', 'work mountpoint /tmp', ':'),
+    inOrder: { 2: /details of/ },
+  },
   'the day in a name': { script: lines('hold', 'work echo x > "out.$(date +%Y)"'), ahead: [2] },
   'the second, in a helper': {
     script: lines('hold', "work -c 'date +%s > /dev/null'"),

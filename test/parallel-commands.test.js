@@ -25,6 +25,7 @@ const SAME_AS_GNU = [
   raw`$P echo {= s/a/b/ =} '{=2 $_ = ++$n . total_jobs() . seq() . $arg[1] =}' ::: a c ::: x`,
   raw`$P --parens ,,,, echo ',, $_ = Q($_) . pQ($_) ,,' ',, $_ = "ab*"; uq() ,,' ::: 'a$'`,
   raw`$P --rpl '{%(.+?)} s/$$1$//' --rpl '.. $_ = uc' echo {%.gz} {1%z} .. ::: a.gz`,
+  "$P echo '{= $_ = $n++ =}' ::: a b c",
   "$P --filter '{1} < {2}' echo ::: 1 2 ::: 1 2 3",
   '$P --plus echo {+/} {+.} {+..} {+...} {..} {...} {/..} {/...} {##} {0#} ::: d.e/f.a.b.c x',
   "$P --plus echo '{:-none} {:1} {:1:2} {#a.*b} {##a.*b} {%b.*} {%%b.*} {/b/X} {//b/X} {/#a/X} {/%c/X} {^a} {^^b} {,,C}' ::: abCbc ''",

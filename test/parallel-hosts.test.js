@@ -33,6 +33,7 @@ const SAME_AS_GNU = [
   `mkdir in; cp abc in; $P -S 1/n1 --wd $THERE --trc out/./{/}.x 'cp {/} {/}.x' ::: in/./abc`,
   `printf '# hosts\\n1/n2\\n\\n1/n1\\n' > list; $P --slf list --nonall --tag hostname`,
   '$P -S 1/n1,1/n2 --onall --tag echo ::: a b',
+  `echo 'export V=other; echo banner' > .bashrc; V=mine HOME=$PWD $P -S 1/n1 --env V,HOME 'echo $V' ::: a; rm -rf .parallel`,
   "seq 4 | $P -S 1/n1 --pipe -N2 'hostname; wc -l'",
   `$P -S '1/ssh -p 1 n1,1/n2' --retries 2 'hostname; echo' ::: a b 2> /dev/null`,
 ];

@@ -1,6 +1,6 @@
 // hs-parallel, with GNU parallel running one job at a time as the oracle.
 const assert = require('node:assert/strict');
-const { readFileSync } = require('node:fs');
+const { existsSync, readFileSync } = require('node:fs');
 const { join } = require('node:path');
 const { describe, test } = require('node:test');
 
@@ -46,6 +46,8 @@ const SAME_AS_GNU = [
   '$P --load 1000 --memfree 1k echo :::: abc',
   'printf "a\\n\\nb\\n" | $P -r echo x',
   '$P echo :::',
+  "$P 'echo {}; sleep 0.3; kill 0' ::: a b",
+  '$P --results r false ::: a; $P --resume-failed --results r echo ::: a',
   "$P 'echo {} >&3; echo {} >&5; ls /proc/self/fd' ::: a 3> f 5>> g 63< abc",
   "ulimit -Sn 500; $P 'ulimit -n; echo ${PARALLEL_TMP:+set} $PARALLEL_SSHLOGIN #' ::: a",
   '$P --lb --tag -v \'printf "1\\r2\\n3"; echo 4 >&2 #\' ::: a b',
@@ -77,6 +79,7 @@ const SAME_AS_GNU_IN_ORDER = [
   ].map((halt) => `$P --halt ${halt} 'touch {#}; exit {}' ::: 0 3 4 0 5 6`),
   '$P echo {%} :::: abc',
   '$P -u -v echo :::: abc',
+  `$P --filter '! -e "{}.done"' 'echo {}; touch {}.done' ::: a a b a`,
   "$P 'echo {}; [ {} != b ] || { kill -HUP $PARALLEL_PID; sleep 0.3; }' :::: abc 2> /dev/null",
   '$P "cat n 2> /dev/null; echo {} > n" :::: abc',
 ];
@@ -235,9 +238,56 @@ describe('hs-parallel', { concurrency: 3 }, () => {
   });
 
   test('under nohup, a hang-up ends neither the jobs nor hs-parallel', async () => {
-    const { status, stdout } = await run("setsid -w nohup $P -j2 'kill -HUP 0; echo' ::: a b");
+    const { status, stdout } = await run(
+      'setsid -w bash -c \'export GROUP=$$; exec nohup $P -j2 "kill -HUP -- -\\$GROUP; echo" ::: a b\'',
+    );
     assert.deepEqual([status, stdout], [0, 'a\nb\n']);
   });
+
+  for (const way of ['', '--independent']) {
+    test(`a slow reader of stderr gets all of it: ${way}`, async () => {
+      const jobs = `$P ${way} -j2 'sleep 1; seq 100000 >&2 #' :::: abc`;
+      assert.equal((await run(`${jobs} 2>&1 | { sleep 3; wc -l; }`)).stdout, '300000\n');
+    });
+  }
+
+  test('--independent -k --halt now does not wait for the turn of the failure', async () => {
+    const { status, stdout } = await run(
+      `$P --independent -k --files -j3 --halt now,fail=1 ::: 'trap "" TERM; touch on; sleep 80' : 'until [ -e on ]; do sleep 0.02; done; exit 7'; echo $?; ls $TMPDIR`,
+    );
+    assert.deepEqual([status, stdout], [0, '7\n']);
+  });
+
+  for (const way of ['', '--independent']) {
+    for (const [signal, toGroup] of [
+      ['SIGINT', true],
+      ['SIGTERM', false],
+    ]) {
+      test(`${signal} ends what the jobs have started: ${way}`, () =>
+        withSandbox(async (sandbox) => {
+          sandbox.reset('');
+          const { child, result } = sandbox.start(
+            `${PARALLEL} ${way} -j2 'sleep 80 & echo $PARALLEL_PID > pid; wait #' ::: a`,
+          );
+          const file = join(sandbox.work, 'pid');
+          await until(() => existsSync(file) && readFileSync(file, 'utf8').endsWith('\n'));
+          process.kill(toGroup ? -child.pid : Number(readFileSync(file, 'utf8')), signal);
+          assert.deepEqual(await sandbox.leftovers(), []);
+          await result;
+        }));
+    }
+  }
+
+  test('a job in order may ask at the terminal', async () => {
+    const jobs = `$P -j2 'read -r word < /dev/tty; echo \\$word > {}' ::: 1 2`;
+    const { stdout } = await run(
+      `printf 'x\\ny\\n' | script -qec "${jobs}" /dev/null > /dev/null; cat 1 2`,
+    );
+    assert.equal(stdout, 'x\ny\n');
+  });
+
+  test('it works with stderr closed', async () =>
+    assert.equal((await run('$P echo ::: a 2>&-')).stdout, 'a\n'));
 
   test('it works through a link named parallel', async () =>
     assert.equal((await run('ln -s $P parallel; ./parallel echo ::: a')).stdout, 'a\n'));

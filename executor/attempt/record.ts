@@ -30,6 +30,8 @@ export interface Assumptions {
   /** Stand-ins whose size it has asked for, as a matter of routine. */
   measuredStandIns: ReadonlySet<string>;
   inheritedAcls: readonly ExpectedAttribute[];
+  /** Pairs that it has found on two mounts. Another host's mounts need not be this one's. */
+  foldersApart?: readonly (readonly [string, string])[];
   /** Only the real shell can check these. */
   inputs: readonly InputPremise[];
   /** It slept and then read the script's files. */

@@ -193,11 +193,12 @@ export class Recorder {
   }
 
   private assumptions({ inputs }: KeeperEnding): Assumptions {
-    const { locked, appending, inheritedAcls, edits } = this.footprint;
+    const { locked, appending, inheritedAcls, edits, twoNames } = this.footprint;
     return {
       lockedFiles: [...locked].flatMap(({ origin }) => origin ?? []),
       measuredStandIns: appending.measured,
       inheritedAcls: inheritedAcls.expectations(edits.journal.some(setsAcl)),
+      foldersApart: twoNames.foldersApart,
       inputs,
       readsAfterSleep: this.waiting.readsAfterSleep,
       mayHaveReadClock: !this.sandbox.request.watchesClock,

@@ -55,7 +55,7 @@ export class Footprint {
   readonly edits: Edits;
   readonly inheritedAcls: InheritedAcls;
   readonly sights: Sights;
-  private readonly twoNames: TwoNames;
+  readonly twoNames: TwoNames;
 
   constructor(
     readonly tree: FileTree,

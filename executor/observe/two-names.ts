@@ -11,6 +11,8 @@ import { noteAbsence } from './interests';
 import type { Surroundings } from './surroundings';
 
 export class TwoNames {
+  /** The pairs of folders between which a call has failed, since they are on two mounts. */
+  readonly foldersApart: [string, string][] = [];
   private readonly crossings: Crossings;
 
   constructor(
@@ -66,7 +68,10 @@ export class TwoNames {
       layout.rootOf(parentOf(path), rootCount),
     );
     if (source === undefined || destination === undefined || source === destination) return false;
-    if (!layout.sharesMount(source, destination)) return true;
+    if (!layout.sharesMount(source, destination)) {
+      this.foldersApart.push([parentOf(from.path), parentOf(to.path)]);
+      return true;
+    }
     const { inode } = from;
     if (access.kind !== 'rename' || !access.copiesAcrossDevices || inode?.kind !== 'file') {
       return false;

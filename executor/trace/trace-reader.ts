@@ -22,7 +22,7 @@ import {
 
 const FORKS = new Set(['clone', 'fork', 'vfork']);
 const KEEPER_PID = 1;
-const NAME_OF_HOST = /^\/proc\/(version|sys\/kernel\/hostname)$/;
+const NAME_OF_HOST = /^\/proc\/(version|sys\/kernel\/hostname|self\/loginuid)$/;
 const MOUNT_TABLE = /^\/proc\/(self\/)?mount(s|info)$|^\/etc\/mtab$/;
 const KERNEL_MOUNT_SEARCH = /^\/proc\/(filesystems|cgroups|self\/cgroup)$/;
 

@@ -53,10 +53,8 @@ export async function openBatch(options: Options, places: Places, folder: string
   template.counts.total = totalJobs ?? (needsTotal ? await list.count() : 0);
   const tally = new Tally(options, template.counts.total);
 
-  // Results show that a job has run, and not whether it has failed.
-  const trustsResults = given.has('resume') || (given.has('resumeFailed') && !given.has('jobLog'));
   const leavesOut = (job: Job): boolean => {
-    const isDone = log.done.has(job.sequence) || (trustsResults && resultNames.exist(job));
+    const isDone = log.done.has(job.sequence) || (given.has('resume') && resultNames.exist(job));
     if (isDone) tally.leaveOut();
     return isDone;
   };

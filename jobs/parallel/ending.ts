@@ -35,8 +35,9 @@ function onSignal(signal: NodeJS.Signals): void {
 /** Returns the folder, as bytes. With `mayMake`, a missing place is made. */
 export function makePrivateFolder(place: string, mayMake: boolean): string {
   if (mayMake) mkdirSync(toText(place), { recursive: true, mode: 0o700 });
-  if (kindAt(place) !== 'folder')
+  if (kindAt(place) !== 'folder') {
     throw new ParallelError(`there is no folder ${place} for temporary files`);
+  }
   for (const signal of ENDING_SIGNALS) process.on(signal, onSignal);
   process.on('exit', removeFolder);
   folder = mkdtempSync(resolve(toText(place), 'hs-parallel-'));

@@ -56,4 +56,5 @@ export interface PreparedJob {
   returned: string[];
 }
 
+export type Ending = Pick<Result, 'status' | 'signal'>;
 export type Result = Extract<JobReport, { kind: 'printed' }>;

@@ -2,6 +2,7 @@
 import { once } from 'node:events';
 
 import { fromText, toBuffer } from '../../common/bytes';
+import { keepStderrBlocking } from '../../system/plain-stderr';
 import { type Batch, openBatch } from './batch';
 import { caller, homeFolder, variable } from './caller';
 import { answer } from './command-line/answers';
@@ -18,7 +19,7 @@ const MOST_COUNTED_SKIPS = 101;
 async function printJobs({ jobs, preparer, leavesOut }: Batch): Promise<number> {
   let skippedCount = 0;
   process.stdout.on('error', () => endBy('SIGPIPE'));
-  for await (const job of jobs) {
+  for (let job; (job = (await jobs.next()).value);) {
     discardInput(job);
     if (leavesOut(job)) continue;
     const { command, tag } = preparer.describe(job, 1);
@@ -55,5 +56,6 @@ function fail(error: NodeJS.ErrnoException): never {
   process.exit(ERROR_STATUS);
 }
 
+keepStderrBlocking();
 process.on('uncaughtException', fail);
 main().then((status) => process.exit(status), fail);

@@ -126,10 +126,12 @@ export class Preparer {
     if (this.workFolder.isOwn) script = thenRemoving(script, `rm -rf -- ${folder}`);
     if (!usesSlurm(options) || !options.given.has('independent')) return script;
     const more = options.given.last('slurmOptions') ?? '';
-    return `exec srun --quiet --nodes=1 --ntasks=1 --exact ${more} ${quote(jobShell())} -c ${quote(script)}`;
+    const nice = options.niceness === undefined ? '' : `nice -n ${options.niceness}`;
+    const there = quote(`export PARALLEL_TMP="$(mktemp -u)"; ${script}`);
+    return `exec srun --quiet --nodes=1 --ntasks=1 --exact ${more} ${nice} ${quote(jobShell())} -c ${there}`;
   }
 
-  /** The files of --template are written at the job's start, since each job may use the same name. */
+  /** The files of --template are written at the job's start, since jobs may share a name. */
   private withTemplates(script: string, job: Job, slot: number): string {
     const { folder, options } = this.setting;
     const names = this.templates.map(({ name }) => quote(name(job, slot).join(' ')));
@@ -152,8 +154,9 @@ export class Preparer {
   ): Pick<PreparedJob, 'script' | 'sentBytes' | 'returned'> {
     const { options } = this.setting;
     const core = this.coreOf(command);
-    if (login.name === HERE)
+    if (login.name === HERE) {
       return { script: this.scriptHere(core, job, slot), sentBytes: 0, returned: [] };
+    }
     const filesOf = (texts: Text[]): string[] =>
       texts.flatMap((text) => text(job, slot)).filter(Boolean);
     const [sent, returned] = [filesOf(this.sent), filesOf(this.returned)];
@@ -184,7 +187,8 @@ export class Preparer {
   prepare(job: Job, slot: number, login: Login): PreparedJob {
     const { command, tag } = this.describe(job, slot);
     const { script, sentBytes, returned } = this.scriptFor(command, job, slot, login);
-    const fedBytes = job.input?.ranges.reduce((sum, [, length]) => sum + length, 0) ?? 0;
+    // GNU parallel does not count what a job reads from a file for itself.
+    const fedBytes = job.input?.isOwn ? (job.input.ranges[0]?.[1] ?? 0) : 0;
     return {
       job,
       hostName: login.name,

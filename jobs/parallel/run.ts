@@ -6,7 +6,7 @@ import type { Batch } from './batch';
 import { beforeEnding, endBy, takeOverHangUp } from './ending';
 import { discardInput, feed } from './feed';
 import { BaseFiles } from './hosts/base-files';
-import { Job, type PreparedJob, type Result } from './job';
+import { type Ending, Job, type PreparedJob } from './job';
 import { MovingTimeout } from './outcome/moving-timeout';
 import { tableFormatOf } from './outcome/result-names';
 import { ResultTable } from './outcome/result-table';
@@ -16,18 +16,15 @@ import { IndependentRunner } from './runners/independent';
 import { noticeOrder } from './runners/order-notices';
 import { OrderedRunner } from './runners/ordered';
 import type { JobRunner, RunnerSetting } from './runners/runner';
+import { looksOutside } from './template/perl';
 
 /** GNU parallel's status for a job that was skipped. It counts as a failure. */
 const SKIPPED_STATUS = -2;
 
-/** The function returns true if the result calls for a halt. */
-function resultTaker({
-  options,
-  folder,
-  log,
-  tally,
-  titles,
-}: Batch): (prepared: PreparedJob, result: Result) => boolean {
+const unlessSkipped = <Report extends Ending>({ job }: PreparedJob, report: Report): Report =>
+  job.isSkipped ? { ...report, status: SKIPPED_STATUS } : report;
+
+function resultTaker({ options, folder, log, titles }: Batch): RunnerSetting['onResult'] {
   const { given, timeout } = options;
   const table = tableFormatOf(given) ? new ResultTable(given, titles) : undefined;
   const movingTimeout =
@@ -37,7 +34,7 @@ function resultTaker({
   log.open();
   return (prepared, reported) => {
     const { job, command } = prepared;
-    const result = job.isSkipped ? { ...reported, status: SKIPPED_STATUS } : reported;
+    const result = unlessSkipped(prepared, reported);
     discardInput(job);
     if (mentions(/PARALLEL_TMP/, command)) {
       rmSync(nativePath(temporaryPrefix(folder) + job.sequence), { force: true, recursive: true });
@@ -45,26 +42,28 @@ function resultTaker({
     log.add(prepared, result);
     table?.add(prepared, result);
     if (hasSucceeded(result)) movingTimeout?.noteSuccess(result.tookMs);
-    return tally.take(prepared, result);
   };
 }
 
 function startRunner(batch: Batch): JobRunner {
-  const { options, places, folder, template, preparer } = batch;
-  const takeResult = resultTaker(batch);
+  const { options, places, folder, template, preparer, tally } = batch;
   const setting: RunnerSetting = {
     options,
     places,
     folder,
-    preparesLate: template.looksOutside || options.given.has('filter'),
+    preparesLate: template.looksOutside || options.given.all('filter').some(looksOutside),
     prepare: (job, slot, login) => preparer.prepare(job, slot, login),
-    onResult: (prepared, result) =>
-      takeResult(prepared, result) && runner.halt(options.halt?.now ?? false),
+    onResult: resultTaker(batch),
+    onEnding: (prepared, ending) => {
+      if (tally.take(prepared, unlessSkipped(prepared, ending))) {
+        runner.halt(options.halt?.now ?? false);
+      }
+    },
   };
   // GNU parallel's manual has jobs send SIGHUP to $PARALLEL_PID, so that no more are started.
   const jobsMayHalt = mentions(/PARALLEL_PID/, options.command.join(' '));
   const isIndependent = options.given.has('independent');
-  if (!isIndependent && places.slots > 1) noticeOrder(options, template.needs('slot'));
+  if (!isIndependent && places.slots > 1) noticeOrder(setting, template.needs('slot'));
   const runner: JobRunner = isIndependent
     ? new IndependentRunner(setting)
     : new OrderedRunner(setting, jobsMayHalt || options.halt !== undefined);

@@ -9,6 +9,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "jobs/runner/group.h"
 #include "jobs/runner/process.h"
 #include "protocol/system.h"
 
@@ -38,7 +39,7 @@ static void await_start(Job job) {
 static Outcome run(Job job, Output *output) {
   for (long long tries = 1;; tries++) {
     output_begin_try(output, tries == 1);
-    Outcome outcome = process_run(job, output, is_server);
+    Outcome outcome = process_run(job, output);
     if (tries >= JOB_NUMBER(job, TRIES) || has_succeeded(&outcome)) return outcome;
   }
 }
@@ -50,11 +51,11 @@ static void send_report(Job job, const JobReport *report) {
   bytes_free(&frame);
 }
 
-static JobReport report_of(const Outcome *outcome) {
+static JobReport report_of(const Outcome *outcome, JobReportKind kind) {
   int wait_status = outcome->wait_status;
   int exit_status = WIFEXITED(wait_status) ? WEXITSTATUS(wait_status) : 0;
   return (JobReport){
-      .kind = JOB_PRINTED,
+      .kind = kind,
       .started_ms = outcome->started_ns / NS_PER_MS,
       .took_ms = outcome->took_ns / NS_PER_MS,
       .status = outcome->timed_out ? -1 : exit_status,
@@ -69,7 +70,7 @@ static void warn_of_timeout(Job job) {
 }
 
 static void print_and_report(Job job, Output *output, const Outcome *outcome) {
-  JobReport report = report_of(outcome);
+  JobReport report = report_of(outcome, JOB_PRINTED);
   if (outcome->timed_out) warn_of_timeout(job);
   if (!JOB_HAS(job, REPORTS_OUTPUT)) {
     report.printed_bytes = output_finish(output, stdout, stderr);
@@ -95,11 +96,11 @@ static bool run_and_report(Job job) {
   await_start(job);
   Output output = output_open(job, is_server);
   Outcome outcome = run(job, &output);
-  bool succeeded = has_succeeded(&outcome);
-  if (is_server) send_report(job, &(JobReport){.kind = JOB_FINISHED, .has_succeeded = succeeded});
+  JobReport early = report_of(&outcome, JOB_FINISHED);
+  if (is_server) send_report(job, &early);
   if (output_await_permit(&output)) print_and_report(job, &output, &outcome);
   output_close(&output);
-  return succeeded;
+  return has_succeeded(&outcome);
 }
 
 static void run_list(int channels) {
@@ -120,7 +121,7 @@ int main(int argc, char **argv) {
   static char error_buffer[BUFSIZ];
   const char *mode = argc > 2 ? argv[1] : "";
   if (argc > 3 && strcmp(mode, "--ignoring") == 0) become_ignoring(argv[2], argv + 3);
-  process_pass_signals_on();
+  group_pass_signals_on(output_abandon);
   setvbuf(stderr, error_buffer, _IOFBF, sizeof error_buffer);
   if (argc >= JOB_LEADING_WORDS + JOB_ARGUMENT_COUNT && strcmp(mode, "--run") == 0) {
     return run_and_report(argv + JOB_LEADING_WORDS) ? 0 : JOB_HAS_FAILED;

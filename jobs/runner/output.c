@@ -13,6 +13,7 @@
 #define KEPT_SUFFIX ".par"
 
 static char buffer[1 << 16];
+static const char *volatile untold_name;
 
 static const char *temporary_folder(void) {
   const char *folder = getenv("TMPDIR");
@@ -70,6 +71,7 @@ static void open_streams(Output *output) {
     Stream *stream = &output->streams[i];
     bool is_kept = i == 0 && output->delivery == KEPT_FILE;
     stream->file = is_kept ? named_file(&output->name) : nameless_file();
+    if (is_kept) untold_name = output->name.data;
     if (output->delivery == LINES && pipe2(stream->ends, O_CLOEXEC) < 0) give_up("pipe");
   }
 }
@@ -164,8 +166,13 @@ static void put_command_first(Output *output) {
   bytes_free(&line);
 }
 
-static void close_streams(Output *output, bool keeps_file) {
-  if (output->delivery == KEPT_FILE && !keeps_file) unlink(output->name.data);
+void output_abandon(void) {
+  if (untold_name) unlink(untold_name);
+  untold_name = NULL;
+}
+
+void output_close(Output *output) {
+  output_abandon();
   bytes_free(&output->name);
   for (int i = 0; i < 2 && output->delivery != DIRECT; i++) {
     Stream *stream = &output->streams[i];
@@ -177,7 +184,7 @@ static void close_streams(Output *output, bool keeps_file) {
 
 void output_begin_try(Output *output, bool is_first) {
   if (!is_first && output->delivery != LINES) {
-    close_streams(output, false);
+    output_close(output);
     open_streams(output);
   }
   if (JOB_HAS(output->job, ANNOUNCES)) {
@@ -191,7 +198,7 @@ bool output_await_permit(Output *output) {
   char answer;
   if (output->permit != PERMIT_AWAITED) return output->permit == PERMIT_GRANTED;
   if (read(JOB_CHANNEL(output->job, PERMITS), &answer, 1) != 1) {
-    close_streams(output, false);
+    output_close(output);
     exit(0);
   }
   output->permit = answer == 'y' ? PERMIT_GRANTED : PERMIT_REFUSED;
@@ -244,10 +251,7 @@ static void finish_stream(Output *output, int index, FILE *to) {
 off_t output_finish(Output *output, FILE *out, FILE *errors) {
   if (output->delivery == DIRECT) return 0;
   finish_stream(output, 0, out);
+  untold_name = NULL;
   finish_stream(output, 1, errors);
   return output->streams[0].bytes;
-}
-
-void output_close(Output *output) {
-  close_streams(output, output->permit == PERMIT_GRANTED);
 }

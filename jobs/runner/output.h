@@ -42,5 +42,7 @@ bool output_await_permit(Output *output);
 /* Prints the rest. Returns the size of stdout. */
 off_t output_finish(Output *output, FILE *out, FILE *errors);
 void output_close(Output *output);
+/* From a signal handler: removes the file of --files whose name nobody has been told. */
+void output_abandon(void);
 
 #endif

@@ -6,27 +6,12 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "jobs/runner/group.h"
 #include "protocol/system.h"
 
 #define NS_PER_MS 1000000
 #define LOOK_AGAIN_MS 100
 #define NO_LIMIT (-1)
-
-/* The job's process group, if it has one of its own. */
-static volatile pid_t group;
-
-static void pass_signal_on(int number) {
-  if (group > 0) kill(-group, number);
-  signal(number, SIG_DFL);
-  raise(number);
-}
-
-void process_pass_signals_on(void) {
-  const int passed_on[] = {SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGPIPE};
-  for (size_t i = 0; i < COUNT(passed_on); i++) {
-    if (signal(passed_on[i], pass_signal_on) == SIG_IGN) signal(passed_on[i], SIG_IGN);
-  }
-}
 
 _Noreturn static void feed(Job job, int file, int to) {
   static char buffer[1 << 16];
@@ -109,14 +94,14 @@ static int64_t now_ms(void) {
   return clock_ns(CLOCK_MONOTONIC) / NS_PER_MS;
 }
 
-/* Follows the output meanwhile. `limit_ms` counts from `since_ms`. False if it has passed. */
-static bool ends_in_time(Job job, pid_t child, Output *output, int64_t since_ms, int64_t limit_ms) {
+/* Follows the output meanwhile. False if the job's time is up. */
+static bool ends_in_time(Job job, pid_t child, Output *output) {
+  int64_t started_ms = now_ms();
   int process = open_process(child);
-  bool is_jobs_limit = limit_ms == NO_LIMIT;
-  bool looks_again = process < 0 || (is_jobs_limit && JOB_HAS(job, TIMEOUT_FILE)), ended;
+  bool looks_again = process < 0 || JOB_HAS(job, TIMEOUT_FILE), ended;
   while (!(ended = has_ended(child))) {
-    if (is_jobs_limit) limit_ms = timeout_ms(job);
-    int64_t patience_ms = limit_ms == NO_LIMIT ? NO_LIMIT : since_ms + limit_ms - now_ms();
+    int64_t limit_ms = timeout_ms(job);
+    int64_t patience_ms = limit_ms == NO_LIMIT ? NO_LIMIT : started_ms + limit_ms - now_ms();
     if (limit_ms != NO_LIMIT && patience_ms <= 0) break;
     if (looks_again && (patience_ms == NO_LIMIT || patience_ms > LOOK_AGAIN_MS)) {
       patience_ms = LOOK_AGAIN_MS;
@@ -127,17 +112,6 @@ static bool ends_in_time(Job job, pid_t child, Output *output, int64_t since_ms,
   return ended;
 }
 
-static void terminate(Job job, pid_t child, Output *output) {
-  pid_t target = group ? -group : child;
-  char *steps = JOB_TEXT(job, TERM_SEQUENCE);
-  for (long long number, grace_ms;
-       take_listed_number(&steps, &number) && take_listed_number(&steps, &grace_ms);) {
-    kill(target, (int)number);
-    if (ends_in_time(job, child, output, now_ms(), grace_ms)) break;
-  }
-  kill(target, SIGKILL);
-}
-
 static void end_feeder(pid_t feeder) {
   if (!has_ended(feeder)) kill(feeder, SIGKILL);
   int status = wait_for_child(feeder);
@@ -145,25 +119,16 @@ static void end_feeder(pid_t feeder) {
   if (WIFEXITED(status) && WEXITSTATUS(status) != 0) exit(1);
 }
 
-Outcome process_run(Job job, Output *output, bool is_apart) {
+Outcome process_run(Job job, Output *output) {
   pid_t feeder = 0;
   int input = open_input(job, &feeder);
   Outcome outcome = {.started_ns = clock_ns(CLOCK_REALTIME)};
-  bool is_timed = JOB_HAS(job, TIMEOUT_MS) || JOB_HAS(job, TIMEOUT_FILE);
-  /* Only the terminal's own group may read from it. */
-  bool has_own_group = (is_apart || is_timed) && !JOB_HAS(job, USES_TERMINAL);
-  pid_t child = fork();
-  if (child < 0) give_up("fork");
-  if (has_own_group) setpgid(child, 0);
+  pid_t child = group_fork(job);
   if (child == 0) become_job(job, input, output);
   close(input);
-  group = has_own_group ? child : 0;
-  if (is_timed || output_is_followed(output)) {
-    outcome.timed_out = !ends_in_time(job, child, output, now_ms(), NO_LIMIT);
-  }
-  if (outcome.timed_out) terminate(job, child, output);
-  outcome.wait_status = wait_for_child(child);
-  group = 0;
+  bool is_timed = JOB_HAS(job, TIMEOUT_MS) || JOB_HAS(job, TIMEOUT_FILE);
+  if (is_timed || output_is_followed(output)) outcome.timed_out = !ends_in_time(job, child, output);
+  outcome.wait_status = outcome.timed_out ? group_terminate() : group_await(!output->has_company);
   outcome.took_ns = clock_ns(CLOCK_REALTIME) - outcome.started_ns;
   if (feeder) end_feeder(feeder);
   return outcome;

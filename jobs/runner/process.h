@@ -11,9 +11,6 @@ typedef struct {
   int64_t started_ns, took_ns;
 } Outcome;
 
-/* From now on, a signal that ends this process reaches a job in a group of its own too. */
-void process_pass_signals_on(void);
-/* With `is_apart`, the job gets a process group, so that it can be ended without the others. */
-Outcome process_run(Job job, Output *output, bool is_apart);
+Outcome process_run(Job job, Output *output);
 
 #endif

@@ -67,12 +67,11 @@ static const char JOB_REPORT_NAMES[] =
 ;
 typedef struct {
   JobReportKind kind;
-  bool has_succeeded;
+  int64_t status;
+  int64_t signal;
   int64_t started_ms;
   int64_t took_ms;
   int64_t printed_bytes;
-  int64_t status;
-  int64_t signal;
   Span output;
   Span errors;
 } JobReport;
@@ -81,7 +80,8 @@ static inline Bytes encode_job_report(const JobReport *value) {
   put_text(&fields, kind_name(JOB_REPORT_NAMES, value->kind));
   switch (value->kind) {
   case JOB_FINISHED:
-    put_number(&fields, value->has_succeeded);
+    put_number(&fields, value->status);
+    put_number(&fields, value->signal);
     break;
   case JOB_PRINTED:
     put_number(&fields, value->started_ms);
@@ -101,7 +101,8 @@ static inline JobReport decode_job_report(Span fields) {
   value.kind = take_kind(&fields, JOB_REPORT_NAMES);
   switch (value.kind) {
   case JOB_FINISHED:
-    value.has_succeeded = take_number(&fields);
+    value.status = take_number(&fields);
+    value.signal = take_number(&fields);
     break;
   case JOB_PRINTED:
     value.started_ms = take_number(&fields);

@@ -1,5 +1,5 @@
 /** Job lists: what xargs, find and hs-parallel put on them, and what hs-job answers. */
-import { BYTES, FLAG, listOf, NUMBER, struct, TEXT, union, type ValueOf } from '../codec';
+import { BYTES, listOf, NUMBER, struct, TEXT, union, type ValueOf } from '../codec';
 
 /** The last entry of xargs's list has no arguments. */
 export const jobEntry = struct('JobEntry', {
@@ -60,7 +60,7 @@ export const JOB_HAS_FAILED = 3;
 
 export const jobReport = union('JobReport', 'JOB', {
   /** Its output waits for a permit. */
-  finished: { hasSucceeded: FLAG },
+  finished: { status: NUMBER, signal: NUMBER },
   printed: {
     startedMs: NUMBER,
     tookMs: NUMBER,

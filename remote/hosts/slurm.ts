@@ -15,7 +15,10 @@ const USUAL_JOB_CORES = 4;
 const ASKING_PATIENCE_MS = 10_000;
 
 /** The last of two options counts, so the user's own cannot break these. */
-const ONE_TASK = ['--nodes=1', '--ntasks=1', '--input=all', '--chdir=/', '--mpi=none'];
+const ONE_TASK = ['--nodes=1', '--ntasks=1', '--chdir=/', '--mpi=none'];
+const OWN_STREAMS = ['--input=all', '--output=all', '--error=all'];
+/** Nothing undoes it, and it would garble the outpost's messages. */
+const LABELS_LINES = /^(-l|--label)$/;
 
 /** For `8(x2),4`, as SLURM_JOB_CPUS_PER_NODE has it: 8, 8 and 4. */
 export function coresPerNode(list: string): number[] {
@@ -30,9 +33,19 @@ function launchOf(
   options: string[],
   settings: RemoteSettings,
 ): Launch {
-  const own = wordsOf(toText(settings.slurmOptions));
+  const own = wordsOf(toText(settings.slurmOptions)).filter((word) => !LABELS_LINES.test(word));
   const size = `--cpus-per-task=${slots}`;
-  const command = ['srun', ...own, ...options, ...ONE_TASK, size];
+  const command = [
+    'env',
+    '-u',
+    'SLURM_LABELIO',
+    'srun',
+    ...own,
+    ...options,
+    ...ONE_TASK,
+    ...OWN_STREAMS,
+    size,
+  ];
   return { command: [...command, ...outpostCommand(settings)], name, slots, near: [] };
 }
 

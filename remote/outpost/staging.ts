@@ -8,6 +8,7 @@ import { inspect } from '../../system/real-files';
 import { carry, CarryError, describing, making } from '../carrier';
 
 const HAS_ATTRIBUTES = 'leaves an ACL or another extended attribute';
+const WITHOUT_ACL = '/proc';
 
 const staysHome = (detail: string): Discard => new Discard({ kind: 'host', how: 'home', detail });
 
@@ -32,6 +33,13 @@ function stepsForEntries({ entries }: AttemptRecord, folder: string): CarryStep[
   return steps;
 }
 
+/** The commit cannot look at this host's files, so the ACLs that it is to expect must be none. */
+function stepsForAcls({ assumptions }: AttemptRecord): CarryStep[] {
+  const { inheritedAcls } = assumptions;
+  assumptions.inheritedAcls = inheritedAcls.map((acl) => ({ ...acl, source: WITHOUT_ACL }));
+  return inheritedAcls.map(({ source }) => ({ kind: 'expect-no-attributes', path: source }));
+}
+
 function stepsForStreams({ output }: AttemptRecord, folder: string): CarryStep[] {
   const names = new Set(output.chunks.map(({ fd }) => `stream.${fd}`));
   return [...names].flatMap((name) => {
@@ -43,14 +51,17 @@ function stepsForStreams({ output }: AttemptRecord, folder: string): CarryStep[]
 
 /** Throws a Discard, or a CarryError. */
 export async function stageRecord(record: AttemptRecord, stage: string): Promise<void> {
-  if (record.assumptions.inheritedAcls.length > 0) throw staysHome(HAS_ATTRIBUTES);
   for (const observation of record.observations.values()) {
     const { content } = observation;
     if (typeof content !== 'object' || !('copy' in content)) continue;
     observation.content = { digest: await digestOfFile(content.copy) };
   }
   const folder = `${stage}/${record.id}`;
-  const steps = [...stepsForEntries(record, folder), ...stepsForStreams(record, folder)];
+  const steps = [
+    ...stepsForAcls(record),
+    ...stepsForEntries(record, folder),
+    ...stepsForStreams(record, folder),
+  ];
   record.output.folder = folder;
   try {
     await carry([{ kind: 'folder', path: folder }, ...steps], folder);

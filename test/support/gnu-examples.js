@@ -1,6 +1,6 @@
 // Runs the local examples of the installed parallel_tutorial and parallel_examples under GNU
-// parallel and hs-parallel, and counts those with the same result. Needs root; see docs/jobs.md.
-// Usage: node test/support/gnu-examples.js [PATTERN [HS-PARALLEL OPTION]...]
+// parallel and hs-parallel, and counts those with the same result. Needs root.
+// Usage: node test/support/gnu-examples.js [PATTERN]
 const { execFileSync } = require('node:child_process');
 const fs = require('node:fs');
 const { join } = require('node:path');
@@ -21,8 +21,8 @@ const LEFT_OUT = {
   'never ends, or runs for minutes':
     /tail -n\+0 -f|inotifywait|9999999|seq 1000 \| parallel -N0|10000000|-j250/,
   "another of GNU's programs, or another shell": /\b(sem|parset|env_parallel|zsh)\b|set a=/,
-  "prints the program's own description":
-    /parallel --(help|version)|parallel \[options\]|^\w*parallel \d/m,
+  'describes the program itself':
+    /parallel --(help|version|record-env)|parallel \[options\]|^\w*parallel \d/m,
 };
 
 /** The examples' own programs, and some that are seldom installed. Each prints its arguments. */
@@ -34,7 +34,8 @@ const FILES = String.raw`
   printf A_B_C_ > abc_-file; printf 'f1\tf2\nA\tB\nC\tD\n' > tsv-file.tsv; printf HHHHAAABBBCCC > fixedlen
   for n in 8 128 30000 1000000; do if grep -qw num$n script.sh; then seq $n > num$n; fi; done
   { printf '%%head%s\n' 1 2; seq 10; } > num_%header
-  if grep -q ':: \*\( \|$\)' script.sh; then rm ./*-file fixedlen; exit; fi
+  printf 'Seq\tHost\t\n1\t:\t0\t0\t0\t0\t1\t0\texit 1\n' > joblog
+  if grep -q ':: \*\( \|$\)' script.sh; then rm ./*-file fixedlen; touch -d @1000000000 ./*; exit; fi
   mkdir destdir sounddir mydir; echo 'FOO BAR STRING' | tee {a,b}.{html,log,jpg,wav,zip,es.txt} sounddir/c.wav log.{1..9} > log
   echo text | gzip -n | tee a.gz > b.gz; tar --mtime=@0 -cf - a.html | gzip -n | tee foo.tgz > foo.tar.gz
   for list in list xlist ylist file_list textfile in.txt input_file myinput; do printf '%s\n' a.log 'x y' b.log > $list; done
@@ -59,29 +60,34 @@ const timeless = (text) =>
     .replace(/par\w+\.par/g, 'TEMPORARY')
     .replace(/\d\d:\d\d:\d\d/g, 'TIME');
 
-async function resultOf(sandbox, example, program) {
+async function resultOf(sandbox, example, program, options = '') {
   const bin = join(sandbox.root, 'bin');
   fs.rmSync(bin, { recursive: true, force: true });
   fs.mkdirSync(bin);
   fs.symlinkSync(program, join(bin, 'parallel'));
   const install = (name, code) =>
     fs.writeFileSync(join(bin, name), `#!/bin/sh\n${code}\n`, { mode: 0o755 });
-  for (const name of STAND_INS) install(name, `echo ${name} "$@"; [ -p /dev/stdin ] && cksum; :`);
+  for (const name of STAND_INS) install(name, `echo ${name} "$@"; cksum`);
   install('process_output', 'cat');
   sandbox.reset(example.replace(GNU, join(bin, 'parallel')), FILES);
-  execFileSync('sh', ['-c', 'rm -rf "$HOME"; mkdir -p "$HOME/.parallel"'], { env: sandbox.env });
+  execFileSync(
+    'sh',
+    ['-c', 'rm -rf "$HOME"; mkdir -p "$HOME/.parallel"; : > "$HOME/.parallel/nicetimeout"'],
+    { env: sandbox.env },
+  );
   const start = example.startsWith('#!')
     ? 'chmod +x script.sh; ./script.sh foo bar'
     : 'bash script.sh';
   // Examples name /tmp and /var/tmp, so each run gets its own. The order of output is fixed by -k.
-  const isolated = `mount -t tmpfs none /tmp && mount -t tmpfs none /var/tmp && ${start}`;
+  const isolated = `mount -t tmpfs none /tmp && mount -t tmpfs none /var/tmp && cp joblog /tmp/log && ${start}`;
   const { status, stdout, stderr } = await sandbox.start(
     `unshare --mount --net sh -c '${isolated}' < /dev/null`,
     {
       PATH: `${bin}:${sandbox.env.PATH}`,
-      PARALLEL: program === GNU ? '--will-cite -k' : ['-k', ...process.argv.slice(3)].join(' '),
+      PARALLEL: `--will-cite -k ${options}`,
       PARALLEL_SHELL: 'bash',
       HS_SCRATCH: '/var/tmp',
+      percpu: '1k',
     },
   ).result;
   const listing =
@@ -99,24 +105,24 @@ async function resultOf(sandbox, example, program) {
   };
 }
 
-async function verdictOn(example) {
+async function compare(sandbox, example) {
+  const gnu = await resultOf(sandbox, example, GNU);
+  const own = await resultOf(sandbox, example, `${HS}-parallel`);
+  if (isDeepStrictEqual(gnu.compared, own.compared)) return 'the same';
+  console.log(`${example}${own.stderr.slice(0, 300)}`);
+  if (/^hs-parallel: .*not supported/m.test(own.stderr)) return 'refused by name';
+  // In these, GNU parallel's result depends on which job is quicker.
+  const inOrder = await resultOf(sandbox, example.replace(/ -j ?2\b/, ''), GNU, '-j1');
+  if (isDeepStrictEqual(inOrder.compared, own.compared)) return "the same as GNU's with -j 1";
+  for (const { compared } of [gnu, own]) console.log(JSON.stringify(compared).slice(0, 300));
+  return 'DIFFERENT';
+}
+
+function verdictOn(example) {
   const reason = Object.keys(LEFT_OUT).find((name) => LEFT_OUT[name].test(example));
-  if (reason) return `left out: ${reason}`;
-  const [gnu, own] = await withSandbox(
-    async (sandbox) => [
-      await resultOf(sandbox, example, GNU),
-      await resultOf(sandbox, example, `${HS}-parallel`),
-    ],
-    '/opt',
-  );
-  if (isDeepStrictEqual(gnu.compared, own.compared)) return 'same';
-  const [message] = /^hs-parallel: .*(not supported|--independent|--gnu).*/m.exec(own.stderr) ?? [];
-  const [mine, theirs] = [own, gnu].map(({ compared }) => JSON.stringify(compared).slice(0, 300));
-  console.log(
-    `${example}  => ${message ?? `${mine}\n  GNU ${theirs}\n${own.stderr.slice(0, 300)}`}\n`,
-  );
-  if (message === undefined) return 'DIFFERENT';
-  return message.includes('not supported') ? 'refused by name' : 'different, with a notice';
+  return reason
+    ? `left out: ${reason}`
+    : withSandbox((sandbox) => compare(sandbox, example), '/opt');
 }
 
 async function main() {

@@ -16,7 +16,10 @@ async function resultOf(sandbox, command, program) {
   const result = await sandbox.observe(withProgram(command, program), env);
   // Notices are tested by themselves, and GNU parallel's warnings are its own.
   const stderr = result.stderr
-    .replace(/^hs-parallel: .*--independent\n|^parallel: Warning: (A record|The first).*\n/gm, '')
+    .replace(
+      /^hs-parallel: .*--independent\.?\n|^parallel: Warning: (A record|The first).*\n/gm,
+      '',
+    )
     .replaceAll('hs-parallel:', 'parallel:');
   return { ...result, stderr };
 }

@@ -27,7 +27,7 @@ const EXCLUSIONS: [OptionKey[], OptionKey[]][] = [
   ],
   [
     ['onall', 'nonall'],
-    ['pipe', 'pipePart'],
+    ['pipe', 'pipePart', 'results', 'resume', 'resumeFailed', 'retryFailed'],
   ],
 ];
 
@@ -37,8 +37,9 @@ function checkPipe(given: GivenOptions, command: readonly string[]): void {
   if (command.length === 0) throw new ParallelError(`${name} needs a command to pipe into`);
   if (given.all('showsCommand').length > 1) throw unsupported(`-vv with ${name}`);
   const counts = given.spelling('bar', 'eta', 'shuffle');
-  if (counts && !given.has('pipePart', 'tee', 'totalJobs'))
+  if (counts && !given.has('pipePart', 'tee', 'totalJobs')) {
     throw unsupported(`${counts} with ${name}`);
+  }
 }
 
 export function checkCombinations(given: GivenOptions, command: readonly string[]): void {

@@ -1,5 +1,5 @@
 /**
- * Takes options off a list of words, by the rules of Perl's Getopt::Long as GNU parallel sets it up.
+ * Takes options off a list of words, as Perl's Getopt::Long does for GNU parallel.
  * Node's parseArgs has neither abbreviations nor optional values.
  */
 import { ParallelError, unsupported } from '../messages';

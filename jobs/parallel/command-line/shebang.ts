@@ -1,4 +1,4 @@
-/** Scripts whose first line names hs-parallel. The kernel passes that line's options as one word. */
+/** Scripts whose first line names hs-parallel. The kernel passes its options as one word. */
 import { wordsOf } from '../../../remote/hosts/words';
 import { quote } from '../template/quote';
 import { GivenOptions } from './given';

@@ -106,7 +106,7 @@ function orderedPlaces(logins: readonly Login[], options: Options): Places {
   const counts = others.map((other) => slotsOn(other, options));
   const hostOptions = others.map(({ ssh, host }, index) => {
     const slots = counts[index] === undefined ? '' : `${counts[index]}/`;
-    return `--ssh=${slots}${ssh} ${host}`;
+    return `--ssh=${slots}${ssh.replaceAll(',', ',,')} ${host}`;
   });
   const slots = counts.reduce((sum: number, count) => sum + (count ?? 1), here ? place.slots() : 0);
   return { list: [place], slots, hostOptions };

@@ -6,7 +6,7 @@ import { kindAt, readBytes } from '../files';
 import { ParallelError } from '../messages';
 import { quote } from '../template/quote';
 import type { Login } from './logins';
-import { onHost } from './ssh';
+import { decoded, onHost } from './ssh';
 import { Transfers } from './transfers';
 
 /** sshd does not end a command whose link is gone, as it is after a timeout or Ctrl-C. */
@@ -27,8 +27,9 @@ export interface RemoteJob {
 
 function allButIgnored(): string[] {
   const file = ignoredVariablesFile();
-  if (!kindAt(file))
+  if (!kindAt(file)) {
     throw new ParallelError('--env _ needs a run of --record-env in a clean shell');
+  }
   const ignored = new Set(readBytes(file).split('\n'));
   return [...caller.environment.keys()].filter((name) => !ignored.has(name));
 }
@@ -47,11 +48,13 @@ function scriptThere({ script, variables, workFolder }: RemoteJob, { niceness }:
   const words = [
     ...(niceness === undefined ? [] : ['nice', '-n', niceness]),
     'env',
+    // Below that level, bash would read ~/.bashrc again, after the variables have been set.
+    'SHLVL=1',
     ...variables.map(quote),
     'PARALLEL_TMP="$(mktemp -u)"',
     shell === undefined ? '"${SHELL:-sh}"' : quote(shell),
     '-c',
-    quote(script),
+    decoded(script),
   ];
   const folder = quote(workFolder);
   return [

@@ -8,10 +8,13 @@ import type { Login } from './logins';
 
 export const jobShell = (): string => variable('PARALLEL_SHELL') ?? 'bash';
 
+/** A word that gives the text back. Unlike a quoted one, it grows by a third at the most. */
+export const decoded = (text: string): string =>
+  `"$(echo ${toBuffer(text).toString('base64')} | base64 -d)"`;
+
 /** The login shell may be of any kind, so it is given nothing that needs its rules of quoting. */
 export function onHost({ ssh, host }: Login, script: string): string {
-  const encoded = toBuffer(script).toString('base64');
-  return `${ssh} ${host} -- ${quote(`exec sh -c 'eval "$(echo ${encoded} | base64 -d)"'`)}`;
+  return `${ssh} ${host} -- ${quote(`exec sh -c 'eval ${decoded(script)}'`)}`;
 }
 
 /** Runs shell text here. Its errors are shown. */

@@ -1,4 +1,4 @@
-/** Shell text that takes files to a host that shares nothing, brings them back, and removes them. */
+/** Shell text that takes files to a host that shares nothing, fetches them and removes them. */
 import { randomBytes } from 'node:crypto';
 import { posix } from 'node:path';
 

@@ -13,7 +13,7 @@ import { copyTo } from './lines';
 import { partsOf, sizeOfSeekable } from './parts';
 import type { Input } from './records';
 
-export type Jobs = AsyncGenerator<Job, void> | Generator<Job, void>;
+export type Jobs = AsyncGenerator<Job, void, undefined> | Generator<Job, void, undefined>;
 
 const STDIN: SourceSpec = { from: { file: '-' }, linked: false };
 
@@ -76,8 +76,9 @@ export class JobList {
   private *fromParts(): Jobs {
     const { options, template } = this.setting;
     this.parts ??= partsOf(filesAmong(options.sources), options, template.counts.slots);
-    for (const [index, part] of this.parts.entries())
+    for (const [index, part] of this.parts.entries()) {
       yield this.jobFor(index + 1, part, [[NO_ARGUMENT]]);
+    }
   }
 
   /** With --round-robin each job gets many blocks, so all are dealt out before any is given. */
@@ -122,8 +123,9 @@ export class JobList {
 
   private async *withWholeInput(): Jobs {
     const whole = await this.wholeInput();
-    for await (const job of this.fromArguments())
+    for await (const job of this.fromArguments()) {
       yield this.jobFor(job.sequence, whole, job.records);
+    }
   }
 
   jobs(): Jobs {

@@ -60,8 +60,9 @@ export class JobLog {
     const hasContent =
       this.path && kindAt(this.path) === 'file' && statSync(nativePath(this.path)).size > 0;
     this.appends = Boolean(hasContent && (resumes || value?.startsWith('+')));
-    if (this.path && resumes && (this.appends || given.has('retryFailed')))
+    if (this.path && resumes && (this.appends || given.has('retryFailed'))) {
       this.read(this.path, given);
+    }
   }
 
   private read(path: string, given: GivenOptions): void {
@@ -71,8 +72,9 @@ export class JobLog {
     const repeatsFailures = given.has('resumeFailed', 'retryFailed');
     for (const [, sequence, status, signal, command = ''] of text.matchAll(LOG_LINE)) {
       if (!repeatsFailures || (status === '0' && signal === '0')) this.done.add(Number(sequence));
-      if (given.has('retryFailed'))
+      if (given.has('retryFailed')) {
         this.commands.set(Number(sequence), command.replaceAll('\0', '\n'));
+      }
     }
   }
 

@@ -1,14 +1,14 @@
 /** Counts the jobs' results, for --halt, the progress line and the exit status. */
 import type { Options } from '../command-line/options';
 import type { Halt } from '../command-line/values';
-import type { PreparedJob, Result } from '../job';
+import type { Ending, PreparedJob } from '../job';
 import { say } from '../messages';
 import { Progress } from './progress';
 
 const MOST_COUNTED_FAILURES = 101;
 const HALT_VERBS = { fail: 'failed', success: 'succeeded', done: 'finished' };
 
-export const hasSucceeded = ({ status, signal }: Result): boolean => status === 0 && signal === 0;
+export const hasSucceeded = ({ status, signal }: Ending): boolean => status === 0 && signal === 0;
 
 export class Tally {
   private readonly counts = { fail: 0, success: 0, done: 0 };
@@ -32,7 +32,7 @@ export class Tally {
   }
 
   /** Returns true if the result calls for a halt. */
-  take({ job, command }: PreparedJob, result: Result): boolean {
+  take({ job, command }: PreparedJob, result: Ending): boolean {
     const outcome = hasSucceeded(result) ? 'success' : 'fail';
     this.counts[outcome]++;
     this.counts.done++;
@@ -52,10 +52,11 @@ export class Tally {
     return isPercent ? (this.total * amount) / 100 : amount;
   }
 
-  private statusAfter(halt: Halt, { status, signal }: Result): number {
+  private statusAfter(halt: Halt, { status, signal }: Ending): number {
     if (halt.on === 'success') return 0;
-    if (this.threshold(halt) === 1)
+    if (this.threshold(halt) === 1) {
       return signal > 0 && status === 0 ? 128 + signal : status & 0xff;
+    }
     return this.failuresAmong(this.total);
   }
 

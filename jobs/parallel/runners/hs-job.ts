@@ -23,8 +23,9 @@ const [LIST, REPORTS, PERMITS] = [0, 1, 2];
 
 function firstFreeChannels(): number {
   let first = 3;
-  while ([LIST, REPORTS, PERMITS].some((channel) => caller.descriptors.includes(first + channel)))
+  while ([LIST, REPORTS, PERMITS].some((channel) => caller.descriptors.includes(first + channel))) {
     first++;
+  }
   return first;
 }
 

@@ -4,7 +4,8 @@
  */
 import type { JobReport } from '../../../protocol/schema/jobs';
 import type { Place } from '../hosts/places';
-import type { Job, PreparedJob } from '../job';
+import type { Ending, Job, PreparedJob } from '../job';
+import { hasSucceeded } from '../outcome/tally';
 import { CHANNELS, deliveryOf, entryMaker, HS_JOB, type Started, startRunning } from './hs-job';
 import { type Failure, JobRunner, type RunnerSetting } from './runner';
 
@@ -22,6 +23,8 @@ interface Run {
   mayPrint: boolean;
   /** It has failed, and the job gets another try. */
   isRepeated?: boolean;
+  /** `onEnding` has been told of it. */
+  isCounted?: boolean;
 }
 
 interface Task {
@@ -51,10 +54,11 @@ export class IndependentRunner extends JobRunner {
     setInterval(() => this.advance(), LOOK_AGAIN_MS).unref();
   }
 
-  /** Whether to halt is known only once a job has printed. */
+  /** With --halt, no job takes the slot of one that may yet call for it. */
   private runsInSlots(): Run[] {
     const awaitsResult = this.setting.options.halt !== undefined;
-    return this.tasks.flatMap(({ run }) => (run && (awaitsResult || !run.hasFinished) ? run : []));
+    const isOut = (run: Run): boolean => (awaitsResult ? run.isCounted === true : run.hasFinished);
+    return this.tasks.flatMap(({ run }) => (run && !isOut(run) ? run : []));
   }
 
   private freePlaces(): Place[] {
@@ -147,7 +151,8 @@ export class IndependentRunner extends JobRunner {
       this.alive--;
       if (taskOf()) {
         this.failure ??= signal ?? status ?? undefined;
-        this.halt(true);
+        this.isOver = true;
+        this.interrupt('SIGTERM');
       }
       this.noteChange();
     });
@@ -160,16 +165,24 @@ export class IndependentRunner extends JobRunner {
     const hasTriesLeft = this.retriesElsewhere && task.failures.length + 1 < run.prepared.tries;
     if (report.kind === 'finished') {
       run.hasFinished = true;
-      run.isRepeated = !report.hasSucceeded && hasTriesLeft && !this.isOver;
+      run.isRepeated = !hasSucceeded(report) && hasTriesLeft && !this.isOver;
       if (run.isRepeated && !run.mayPrint) this.refuse(task, run);
+      const awaitsTurn = this.setting.options.keepsOrder && task !== this.tasks[0];
+      if (awaitsTurn && !run.isRepeated) this.count(run, report);
     } else if (run.isRepeated) {
       this.repeat(task, run);
     } else {
       this.tasks.splice(this.tasks.indexOf(task), 1);
       this.idle.push(run.worker);
       this.setting.onResult(run.prepared, report);
+      if (!run.isCounted) this.count(run, report);
     }
     this.advance();
+  }
+
+  private count(run: Run, ending: Ending): void {
+    run.isCounted = true;
+    this.setting.onEnding(run.prepared, ending);
   }
 
   private refuse(task: Task, run: Run): void {
@@ -200,7 +213,12 @@ export class IndependentRunner extends JobRunner {
 
   halt(now: boolean): void {
     this.isOver = true;
-    if (now) this.interrupt('SIGTERM');
+    // Jobs that have finished still print, as far as they need not wait for one that has not.
+    const cut = now ? this.tasks.findIndex(({ run }) => !run?.hasFinished) : -1;
+    for (const task of cut < 0 ? [] : this.tasks.splice(cut)) {
+      if (task.run?.hasFinished && !this.setting.options.keepsOrder) this.tasks.push(task);
+      else task.run?.worker.process.kill('SIGTERM');
+    }
     this.noteChange();
   }
 

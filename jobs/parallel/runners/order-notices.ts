@@ -1,15 +1,21 @@
 /** Tells the user where running in order gives another result than GNU parallel would. */
 import { readKernelFile } from '../../../system/machine';
-import type { Options } from '../command-line/options';
 import { notice } from '../messages';
 import { mentions } from './hs-job';
+import type { RunnerSetting } from './runner';
 
 const ADVICE = 'use --independent';
 const LOOK_EVERY_MS = 1000;
 /** Where the kernel holds a process until a FIFO's other end is opened. */
 const OPENS_FIFO = /^(wait_for_partner|fifo_open)/;
 
-export function noticeOrder({ halt, command, given }: Options, usesSlot: boolean): void {
+export function noticeOrder({ options, preparesLate }: RunnerSetting, usesSlot: boolean): void {
+  const { halt, command, given } = options;
+  if (preparesLate) {
+    notice(
+      `a Perl expression looks at files, programs or the clock, so each job waits for the one before; to overlap them, ${ADVICE}`,
+    );
+  }
   if (usesSlot || given.has('slotVariable') || mentions(/PARALLEL_JOBSLOT/, command.join(' '))) {
     notice(
       `jobs run as if one by one, so the slot number {%} is always 1; for real slots, ${ADVICE}`,

@@ -58,7 +58,8 @@ function hsCommand({ options, places }: RunnerSetting, here: Place): string[] {
 /** A job may start as soon as it is given, and a block takes room on the disk. */
 function mostWaiting({ options, places, preparesLate }: RunnerSetting): number {
   const { given, blocksFrom } = options;
-  if (preparesLate || given.has('load', 'memoryFree', 'noSwap', 'interactive')) return places.slots;
+  if (preparesLate) return 1;
+  if (given.has('load', 'memoryFree', 'noSwap', 'interactive')) return places.slots;
   const least = WAITING_PER_SLOT * places.slots;
   return blocksFrom === 'stdin' ? least : Math.max(MOST_WAITING, least);
 }
@@ -113,7 +114,9 @@ export class OrderedRunner extends JobRunner {
 
   private onResult(result: Result): void {
     const prepared = this.waiting.shift();
-    if (prepared) this.setting.onResult(prepared, result);
+    if (!prepared) return;
+    this.setting.onResult(prepared, result);
+    this.setting.onEnding(prepared, result);
     if (this.needsPermits) this.permitNext(result);
     this.noteChange();
   }

@@ -2,7 +2,7 @@
 import type { Options } from '../command-line/options';
 import type { Login } from '../hosts/logins';
 import type { Places } from '../hosts/places';
-import type { Job, PreparedJob, Result } from '../job';
+import type { Ending, Job, PreparedJob, Result } from '../job';
 
 /** The status or signal with which a runner itself has failed. */
 export type Failure = number | NodeJS.Signals | undefined;
@@ -15,7 +15,10 @@ export interface RunnerSetting {
   /** Making a job's texts may look at what earlier jobs have done. */
   preparesLate: boolean;
   prepare: (job: Job, slot: number, login: Login) => PreparedJob;
+  /** Once its output is printed. */
   onResult: (prepared: PreparedJob, result: Result) => void;
+  /** After that, unless the output has to wait for its turn. */
+  onEnding: (prepared: PreparedJob, ending: Ending) => void;
 }
 
 /** Where jobs run: in order with sandboxes, or independently. */

@@ -17,6 +17,8 @@ export interface Filling extends Occasion {
 
 export const takesAll = (part: Part): boolean => !isText(part) && part.position === undefined;
 
+const isTrueInPerl = (text: string): boolean => text !== '' && text !== '0';
+
 /** The runs that -X repeats. A space stands between two, and a tab starts a new one. */
 function contextsOf(word: readonly Part[]): Part[][] {
   const runs: Part[][] = [[]];
@@ -59,12 +61,17 @@ export class Filler {
   ): { text: string; isUnquoted: boolean } {
     const key = `${index} ${/\bslot\b/.test(code) ? slot : ''} ${code}`;
     const known = job.perlValues?.get(key);
-    if (known) return known;
+    if (known && isTrueInPerl(known.text)) return known;
     const args = /\barg\b/.test(code) ? job.args : [];
     const fields = [argument, job.sequence, slot, total, slots, ...args];
-    const [text = '', isSkipped, isUnquoted] = this.perl.ask('edit', code, ...fields);
-    job.isSkipped ||= Boolean(isSkipped);
-    const value = { text, isUnquoted: Boolean(isUnquoted) };
+    const evaluate = (): { text: string; isUnquoted: boolean } => {
+      const [text = '', isSkipped, isUnquoted] = this.perl.ask('edit', code, ...fields);
+      job.isSkipped ||= Boolean(isSkipped);
+      return { text, isUnquoted: Boolean(isUnquoted) };
+    };
+    // GNU parallel evaluates once to measure, and keeps only a true value. So $n++ starts at 1.
+    const first = evaluate();
+    const value = known || isTrueInPerl(first.text) ? first : evaluate();
     (job.perlValues ??= new Map()).set(key, value);
     return value;
   }

@@ -58,7 +58,7 @@ export class Parser {
     this.closing = pair.slice(pair.length / 2);
     const [opening, closing] = [literally(this.opening), literally(this.closing)];
     const perl = new RegExp(`${opening}((?:(?!${opening}|${closing})[^])*)${closing}`, 'g');
-    const table = replacementsOf(given, given.has('plus') ? plusReplacements() : new Map());
+    const table = replacementsOf(given, given.has('plus') ? plusReplacements() : undefined);
     // A tag may be part of a longer one.
     const longestFirst = [...table].toSorted(([a], [b]) => b.length - a.length);
     this.rules = [

@@ -27,6 +27,13 @@ function fieldsOf(message: Buffer): string[] {
   return fields;
 }
 
+const OUTWARD_CALL = /`|\b(qx|system|open|opendir|l?stat|glob|(local|gm)?time|yyyy\w*|hh\w*)\b/;
+const FILE_TEST = /(?<![\w$)\]}])-[a-zA-Z](?=[\s$"';()]|$)/;
+
+/** Whether the code may look at files, the clock or other programs. */
+export const looksOutside = (code: string): boolean =>
+  OUTWARD_CALL.test(code) || FILE_TEST.test(code);
+
 export function checkExpression(code: string): void {
   const internal = OTHER_INTERNALS.exec(code)?.[0];
   if (internal) throw unsupported(`${internal} in a Perl expression`);

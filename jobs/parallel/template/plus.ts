@@ -66,7 +66,7 @@ const nothing = (): string => '';
 const upper = (text: string): string => text.replace(/[a-z]+/g, (letters) => letters.toUpperCase());
 const lower = (text: string): string => text.replace(/[A-Z]+/g, (letters) => letters.toLowerCase());
 
-/** They are modelled on bash's ${name:-word} and the like, with regular expressions for patterns. */
+/** They follow bash's ${name:-word} and the like, with regular expressions for patterns. */
 const WITH_GROUPS: Record<string, (first: string, second: string) => Edit> = {
   '{:-([^}]+?)}': (other) => ({ by: (text) => (text === '' || text === '0' ? other : text) }),
   '{:(\\d+?)}': (start) => ({ by: (text) => text.slice(Number(start)) }),

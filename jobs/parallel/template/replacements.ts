@@ -62,7 +62,7 @@ function userEdit(code: string, groups: readonly string[]): Edit {
   return perlEdit(code.replace(/\$\$(\d+)/g, '$hs_group$1'), assignments.join(''));
 }
 
-export function replacementsOf(given: GivenOptions, more: Replacements): Replacements {
+export function replacementsOf(given: GivenOptions, more?: Replacements): Replacements {
   const table = new Map(more);
   for (const [usualTag, edit, renamedBy] of USUAL) {
     const chosen = renamedBy.map((key) => given.last(key)).find(Boolean);

@@ -3,13 +3,9 @@ import type { Options } from '../command-line/options';
 import type { Job } from '../job';
 import { Filler, type Filling, indexOf, type Word } from './filler';
 import { type ColumnName, isText, Parser, type Part } from './parser';
-import type { Perl } from './perl';
+import { looksOutside, type Perl } from './perl';
 import { quote } from './quote';
 import { type Edit, WHOLE } from './replacements';
-
-/** Code that may look at files, the clock or other programs. */
-const LOOKS_OUTSIDE =
-  /`|\b(qx|system|open|opendir|l?stat|glob|(local|gm)?time|yyyy\w*|hh\w*)\b|(?<![\w$)\]}])-[a-zA-Z]\b/;
 
 /** A text for a job. It gives its several words as a list. */
 export type Text = ((job: Job, slot: number) => string[]) & { isFixed: boolean };
@@ -71,7 +67,7 @@ export class Template {
   }
 
   get looksOutside(): boolean {
-    return this.parser.found.some(({ by }) => typeof by === 'string' && LOOKS_OUTSIDE.test(by));
+    return this.parser.found.some(({ by }) => typeof by === 'string' && looksOutside(by));
   }
 
   private filling(job: Job, slot: number, quotesArguments: boolean): Filling {
@@ -123,6 +119,6 @@ export class Template {
     const between = (count - 1) * (repeatsContext ? contexts : this.edits.length);
     const length = fixed + (repeatsContext ? count : 1) * context + inserted + between;
     const quoted = given.has('quote') ? 3 * length : length;
-    return given.has('sshLogin') ? Math.floor((4 * quoted) / 3) : quoted;
+    return given.has('sshLogin', 'sshLoginFile') ? Math.floor((4 * quoted) / 3) : quoted;
   }
 }
