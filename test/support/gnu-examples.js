@@ -126,6 +126,8 @@ function verdictOn(example) {
 }
 
 async function main() {
+  // The link to it would lead nowhere, and GNU parallel would be compared with itself.
+  if (/^(\/var)?\/tmp\//.test(HS)) throw new Error('the project must not be in /tmp or /var/tmp');
   const wanted = new RegExp(process.argv[2] ?? '');
   const examples = PAGES.flatMap(blocksOf).filter(
     (block) => CALLS_PARALLEL.test(block) && wanted.test(block),
