@@ -286,6 +286,13 @@ describe('hs-parallel', { concurrency: 3 }, () => {
     assert.equal(stdout, 'x\ny\n');
   });
 
+  test('a job whose line in the log was cut short runs again, and only whole', async () => {
+    const cut = "$P --joblog log 'echo {}; false' ::: a b > /dev/null; truncate -s -9 log";
+    const resumed = "$P --resume --joblog log 'echo {}; false' ::: a b";
+    const { stdout } = await run(`${cut}; ${resumed}; cut -f 1,9 log`);
+    assert.equal(stdout, 'b\nSeq\tCommand\n1\techo a; false\n2\techo b; false\n');
+  });
+
   test('it works with stderr closed', async () =>
     assert.equal((await run('$P echo ::: a 2>&-')).stdout, 'a\n'));
 

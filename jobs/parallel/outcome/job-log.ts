@@ -1,5 +1,5 @@
 /** GNU parallel's job log: reads what an earlier run has done, and adds to it. */
-import { openSync, statSync, writeFileSync } from 'node:fs';
+import { ftruncateSync, openSync, statSync, writeFileSync } from 'node:fs';
 
 import { toBuffer } from '../../../common/bytes';
 import { nativePath } from '../../../system/real-files';
@@ -51,7 +51,8 @@ export class JobLog {
   private readonly path: string | undefined;
   private readonly appends: boolean;
   private file: number | undefined;
-  private endsWithinLine = false;
+  /** Where its whole lines end, if the last one was cut short. */
+  private wholeBytes: number | undefined;
 
   constructor(given: GivenOptions) {
     const value = given.parsed('jobLog', nonEmpty);
@@ -68,7 +69,7 @@ export class JobLog {
   private read(path: string, given: GivenOptions): void {
     const text = readBytes(path);
     if (!/^(Seq\tHost\t|\d+\t|$)/.test(text)) throw new ParallelError(`${path} is not a job log`);
-    this.endsWithinLine = /[^\n]$/.test(text);
+    if (!text.endsWith('\n')) this.wholeBytes = text.lastIndexOf('\n') + 1;
     const repeatsFailures = given.has('resumeFailed', 'retryFailed');
     for (const [, sequence, status, signal, command = ''] of text.matchAll(LOG_LINE)) {
       if (!repeatsFailures || (status === '0' && signal === '0')) this.done.add(Number(sequence));
@@ -89,7 +90,8 @@ export class JobLog {
       );
     }
     if (!this.appends) writeFileSync(this.file, `${LOG_COLUMNS.join('\t')}\n`);
-    if (this.endsWithinLine) writeFileSync(this.file, '\n');
+    // A later --retry-failed must not find half a command.
+    else if (this.wholeBytes !== undefined) ftruncateSync(this.file, this.wholeBytes);
   }
 
   add(prepared: PreparedJob, result: Result): void {

@@ -213,6 +213,8 @@ export class IndependentRunner extends JobRunner {
 
   halt(now: boolean): void {
     this.isOver = true;
+    const waitingForHost = this.tasks.filter(({ run, failures }) => !run && failures.length === 0);
+    for (const task of waitingForHost) this.tasks.splice(this.tasks.indexOf(task), 1);
     // Jobs that have finished still print, as far as they need not wait for one that has not.
     const cut = now ? this.tasks.findIndex(({ run }) => !run?.hasFinished) : -1;
     for (const task of cut < 0 ? [] : this.tasks.splice(cut)) {
