@@ -52,6 +52,21 @@ static int block_endings(void) {
   return signalfd(-1, &endings, SFD_CLOEXEC);
 }
 
+_Noreturn static void become_cancelling(char **words, size_t count) {
+  words[count] = NULL;
+  /* It would go on trying a controller that is down. */
+  alarm(CANCELLING_S);
+  execvp(words[0], words);
+  _exit(1);
+}
+
+/* A signal to srun has the job killed outright. scancel leaves it the time to clean up. */
+static bool ends_when_cancelled(int process, char **words, size_t count) {
+  pid_t cancelling = fork();
+  if (cancelling == 0) become_cancelling(words, count);
+  return wait_for_child(cancelling) == 0 && ends_within(process, CANCELLING_S * 1000);
+}
+
 int hosts_tether(size_t cancel_count, char **words) {
   char **command = words + cancel_count;
   int endings = block_endings(), daemon = open_process(getppid());
@@ -63,13 +78,14 @@ int hosts_tether(size_t cancel_count, char **words) {
   struct signalfd_siginfo ending = {0};
   bool is_urgent =
       events[2].revents && read(endings, &ending, sizeof ending) > 0 && ending.ssi_signo == SIGINT;
-  if (!ends_within(process, is_urgent ? 0 : OWN_END_MS)) kill(child, SIGTERM);
+  bool has_ended = ends_within(process, is_urgent ? 0 : OWN_END_MS);
+  if (!has_ended && cancel_count > 0) {
+    has_ended = ends_when_cancelled(process, words, cancel_count);
+  }
+  if (!has_ended) kill(child, SIGTERM);
   if (!ends_within(process, TERMINATION_MS)) kill(child, SIGKILL);
   bool was_killed = WIFSIGNALED(wait_for_child(child));
-  *command = NULL;
-  /* It would go on trying a controller that is down. */
-  alarm(CANCELLING_S);
-  if (was_killed && cancel_count > 0) execvp(words[0], words);
+  if (was_killed && cancel_count > 0) become_cancelling(words, cancel_count);
   return 0;
 }
 

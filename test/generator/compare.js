@@ -76,8 +76,8 @@ function compare(program, launcherOf = (sandbox) => sandbox.hs(program.options))
       differences,
       bashVaries: again && differencesOf(expected, again).length > 0,
       log,
-      commits: countOf(/: attempt \d+ committed$/gm),
-      spanCommits: countOf(/span from line \d+: attempt \d+ committed$/gm),
+      commits: countOf(/: attempt \d+ committed( on \S+)?$/gm),
+      spanCommits: countOf(/span from line \d+: attempt \d+ committed( on \S+)?$/gm),
       wasKilledInCommit:
         actual.wasKilled && countOf(/> commit /g) > countOf(/< (committed|refused) /g),
     };

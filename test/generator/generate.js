@@ -22,6 +22,8 @@ const SUMMARY = 'echo "end $? ${PIPESTATUS[*]}"; declare -p x y list table count
  * there is no log.
  */
 function leadIn(events, seconds) {
+  // Other hosts take longer to come up than any of these events.
+  if (/--(ssh|slurm)/.test(process.env.HS_TEST_OPTIONS ?? '')) return 'HOLD_ROUNDS=300 hold';
   const waiting = `[ -e "$HS_TEST_LOG" ] && [ $((round += 1)) -lt 100 ] && ! grep -Eq "< (${events})" "$HS_TEST_LOG"`;
   return `work -c 'while ${waiting}; do sleep 0.04; done; ${nap(seconds)}'`;
 }
