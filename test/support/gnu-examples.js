@@ -108,6 +108,7 @@ async function resultOf(sandbox, example, program, options = '') {
 async function compare(sandbox, example) {
   const gnu = await resultOf(sandbox, example, GNU);
   const own = await resultOf(sandbox, example, `${HS}-parallel`);
+  if (gnu.compared.status === 'SIGKILL') return 'too slow on this machine';
   if (isDeepStrictEqual(gnu.compared, own.compared)) return 'the same';
   console.log(`${example}${own.stderr.slice(0, 300)}`);
   if (/^hs-parallel: .*not supported/m.test(own.stderr)) return 'refused by name';
