@@ -139,10 +139,12 @@ describeCases(
       script: lines(
         'hold',
         "work -c 'rm -r old gone; mkdir old; mkdir -m 750 d; echo a > d/f; ln -s f d/l; chmod 640 d/f'",
-        "work -c 'ls . d old; cat d/l; stat -c %a d d/f' > seen",
+        // Apart, since a commit may change whether a folder is newer than a file.
+        "work -c 'ls . d old; stat -c %a d'",
+        "work -c 'cat d/l; stat -c %a d/f'",
       ),
       setup: 'mkdir old; touch old/x gone',
-      everyRound: [2, 3],
+      everyRound: [2, 3, 4],
     },
     'if they are large and named': {
       script: lines('hold', `work ${LARGE} > a`, 'work tac a > b', 'work cksum b'),
@@ -157,7 +159,7 @@ describeCases(
       script: lines(
         'hold',
         `work -c 'hostname > /dev/null; ${LARGE}' > a`,
-        'for n in 1 2 3 4; do slow tac a > b$n; done',
+        'for n in 1 2 3 4; do slow slow slow slow tac a > b$n; done',
         "slow sh -c 'hostname > /dev/null; cksum b?' > sum",
       ),
       options: `-j 2 ${HOST}`,

@@ -6,10 +6,11 @@ const { join } = require('node:path');
 const { test } = require('node:test');
 
 const ROOT = join(__dirname, '..');
+/** Those with a line of their own. The lists of GNU parallel's options are indented further. */
 const optionsOf = (command) => [
   ...new Set(
     execFileSync(join(ROOT, command), ['--help'], { encoding: 'utf8' }).match(
-      /(?<=^ +(-\w, )?)--[a-z-]+/gm,
+      /(?<=^ {2,6}(-\w, )?)--[a-z-]+/gm,
     ),
   ),
 ];

@@ -153,7 +153,7 @@ describe('what programs see', () => {
     '--preserve=all --verbose a b': 'owners',
   });
   testSight('chmod rm', { '-R d': 'sorts', '-Rv d': '', '-c d': '', '--verbose d': '' });
-  testSight('du', { d: 'identity' });
+  testSight('du mountpoint', { d: 'identity' });
   testSight('ls', { '-l': 'sorts', '-U': '', '-f': '', '--sort=none': '' });
   testSight('find', {
     '. -name a': '',
