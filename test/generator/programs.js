@@ -108,16 +108,20 @@ class Programs {
     );
   }
 
+  cp() {
+    const { random, files } = this;
+    const [option, source] = [random.pick('-a', '-a', '-b', '--remove-destination'), files.file()];
+    // A loop may name a folder, and how far a copy into itself gets depends on inode numbers.
+    const mayRecurse = option === '-a' && source.includes('$');
+    return `cp ${mayRecurse ? '-dp' : option} ${source} ${files.path()}`;
+  }
+
   copy() {
     const { random, files } = this;
     const syncing = random.pick('-aI', '-aI --inplace', '-cAXp', '-Ib');
     const replacing = ['shutil.copy2(sys.argv[1], "part")', 'os.replace("part", sys.argv[2])'];
     return random.weighted(
-      [
-        3,
-        () =>
-          `cp ${random.pick('-a', '-a', '-b', '--remove-destination')} ${files.file()} ${files.path()}`,
-      ],
+      [3, () => this.cp()],
       [
         2,
         () => `install ${random.pick('', '-p ', '-D ', '-m 640 ')}${files.file()} ${files.file()}`,
