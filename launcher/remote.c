@@ -9,6 +9,19 @@
 #include "protocol/system.h"
 
 #define DIGITS "0123456789"
+#define NAME_CHARACTERS DIGITS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ.-_@"
+
+/* A login of several words is a command, but people also write a list in that way. */
+static void check_command(const char *option, const char *login) {
+  login += strspn(login, " ");
+  size_t length = strspn(login, NAME_CHARACTERS);
+  bool has_more_words = login[length] == ' ' && login[length + strspn(login + length, " ")];
+  char *first = strndup(login, length);
+  if (has_more_words && !find_program(first, getenv("PATH"))) {
+    usage_error("%s: %s is not a program; put commas between hosts", option, first);
+  }
+  free(first);
+}
 
 /* Returns what follows the count, if there is one. */
 static const char *checked_login(const char *option, const char *login) {
@@ -19,6 +32,7 @@ static const char *checked_login(const char *option, const char *login) {
   if (has_bad_count || !host[strspn(host, " ")] || *host == '-') {
     usage_error("%s takes hosts as in server or 8/user@server, not '%s'", option, login);
   }
+  check_command(option, host);
   return host;
 }
 

@@ -99,6 +99,7 @@ describe('a bad option gets one line and status 2', { concurrency: 4 }, () => {
     '--log-file script.sh argument': /script.sh looks like a script/,
     '--ssh 0/host script.sh': /--ssh .*'0\/host'/,
     '--ssh a, script.sh': /--ssh takes hosts/,
+    "--ssh 'alpha beta' script.sh": /alpha is not a program; put commas/,
     '--ssh -oBad script.sh': /--ssh .*'-oBad'/,
     '--near host script.sh': /--near takes DIR=HOST/,
     '--near missing=host script.sh': /--near: missing: No such/,

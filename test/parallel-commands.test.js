@@ -62,6 +62,7 @@ describe('refusals', { concurrency: 3 }, () => {
     ['$P --re echo', '--resume'],
     ['PARALLEL=--sqlworker $P echo', '$PARALLEL'],
     ['$P -J none echo', 'none'],
+    ['PARALLEL_SHELL=none $P echo ::: a', 'PARALLEL_SHELL'],
     ['$P -j x echo', '-j'],
     ['$P --delay 1auto echo', '--delay'],
     ['$P --resume echo', '--joblog'],

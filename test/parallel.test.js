@@ -23,6 +23,7 @@ const SAME_AS_GNU = [
   '$P --header : echo {A}{B} ::: A 1 2 ::: B 3',
   '$P -n 2 echo x{}y :::: abc; $P -N2 echo x{}y {2} :::: abc; $P -N0 echo {#} :::: abc',
   '$P -j1 -X echo x{}y z {/}.o ::: a/1 b "c d"; $P -j1 -m echo x{}y :::: abc',
+  '$P -L0 echo {#} < abc; $P -l0 echo < abc',
   '$P -j2 -k -X echo ::: 1 2 3 4 5',
   '$P ::: "echo a; echo b" "exit 3"; echo "echo line" | $P',
   '$P echo {} {.} {/} {//} {/.} {#} ::: a/b.c/d.e.f .rc a/ /x x a.b/c / a//b ../x.y',

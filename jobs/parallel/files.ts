@@ -23,6 +23,13 @@ export function checkReadable(file: string): void {
   if (kind === 'folder') throw new ParallelError(`cannot read ${file}: it is a folder`);
 }
 
+export function isProgram(name: string, searchPath = '/usr/bin:/bin'): boolean {
+  const places = name.includes('/')
+    ? [name]
+    : searchPath.split(':').map((folder) => `${folder || '.'}/${name}`);
+  return places.some((place) => kindAt(place) === 'file');
+}
+
 export function readBytes(file: string): string {
   checkReadable(file);
   return readFileSync(nativePath(file), 'latin1');

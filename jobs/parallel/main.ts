@@ -9,6 +9,7 @@ import { answer } from './command-line/answers';
 import { type Options, parseOptions } from './command-line/options';
 import { abandonJobs, endBy, makePrivateFolder } from './ending';
 import { discardInput } from './feed';
+import { isProgram } from './files';
 import { type Places, placesOf, usesSlurm } from './hosts/places';
 import { ParallelError, say } from './messages';
 import { runJobs } from './run';
@@ -39,10 +40,17 @@ function privateFolderFor(options: Options, { hostOptions }: Places): string {
   return makePrivateFolder(`${variable('XDG_CACHE_HOME') ?? `${homeFolder()}/.cache`}/hs`, true);
 }
 
+function checkShell(): void {
+  const shell = variable('PARALLEL_SHELL');
+  if (shell === undefined || isProgram(shell, variable('PATH'))) return;
+  throw new ParallelError(`PARALLEL_SHELL is ${shell}, which is not a program`);
+}
+
 async function main(): Promise<number> {
   const options = parseOptions(caller.args);
   const isYes = answer(options.given);
   if (isYes !== undefined) return isYes ? 0 : ERROR_STATUS;
+  checkShell();
   const places = await placesOf(options);
   const batch = await openBatch(options, places, privateFolderFor(options, places));
   if (options.given.has('dryRun')) return printJobs(batch);

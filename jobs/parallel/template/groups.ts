@@ -39,13 +39,14 @@ async function fill(
   options: Options,
   template: Template,
 ): Promise<void> {
-  const { longestLine, recordsPerJob } = options;
+  const { longestLine, recordsPerJob, linesPerRecord } = options;
+  const dropsArguments = (recordsPerJob ?? linesPerRecord) === 0;
   const limit = Math.min(longestLine ?? Infinity, LONGEST_LINE);
   const measure = most > 1 || longestLine !== undefined ? template.meter(job) : undefined;
   while (job.records.length < most) {
     const record = await queue.take();
     if (!record) return;
-    job.add(recordsPerJob === 0 ? record.map(() => NO_ARGUMENT) : record);
+    job.add(dropsArguments ? record.map(() => NO_ARGUMENT) : record);
     const length = measure?.() ?? 0;
     if (length >= limit && job.records.length > 1) return queue.putBack(job.removeLast());
     if (length >= (longestLine ?? Infinity)) {
