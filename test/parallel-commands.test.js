@@ -110,6 +110,13 @@ describe('notices', { concurrency: 3 }, () => {
     });
   }
 
+  test('a file for -j is read once, unless the jobs are independent', async () => {
+    const { stderr } = await run(
+      'echo 1 > n; $P -j n true ::: a; $P --independent -j n true ::: a',
+    );
+    assert.match(stderr, /^hs-parallel: n is read only once.*--independent\n$/);
+  });
+
   test('a job that waits at a FIFO for a later one', async () => {
     const { stdout } = await run(
       `mkfifo f; $P -j2 ::: 'cat f' ': > /dev/null' 2> said & until grep -q 'FIFO.*--independent' said; do sleep 0.1; done; echo freed > f; wait`,

@@ -13,7 +13,7 @@ import { ResultTable } from './outcome/result-table';
 import { hasSucceeded } from './outcome/tally';
 import { mentions, temporaryPrefix, writeEnvironment } from './runners/hs-job';
 import { IndependentRunner } from './runners/independent';
-import { noticeOrder } from './runners/order-notices';
+import { noticeJobsFile, noticeOrder } from './runners/order-notices';
 import { OrderedRunner } from './runners/ordered';
 import type { JobRunner, RunnerSetting } from './runners/runner';
 import { looksOutside } from './template/perl';
@@ -64,6 +64,7 @@ function startRunner(batch: Batch): JobRunner {
   const jobsMayHalt = mentions(/PARALLEL_PID/, options.command.join(' '));
   const isIndependent = options.given.has('independent');
   if (!isIndependent && places.slots > 1) noticeOrder(setting, template.needs('slot'));
+  if (!isIndependent) noticeJobsFile(setting);
   const runner: JobRunner = isIndependent
     ? new IndependentRunner(setting)
     : new OrderedRunner(setting, jobsMayHalt || options.halt !== undefined);

@@ -11,6 +11,7 @@ const { HS, withSandbox } = require('./sandbox');
 
 const PAGES = ['tutorial', 'examples'].map((name) => `/usr/share/man/man7/parallel_${name}.7.gz`);
 const GNU = '/usr/bin/parallel';
+const LONGEST_MS = 300_000;
 const CALLS_PARALLEL = /(^|[|;&(]|\/time|^\w+=\S+)\s*parallel(\s|$)|^#!\/usr\/bin\/parallel /m;
 
 /** The examples that are not counted. None of them is run. */
@@ -89,6 +90,7 @@ async function resultOf(sandbox, example, program, options = '') {
       HS_SCRATCH: '/var/tmp',
       percpu: '1k',
     },
+    LONGEST_MS,
   ).result;
   const listing =
     "find . ! -name script.sh -printf '%p %y\\n' -type f -exec sh -c 'head -c 4000 \"$@\"' _ {} +";
@@ -109,9 +111,10 @@ async function compare(sandbox, example) {
   const gnu = await resultOf(sandbox, example, GNU);
   const own = await resultOf(sandbox, example, `${HS}-parallel`);
   if (gnu.compared.status === 'SIGKILL') return 'too slow on this machine';
-  if (isDeepStrictEqual(gnu.compared, own.compared)) return 'the same';
+  const isRefused = /^hs-parallel: .*not supported/m.test(own.stderr);
+  if (!isRefused && isDeepStrictEqual(gnu.compared, own.compared)) return 'the same';
   console.log(`${example}${own.stderr.slice(0, 300)}`);
-  if (/^hs-parallel: .*not supported/m.test(own.stderr)) return 'refused by name';
+  if (isRefused) return 'refused by name';
   // In these, GNU parallel's result depends on which job is quicker.
   const inOrder = await resultOf(sandbox, example.replace(/ -j ?2\b/, ''), GNU, '-j1');
   if (isDeepStrictEqual(inOrder.compared, own.compared)) return "the same as GNU's with -j 1";

@@ -89,7 +89,7 @@ class Sandbox {
    * Starts a command line in the work folder, in a process group of its own, with real pipes for
    * its output.
    */
-  start(command, env = {}) {
+  start(command, env = {}, timeoutMs = TIMEOUT_MS) {
     const piped = `{ { ${command}\n} 2>&1 >&3 3>&- | cat >&2; exit "\${PIPESTATUS[0]}"; } 3>&1 | cat; exit "\${PIPESTATUS[0]}"`;
     const child = spawn('bash', ['--norc', '-c', piped], {
       cwd: this.work,
@@ -101,7 +101,7 @@ class Sandbox {
     for (const name of ['stdout', 'stderr']) {
       child[name].setEncoding('latin1').on('data', (text) => (output[name] += text));
     }
-    const timer = setTimeout(() => process.kill(-child.pid, 'SIGKILL'), TIMEOUT_MS);
+    const timer = setTimeout(() => process.kill(-child.pid, 'SIGKILL'), timeoutMs);
     const result = new Promise((resolve) =>
       child.on('close', (status, signal) => resolve({ status: status ?? signal, ...output })),
     );

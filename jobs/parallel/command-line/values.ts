@@ -51,9 +51,12 @@ function fixedJobCount(value: string): ByCores {
   return (cores) => Math.max(Math.ceil(amount(cores)), 1);
 }
 
+export const namesJobsFile = (value: string): boolean =>
+  !/^[+-]?[\d.]+%?$/.test(value) && kindAt(value) === 'file';
+
 /** A file with the count is read each time. */
 export function jobCount(value: string): ByCores {
-  if (/^[+-]?[\d.]+%?$/.test(value) || kindAt(value) !== 'file') return fixedJobCount(value);
+  if (!namesJobsFile(value)) return fixedJobCount(value);
   let latest = fixedJobCount(readText(value).trim());
   return (cores) => {
     try {

@@ -1,5 +1,6 @@
 /** Tells the user where running in order gives another result than GNU parallel would. */
 import { readKernelFile } from '../../../system/machine';
+import { namesJobsFile } from '../command-line/values';
 import { notice } from '../messages';
 import { mentions } from './hs-job';
 import type { RunnerSetting } from './runner';
@@ -26,6 +27,11 @@ export function noticeOrder({ options, preparesLate }: RunnerSetting, usesSlot: 
       `--halt counts the jobs in their order, so it waits for the first; for a race, ${ADVICE}`,
     );
   }
+}
+
+export function noticeJobsFile({ options }: RunnerSetting): void {
+  const value = options.given.last('jobs') ?? '';
+  if (namesJobsFile(value)) notice(`${value} is read only once; to follow its changes, ${ADVICE}`);
 }
 
 function descendantsOf(pid: string): string[] {
