@@ -191,3 +191,25 @@ test('an unknown tracer is a usage error', () =>
     }
     assert.deepEqual(fs.readdirSync(sandbox.work), ['script.sh']);
   }));
+
+// On a busy machine, any tracer may end long after its command.
+const SLOW_TO_END = {
+  setup: `printf '#!/bin/sh\\n/usr/bin/strace "$@" && /bin/sleep 0.3\\n' > strace; chmod +x strace`,
+  run: 'PATH=$PWD:$PATH $SH script.sh',
+  options: '--tracer strace',
+  skip: unlessInstalled('strace'),
+};
+
+describeCases('a tracer that is slow to end', {
+  'is not taken for a process that the command has left': {
+    ...SLOW_TO_END,
+    script: lines('hold', 'work echo after'),
+    ahead: [2],
+  },
+  'hides no such process': {
+    ...SLOW_TO_END,
+    script: lines('hold', "work -c 'setsid -f sh -c \"sleep 1; echo alive > p\"'", 'cat p'),
+    setup: `${SLOW_TO_END.setup}; mkfifo p`,
+    inOrder: { 2: /leaves a process running/ },
+  },
+});

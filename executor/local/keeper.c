@@ -22,6 +22,7 @@
 
 #include "executor/local/identity.h"
 #include "executor/local/idle_input.h"
+#include "executor/local/left_behind.h"
 #include "executor/local/open_files.h"
 #include "executor/local/stand_ins.h"
 #include "overlay-sandbox/sandbox.h"
@@ -180,10 +181,17 @@ static void collect_output(StandIns *stand_ins, int64_t limit) {
   told = addresses_outside;
 }
 
-/* The tracer ends when the last traced process has, so it outlives the worker only if the node left
- * one behind. */
-static void keep(StandIns *stand_ins, int listener, int worker, int tracer, int64_t output_limit) {
+/* The tracer ends when the last traced process has. If it is late, either the node has left one
+ * behind or the machine is busy. */
+static void judge_late_tracer(pid_t tracer, int64_t late_ns) {
+  if (is_process_left_behind(tracer)) fail(KEEPER_BARRIER, "leaves a process running");
+  if (late_ns > TRACER_PATIENCE_MS * 1000000LL) fail(KEEPER_FAULT, "the tracer did not end");
+}
+
+static void keep(StandIns *stand_ins, int listener, int worker, pid_t tracer_pid,
+                 int64_t output_limit) {
   enum { DAEMON, LISTENER, WORKER, TRACER, STREAMS };
+  int tracer = open_process(tracer_pid);
   struct pollfd ready[STREAMS + MOST_DESCRIPTORS + 1] = {
       {daemon_socket, POLLIN, 0}, {listener, POLLIN, 0}, {worker, POLLIN, 0}, {tracer, POLLIN, 0}};
   size_t count = STREAMS + stand_ins_poll_set(stand_ins, ready + STREAMS);
@@ -206,9 +214,8 @@ static void keep(StandIns *stand_ins, int listener, int worker, int tracer, int6
           shared_report->has_substitutions ? SUBSTITUTION_GRACE_MS : TRACER_EXIT_GRACE_MS;
       deadline_ns = clock_ns(CLOCK_MONOTONIC) + grace_ms * 1000000LL;
     }
-    if (clock_ns(CLOCK_MONOTONIC) > deadline_ns && !has_ended(tracer, 0)) {
-      fail(KEEPER_BARRIER, "leaves a process running");
-    }
+    int64_t late_ns = clock_ns(CLOCK_MONOTONIC) - deadline_ns;
+    if (late_ns > 0 && !has_ended(tracer, 0)) judge_late_tracer(tracer_pid, late_ns);
   }
   collect_output(stand_ins, output_limit);
 }
@@ -349,7 +356,7 @@ Report *keeper_spawn(const KeeperTask *task) {
   while (!tracer && !shared_report->is_filtered) sleep_us(HANDSHAKE_POLL_US);
   if (tracer == 0) tracer_become(task->strace_program, worker, trace_file, &gate);
 
-  keep(&stand_ins, listener, worker_process, open_process(tracer), order->output_limit);
+  keep(&stand_ins, listener, worker_process, tracer, order->output_limit);
   report_end(&stand_ins, worker, tracer);
   /* The daemon may still look at files through this process's root. */
   for (;;) obey();
