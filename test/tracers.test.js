@@ -208,7 +208,7 @@ describeCases('a tracer that is slow to end', {
   },
   'hides no such process': {
     ...SLOW_TO_END,
-    script: lines('hold', "work -c 'setsid -f sh -c \"sleep 1; echo alive > p\"'", 'cat p'),
+    script: lines('hold', 'work -c \'setsid -f sh -c "sleep 1; echo alive > p"\'', 'cat p'),
     setup: `${SLOW_TO_END.setup}; mkfifo p`,
     inOrder: { 2: /leaves a process running/ },
   },
