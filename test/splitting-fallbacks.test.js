@@ -115,8 +115,9 @@ describe('the kind of stdout', { concurrency: 2 }, () => {
   });
   test('a command meets its closed reader itself', () => {
     const commands = ['sed s/y/n/', 'grep y', 'grep -n y', "awk '{ print $1 }'", 'cat -v'];
+    // A reader that left after the first block of a pipe might never see two parts run.
     const split = commands.flatMap((command) => [
-      `yes 2> /dev/null | ${command} | head -n 1`,
+      `yes 2> /dev/null | ${command} | head -n 1000000 > out`,
       `${command} a | head -n 1`,
     ]);
     return check({ split, a: 'y\n'.repeat(400_000), block: 65_536, head: ["trap '' PIPE"] });
