@@ -1,4 +1,5 @@
-// What --cache reuses, and what makes it run a command again.
+// What --cache reuses, and what makes it run a command again. A command that would leave nothing
+// prints a line here, or on a busy machine it could be taken for a pause.
 const assert = require('node:assert/strict');
 const { readFileSync, statSync } = require('node:fs');
 const { join } = require('node:path');
@@ -55,7 +56,7 @@ describeReruns(
       runs: [{ reused: [2] }],
     },
     'of cp -u needs the times that it has compared': {
-      script: lines('work cp -u new kept'),
+      script: lines("work -c 'cp -u new kept; echo'"),
       setup: 'echo new > new; echo kept > kept; touch -d 2005-01-01 kept',
       runs: [
         {
@@ -157,7 +158,7 @@ describeReruns(
       },
     ),
     'that turns into a folder, which a listing alone shows': dependsOn(
-      lines('work find d -type f'),
+      lines("work -c 'find d -type f; echo'"),
       { before: 'rm d/x; mkdir d/x' },
       /names in .*\/d/,
       { setup: 'mkdir d; touch d/x' },
@@ -417,7 +418,10 @@ describeReruns(
       run: '$SH script.sh; rm other',
     },
     'is no hit for a program that minds it': {
-      script: lines("work -c '[ -e out ] && echo again; echo x > out'", 'work cp -n out copy'),
+      script: lines(
+        "work -c '[ -e out ] && echo again; echo x > out'",
+        "work -c 'cp -n out copy; echo'",
+      ),
       runs: [{ ran: { 1: /out has appeared/, 2: /copy has appeared/ } }],
     },
     'is touched if an input is newer': {
