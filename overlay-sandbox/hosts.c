@@ -21,10 +21,6 @@
 #define CANCELLING_S 2
 #define TRASH_INTERVAL_MS 200
 
-static bool ends_within(int process, int patience_ms) {
-  return poll(&(struct pollfd){process, POLLIN, 0}, 1, patience_ms) > 0;
-}
-
 /* The child has the standard streams to itself, so that their end shows when it has gone. */
 static pid_t start_child(char **command, char **environment) {
   sigset_t none;

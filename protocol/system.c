@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <poll.h>
 #include <sched.h>
 #include <signal.h>
 #include <stdio.h>
@@ -65,6 +66,10 @@ bool fork_orphan_with(pid_t (*fork_function)(void)) {
 
 int open_process(pid_t pid) {
   return (int)syscall(SYS_pidfd_open, pid, 0);
+}
+
+bool ends_within(int process, int patience_ms) {
+  return poll(&(struct pollfd){process, POLLIN, 0}, 1, patience_ms) > 0;
 }
 
 int wait_for_child(pid_t child) {

@@ -30,6 +30,8 @@ pid_t clone_process(unsigned long flags);
 /* True in a new process that is no child of the caller, so that `wait` and `pkill -P` miss it. */
 bool fork_orphan_with(pid_t (*fork_function)(void));
 int open_process(pid_t pid);
+/* `process` is a descriptor from open_process. */
+bool ends_within(int process, int patience_ms);
 /* The wait status of a child. One that never started counts as having exited with 2. */
 int wait_for_child(pid_t child);
 /* The exit status that passes a wait status on. A signal is passed on by ending this process with

@@ -2,7 +2,6 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <poll.h>
 #include <signal.h>
 #include <string.h>
 #include <sys/mman.h>
@@ -47,9 +46,9 @@ static pid_t start_worker(int patience_ms) {
   return error ? -1 : worker;
 }
 
-static bool ends_within(pid_t child, int patience_ms, int *status) {
+static bool is_reaped_within(pid_t child, int patience_ms, int *status) {
   int process = open_process(child);
-  bool has_ended = poll(&(struct pollfd){process, POLLIN, 0}, 1, patience_ms) > 0;
+  bool has_ended = ends_within(process, patience_ms);
   close(process);
   return has_ended && waitpid(child, status, WNOHANG) == child;
 }
@@ -84,11 +83,12 @@ static const char *run_trial(const char *strace, pid_t worker, int trace_file, i
   pid_t tracer = fork();
   if (tracer < 0) return "cannot be started";
   if (tracer == 0) tracer_become(strace, worker, trace_file, &(Gate){0});
-  if (!ends_within(tracer, patience_ms, &tracer_status)) {
+  if (!is_reaped_within(tracer, patience_ms, &tracer_status)) {
     return "does not follow the seccomp filter in time";
   }
   if (tracer_status != 0) return "ends with an error";
-  if (!ends_within(worker, 0, &worker_status) || worker_status != 0) return "ends without tracing";
+  if (!is_reaped_within(worker, 0, &worker_status) || worker_status != 0)
+    return "ends without tracing";
   return NULL;
 }
 

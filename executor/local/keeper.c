@@ -144,10 +144,6 @@ static void judge_held_call(StandIns *stand_ins, int listener) {
   fail(KEEPER_BARRIER, description ? description : unknown);
 }
 
-static bool has_ended(int process, int patience_ms) {
-  return poll(&(struct pollfd){process, POLLIN, 0}, 1, patience_ms) > 0;
-}
-
 static void open_listener_channel(int ends[2]) {
   if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends) < 0) {
     fail(KEEPER_FAULT, "no descriptor is free");
@@ -215,7 +211,7 @@ static void keep(StandIns *stand_ins, int listener, int worker, pid_t tracer_pid
       deadline_ns = clock_ns(CLOCK_MONOTONIC) + grace_ms * 1000000LL;
     }
     int64_t late_ns = clock_ns(CLOCK_MONOTONIC) - deadline_ns;
-    if (late_ns > 0 && !has_ended(tracer, 0)) judge_late_tracer(tracer_pid, late_ns);
+    if (late_ns > 0 && !ends_within(tracer, 0)) judge_late_tracer(tracer_pid, late_ns);
   }
   collect_output(stand_ins, output_limit);
 }

@@ -2,7 +2,6 @@
 
 #include <dirent.h>
 #include <errno.h>
-#include <poll.h>
 #include <stdlib.h>
 #include <unistd.h>
 
@@ -12,7 +11,7 @@
 static bool is_running(pid_t pid) {
   int process = open_process(pid);
   if (process < 0) return errno != ESRCH;
-  bool has_ended = poll(&(struct pollfd){process, POLLIN, 0}, 1, 0) > 0;
+  bool has_ended = ends_within(process, 0);
   close(process);
   return !has_ended;
 }
