@@ -7,6 +7,7 @@ import { toText } from '../common/bytes';
 import { Layout } from '../overlay-sandbox/layout';
 import type { RemoteSettings } from '../protocol/schema/start';
 import { environmentOf } from '../remote/hosts/host';
+import { isOnOnlyCore } from '../remote/hosts/slurm';
 import { placeForStage } from '../remote/stage';
 import { installed } from '../system/installation';
 import { failed, type Finding, noted, passed } from './findings';
@@ -55,10 +56,21 @@ function tryHosts(name: string, option: string, settings: RemoteSettings): Findi
   }
 }
 
+function trySlurm(settings: RemoteSettings): Finding {
+  const { environment, slurmOptions } = settings;
+  if (isOnOnlyCore(environmentOf(environment))) {
+    return failed(
+      'slurm: this allocation has one core, and the script itself takes that',
+      'Ask for more, as with --cpus-per-task or --nodes.',
+    );
+  }
+  const option = slurmOptions ? `--slurm-options=${toText(slurmOptions)}` : '--slurm';
+  return tryHosts('slurm', option, settings);
+}
+
 export function* checkHosts(settings: RemoteSettings): Generator<Finding> {
-  const { usesSlurm, slurmOptions, sshLogins, near } = settings;
-  const slurmOption = slurmOptions ? `--slurm-options=${toText(slurmOptions)}` : '--slurm';
-  if (usesSlurm) yield tryHosts('slurm', slurmOption, settings);
+  const { usesSlurm, sshLogins, near } = settings;
+  if (usesSlurm) yield trySlurm(settings);
   for (const login of new Set([...sshLogins, ...near.values()].map(toText))) {
     yield tryHosts(`ssh ${login}`, `--ssh=${login}`, settings);
   }

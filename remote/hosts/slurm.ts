@@ -104,6 +104,11 @@ async function allocationOf(
   return fixedSource(launches);
 }
 
+/** Whether hs runs on a node of an allocation that has only the one core. */
+export function isOnOnlyCore(env: NodeJS.ProcessEnv): boolean {
+  return Boolean(env.SLURMD_NODENAME) && env.SLURM_JOB_CPUS_PER_NODE === '1';
+}
+
 export function slurmSource(settings: RemoteSettings, ownSlots: number): Promise<Source> {
   const env = environmentOf(settings.environment);
   const isInAllocation = Boolean(env.SLURM_JOB_ID && env.SLURM_JOB_NODELIST);
