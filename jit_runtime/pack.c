@@ -100,7 +100,7 @@ static void put_function(Bytes *list, const BUCKET_CONTENTS *entry) {
   put_parcel_function(list, &(ParcelFunction){
                                 .name = function->name,
                                 .attributes = function->attributes,
-                                .body = {make_command_string(body), code_lines_of(body)},
+                                .body = {code_text_of_body(body), code_lines_of(body)},
                                 .has_definition = definition != NULL,
                                 .file = definition ? definition->source_file : "",
                                 .line = definition ? definition->line : 0,

@@ -34,16 +34,32 @@ static void take_lines(COMMAND **slot, void *rest) {
   tree_visit_children(command, take_lines, rest);
 }
 
-COMMAND *code_revive(const ParcelCode *code) {
-  if (strpbrk(code->text, QUOTING_MARKS)) return NULL;
-  Bytes group = {0};
-  bytes_format(&group, "{ %s\n}", code->text);
-  COMMAND *parsed = parse_printed_command(group.data);
-  bytes_free(&group);
+/* Only in a function's definition does bash print a separator after `cat <<END | sort`. */
+char *code_text_of_body(COMMAND *body) {
+  COMMAND group = {.type = cm_group, .value.Group = &(GROUP_COM){.command = body}};
+  return named_function_string(NULL, &group, 0) + strlen("() ");
+}
+
+/* The command inside the braces of `group`, if it has commands of the kinds in `lines`. */
+static COMMAND *parse_group(char *group, const char *lines) {
+  if (strpbrk(group, QUOTING_MARKS)) return NULL;
+  COMMAND *parsed = parse_printed_command(group);
   if (!parsed || parsed->type != cm_group) return NULL;
   COMMAND *command = parsed->value.Group->command;
-  char *rest = (char *)code->lines;
+  char *rest = (char *)lines;
   take_lines(&command, &rest);
-  bool is_same = rest && !*rest && strcmp(make_command_string(command), code->text) == 0;
-  return is_same ? command : NULL;
+  return rest && !*rest ? command : NULL;
+}
+
+COMMAND *code_revive(const ParcelCode *code) {
+  Bytes group = {0};
+  bytes_format(&group, "{ %s\n}", code->text);
+  COMMAND *command = parse_group(group.data, code->lines);
+  bytes_free(&group);
+  return command && strcmp(make_command_string(command), code->text) == 0 ? command : NULL;
+}
+
+COMMAND *code_revive_body(const ParcelCode *code) {
+  COMMAND *body = parse_group((char *)code->text, code->lines);
+  return body && strcmp(code_text_of_body(body), code->text) == 0 ? body : NULL;
 }

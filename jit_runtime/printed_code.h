@@ -10,4 +10,9 @@ char *code_lines_of(COMMAND *command);
 /* NULL unless the text parses into a tree that prints the same and has commands of those kinds. */
 COMMAND *code_revive(const ParcelCode *code);
 
+/* A function's body in one more pair of braces. Bash reuses the text when it next prints. */
+char *code_text_of_body(COMMAND *body);
+/* As code_revive, for such a text. */
+COMMAND *code_revive_body(const ParcelCode *code);
+
 #endif

@@ -87,7 +87,7 @@ static void unpack_variables(const Parcel *parcel, HASH_TABLE *own) {
 static bool unpack_functions(Span functions, Bytes *why) {
   while (functions.len) {
     ParcelFunction packed = take_parcel_function(&functions);
-    COMMAND *body = code_revive(&packed.body);
+    COMMAND *body = code_revive_body(&packed.body);
     if (!body) {
       bytes_format(why, "may call %s, which bash cannot read back", packed.name);
       return false;

@@ -56,6 +56,23 @@ describeCases(
       'result=$(f; g; work bash -c f; shopt -s extdebug; declare -F f)',
       { setup: `printf '\\nf() {\\n cat <<E\\n$LINENO\\nE\\n missing 2>&1\\n}\\n' > library` },
     ),
+    'functions with a here-document in a pipeline': sent(
+      '. ./library',
+      'result=$(shout; quiet; work echo end)',
+      {
+        setup: lines(
+          "cat > library <<'END'",
+          'shout() { cat <<E | tr a-z A-Z',
+          'loud',
+          'E',
+          'echo $LINENO; }',
+          'quiet() ( cat; echo $LINENO ) <<E',
+          'soft',
+          'E',
+          'END',
+        ),
+      },
+    ),
     'options and the locale': sent(
       `set -uo pipefail -C; shopt -s nullglob; shopt -u sourcepath; IFS=:; v=$'a:\\xc3\\xa9'; umask 027`,
       'result=$(work echo $- $v ${#v} *.no $SHELLOPTS $BASHOPTS; false | work touch new; echo $?)',
