@@ -179,6 +179,12 @@ describe('other hosts', { skip: withoutHosts() }, () => {
       assert.equal(stdout, 'a\n');
       assert.match(stderr, /^hs: Slurm did not start hs: .*partition/im);
     });
+    testRun('an option that srun lacks is named', untilFault, async (sandbox, start) => {
+      const { stderr } = await start(
+        `${sandbox.hs('-j 1 --explain --slurm-options=--bogus')} script.sh`,
+      ).result;
+      assert.match(stderr, /^hs: Slurm did not start hs: .*--bogus/m);
+    });
     testRun(
       'a controller that is down costs nothing',
       ROUNDS.replace('hold', 'slow'),

@@ -12,6 +12,7 @@ import type { Portrait, Sitting } from '../portraits';
 const MOST_ERROR_BYTES = 4096;
 /** What a program says last may come after the end of its output. */
 const LAST_WORDS_MS = 300;
+const NAMES_CAUSE = /sandbox|error|(unrecognized|unknown|invalid) option/i;
 const MEGABYTE = 1 << 20;
 
 /** How to start an outpost. */
@@ -143,7 +144,7 @@ export class Host {
     }
     const explain = (): void => {
       const lines = this.errorText.split('\n').map((line) => line.trim());
-      const said = lines.find((line) => /sandbox|error/i.test(line)) ?? lines.findLast(Boolean);
+      const said = lines.find((line) => NAMES_CAUSE.test(line)) ?? lines.findLast(Boolean);
       this.lose(`${this.name} did not start hs${said ? `: ${said}` : ''}`);
     };
     if (this.child.stderr.readableEnded) return explain();
