@@ -5,6 +5,7 @@
 import type { Context } from './context';
 import type { HostOffer } from './messages';
 import { Placement } from './placement';
+import { workSoFarMs } from './policy/costs';
 import { hostNear } from './policy/near';
 import { isWorthAttempt } from './policy/scout-advice';
 import { type Choice, enoughReadySteps, mayExceedSlots, nextToStart } from './policy/slots';
@@ -25,6 +26,7 @@ export class Dispatcher {
     this.freeSlots = this.context.slots - leaderCount;
     this.placement?.begin(timelines.flatMap(({ forecast }) => forecast.all()));
     this.shareAmongRunning(timelines);
+    for (const timeline of timelines) this.noteUnfinishedRounds(timeline);
     const mayStart = !timelines.some((timeline) => this.needsNoSandboxes(timeline));
     for (const timeline of timelines) {
       const stillReady = mayStart ? this.startReadySteps(timeline) : [];
@@ -56,6 +58,17 @@ export class Dispatcher {
         // No slots at all means that the script has been stopped, as by Ctrl-Z.
         this.setPaused(step.phase.attempt, !hasSlot || this.context.slots === 0);
       }
+    }
+  }
+
+  private noteUnfinishedRounds({ forecast, position }: Timeline): void {
+    const { profiles, now } = this.context;
+    if (position.tag === 'running' && position.step) {
+      profiles.update(position.step.node).noteUnfinishedRound(now - position.decidedAt);
+    }
+    for (const { node, phase } of forecast.steps) {
+      if (phase.tag !== 'running' || phase.attempt.paused) continue;
+      profiles.update(node).noteUnfinishedRound(workSoFarMs(phase.attempt, now));
     }
   }
 

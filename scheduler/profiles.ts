@@ -10,6 +10,8 @@ const TRACING_MS_PER_FILE = 0.15;
 const FAILURES_BEFORE_REST = 2;
 const SCARCITIES_BEFORE_SPLIT = 3;
 const LEAST_HEAVY_MS = 1000;
+/** A busy machine may stretch a quick round, but hardly to this. */
+const SURELY_SLOW_MS = 5 * SLOW_MS;
 const LONGEST_REST = 64;
 const MOST_ROUNDS = 500;
 /** Then it is more likely this host that is unlike the others. */
@@ -87,6 +89,12 @@ export class Profile {
     this.lastStatus = status;
     this.quickRounds = ms < SLOW_MS ? this.quickRounds + 1 : 0;
     this.wasOnceSlow ||= ms >= SLOW_MS;
+  }
+
+  /** Quick rounds end first, and would make the node look cheap while a slow one still runs. */
+  noteUnfinishedRound(msSoFar: number): void {
+    const looksCheap = this.expectedMs !== undefined && this.expectedMs < SLOW_MS;
+    if (looksCheap && msSoFar >= SURELY_SLOW_MS) this.expectedMs = msSoFar;
   }
 
   noteUnfitHost(name: string): void {

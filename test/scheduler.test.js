@@ -1,6 +1,7 @@
 const assert = require('node:assert/strict');
 const { describe, test } = require('node:test');
 
+const { resultOf } = require('./support/nodes');
 const { begin, plain, waitingAtSecondLine } = require('./support/openings');
 const { MAIN_SHELL } = require('./support/schedule');
 
@@ -161,6 +162,40 @@ describe('limits', () => {
     const schedule = waitingAtSecondLine(plain(3));
     schedule.tick(0);
     assert.deepEqual(schedule.linesIn('paused'), [2, 3]);
+  });
+});
+
+describe('rounds of uneven length', () => {
+  /** The latest attempt of a line ends as soon as it has begun. */
+  function finishAtOnce(schedule, line) {
+    const attempt = Object.assign(schedule.attempt(line), { phase: 'finished' });
+    const result = resultOf({ cpuMs: 2 });
+    schedule.send({ type: 'finished', leader: MAIN_SHELL, attempt: attempt.id, result });
+  }
+
+  const AGAIN = { roundOf: 2 };
+
+  test('after a quick round, the next one is left to the real shell', () => {
+    const schedule = begin([{}, {}, AGAIN], { slots: 2 });
+    finishAtOnce(schedule, 2);
+    schedule.tick(2);
+    assert.equal(schedule.attempts.length, 1);
+  });
+
+  test('but not while the real shell is in a slow round', () => {
+    const schedule = begin([{}, { roundOf: 1 }, { roundOf: 1 }], { slots: 2 });
+    finishAtOnce(schedule, 1);
+    assert.equal(schedule.attempts.length, 1);
+    schedule.tick(2);
+    assert.equal(schedule.attempts.length, 2);
+  });
+
+  test('nor while an attempt is', () => {
+    const schedule = begin([{}, {}, AGAIN, AGAIN], { slots: 3 });
+    finishAtOnce(schedule, 2);
+    assert.equal(schedule.attempts.length, 2);
+    schedule.tick(3);
+    assert.equal(schedule.attempts.length, 3);
   });
 });
 

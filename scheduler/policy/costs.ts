@@ -45,6 +45,11 @@ export function isTracingTooDear(step: Step, attempt: AttemptState, context: Con
   return sandboxCostMs(attempt) > Math.max(expectedMs / 2, SLOW_MS);
 }
 
+/** An attempt's age, without what the sandbox has added. */
+export function workSoFarMs(attempt: AttemptState, now: number): number {
+  return Math.max(now - attempt.startedAt - sandboxCostMs(attempt) - START_MS, 0);
+}
+
 /** How long the real shell would have taken for an attempt that has just finished. */
 export function realDurationMs(
   attempt: AttemptState,
@@ -52,7 +57,7 @@ export function realDurationMs(
   now: number,
 ): number {
   if (reusedMs !== undefined) return reusedMs;
-  const workMs = Math.max(now - attempt.startedAt - sandboxCostMs(attempt) - START_MS, 0);
+  const workMs = workSoFarMs(attempt, now);
   // A busy machine slows a sandbox's start, which says nothing about the command.
   const wasOnlyStarting = cpuMs < SLOW_MS && attempt.idleMs === 0 && workMs < 3 * SLOW_MS;
   return wasOnlyStarting ? cpuMs / 2 : workMs;

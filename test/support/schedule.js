@@ -19,7 +19,7 @@ class Schedule {
 
   /**
    * Each command has a node's facts, and may have named `paths`, the `predicted` variables, and a
-   * `leader` other than the main shell.
+   * `leader` other than the main shell. With `roundOf`, it is the node of that line again.
    */
   constructor(commands, { slots = 8, ...options } = {}) {
     this.commands = commands.map(({ paths, predicted, leader = MAIN_SHELL, ...facts }, index) => ({
@@ -28,6 +28,9 @@ class Schedule {
       predicted,
       leader,
     }));
+    for (const [index, { roundOf }] of commands.entries()) {
+      if (roundOf) this.commands[index].node = this.commands[roundOf - 1].node;
+    }
     this.scheduler = new Scheduler({ ...DEFAULT_OPTIONS, ...options }, slots);
     this.send({ type: 'leader', leader: MAIN_SHELL, parent: 0 });
   }
