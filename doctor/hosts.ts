@@ -7,7 +7,6 @@ import { toText } from '../common/bytes';
 import { Layout } from '../overlay-sandbox/layout';
 import type { RemoteSettings } from '../protocol/schema/start';
 import { environmentOf } from '../remote/hosts/host';
-import { isOnOnlyCore } from '../remote/hosts/slurm';
 import { placeForStage } from '../remote/stage';
 import { installed } from '../system/installation';
 import { failed, type Finding, noted, passed } from './findings';
@@ -57,13 +56,7 @@ function tryHosts(name: string, option: string, settings: RemoteSettings): Findi
 }
 
 function trySlurm(settings: RemoteSettings): Finding {
-  const { environment, slurmOptions } = settings;
-  if (isOnOnlyCore(environmentOf(environment))) {
-    return failed(
-      'slurm: this allocation has one core, and the script itself takes that',
-      'Ask for more, as with --cpus-per-task or --nodes.',
-    );
-  }
+  const { slurmOptions } = settings;
   const option = slurmOptions ? `--slurm-options=${toText(slurmOptions)}` : '--slurm';
   return tryHosts('slurm', option, settings);
 }

@@ -21,11 +21,24 @@ export interface Cluster {
   pool: Pool;
 }
 
-export type ClusterListener = Pick<PoolSetting, 'hear' | 'isBusy' | 'hasChanged' | 'hasLost'>;
+export interface ClusterListener extends Pick<
+  PoolSetting,
+  'hear' | 'isBusy' | 'hasChanged' | 'hasLost'
+> {
+  lacksSource(why: string): void;
+}
 
-async function sourcesOf({ settings, ownSlots }: ClusterSetting): Promise<Source[]> {
-  const ssh = fixedSource(sshLaunches(settings));
-  return settings.usesSlurm ? [ssh, await slurmSource(settings, ownSlots)] : [ssh];
+async function sourcesOf(
+  { settings, ownSlots }: ClusterSetting,
+  listener: ClusterListener,
+): Promise<Source[]> {
+  const sources = [fixedSource(sshLaunches(settings))];
+  try {
+    if (settings.usesSlurm) sources.push(await slurmSource(settings, ownSlots));
+  } catch (error) {
+    listener.lacksSource(`--slurm: ${(error as Error).message}`);
+  }
+  return sources;
 }
 
 /** Rejects with an error whose message is for the user. */
@@ -47,7 +60,7 @@ export async function openCluster(
     usesStrace: strace !== '',
     outputLimit,
   };
-  const sources = await sourcesOf(setting);
+  const sources = await sourcesOf(setting, listener);
   // After the first outposts have been started, which take longer.
   const ownFacts = new Promise(setImmediate).then(() => factsOfThisHost(welcome, 1));
   return { stage, pool: new Pool(sources, { ...listener, welcome, ownFacts, environment }) };

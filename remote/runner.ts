@@ -62,6 +62,7 @@ export class RemoteRunner implements Runner {
       isBusy: (host) => this.attemptsOn(host).length > 0,
       hasChanged: () => this.offerHosts(),
       hasLost: (host, why) => this.onLoss(host, why),
+      lacksSource: (why) => this.noteFault(why),
     }).then(
       (cluster) => this.onOpen(cluster),
       (error: Error) => this.noteFault(error.message),

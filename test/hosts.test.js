@@ -211,11 +211,17 @@ describe('other hosts', { skip: withoutHosts() }, () => {
       assert.ok(sandbox.stats().committed > 0);
       assert.equal(lastJob(), first + 2);
     });
-    testRun('--doctor says that an allocation of one core is too small', '', async (_, start) => {
-      const { status, stdout } = await start(`srun -Q -n 1 -c 1 ${HS} --doctor --slurm`).result;
-      assert.match(stdout, /slurm: this allocation has one core/);
-      assert.equal(status, 1);
-    });
+    testRun(
+      'an allocation without spare cores is named, and ssh still works',
+      ROUNDS,
+      async (sandbox, start) => {
+        const hs = sandbox.hs('-j 1 --explain --slurm --ssh n2');
+        const { stdout, stderr } = await start(`srun -Q -n 1 -c 1 -w n1 ${hs} script.sh`).result;
+        assert.equal(stdout, '1\n2\n3\n4\n5\n6\n7\n8\n');
+        assert.match(stderr, /^hs: --slurm: this allocation has no cores beyond those of -j/m);
+        assert.deepEqual(Object.keys(commitsByHost(sandbox)), ['n2']);
+      },
+    );
     for (const signal of ['SIGINT', 'SIGKILL']) {
       testRun(
         `${signal} leaves no job and no staged file`,

@@ -101,12 +101,10 @@ async function allocationOf(
     const options = ['--job-name=hs', '--overlap', `--nodelist=${name}`];
     return name && slots > 0 ? launchOf(name, slots, options, settings) : [];
   });
+  if (launches.length === 0) {
+    throw new Error('this allocation has no cores beyond those of -j; ask for more cores or nodes');
+  }
   return fixedSource(launches);
-}
-
-/** Whether hs runs on a node of an allocation that has only the one core. */
-export function isOnOnlyCore(env: NodeJS.ProcessEnv): boolean {
-  return Boolean(env.SLURMD_NODENAME) && env.SLURM_JOB_CPUS_PER_NODE === '1';
 }
 
 export function slurmSource(settings: RemoteSettings, ownSlots: number): Promise<Source> {
