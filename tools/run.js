@@ -54,11 +54,11 @@ function copyProject(folder, leftOut = []) {
 const isRoot = () => process.geteuid?.() === 0;
 
 /**
- * Runs named steps, all of them even if one fails, and says how long each took. `{ skip: why }` is
- * a step too.
+ * Runs named steps, all of them even if one fails, and says how long each took. Failures are told
+ * at the end, where a reader of a long log looks. `{ skip: why }` is a step too.
  */
 function runSteps(steps) {
-  const failed = [];
+  const failures = new Map();
   for (const [name, step] of Object.entries(steps)) {
     if (step.skip) {
       console.log(`== ${name}: SKIPPED, because ${step.skip}`);
@@ -69,14 +69,14 @@ function runSteps(steps) {
       step();
     } catch (error) {
       if (!(error instanceof Failure)) throw error;
-      console.error(error.message);
-      failed.push(name);
+      failures.set(name, error.message);
     }
     console.log(
-      `== ${name}: ${failed.includes(name) ? 'FAILED' : 'ok'} (${((performance.now() - start) / 1000).toFixed(1)} s)`,
+      `== ${name}: ${failures.has(name) ? 'FAILED' : 'ok'} (${((performance.now() - start) / 1000).toFixed(1)} s)`,
     );
   }
-  if (failed.length > 0) throw new Failure(`failed: ${failed.join(', ')}`);
+  for (const [name, message] of failures) console.error(`${name}: ${message}`);
+  if (failures.size > 0) throw new Failure(`failed: ${[...failures.keys()].join(', ')}`);
 }
 
 function main(task) {

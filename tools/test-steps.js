@@ -5,7 +5,7 @@ const { basename, dirname, join, resolve } = require('node:path');
 const { runNodeAsOrdinaryUser } = require('./ordinary-user');
 const { ROOT, isRoot, run } = require('./run');
 
-const NODE_TEST = ['--test', '--test-reporter=spec'];
+const MOST_REPEATED_CHARACTERS = 6000;
 const HARNESS = join(ROOT, 'test/support/sandbox.js');
 /** These take long, and have little to do with who runs them. */
 const NOT_REPEATED = [
@@ -54,34 +54,48 @@ function allTestFiles() {
   return names.map((name) => join('test', name));
 }
 
-/** `use` gets the variable that names the file in which test/support/retries.js lists retries. */
-function countingRetries(use) {
-  const folder = fs.mkdtempSync('/tmp/hs-retries-');
-  const list = join(folder, 'list');
-  fs.writeFileSync(list, '');
+const reporterOptions = (name, destination) => [
+  `--test-reporter=${name}`,
+  `--test-reporter-destination=${destination}`,
+];
+
+/** The reporter `dot` ends with the failed tests and their errors. */
+function failuresIn(report) {
+  const text = fs.readFileSync(report, 'utf8');
+  const start = text.indexOf('Failed tests:');
+  return start < 0 ? '' : `\n${text.slice(start, start + MOST_REPEATED_CHARACTERS)}`;
+}
+
+/** `runNode` gets Node's arguments, and the variable through which retries are counted. */
+function runTestsWith(runNode, files) {
+  const folder = fs.mkdtempSync('/tmp/hs-tests-');
+  const [retries, report] = ['retries', 'report'].map((name) => join(folder, name));
   // The tests may run as another user.
   fs.chmodSync(folder, 0o711);
-  fs.chmodSync(list, 0o622);
+  for (const file of [retries, report]) {
+    fs.writeFileSync(file, '');
+    fs.chmodSync(file, 0o622);
+  }
+  const reporters = [...reporterOptions('spec', 'stdout'), ...reporterOptions('dot', report)];
   try {
-    use({ HS_TEST_RETRIES: list });
+    runNode(['--test', ...reporters, ...files], { HS_TEST_RETRIES: retries });
+  } catch (error) {
+    error.message += failuresIn(report);
+    throw error;
   } finally {
-    const total = fs.readFileSync(list, 'utf8').split('\n').length - 1;
+    const total = fs.readFileSync(retries, 'utf8').split('\n').length - 1;
     console.log(`retries of schedules: ${total}`);
     fs.rmSync(folder, { recursive: true });
   }
 }
 
 function runTests(files, variables = {}) {
-  countingRetries((counter) => {
-    const env = { ...process.env, ...variables, ...counter };
-    run(process.execPath, [...NODE_TEST, ...files], { env });
-  });
+  const env = { ...process.env, ...variables };
+  runTestsWith((args, more) => run(process.execPath, args, { env: { ...env, ...more } }), files);
 }
 
 function runTestsAsOrdinaryUser(files, variables) {
-  countingRetries((counter) => {
-    runNodeAsOrdinaryUser([...NODE_TEST, ...files], { ...variables, ...counter });
-  });
+  runTestsWith((args, more) => runNodeAsOrdinaryUser(args, { ...variables, ...more }), files);
 }
 
 /** Root runs the files about sandboxes and commits a second time, as an ordinary user. */
