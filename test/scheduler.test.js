@@ -1,7 +1,6 @@
 const assert = require('node:assert/strict');
 const { describe, test } = require('node:test');
 
-const { resultOf } = require('./support/nodes');
 const { begin, plain, waitingAtSecondLine } = require('./support/openings');
 const { MAIN_SHELL } = require('./support/schedule');
 
@@ -166,13 +165,7 @@ describe('limits', () => {
 });
 
 describe('rounds of uneven length', () => {
-  /** The latest attempt of a line ends as soon as it has begun. */
-  function finishAtOnce(schedule, line) {
-    const attempt = Object.assign(schedule.attempt(line), { phase: 'finished' });
-    const result = resultOf({ cpuMs: 2 });
-    schedule.send({ type: 'finished', leader: MAIN_SHELL, attempt: attempt.id, result });
-  }
-
+  const finishAtOnce = (schedule, line) => schedule.finish(line, { cpuMs: 2 }, 0);
   const AGAIN = { roundOf: 2 };
 
   test('after a quick round, the next one is left to the real shell', () => {

@@ -113,8 +113,8 @@ class Schedule {
     };
   }
 
-  #move(line, event) {
-    this.now += MOVE_MS;
+  #move(line, event, afterMs = MOVE_MS) {
+    this.now += afterMs;
     this.send({ leader: this.commands[line - 1].leader, ...event });
   }
 
@@ -223,13 +223,10 @@ class Schedule {
     });
   }
 
-  finish(line, facts) {
+  finish(line, facts, afterMs) {
     this.attempt(line).phase = 'finished';
-    this.#move(line, {
-      type: 'finished',
-      attempt: this.attempt(line).id,
-      result: resultOf({ uses: this.commands[line - 1].node.uses, ...facts }),
-    });
+    const result = resultOf({ uses: this.commands[line - 1].node.uses, ...facts });
+    this.#move(line, { type: 'finished', attempt: this.attempt(line).id, result }, afterMs);
   }
 
   fail(line, cause) {
