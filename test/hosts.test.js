@@ -211,6 +211,11 @@ describe('other hosts', { skip: withoutHosts() }, () => {
       assert.ok(sandbox.stats().committed > 0);
       assert.equal(lastJob(), first + 2);
     });
+    testRun('--doctor says that an allocation of one core is too small', '', async (_, start) => {
+      const { status, stdout } = await start(`srun -Q -n 1 -c 1 ${HS} --doctor --slurm`).result;
+      assert.match(stdout, /slurm: this allocation has no cores beyond those of -j/);
+      assert.equal(status, 1);
+    });
     testRun(
       'an allocation without spare cores is named, and ssh still works',
       ROUNDS,
