@@ -7,6 +7,7 @@ import { toBuffer } from '../common/bytes';
 import { mayCacheListings } from '../common/mount';
 import { parentOf } from '../common/paths';
 import type { AttemptId } from '../executor/attempt/request';
+import { callOf, isLocking, type Syscall } from '../executor/trace/strace-parser';
 import type { Layout } from '../overlay-sandbox/layout';
 import type { Mirror } from '../overlay-sandbox/mirror';
 import type { GreetingOf } from '../protocol/schema/greeting';
@@ -20,6 +21,12 @@ const MOST_LOOKS = 50_000;
 /** The operations that make a sandbox ready for a call; undefined if the call must not be made. */
 type Verdict = MountOperation[] | undefined;
 type Judge = (attempt: AttemptId, call: HeldCall) => Promise<Verdict>;
+
+/** A path may hold the name of a flag too, so this looks behind it. */
+function truncates({ name, args }: Syscall): boolean {
+  const flags = args[name === 'open' ? 1 : 2] ?? '';
+  return name.startsWith('open') && flags.includes('O_TRUNC');
+}
 
 export class Gates {
   /** Those of scouts, by the name of their sandbox's folder. */
@@ -53,7 +60,7 @@ export class Gates {
     await Promise.all(paths.map((path) => lstat(nativePath(path)).catch(() => undefined)));
     return isAttempt
       ? this.judge(Number(sandbox), held)
-      : this.judgeScout(sandbox, held.call, paths);
+      : this.judgeScout(sandbox, callOf(held.pid, held.call), paths);
   }
 
   /**
@@ -98,21 +105,24 @@ export class Gates {
    * What a scout gets wrong costs only time, so this is rough: to a scout, a large file is all
    * zeros.
    */
-  private judgeScout(sandbox: string, call: string, named: readonly string[]): Verdict {
+  private judgeScout(
+    sandbox: string,
+    call: Syscall | undefined,
+    named: readonly string[],
+  ): Verdict {
     const mirror = this.mirrors.get(sandbox);
-    if (!mirror) return undefined;
+    if (!mirror || !call) return undefined;
     const paths = named
       .map((path) => mirror.walk(path))
       .filter((path) => this.layout.isOnNetwork(path));
     this.noteLooks('script', paths);
+    const lists = call.name.startsWith('getdents');
+    const reads = /^(open|exec)/.test(call.name) && !truncates(call);
     for (const path of paths) {
-      const lists = call.startsWith('getdents');
-      const reads = /^(open|exec)/.test(call) && !call.includes('O_TRUNC');
       // Outside an overlay, a lock or a FIFO would be a real one.
-      const locks = /^flock|^fcntl.*LK/.test(call);
-      const isFifo = call.startsWith('open') && mirror.look(path)?.kind === 'fifo';
+      const isFifo = call.name.startsWith('open') && mirror.look(path)?.kind === 'fifo';
       const wouldFillCache = lists && mayCacheListings(this.layout.mountOf(path));
-      if (locks || isFifo || wouldFillCache) return undefined;
+      if (isLocking(call) || isFifo || wouldFillCache) return undefined;
       if (lists) mirror.list(path);
       if (reads) mirror.copy(path);
     }

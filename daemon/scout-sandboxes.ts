@@ -1,6 +1,7 @@
 /**
  * The sandboxes in which scouts run, and what the paths that they announce say about the layout.
  */
+import { isWithin } from '../common/paths';
 import { type Layer, makingOf } from '../executor/attempt/layer';
 import type { Layout } from '../overlay-sandbox/layout';
 import { Mirror } from '../overlay-sandbox/mirror';
@@ -59,7 +60,7 @@ export class ScoutSandboxes {
     for (const folder of folders) {
       const isKnown =
         this.consideredFolders.has(folder) || this.layout.rootOf(folder) !== undefined;
-      if (isKnown || folder.startsWith('/dev')) continue;
+      if (isKnown || isWithin(folder, '/dev')) continue;
       if (inspect(folder)) this.consideredFolders.add(folder);
       this.layout.allowWrites(folder);
     }

@@ -72,6 +72,12 @@ const ANYWHERE = {
     script: lines('{ hold true', 'work cksum', '} < big'),
     ahead: [2],
   },
+  'a list whose name holds the names of flags': {
+    setup: 'echo text > BULK_O_TRUNC',
+    script: lines('{ hold true', 'read -r word', 'work echo "$word"', '} < BULK_O_TRUNC'),
+    prints: /text/,
+    ahead: [3],
+  },
   'times from a clock that is far ahead or behind': {
     setup: 'echo a > early; echo b > late; touch -d 1999-01-01 early; touch -d 2099-01-01 late',
     script: lines('hold true', 'work cat early late', ':'),

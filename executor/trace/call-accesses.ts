@@ -6,7 +6,7 @@ import { barrier } from '../../common/discard';
 import type { TimeSetting } from '../../common/file-info';
 import { timeSettingOf } from '../../protocol/schema/time';
 import type { TracedProcess } from './process-table';
-import { seemsDeleted, stringOf, type Syscall, targetOf } from './strace-parser';
+import { isLocking, seemsDeleted, stringOf, type Syscall, targetOf } from './strace-parser';
 
 const SPECIAL_BITS = [
   ['S_ISUID', 0o4000],
@@ -291,7 +291,7 @@ function subjectOf(name: string, args: readonly string[]): readonly (string | un
 export function accessOf(call: Syscall, process: TracedProcess): Access | undefined {
   const { error } = call;
   // Until a new process first meets the filter, strace shows its calls whatever their arguments.
-  if (call.name === 'fcntl' && !call.args[1]?.includes('LK')) return undefined;
+  if (call.name === 'fcntl' && !isLocking(call)) return undefined;
   if (call.name === 'ioctl' && !call.args[1]?.includes('FICLONE')) return undefined;
   checkLegible(call);
   if (call.name.endsWith('xattr')) return attributeAccess(call, process);
@@ -300,7 +300,7 @@ export function accessOf(call: Syscall, process: TracedProcess): Access | undefi
 
   const [folder, file] = subjectOf(name, args);
   const path = pathOf(process, folder, file);
-  const locks = (name === 'flock' || name === 'fcntl') && !error;
+  const locks = isLocking(call) && !error;
   if (locks && /^(socket|pipe):/.test(targetOf(folder) ?? '')) {
     throw barrier("locks one of the shell's descriptors");
   }

@@ -102,6 +102,10 @@ export function callOf(pid: number, text: string): Syscall | undefined {
   return { type: 'call', pid, name, args, result: outcome?.[1] ?? '', error: outcome?.[2] };
 }
 
+/** The other commands of fcntl concern the descriptor alone. */
+export const isLocking = ({ name, args }: Syscall): boolean =>
+  name === 'flock' || (name === 'fcntl' && (args[1] ?? '').includes('LK'));
+
 const READING_FLAGS = String.raw`O_RDONLY(?:\|O_(?:CLOEXEC|NOCTTY))*`;
 const PLAIN_OPEN = String.raw`openat\(AT_FDCWD(?:<[^>]*>)?, (?="[^"]*", ${READING_FLAGS}\))`;
 /** A plain look at a system file. Compilers and loaders repeat these many times over. */
