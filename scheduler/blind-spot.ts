@@ -74,7 +74,8 @@ export class BlindSpot {
   private whyNotPast(place: Place, attention: Attention): Reason {
     const { scout, isResting } = this.scouting;
     if (this.context.account.wasRestingAt(this.context.now)) return { kind: 'unprofitable' };
-    const wasStarting = attention === 'unheard' || !this.context.hasScouted;
+    const wasStarting =
+      attention === 'unheard' || (!this.context.hasScouted && scout.tag !== 'ended');
     if (wasStarting) return { kind: 'unscouted', why: 'starting', ...place };
     if (scout.tag === 'ended') return { kind: 'unscouted', why: 'lost', ...place };
     if (scout.tag === 'none' && isResting) return { kind: 'unscouted', why: 'resting' };

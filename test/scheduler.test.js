@@ -2,7 +2,7 @@ const assert = require('node:assert/strict');
 const { describe, test } = require('node:test');
 
 const { begin, plain, waitingAtSecondLine } = require('./support/openings');
-const { MAIN_SHELL } = require('./support/schedule');
+const { MAIN_SHELL, Schedule } = require('./support/schedule');
 
 const AN_HOUR_MS = 3_600_000;
 
@@ -125,6 +125,18 @@ describe('barriers', () => {
 
   test('nothing starts past a command that looks at processes', () => {
     assert.deepEqual(begin([{}, {}, { commands: ['ps'] }, {}]).running, [2]);
+  });
+
+  test('a first scout that ends at once is not blamed on a slow start', () => {
+    const schedule = new Schedule(plain(2));
+    const atFirstLine = { leader: MAIN_SHELL, arrival: 1, startedAt: 0 };
+    const { node } = schedule.commands[0];
+    // The schedule ends a scout that it does not know.
+    schedule.send({ type: 'snapshot', ...atFirstLine, scout: -1 });
+    schedule.send({ type: 'done', ...atFirstLine, node, status: 0, tookMs: AN_HOUR_MS });
+    schedule.arrive(2);
+    schedule.done(2);
+    assert.equal(schedule.outcome(2).reason.why, 'lost');
   });
 });
 
