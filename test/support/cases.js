@@ -10,6 +10,7 @@ const { withSandbox } = require('./sandbox');
 const CASES_AT_ONCE = 4;
 /** Only for a schedule. A wrong result or commit gets no second try. */
 const MOST_TRIES = 3;
+const LONGEST_SHOWN_LOG = 2000;
 
 const placeOf = ({ line, lastLine }) => (lastLine ? `${line}-${lastLine}` : String(line));
 
@@ -60,6 +61,12 @@ function checkSchedule(stats, { ahead = [], everyRound = [], inOrder = {}, disca
   }
 }
 
+/** A failure may depend on the folder's random name, and may not come again. */
+function withEvidence(error, sandbox) {
+  const log = sandbox.log().slice(0, LONGEST_SHOWN_LOG);
+  return new Error(`${error.message}\nin ${sandbox.root}, where hs logged:\n${log}`);
+}
+
 /** `hold` leaves this mark when it goes on without its event, as beside an endless attempt. */
 function reportUnsettled(name, { logFile }) {
   const mark = `${logFile}.unsettled`;
@@ -103,7 +110,7 @@ async function checkCase(name, spec) {
         checkSchedule(sandbox.stats(), spec);
         break;
       } catch (error) {
-        if (tries === MOST_TRIES) throw error;
+        if (tries === MOST_TRIES) throw withEvidence(error, sandbox);
         countRetry(name, error);
         rmSync(join(sandbox.home, '.cache/hs/history.db'), { force: true });
       }
