@@ -110,7 +110,7 @@ async function onTerminal(sandbox, command) {
   return { status, shown: stdout.split('\r\n').slice(0, -1) };
 }
 
-for (const [name, { arrange, notice, remedy, skip }] of Object.entries(MACHINES)) {
+function describeMachine([name, { arrange, notice, remedy, skip }]) {
   describe(name, { concurrency: true, skip }, () => {
     test('the script runs as under bash, with no notice', () =>
       withSandbox(async (sandbox) => {
@@ -149,7 +149,11 @@ for (const [name, { arrange, notice, remedy, skip }] of Object.entries(MACHINES)
   });
 }
 
-describe('a bash that is replaced', () => {
+describe('a machine that cannot speculate', { concurrency: 3 }, () => {
+  Object.entries(MACHINES).forEach(describeMachine);
+});
+
+describe('a bash that is replaced', { concurrency: 2 }, () => {
   const script = lines('hold', 'work echo second');
 
   /** Runs the script with a copy of bash, and returns what runs it again. */
