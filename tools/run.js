@@ -54,34 +54,42 @@ function copyProject(folder, leftOut = []) {
 const isRoot = () => process.geteuid?.() === 0;
 
 /**
- * Runs named steps, all of them even if one fails, and says how long each took. Failures are told
- * at the end, where a reader of a long log looks. `{ skip: why }` is a step too.
+ * Runs named steps, all of them even if one fails, and says how long each took. `{ skip: why }` is
+ * a step too. Returns the name and the message of each that failed.
  */
-function runSteps(steps) {
-  const failures = new Map();
+function trySteps(steps) {
+  const failures = [];
   for (const [name, step] of Object.entries(steps)) {
     if (step.skip) {
       console.log(`== ${name}: SKIPPED, because ${step.skip}`);
       continue;
     }
     const start = performance.now();
+    let verdict = 'ok';
     try {
       step();
     } catch (error) {
       if (!(error instanceof Failure)) throw error;
-      failures.set(name, error.message);
+      failures.push({ name, message: error.message });
+      verdict = 'FAILED';
     }
-    console.log(
-      `== ${name}: ${failures.has(name) ? 'FAILED' : 'ok'} (${((performance.now() - start) / 1000).toFixed(1)} s)`,
-    );
+    console.log(`== ${name}: ${verdict} (${((performance.now() - start) / 1000).toFixed(1)} s)`);
   }
-  for (const [name, message] of failures) console.error(`${name}: ${message}`);
-  if (failures.size > 0) throw new Failure(`failed: ${[...failures.keys()].join(', ')}`);
+  return failures;
 }
 
-function main(task) {
+/** Failures are told at the end, where a reader of a long log looks. */
+function reportFailures(failures) {
+  for (const { name, message } of failures) console.error(`${name}: ${message}`);
+  const names = failures.map(({ name }) => name);
+  if (names.length > 0) throw new Failure(`failed: ${names.join(', ')}`);
+}
+
+const runSteps = (steps) => reportFailures(trySteps(steps));
+
+async function main(task) {
   try {
-    task();
+    await task();
   } catch (error) {
     if (!(error instanceof Failure)) throw error;
     console.error(`hs: ${error.message}`);
@@ -97,7 +105,9 @@ module.exports = {
   isRoot,
   main,
   outputOf,
+  reportFailures,
   run,
   runNpm,
   runSteps,
+  trySteps,
 };

@@ -5,22 +5,25 @@ const { relative, resolve } = require('node:path');
 const { LINT_STEPS, TO_LINT } = require('./lint');
 const { checkMachine } = require('./native');
 const { otherNodeSteps } = require('./other-nodes');
-const { ROOT, main, runSteps } = require('./run');
+const { ROOT, main, reportFailures, runSteps, trySteps } = require('./run');
 const { requireSpeculation, setUp } = require('./set-up');
+const { trySideBySide } = require('./side-by-side');
 const { TO_BUILD_SQLITE, TO_TEST, ensurePackages } = require('./system-packages');
 const { awaitPreparedRoots } = require('./system-root');
 const { allTestFiles, testSteps } = require('./test-steps');
 const { oldestAndNewestSteps, prepareOldestAndNewest } = require('./test-systems');
 
-function allSteps() {
-  return {
-    ...LINT_STEPS,
+async function runAllSteps() {
+  reportFailures([
+    ...(await trySideBySide(LINT_STEPS)),
     // The tests need the cores to themselves.
-    'roots of other systems': awaitPreparedRoots,
-    ...testSteps(allTestFiles()),
-    ...otherNodeSteps(),
-    ...oldestAndNewestSteps(),
-  };
+    ...trySteps({
+      'roots of other systems': awaitPreparedRoots,
+      ...testSteps(allTestFiles()),
+      ...otherNodeSteps(),
+    }),
+    ...(await trySideBySide(oldestAndNewestSteps())),
+  ]);
 }
 
 main(() => {
@@ -34,5 +37,5 @@ main(() => {
   };
   runSteps({ 'set-up': setUpAll });
   requireSpeculation();
-  runSteps(chosen.length > 0 ? testSteps(chosen) : allSteps());
+  return chosen.length > 0 ? runSteps(testSteps(chosen)) : runAllSteps();
 });
