@@ -21,6 +21,10 @@
 /* The socket's whole path has to fit in sockaddr_un. */
 #define LONGEST_RUN_DIR 96
 #define RUN_PREFIX "hs-run-"
+/* A run folder has one of these from its start until it is empty. Its name alone proves nothing. */
+#define STARTING_MARK "hs-starting"
+#define LIVING_MARK "alive"
+#define ENDING_MARK "hs-ending"
 /* A folder this young may be between its creation and its lock. */
 #define UNLOCKED_GRACE_S 10
 #define SMALLEST_DEFAULT_PLACE (1ULL << 30)
@@ -35,16 +39,19 @@ static void remove_tree(int parent, const char *name) {
   unlinkat(parent, name, AT_REMOVEDIR);
 }
 
-void scratch_empty(int parent, const char *name) {
+static void remove_entries(int parent, const char *name, const char *spared) {
   int fd = openat(parent, name, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
   DIR *folder = fd < 0 ? NULL : fdopendir(fd);
   if (!folder) return;
   for (struct dirent *entry; (entry = readdir(folder));) {
-    if (strcmp(entry->d_name, ".") != 0 && strcmp(entry->d_name, "..") != 0) {
-      remove_tree(fd, entry->d_name);
-    }
+    bool is_dot = strcmp(entry->d_name, ".") == 0 || strcmp(entry->d_name, "..") == 0;
+    if (!is_dot && strcmp(entry->d_name, spared) != 0) remove_tree(fd, entry->d_name);
   }
   closedir(folder);
+}
+
+void scratch_empty(int parent, const char *name) {
+  remove_entries(parent, name, "");
 }
 
 /* Attempts and outposts that are still dying may add entries. */
@@ -67,22 +74,38 @@ void scratch_remove(const char *run_dir) {
   int folder = open(run_dir, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
   if (folder < 0) return;
   flock(folder, LOCK_EX);
+  renameat(folder, LIVING_MARK, folder, ENDING_MARK);
   remove_stage(folder);
+  remove_entries(folder, ".", ENDING_MARK);
   remove_for_good(run_dir);
   close(folder);
 }
 
-static bool is_abandoned(const char *run_dir) {
+static bool has_unlocked_mark(int folder, const char *name) {
   struct stat info;
-  Bytes lock_path = {0};
-  if (lstat(run_dir, &info) < 0 || !S_ISDIR(info.st_mode) || info.st_uid != geteuid()) return false;
-  bytes_format(&lock_path, "%s/alive", run_dir);
-  int lock = open(lock_path.data, O_RDONLY | O_CLOEXEC);
-  bytes_free(&lock_path);
-  if (lock < 0) return llabs(time(NULL) - info.st_mtime) > UNLOCKED_GRACE_S;
-  bool unlocked = flock(lock, LOCK_EX | LOCK_NB) == 0;
-  close(lock);
-  return unlocked;
+  int mark = openat(folder, name, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
+  if (mark < 0) return false;
+  bool is_mark = fstat(mark, &info) == 0 && S_ISREG(info.st_mode) && info.st_size == 0;
+  bool is_unlocked = is_mark && flock(mark, LOCK_EX | LOCK_NB) == 0;
+  close(mark);
+  return is_unlocked;
+}
+
+static void remove_if_abandoned(const char *run_dir) {
+  struct stat info;
+  int folder = open(run_dir, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
+  if (folder < 0) return;
+  if (fstat(folder, &info) == 0 && info.st_uid == geteuid() && !(info.st_mode & 077)) {
+    bool is_old = llabs(time(NULL) - info.st_mtime) > UNLOCKED_GRACE_S;
+    if (has_unlocked_mark(folder, LIVING_MARK) || has_unlocked_mark(folder, ENDING_MARK) ||
+        (is_old && has_unlocked_mark(folder, STARTING_MARK))) {
+      scratch_remove(run_dir);
+    } else if (is_old) {
+      /* This fails unless it is empty. */
+      rmdir(run_dir);
+    }
+  }
+  close(folder);
 }
 
 void scratch_sweep(const char *run_dir) {
@@ -93,7 +116,7 @@ void scratch_sweep(const char *run_dir) {
     if (strlen(entry->d_name) != strlen(RUN_PREFIX "XXXXXX")) continue;
     Bytes path = {0};
     bytes_format(&path, "%s/%s", place, entry->d_name);
-    if (is_abandoned(path.data)) scratch_remove(path.data);
+    remove_if_abandoned(path.data);
     bytes_free(&path);
   }
   if (folder) closedir(folder);
@@ -103,8 +126,8 @@ void scratch_sweep(const char *run_dir) {
 static bool furnish(const char *run_dir, Bytes *why) {
   if (chmod(run_dir, 0700) < 0 || chdir(run_dir) < 0) return failure(why, "enter", run_dir);
   /* Locked before it has its name, so that a sweep never finds it unlocked. */
-  int lock = open("locking", O_RDONLY | O_CREAT | O_CLOEXEC, 0600);
-  if (lock < 0 || flock(lock, LOCK_EX) < 0 || rename("locking", "alive") < 0) {
+  int lock = open(STARTING_MARK, O_RDONLY | O_CREAT | O_CLOEXEC, 0600);
+  if (lock < 0 || flock(lock, LOCK_EX) < 0 || rename(STARTING_MARK, LIVING_MARK) < 0) {
     return failure(why, "lock", run_dir);
   }
   return (mkdir("root", 0700) == 0 && mkdir("empty", 0700) == 0 && mkdir("trash", 0700) == 0) ||

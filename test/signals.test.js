@@ -177,7 +177,7 @@ describe('signals', { concurrency: 4 }, () => {
       );
       const [alive] = sandbox.runFolders();
       const abandoned = join(sandbox.scratch, 'hs-run-ABCDEF');
-      mkdirSync(join(abandoned, '7/upper0'), { recursive: true });
+      mkdirSync(join(abandoned, '7/upper0'), { recursive: true, mode: 0o700 });
       writeFileSync(join(abandoned, 'alive'), '');
 
       await sandbox.start(`${sandbox.hs()} -c 'hold; work true; :'`).result;
@@ -185,5 +185,20 @@ describe('signals', { concurrency: 4 }, () => {
       assert.deepEqual(sandbox.runFolders(), [alive]);
       process.kill(-pid, 'SIGKILL');
       await ended;
+    }));
+
+  test("it sweeps up a folder that was half made or half removed, and spares a user's", () =>
+    withSandbox(async (sandbox) => {
+      const setup = lines(
+        'cd "$HS_SCRATCH"; mkdir -m 700 hs-run-{backup,empty0,making,ending}',
+        'echo precious > hs-run-backup/data',
+        'touch hs-run-making/hs-starting hs-run-ending/{hs-ending,rest}',
+        'touch -d yesterday hs-run-*',
+      );
+      sandbox.reset('', setup);
+      await sandbox.start(`${sandbox.hs()} -c 'hold; work true; :'`).result;
+      await until(() => sandbox.runFolders().length <= 1 && sandbox.processes().length === 0);
+      assert.deepEqual(sandbox.runFolders(), ['hs-run-backup']);
+      assert.equal(readFileSync(join(sandbox.scratch, 'hs-run-backup/data'), 'utf8'), 'precious\n');
     }));
 });
