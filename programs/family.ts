@@ -101,6 +101,8 @@ export interface FamilyRules {
 export interface Invocation {
   name: string;
   path: string;
+  /** It was called by its name alone. */
+  isFromPath: boolean;
   args: readonly string[];
   folder: string;
   /** No other process of the node can read its stdout. */

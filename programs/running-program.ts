@@ -2,6 +2,7 @@
 import type { Access, Sight } from '../common/access';
 import type { Condition, Host, Invocation, Rules, Watcher } from './family';
 import { mayUpdateCopy, rulesFor, watchersFor } from './index';
+import { mayBeNamesake, rulesForNamesake } from './namesakes';
 
 /** An option that makes a program update a copy comes early. */
 const MOST_SEARCHED_ARGUMENTS = 20;
@@ -30,7 +31,9 @@ export class RunningProgram {
 
   constructor(invocation: Invocation, host: Host) {
     const { name, args } = invocation;
-    this.rules = rulesFor(name);
+    const rules = rulesFor(name);
+    const isDoubtful = Object.keys(rules).length > 0 && mayBeNamesake(invocation, host);
+    this.rules = isDoubtful ? rulesForNamesake(rules) : rules;
     this.watchers = watchersFor(invocation, host);
     this.objection = this.rules.objection?.(invocation, host);
     this.onlyReadsClock = this.rules.onlyReadsClock?.(invocation) ?? false;

@@ -304,9 +304,10 @@ export class TraceReader {
     call: Syscall,
     { context, parent, input }: TracedProcess,
   ): Invocation {
-    const [, ...args] = stringsOf(call.args.find((argument) => argument.startsWith('[')));
+    const [called, ...args] = stringsOf(call.args.find((argument) => argument.startsWith('[')));
     const isAlone = parent?.parent === undefined && !MAY_PIPE.test(this.node.text);
-    return { name: nameOf(path), path, args, folder: context.folder ?? '/', isAlone, input };
+    const [name, folder] = [nameOf(path), context.folder ?? '/'];
+    return { name, path, isFromPath: called === name, args, folder, isAlone, input };
   }
 
   /** Threads and forks share a program, which ends with the last of them. */
