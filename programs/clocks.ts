@@ -26,7 +26,7 @@ export function showsOnlyTheDay(args: readonly string[]): boolean {
 }
 
 function mayShowOnlyTheDay(text: string): boolean {
-  const calls = [...text.matchAll(/\bdate\b[^)`|;]*/g)];
+  const calls = [...text.matchAll(/(?<![\w.-])date(?![\w./-])[^)`|;]*/g)];
   const formats = calls.map(([call]) => /\s["']?(\+[^"'\s]*|-I\b)/.exec(call)?.[1] ?? '');
   return formats.length > 0 && formats.every((format) => showsOnlyTheDay([format]));
 }

@@ -5,7 +5,7 @@
 import { readingOf, type Sight } from '../common/access';
 import { isForced } from './compressors';
 import type { Family, HeaderFormat, Invocation, Watcher } from './family';
-import { hasFlag } from './flags';
+import { hasFlag, hasMatch } from './flags';
 
 const MAGIC = 0x1f8b08;
 const FLAGS_OFFSET = 3;
@@ -29,19 +29,35 @@ const HEADER: HeaderFormat = {
   },
 };
 
-function operandCount(args: readonly string[]): number {
-  const isValue = (index: number): boolean => /^-[pbS]$/.test(args[index - 1] ?? '');
-  return args.filter((argument, index) => !argument.startsWith('-') && !isValue(index)).length;
+const AWAITS_VALUE = /^(-[^pbS-]*[pbS]|--suffix)$/;
+/** A cluster with any other letter may end in a value. */
+const STORES_NO_TIME = /^(-[\dcfkqrv]*[ndt][\dcdfknqrtv]*|--no-name)$/;
+
+function partsOf(args: readonly string[]): { options: string[]; operands: string[] } {
+  const end = args.includes('--') ? args.indexOf('--') : args.length;
+  const words = args.slice(0, end).filter((_, index) => !AWAITS_VALUE.test(args[index - 1] ?? ''));
+  return {
+    options: words.filter((word) => word.startsWith('-')),
+    operands: [
+      ...words.filter((word) => !word.startsWith('-')),
+      ...args.slice(end + 1).filter((word) => word !== '-'),
+    ],
+  };
+}
+
+function storesTime(options: readonly string[]): boolean {
+  const isTurnedOn = hasFlag(options, 'NM', '--na') || options.includes('--time');
+  return isTurnedOn || !hasMatch(options, STORES_NO_TIME);
 }
 
 function sight({ args, isAlone }: Invocation): Sight {
-  const operands = operandCount(args);
+  const { options, operands } = partsOf(args);
   const writesToStdout =
-    operands === 0 || hasFlag(args, 'c', '--stdout') || args.includes('--to-stdout');
-  const writesOneGzipFile = operands <= 1 && !hasFlag(args, 'lrzK', '--list');
+    operands.length === 0 || hasFlag(args, 'c', '--stdout') || args.includes('--to-stdout');
+  const writesOneGzipFile = operands.length <= 1 && !hasFlag(args, 'lrzK', '--list');
   const onlyHeaderGetsTime = writesOneGzipFile && (isAlone || !writesToStdout);
   return {
-    times: !hasFlag(args, 'ndt', '--no-name'),
+    times: storesTime(options),
     storesInHeader: onlyHeaderGetsTime ? 'gzip' : undefined,
   };
 }
@@ -49,7 +65,7 @@ function sight({ args, isAlone }: Invocation): Sight {
 /** It takes the time of its stdin through the descriptor, which no trace shows. */
 function watch(invocation: Invocation): Watcher {
   const { args, input } = invocation;
-  if (input === undefined || operandCount(args) > 0) return {};
+  if (input === undefined || partsOf(args).operands.length > 0) return {};
   return { begin: () => [readingOf(input, sight(invocation))] };
 }
 

@@ -20,9 +20,10 @@ function sightOfFind({ args }: Invocation): Sight {
     prints,
     times: prints || hasMatch(args, FIND_TIMES),
     owners: prints || hasMatch(args, FIND_OWNERS),
-    identity: [FIND_IDENTITY, FIND_OTHER_TIMES, PRINTED_IDENTITY].some((pattern) =>
-      hasMatch(args, pattern),
-    ),
+    identity:
+      hasMatch(args, FIND_IDENTITY) ||
+      hasMatch(args, FIND_OTHER_TIMES) ||
+      (prints && hasMatch(args, PRINTED_IDENTITY)),
   };
 }
 
