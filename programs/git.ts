@@ -5,6 +5,6 @@
 import type { Sight } from '../common/access';
 import type { Family } from './family';
 
-const SIGHT: Sight = { times: true, owners: true, indexIn: '.git/' };
+const SIGHT: Sight = { times: true, owners: true, indexIn: '/.git/' };
 
 export const git: Family = { programs: [{ names: ['git'], rules: { sight: () => SIGHT } }] };

@@ -28,7 +28,7 @@ function start(name, args = '', { host, ...facts } = {}) {
   return new RunningProgram({ ...usual, args: words, ...facts }, { ...HOST, ...host });
 }
 
-/** As in "owners times". A fact with a value reads "indexIn=.git/". */
+/** As in "owners times". A fact with a value reads "indexIn=/.git/". */
 function factsOf(sight) {
   const facts = Object.entries(sight).filter(([, value]) => value);
   return facts
@@ -122,6 +122,7 @@ describe('hints', () => {
   testAnswers('date', 'hints.objection', objection, {
     'echo "$(date +%F)"': undefined,
     'date -I': undefined,
+    'tool > "$(date +%F)-by-date.csv"': undefined,
     date: DATE_OBJECTION,
     'date +%F; date +%T': DATE_OBJECTION,
   });
@@ -145,7 +146,7 @@ describe('what programs see', () => {
     '--create': `identity ${ARCHIVING}`,
   });
   testSight('gmake make ninja snakemake', { all: 'times' });
-  testSight('git', { status: 'indexIn=.git/ owners times' });
+  testSight('git', { status: 'indexIn=/.git/ owners times' });
   testSight('cp mv', {
     'a b': 'sorts',
     '-v a b': '',
@@ -157,6 +158,7 @@ describe('what programs see', () => {
   testSight('ls', { '-l': 'sorts', '-U': '', '-f': '', '--sort=none': '' });
   testSight('find', {
     '. -name a': '',
+    'My%20backup -name a': '',
     '. -mmin 5': 'times',
     '. -newer a': 'times',
     '. -nouser': 'owners',
@@ -172,6 +174,10 @@ describe('what programs see', () => {
     '-S .z f': 'storesInHeader=gzip times',
     '-n f': 'storesInHeader=gzip',
     '-d f.gz': 'storesInHeader=gzip',
+    '-S.dat f': 'storesInHeader=gzip times',
+    '-kS -n f': 'storesInHeader=gzip times',
+    '-- -data': 'storesInHeader=gzip times',
+    '-n -N f': 'storesInHeader=gzip times',
     'f g': 'times',
     '-r d': 'times',
   });
@@ -696,6 +702,33 @@ function keysOfFamily(family) {
     return Object.keys(rule).map((entry) => `${name} ${key}.${entry}`);
   });
 }
+
+describe('a program outside the folders of the system', () => {
+  const trustIn = (facts) => {
+    const { sight, ignoresTimes, replacesOutputs, copiesAcrossDevices } = start('mv', 'a b', facts);
+    return [sight.sorts, ignoresTimes, replacesOutputs, copiesAcrossDevices];
+  };
+  const installed = { path: '/opt/conda/bin/mv', isFromPath: true };
+
+  test('is trusted as a binary on PATH', () => {
+    assert.deepEqual(trustIn(installed), [true, true, true, true]);
+  });
+
+  for (const [how, facts] of Object.entries({
+    'called by its path': { isFromPath: false },
+    'below the current folder': { path: '/work/bin/mv' },
+    'a script': { host: { textOf: () => '#!/bin/sh' } },
+  })) {
+    test(`is not if it is ${how}`, () => {
+      assert.deepEqual(trustIn({ ...installed, ...facts }), [false, false, false, false]);
+    });
+  }
+
+  test('keeps the rules that make hs more careful', () => {
+    assert.equal(start('date', '', { path: '/work/date' }).objection, DATE_OBJECTION);
+    assert.equal(factsOf(start('du', 'd', { path: '/work/du' }).sight), 'identity');
+  });
+});
 
 test('scripts that may ask how old a file is', () => {
   const asking = [

@@ -65,5 +65,9 @@ export function joinedKinds(kinds: ReadonlyMap<string, FileKind>): string {
   return joinedNames(others.map(([name, kind]) => `${name}:${kind}`));
 }
 
+const SYSTEM_FOLDER = /^\/(usr|etc|lib(32|64|x32)?|s?bin|dev)(\/|$)/;
+/** Scripts keep their data in the first, and containers their project in the others. */
+const WORK_FOLDER = /^\/(dev\/shm|usr\/src|usr\/local\/src)\//;
+
 export const isSystemFile = (path: string): boolean =>
-  /^\/(usr|etc|lib\w*|s?bin|dev)(\/|$)/.test(path);
+  SYSTEM_FOLDER.test(path) && !WORK_FOLDER.test(path);

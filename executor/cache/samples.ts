@@ -7,12 +7,14 @@ const LARGEST_SCRIPT = 1n << 17n;
 const LARGEST_WHOLE_OUTPUT = 1 << 20;
 const HEAD_BYTES = 4096;
 const MOST_OUTPUTS = 64;
+const OWN_PROGRAM = /^\/usr\/local\/s?bin\//;
 
 /** The small text files that it has read, by path. Any of them may be a script. */
 export function scriptsReadBy({ observations }: AttemptRecord): Map<string, string> {
   const scripts = new Map<string, string>();
   for (const [path, { wasRead, info }] of observations) {
-    if (!wasRead || !info || info.size > LARGEST_SCRIPT || isSystemFile(path)) continue;
+    if (!wasRead || !info || info.size > LARGEST_SCRIPT) continue;
+    if (isSystemFile(path) && !OWN_PROGRAM.test(path)) continue;
     const bytes = startOf(path, Number(info.size));
     if (!bytes.includes(0)) scripts.set(path, bytes.toString('latin1'));
   }

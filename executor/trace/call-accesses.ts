@@ -269,6 +269,10 @@ function twoNames(
   if (name === 'linkat') {
     return { kind: 'link', path, to, follows: flags.includes('AT_SYMLINK_FOLLOW'), error };
   }
+  // Calls on a descriptor of this file would then pass for calls on a deleted one.
+  if (seemsDeleted(`${to}>`)) {
+    throw barrier(`moves a file to ${to}, which a trace shows as deleted`);
+  }
   return {
     kind: 'rename',
     path,
