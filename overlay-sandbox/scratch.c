@@ -21,10 +21,6 @@
 /* The socket's whole path has to fit in sockaddr_un. */
 #define LONGEST_RUN_DIR 96
 #define RUN_PREFIX "hs-run-"
-/* A run folder has one of these from its start until it is empty. Its name alone proves nothing. */
-#define STARTING_MARK "hs-starting"
-#define LIVING_MARK "alive"
-#define ENDING_MARK "hs-ending"
 /* A folder this young may be between its creation and its lock. */
 #define UNLOCKED_GRACE_S 10
 #define SMALLEST_DEFAULT_PLACE (1ULL << 30)

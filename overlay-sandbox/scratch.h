@@ -4,6 +4,11 @@
 
 #include "protocol/wire.h"
 
+/* A run folder has one of these from its start until it is empty. Its name alone proves nothing. */
+#define STARTING_MARK "hs-starting"
+#define LIVING_MARK "alive"
+#define ENDING_MARK "hs-ending"
+
 /* Makes a run folder in the first place where a sandbox works, and holds its lock until the caller
  * ends. Returns its path, allocated; or NULL, with the first place's fault in `why`. */
 char *scratch_create(const char *strace, Bytes *why);

@@ -4,6 +4,8 @@ const { mkdirSync, readdirSync } = require('node:fs');
 const { join } = require('node:path');
 
 const ROOT = join(__dirname, '..');
+/** Of a failed step's output, at the end of a run. */
+const MOST_REPEATED_CHARACTERS = 6000;
 
 /** A failure that its message explains, so it needs no stack trace. */
 class Failure extends Error {}
@@ -99,6 +101,7 @@ async function main(task) {
 
 module.exports = {
   Failure,
+  MOST_REPEATED_CHARACTERS,
   ROOT,
   copyProject,
   fetchModules,

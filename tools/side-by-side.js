@@ -4,10 +4,8 @@ const { execFile } = require('node:child_process');
 const { availableParallelism } = require('node:os');
 
 const { LINT_STEPS } = require('./lint');
-const { main, runSteps } = require('./run');
+const { MOST_REPEATED_CHARACTERS, main, runSteps } = require('./run');
 const { oldestAndNewestSteps } = require('./test-systems');
-
-const MOST_REPEATED_CHARACTERS = 6000;
 
 /** Prints the step's output in one piece. Resolves to its failure, if there is one. */
 function tryInOwnProcess(name) {

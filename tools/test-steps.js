@@ -3,9 +3,8 @@ const fs = require('node:fs');
 const { basename, dirname, join, resolve } = require('node:path');
 
 const { runNodeAsOrdinaryUser } = require('./ordinary-user');
-const { ROOT, isRoot, run } = require('./run');
+const { MOST_REPEATED_CHARACTERS, ROOT, isRoot, run } = require('./run');
 
-const MOST_REPEATED_CHARACTERS = 6000;
 const HARNESS = join(ROOT, 'test/support/sandbox.js');
 /** These take long, and have little to do with who runs them. */
 const NOT_REPEATED = [

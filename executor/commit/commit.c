@@ -7,6 +7,7 @@
 #include "executor/commit/file_steps.h"
 #include "executor/commit/inputs.h"
 #include "executor/commit/replay.h"
+#include "overlay-sandbox/scratch.h"
 #include "protocol/system.h"
 
 static CommitOutcome apply_locked(const CommitPlan *plan, Waiter wait_for, Bytes *stamps,
@@ -30,7 +31,7 @@ CommitOutcome commit_apply(const char *run_dir, const CommitPlan *plan, Waiter w
   int lock = make_private(open(run_dir, O_RDONLY | O_DIRECTORY | O_CLOEXEC));
   CommitOutcome outcome = COMMIT_REFUSED;
   bool is_locked = lock >= 0 && flock(lock, LOCK_SH | LOCK_NB) == 0;
-  if (is_locked && faccessat(lock, "alive", F_OK, 0) == 0) {
+  if (is_locked && faccessat(lock, LIVING_MARK, F_OK, 0) == 0) {
     outcome = apply_locked(plan, wait_for, stamps, why);
   } else {
     failure(why, "lock", run_dir);
