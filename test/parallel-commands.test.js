@@ -41,7 +41,7 @@ const SAME_AS_GNU = [
   raw`seq 100 | $P --pipe --block 40 --regexp --recstart '\d5' --recend '\n' wc`,
   raw`printf '%%1\n%%2\n1\n2\n' | $P --pipe --header '(%.*\n)*' -N1 cat; printf HHAABB | $P --pipe --header .{2} --block 2 --recend '' cat`,
   'seq 50 | $P --pipe -L7 --block 50 wc -l; seq 9 | $P --pipe -L2 -N2 --skip-first-line wc -l',
-  raw`printf '\na\n\nb\n' | $P --pipe -N1 wc -l; { seq 110; seq 995 1005; } | $P --pipe --block 2 -j1 wc -c | cksum`,
+  raw`printf '\na\n\nb\n' | $P --pipe -N1 wc -l; seq 1000 | $P --pipe --block 2 -j1 wc -c | cksum`,
   "seq 3 | $P --pipe -N1 -I ,, 'echo ,, {1}; cat' ::: a b",
   'seq 1000 > n; $P -j2 --pipepart -a n wc -l; $P -j2 --pipepart -a n -a abc --block -1 --recstart 5 wc -l',
   'seq 3 | $P -j2 --pipe --tee grep ::: 1 3',
